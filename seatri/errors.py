@@ -1,0 +1,14 @@
+"""The error that users are meant to see."""
+
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A file, option or array cannot be used. The message names it and says what to change."""
+
+
+def name_some(names: Iterable[object], most: int = 8) -> str:
+    """List names for a message without flooding it."""
+    texts = [str(name) for name in names]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest

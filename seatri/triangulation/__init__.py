@@ -1,0 +1,1 @@
+"""Min-error higher-order Delaunay triangulations of plain arrays, in the plane and on the sphere."""

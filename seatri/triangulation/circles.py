@@ -1,0 +1,143 @@
+"""The circles through an edge: which third points make a triangle of order at most k with it.
+
+Each other point p fixes one circle through a and b, with the parameter t = (p - a)·(p - b) / det[a, b, p].
+A point on the left is inside the circles of greater t and a point on the right inside those of smaller t,
+so one sort gives the number of points in every circle.
+"""
+
+from bisect import bisect_left, bisect_right
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from seatri.triangulation.geometry import DETERMINANT_ERROR, Geometry, cross
+
+_POWER_ERROR = 3e-14  # Bounds the rounding error of (p - a)·(p - b).
+
+
+class Sightings(NamedTuple):
+    """Triangles of order at most k, each as seen from one of its edges."""
+
+    edge: np.ndarray  # Row in the scanned edges.
+    apex: np.ndarray
+    on_left: np.ndarray
+    order: np.ndarray  # Points strictly inside the circumcircle.
+    beyond: np.ndarray  # Those of them that lie across the edge.
+
+
+def scan_edges(
+    geometry: Geometry, edges: np.ndarray, columns: np.ndarray, k: int
+) -> tuple[Sightings, np.ndarray]:
+    """Find the triangles on each edge, among the sorted point indices `columns`.
+
+    An edge has no sightings if no triangulation of order k can hold it: that is so when it passes through
+    a point, or when the first circle on either side holds more than k points.
+    Also returns, for each edge, the last point that mattered on its left and on its right (-1: all did).
+    """
+    rows = np.arange(len(edges))[:, None]
+    points, a, b = geometry.scaled[columns], geometry.scaled[edges[:, 0]], geometry.scaled[edges[:, 1]]
+    side = cross(a, b) @ points.T
+    lifted = np.vstack([points.T, np.ones(len(points)), np.einsum("ij,ij->i", points, points)])
+    power = np.column_stack([-(a + b), np.einsum("ij,ij->i", a, b), np.ones(len(a))]) @ lifted
+    ends = np.searchsorted(columns, edges)
+    side[rows, ends], power[rows, ends] = 1.0, np.inf
+    distance = np.abs(side)
+    least_distance = distance.min(axis=1, keepdims=True)
+    power_error = np.full((len(edges), 1), _POWER_ERROR)
+    if geometry.spherical:
+        # Rounded vectors are not quite of unit length, which tilts the caps of a short edge.
+        power_error *= 1 + 1 / np.linalg.norm(a - b, axis=1, keepdims=True)
+
+    with np.errstate(divide="ignore", invalid="ignore"):
+        reach = power / distance
+        kept = min(k + 2, len(columns))
+        nearest, nearest_reach = _first_on_each_side(reach, side, kept)
+        parameter = np.concatenate([nearest_reach[0], -nearest_reach[1]], axis=1)
+        by_parameter = np.argsort(parameter, axis=1)
+        parameter = parameter[rows, by_parameter]
+        real = np.isfinite(parameter)
+        error = 2 * (power_error + np.abs(parameter) * DETERMINANT_ERROR) / least_distance
+        close = parameter[:, 1:] - parameter[:, :-1] <= error[:, 1:] + error[:, :-1]
+    doubtful = (close & real[:, 1:] & real[:, :-1]).any(axis=1)
+    doubtful |= least_distance[:, 0] <= 4 * DETERMINANT_ERROR
+
+    on_left = by_parameter < kept
+    lefts_so_far = np.cumsum(on_left, axis=1)
+    lefts_inside = lefts_so_far - on_left
+    rights_inside = kept - (np.arange(1, 2 * kept + 1) - lefts_so_far)
+    order = lefts_inside + rights_inside
+    beyond = np.where(on_left, rights_inside, lefts_inside)
+    useless = (real & (beyond == order) & (order > k)).any(axis=1)
+    edge, rank = np.nonzero(real & (order <= k) & ~(useless | doubtful)[:, None])
+    left = on_left[edge, rank]
+    apex = columns[nearest[(~left).astype(np.intp), edge, by_parameter[edge, rank] % kept]]
+    found = [Sightings(edge, apex, left, order[edge, rank], beyond[edge, rank])]
+
+    for row in np.flatnonzero(doubtful):
+        shortlist = columns[_shortlist(reach[row], side[row], power_error[row, 0], ends[row], k)]
+        found.append(_scan_exactly(geometry, int(row), edges[row], shortlist, k))
+    last = nearest[:, rows[:, 0], nearest_reach.argmax(axis=2)]
+    bounded = np.isfinite(nearest_reach).all(axis=2)
+    return join(found), np.where(bounded, columns[last], -1).T
+
+
+def join(parts: list[Sightings]) -> Sightings:
+    if len(parts) == 1:
+        return parts[0]
+    return Sightings(*(np.concatenate(field) for field in zip(*parts, strict=True)))
+
+
+def _first_on_each_side(reach: np.ndarray, side: np.ndarray, kept: int) -> tuple[np.ndarray, np.ndarray]:
+    """Columns and values, shaped (side, edge, kept), of the smallest reaches; infinite where none is left."""
+    by_side = np.empty((2, *reach.shape))
+    # A signed infinity masks the other side with no branch for the processor to mispredict.
+    barrier = side * np.inf
+    np.fmax(reach, barrier, out=by_side[1])
+    np.fmax(reach, np.negative(barrier, out=barrier), out=by_side[0])
+    nearest = np.argpartition(by_side, kept - 1, axis=2)[:, :, :kept]
+    starts = np.arange(0, by_side.size, reach.shape[1]).reshape(2, -1, 1)
+    return nearest, by_side.ravel()[nearest + starts]
+
+
+def _shortlist(
+    reach: np.ndarray, side: np.ndarray, power_error: float, ends: np.ndarray, k: int
+) -> np.ndarray:
+    """Mask of the points that could be among the first k + 1 on their side, ties included."""
+    wanted = np.abs(side) <= 4 * DETERMINANT_ERROR
+    certain = ~wanted
+    certain[ends] = False
+    for members in (np.flatnonzero(certain & (side > 0)), np.flatnonzero(certain & (side < 0))):
+        error = 2 * (power_error + np.abs(reach[members]) * DETERMINANT_ERROR) / np.abs(side[members])
+        limit = np.partition(reach[members] + error, k)[k] if len(members) > k else np.inf
+        wanted[members] = reach[members] - error <= limit
+    return wanted
+
+
+def _scan_exactly(geometry: Geometry, row: int, edge: np.ndarray, others: np.ndarray, k: int) -> Sightings:
+    a, b = geometry.integers[edge]
+    points = geometry.integers[others]
+    normal = cross(a, b)
+    sides = points.dot(normal)
+    if geometry.spherical:
+        powers = (a - points).dot(cross(b - a, normal))
+    else:
+        powers = ((points - a) * (points - b)).sum(axis=1)
+    circles = [
+        (Fraction(power, side), side > 0, apex)
+        for power, side, apex in zip(powers, sides, others, strict=True)
+        if side != 0
+    ]
+    lefts = sorted(parameter for parameter, on_left, _ in circles if on_left)
+    rights = sorted(parameter for parameter, on_left, _ in circles if not on_left)
+    useless = bool(((sides == 0) & (powers < 0)).any())
+    found = []
+    for parameter, on_left, apex in circles:
+        lefts_inside = bisect_left(lefts, parameter)
+        rights_inside = len(rights) - bisect_right(rights, parameter)
+        order, beyond = lefts_inside + rights_inside, rights_inside if on_left else lefts_inside
+        useless |= beyond == order > k
+        if order <= k:
+            found.append((row, apex, on_left, order, beyond))
+    table = np.array([] if useless else found, dtype=np.int64).reshape(-1, 5).T
+    return Sightings(table[0], table[1], table[2] == 1, table[3], table[4])

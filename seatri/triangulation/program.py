@@ -1,0 +1,99 @@
+"""The integer program that picks a triangulation from the candidates, solved by SCIP."""
+
+import math
+import time
+from typing import NamedTuple
+
+import numpy as np
+from pyscipopt import LP, SCIP_LPPARAM, Model, quicksum
+
+_INTEGRALITY = 1e-6
+_DUAL_TOLERANCE = 1e-8
+
+
+class Choice(NamedTuple):
+    chosen: np.ndarray | None  # Indices of candidates; None if time ran out before any solution.
+    lower_bound: float
+    proven: bool
+    branched: bool
+
+
+class Program:
+    """One variable for each candidate and one equation for each edge.
+
+    An inner edge has as many triangles on its left as on its right, and a hull edge has one.
+    The closed sphere has no hull; there the triangles number 2n - 4.
+    The relaxation is nearly always integral, so branch and bound runs only when it is not.
+    """
+
+    def __init__(self, triangles: np.ndarray, point_count: int) -> None:
+        tails, heads = triangles, triangles[:, [1, 2, 0]]
+        edges, rows = np.unique(
+            np.minimum(tails, heads) * point_count + np.maximum(tails, heads), return_inverse=True
+        )
+        self._rows, self._signs = rows.reshape(-1, 3), np.where(tails < heads, 1.0, -1.0)
+        has_side = np.zeros((2, len(edges)))
+        has_side[(tails > heads).astype(np.intp), self._rows] = 1
+        self._sums = has_side[0] - has_side[1]
+        if not self._sums.any():
+            self._rows = np.column_stack([self._rows, np.full(len(triangles), len(edges))])
+            self._signs = np.column_stack([self._signs, np.ones(len(triangles))])
+            self._sums = np.append(self._sums, 2 * point_count - 4)
+        self._relaxation: LP | None = None
+
+    def solve(self, costs: np.ndarray, deadline: float = math.inf) -> Choice:
+        """Minimise; `deadline` is on the clock of `time.monotonic`. Later calls start from the last basis."""
+        if time.monotonic() >= deadline:
+            return Choice(None, 0.0, False, False)
+        relaxation = self._relax(costs)
+        relaxation.setRealParam(SCIP_LPPARAM.LPTILIM, _seconds_until(deadline))
+        relaxation.solve()
+        bound = 0.0
+        if relaxation.isOptimal():
+            shares = np.array(relaxation.getPrimal())
+            chosen = shares > 0.5
+            bound = float((costs * shares).sum())
+            if np.abs(shares - chosen).max() < _INTEGRALITY:
+                return Choice(np.flatnonzero(chosen), bound, True, False)
+        if time.monotonic() >= deadline:
+            return Choice(None, bound, False, False)
+        return self._branch(costs, bound, deadline)
+
+    def _relax(self, costs: np.ndarray) -> LP:
+        if self._relaxation is not None:
+            change = self._relaxation.chgObj
+            for column, cost in enumerate(costs.tolist()):
+                change(column, cost)
+            return self._relaxation
+        self._relaxation = relaxation = LP()
+        relaxation.setRealParam(SCIP_LPPARAM.DUALFEASTOL, _DUAL_TOLERANCE)
+        sums = self._sums.tolist()
+        relaxation.addRows([[]] * len(sums), sums, sums)
+        entries = list(zip(self._rows.ravel().tolist(), self._signs.ravel().tolist(), strict=True))
+        width = self._rows.shape[1]
+        relaxation.addCols([entries[at : at + width] for at in range(0, len(entries), width)], costs.tolist())
+        return relaxation
+
+    def _branch(self, costs: np.ndarray, bound: float, deadline: float) -> Choice:
+        model = Model()
+        model.hideOutput()
+        used = [model.addVar(vtype="B", obj=cost) for cost in costs.tolist()]
+        terms: list[list] = [[] for _ in self._sums]
+        for variable, rows, signs in zip(used, self._rows.tolist(), self._signs.tolist(), strict=True):
+            for row, sign in zip(rows, signs, strict=True):
+                terms[row].append(sign * variable)
+        for row_terms, total in zip(terms, self._sums.tolist(), strict=True):
+            model.addCons(quicksum(row_terms) == total)
+        model.setParam("limits/time", _seconds_until(deadline))
+        model.optimize()
+        status = model.getStatus()
+        if status == "userinterrupt":
+            raise KeyboardInterrupt
+        if status not in ("optimal", "timelimit"):
+            raise RuntimeError(f"SCIP ended with status '{status}' on a program that has a solution.")
+        chosen = np.flatnonzero([model.getVal(x) > 0.5 for x in used]) if model.getNSols() else None
+        return Choice(chosen, max(bound, model.getDualbound()), status == "optimal", True)
+
+
+def _seconds_until(deadline: float) -> float:
+    return min(max(deadline - time.monotonic(), 1e-6), 1e20)

@@ -1,0 +1,107 @@
+"""The min-error triangulation of plain arrays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from seatri.errors import InputError
+from seatri.triangulation.costs import CostTable
+from seatri.triangulation.cover import CellIndex
+from seatri.triangulation.geometry import Geometry
+from seatri.triangulation.limits import parse_order
+from seatri.triangulation.solver import Solver
+
+
+@dataclass(frozen=True)
+class Triangulation:
+    """A checked triangulation and how well it fits."""
+
+    triangles: np.ndarray  # (t, 3) indices into the points, anticlockwise.
+    cost: float  # Summed squared misfit.
+    delaunay_cost: float
+    cells: int  # Reference points inside the hull that have a value.
+    proven_optimal: bool
+    gap: float  # The optimum costs at least `cost * (1 - gap)`.
+
+
+def triangulate(
+    points: ArrayLike,
+    heights: ArrayLike,
+    reference_points: ArrayLike,
+    reference_values: ArrayLike,
+    k: float = 2,
+    *,
+    time_limit_seconds: float | None = None,
+) -> Triangulation:
+    """Find the triangulation of order k whose linear interpolation best fits the reference values.
+
+    Points are planar, of shape (n, 2), or unit vectors on the sphere, of shape (n, 3).
+    Reference values that are NaN or masked are skipped. `k` may be `math.inf`.
+    If SCIP reaches the time limit, the result is valid but not `proven_optimal`.
+
+    >>> square = [[0, 0], [1, 0], [1, 1], [0, 1]]
+    >>> triangulate(square, [0, 1, 0, 1], [[0.5, 0.5]], [1.0]).triangles.tolist()
+    [[0, 1, 3], [1, 2, 3]]
+    """
+    k = parse_order(k)
+    if time_limit_seconds is not None and not time_limit_seconds >= 0:
+        raise InputError(f"time_limit_seconds={time_limit_seconds} must be 0 or more, or None.")
+    corners = _as_points("points", points)
+    cells = _as_points("reference_points", reference_points, corners.shape[1])
+    corner_heights = _as_values("heights", heights, len(corners))
+    if np.isnan(corner_heights).any():
+        raise InputError("heights holds NaN. Leave out the points that have no height.")
+    values = _as_values("reference_values", reference_values, len(cells))
+
+    geometry = Geometry.of(corners)
+    solver = Solver(geometry, k)
+    table = CostTable(CellIndex(geometry, cells), corner_heights[None], values[None])
+    return best_triangulation(solver, table, table.costs(solver.triangles)[:, 0], time_limit_seconds)
+
+
+def best_triangulation(
+    solver: Solver, table: CostTable, costs: np.ndarray, time_limit_seconds: float | None
+) -> Triangulation:
+    """Solve for the candidates' `costs`, which sum the fields of `table`."""
+    (solution,) = solver.solve(costs[:, None], time_limit_seconds)
+    triangles = solver.triangles[solution.chosen]
+    totals, cells = table.totals(triangles)
+    # What lies on corners and on the hull is in the totals but in no triangle's cost.
+    fixed = np.nansum(totals - table.costs(triangles).sum(axis=0))
+    cost, delaunay_cost = (float(costs[rows].sum() + fixed) for rows in (solution.chosen, solver.delaunay))
+    gap = solution.slack / cost if cost > 0 else 0.0
+    return Triangulation(triangles, cost, delaunay_cost, int(cells.max()), solution.proven, gap)
+
+
+def _as_floats(name: str, values: ArrayLike) -> np.ndarray:
+    try:
+        floats = np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of numbers: {error}") from None
+    return np.where(np.ma.getmaskarray(values), np.nan, floats) if np.ma.isMaskedArray(values) else floats
+
+
+def _as_points(name: str, points: ArrayLike, width: int | None = None) -> np.ndarray:
+    array = _as_floats(name, points)
+    if array.size == 0:
+        return np.empty((0, width or 2))
+    if array.ndim != 2 or array.shape[1] not in ((width,) if width else (2, 3)):
+        raise InputError(f"{name} has shape {array.shape}. Give one row for each point: (n, {width or 2}).")
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} holds NaN or infinity. Leave those points out.")
+    if array.shape[1] == 2:
+        return array
+    lengths = np.linalg.norm(array, axis=1, keepdims=True)
+    if np.abs(lengths - 1).max() > 1e-6:
+        raise InputError(f"{name} has three columns but is not of unit vectors. Planar points have two.")
+    return np.where(np.abs(lengths - 1) < 5e-16, array, array / lengths)
+
+
+def _as_values(name: str, values: ArrayLike, count: int) -> np.ndarray:
+    array = _as_floats(name, values)
+    if array.shape != (count,):
+        raise InputError(f"{name} has shape {array.shape}. Give one value for each point: ({count},).")
+    if (np.abs(array) > 1e100).any():
+        raise InputError(f"{name} holds infinite or huge values. Mark missing reference values as NaN.")
+    return array
