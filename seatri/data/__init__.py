@@ -1,0 +1,1 @@
+"""Readers, regions, corrections, the datum and the synthetic sea."""

@@ -1,0 +1,1 @@
+"""Series of netCDF grids as one lazy monthly array."""

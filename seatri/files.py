@@ -1,0 +1,50 @@
+"""Writing files and folders whole or not at all, and fingerprinting inputs."""
+
+import hashlib
+import json
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+
+@contextmanager
+def whole(target: Path) -> Iterator[Path]:
+    """Yield a path at which to build a file or folder; it takes the place of `target` only on success."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    workshop = Path(tempfile.mkdtemp(prefix=".partial-", dir=target.parent))
+    draft, previous = workshop / target.name, workshop / f"{target.name}.previous"
+    try:
+        yield draft
+        for path in draft.rglob("*") if draft.is_dir() else [draft]:
+            if path.is_file():
+                with path.open("rb+") as file:
+                    os.fsync(file.fileno())
+        if draft.is_dir() and target.is_dir():
+            target.rename(previous)
+        draft.replace(target)
+    finally:
+        if previous.exists() and not target.exists():
+            previous.rename(target)
+        shutil.rmtree(workshop, ignore_errors=True)
+
+
+def write_text(target: Path, text: str) -> None:
+    with whole(target) as draft:
+        draft.write_text(text, encoding="utf-8")
+
+
+def write_json(target: Path, content: Any, indent: int | None = 2) -> None:
+    write_text(target, json.dumps(content, indent=indent, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+def sha256(paths: Sequence[Path]) -> str:
+    """The digest of one file, or of the digests of several in order."""
+    digests = []
+    for path in paths:
+        with path.open("rb") as file:
+            digests.append(hashlib.file_digest(file, "sha256").hexdigest())
+    return digests[0] if len(digests) == 1 else hashlib.sha256("".join(digests).encode()).hexdigest()
