@@ -77,11 +77,11 @@ def window_at(grids: xr.DataArray, longitude: np.ndarray, latitude: np.ndarray) 
     return grids.isel({axis: match.argmax(axis=1) for axis, match in matches.items()})
 
 
-def read_months(window: xr.DataArray, months: np.ndarray, what: str) -> Iterator[np.ndarray]:
-    """Each month's values in turn, flattened row by row."""
+def read_months(window: xr.DataArray, months: np.ndarray, what: str | None) -> Iterator[np.ndarray]:
+    """Each month's values in turn, flattened row by row. `what` labels the progress, if it is to be shown."""
     steps = np.searchsorted(grid_months(window), months)
     per_read = max(1, _VALUES_PER_READ // max(1, window.sizes["latitude"] * window.sizes["longitude"]))
     batches = [steps[start : start + per_read] for start in range(0, len(steps), per_read)]
-    for batch in progress(batches, what, len(batches)):
+    for batch in progress(batches, what, len(batches)) if what else batches:
         values = window.isel(time=batch).compute().transpose("time", "latitude", "longitude").values
         yield from values.reshape(len(batch), -1)

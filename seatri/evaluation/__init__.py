@@ -1,0 +1,1 @@
+"""q, held-out scores, baselines and trends."""

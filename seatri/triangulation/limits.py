@@ -1,24 +1,12 @@
-"""Which orders are valid, and the sizes beyond which a solve would not end in useful time."""
+"""The sizes beyond which a solve would not end in useful time."""
 
 import math
-import numbers
 
 from seatri.errors import InputError
 
 MOST_POINTS = 100_000
 MOST_POINTS_AT_ANY_ORDER = 150
 MOST_POINTS_TIMES_ORDER_SQUARED = 2_000_000
-
-
-def parse_order(k: object) -> float:
-    """`k` as a whole number or `math.inf`."""
-    if isinstance(k, str) and k.lower() in ("inf", "infinity"):
-        return math.inf
-    if isinstance(k, numbers.Real) and not isinstance(k, bool):
-        value = float(k)
-        if value == math.inf or (value >= 0 and value.is_integer()):
-            return value if value == math.inf else int(value)
-    raise InputError(f"k={k} is not an order. Use a whole number from 0 up, or inf.")
 
 
 def check_size(point_count: int, k: float) -> None:

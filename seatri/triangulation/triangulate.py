@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from seatri.errors import InputError
+from seatri.options import parse_order, parse_time_limit
 from seatri.triangulation.costs import CostTable
 from seatri.triangulation.cover import CellIndex
 from seatri.triangulation.geometry import Geometry
-from seatri.triangulation.limits import parse_order
 from seatri.triangulation.solver import Solver
 
 
@@ -44,9 +44,7 @@ def triangulate(
     >>> triangulate(square, [0, 1, 0, 1], [[0.5, 0.5]], [1.0]).triangles.tolist()
     [[0, 1, 3], [1, 2, 3]]
     """
-    k = parse_order(k)
-    if time_limit_seconds is not None and not time_limit_seconds >= 0:
-        raise InputError(f"time_limit_seconds={time_limit_seconds} must be 0 or more, or None.")
+    k, time_limit_seconds = parse_order(k), parse_time_limit(time_limit_seconds)
     corners = _as_points("points", points)
     cells = _as_points("reference_points", reference_points, corners.shape[1])
     corner_heights = _as_values("heights", heights, len(corners))

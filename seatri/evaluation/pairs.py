@@ -1,0 +1,125 @@
+"""Variances of learned and Delaunay triangulations for pairs of training and target months."""
+
+import math
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from joblib import Parallel, cpu_count, delayed
+
+from seatri import months as calendar
+from seatri.data.network import Network, Overlap
+from seatri.evaluation.scores import CM2_PER_M2
+from seatri.progress import progress
+from seatri.triangulation.costs import CostTable
+from seatri.triangulation.solver import Solver
+
+_PARTS_PER_WORKER = 4
+_WORK_WORTH_WORKERS = 5_000_000  # Solves times candidates; below it, starting processes costs more.
+
+
+class _Group(NamedTuple):
+    """The pairs that share one set of stations."""
+
+    members: np.ndarray
+    training: np.ndarray
+    target: np.ndarray
+
+
+def score_pairs(
+    network: Network,
+    overlap: Overlap,
+    k: float,
+    climatological: bool = False,
+    time_limit_seconds: float | None = None,
+    workers: int | None = 1,
+) -> xr.Dataset:
+    """Score every ordered pair, or those whole years apart. `workers=None` uses all cores if that pays."""
+    groups = [
+        group for group in _group_pairs(overlap, climatological) if network.spans_triangle(group.members)
+    ]
+    if workers is None:
+        count = len(network.ids)
+        work = sum(len(set(group.training)) for group in groups) * count * min(2 + 3 * k, 2 * count)
+        workers = cpu_count() if work > _WORK_WORTH_WORKERS else 1
+    if workers == 1:
+        results = _score_groups(network, overlap, groups, k, time_limit_seconds, True)
+    else:
+        part_count = min(len(groups), workers * _PARTS_PER_WORKER)
+        parts = [groups[start::part_count] for start in range(part_count)]
+        tasks = (
+            delayed(_score_groups)(network, overlap, part, k, time_limit_seconds, False) for part in parts
+        )
+        finished = Parallel(workers, return_as="generator")(tasks)
+        results = [result for part in progress(finished, "Scoring pairs", len(parts)) for result in part]
+        groups = [group for part in parts for group in part]
+
+    table = np.full((4, len(overlap.months), len(overlap.months)), np.nan)
+    for group, result in zip(groups, results, strict=True):
+        table[:, group.training, group.target] = result
+    learned, delaunay, stations, gap = table
+    dimensions = ("training_month", "target_month")
+    variables = {
+        "variance_cm2": (learned * CM2_PER_M2, "cm2", "misfit variance of the learned triangulation"),
+        "delaunay_variance_cm2": (delaunay * CM2_PER_M2, "cm2", "misfit variance of Delaunay's"),
+        "variance_reduction_cm2": ((learned - delaunay) * CM2_PER_M2, "cm2", "learned minus Delaunay"),
+        "stations": (stations, "1", "stations with a value in both months"),
+        "optimality_gap": (gap, "1", "relative gap that a time limit left; 0 if proven optimal"),
+    }
+    return xr.Dataset(
+        {
+            name: (dimensions, v, {"units": unit, "long_name": text})
+            for name, (v, unit, text) in variables.items()
+        },
+        coords=dict.fromkeys(dimensions, calendar.to_dates(overlap.months)),
+        attrs={"k": str(k)},
+    )
+
+
+def _group_pairs(overlap: Overlap, climatological: bool) -> list[_Group]:
+    present = np.isfinite(overlap.heights_m)
+    patterns = [int.from_bytes(row.tobytes()) for row in np.packbits(present, axis=1)]
+    months = overlap.months.tolist()
+    by_pattern = defaultdict(list)
+    for i, first in enumerate(patterns):
+        for j, second in enumerate(patterns):
+            if not climatological or (months[i] - months[j]) % 12 == 0:
+                by_pattern[first & second].append((i, j))
+    return [
+        _Group(np.flatnonzero(present[pairs[0][0]] & present[pairs[0][1]]), *np.array(pairs).T)
+        for pairs in by_pattern.values()
+    ]
+
+
+def _score_groups(
+    network: Network,
+    overlap: Overlap,
+    groups: list[_Group],
+    k: float,
+    time_limit_seconds: float | None,
+    show: bool,
+) -> list[np.ndarray]:
+    table = CostTable(network.cell_index, overlap.heights_m, overlap.fields_m)
+    shown = progress(groups, "Scoring sets of stations", len(groups)) if show else groups
+    return [_score_group(table, group, k, time_limit_seconds) for group in shown]
+
+
+def _score_group(table: CostTable, group: _Group, k: float, time_limit_seconds: float | None) -> np.ndarray:
+    """(4, pairs): learned and Delaunay variance in m², the number of stations, and the gap."""
+    solver = Solver(table.cells.geometry, k, group.members)
+    costs = table.costs(solver.triangles)
+    trained, which = np.unique(group.training, return_inverse=True)
+    solutions = solver.solve(costs[:, trained], time_limit_seconds)
+    chosen = np.stack([solution.chosen for solution in solutions])
+    slack = np.array([solution.slack for solution in solutions])
+    gaps = slack / np.maximum(costs[chosen, trained[:, None]].sum(axis=1), math.ulp(0))
+
+    delaunay, cells = (total[group.target] for total in table.totals(solver.triangles[solver.delaunay]))
+    gain = costs[chosen[which], group.target[:, None]] - costs[solver.delaunay, group.target[:, None]]
+
+    learned = delaunay + gain.sum(axis=1)
+    freedom = np.where(cells > 1, cells - 1, np.nan)
+    return np.stack(
+        [learned / freedom, delaunay / freedom, np.full(len(which), len(group.members)), gaps[which]]
+    )

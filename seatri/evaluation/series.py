@@ -1,0 +1,39 @@
+"""Area means and their trends."""
+
+import numpy as np
+
+from seatri import months as calendar
+
+_LEAST_MONTHS_FOR_TREND = 12
+
+
+def area_mean(values: np.ndarray, latitude: np.ndarray) -> np.ndarray:
+    """Mean over the last axis, weighted by cos(latitude), of the values that exist; NaN if none does."""
+    weights = np.isfinite(values) * np.cos(np.radians(latitude))
+    with np.errstate(invalid="ignore"):
+        return np.nansum(values * weights, axis=-1) / weights.sum(axis=-1)
+
+
+def trend_mm_per_year(months: np.ndarray, series_m: np.ndarray) -> float:
+    """Least-squares slope, fitted with annual and semi-annual harmonics. NaN for under twelve months."""
+    known = np.isfinite(series_m)
+    if known.sum() < _LEAST_MONTHS_FOR_TREND:
+        return np.nan
+    years = calendar.to_years(months[known])
+    terms = np.column_stack([years - years.mean(), calendar.seasonal_terms(months[known])])
+    return 1000 * float(np.linalg.lstsq(terms, series_m[known], rcond=1e-9)[0][0])
+
+
+def moving_average(series: np.ndarray, window_months: int) -> np.ndarray:
+    """Centred; NaN where the window leaves the series or over a tenth of it is missing."""
+    # An even window takes half of each end month, so that it stays centred and removes the seasons.
+    weights = np.ones(window_months) if window_months % 2 else np.convolve(np.ones(window_months), [0.5, 0.5])
+    averages = np.full(len(series), np.nan)
+    if len(series) >= len(weights):
+        known = np.convolve(np.isfinite(series), weights, "valid")
+        sums = np.convolve(np.nan_to_num(series), weights, "valid")
+        half = len(weights) // 2
+        averages[half : half + len(sums)] = np.where(
+            known >= 0.9 * window_months, sums / np.maximum(known, 1), np.nan
+        )
+    return averages

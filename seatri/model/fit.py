@@ -1,0 +1,50 @@
+"""Training a model."""
+
+import xarray as xr
+
+from seatri import __version__
+from seatri import months as calendar
+from seatri.data.regions import Region
+from seatri.data.study import Study, prepare_study
+from seatri.model.catalogue import learn_method
+from seatri.model.model import Model
+from seatri.options import DEFAULT_ORDER, METHODS, parse_choice, parse_order, parse_time_limit
+
+
+def fit(
+    gauges: xr.Dataset,
+    altimetry: xr.DataArray,
+    *,
+    epoch: str | int,
+    region: Region | str = "north_sea",
+    baseline: str | int | None = None,
+    method: str = "paper",
+    k: float | None = None,
+    time_limit_seconds: float | None = None,
+) -> Model:
+    """Learn from the months of `epoch`. The arguments mean what the config keys of their names mean.
+
+    `k` defaults to 2, but `method="calibrated"` then chooses it by cross-validation.
+    """
+    method = parse_choice("method", method, METHODS)
+    k = None if k is None else parse_order(k)
+    study = prepare_study(
+        gauges, altimetry, region, baseline, epoch, "epoch", DEFAULT_ORDER if k is None else k
+    )
+    return fit_study(study, method, k, parse_time_limit(time_limit_seconds))
+
+
+def fit_study(study: Study, method: str, k: float | None, time_limit_seconds: float | None) -> Model:
+    rule = learn_method(method, study.network, study.overlap, k, time_limit_seconds)
+    description = {
+        "seatri_version": __version__,
+        "method": method,
+        "k": str(rule.k),
+        "time_limit_seconds": time_limit_seconds,
+        "region": study.region,
+        "projection": study.network.projection,
+        "epoch": calendar.describe(study.overlap.months, 100),
+        "baseline": calendar.describe(study.baseline, 100),
+        "inputs": study.inputs,
+    }
+    return Model(rule, description)

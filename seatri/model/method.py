@@ -1,0 +1,93 @@
+"""What every method has in common: it turns one month's gauge heights into a surface."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from seatri.data.network import Network, Overlap
+from seatri.triangulation.cover import Interpolation
+from seatri.triangulation.solver import Solver
+from seatri.triangulation.triangulate import Triangulation
+
+
+class Surface(NamedTuple):
+    values_m: np.ndarray  # On the network's cells; NaN outside the hull.
+    gauges: np.ndarray  # The stations whose heights were used.
+    triangles: np.ndarray
+    training_month: int | None = None  # None unless one month's altimetry chose the triangles.
+    gap: float = 0.0  # Above zero if a time limit left the triangles unproven.
+
+
+class Lesson(NamedTuple):
+    """A triangulation of the training months themselves, with its cost in m²."""
+
+    months: np.ndarray
+    triangulation: Triangulation
+
+
+class Interpolator:
+    """Draws triangles on a network's cells, and remembers the last triangles, which often come again."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._last: tuple[bytes, Interpolation] | None = None
+
+    def __call__(self, triangles: np.ndarray, heights_m: np.ndarray) -> np.ndarray:
+        last = self._last
+        if last is None or last[0] != triangles.tobytes():
+            self._last = last = triangles.tobytes(), self._network.cell_index.interpolation(triangles)
+        values_m = np.full(len(self._network.cells), np.nan)
+        values_m[last[1].cell] = last[1](heights_m)
+        return values_m
+
+
+def reporting(heights_m: np.ndarray) -> np.ndarray:
+    return np.flatnonzero(np.isfinite(heights_m))
+
+
+class Delaunay:
+    """The surface that needs no training."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._draw = Interpolator(network)
+        self._triangles: dict[bytes, np.ndarray] = {}
+
+    def surface(self, month: int, heights_m: np.ndarray) -> Surface | None:
+        return self.through(reporting(heights_m), heights_m)
+
+    def through(self, members: np.ndarray, heights_m: np.ndarray) -> Surface | None:
+        key = members.tobytes()
+        if key not in self._triangles:
+            if not self._network.spans_triangle(members):
+                return None
+            self._triangles[key] = Solver(self._network.geometry, 0, members).checked_delaunay()
+        return Surface(self._draw(self._triangles[key], heights_m), members, self._triangles[key])
+
+
+class Method(ABC):
+    """A way to learn triangles. It solves when it is asked, since each set of gauges has its own optimum."""
+
+    def __init__(
+        self, network: Network, training: Overlap, k: float, time_limit_seconds: float | None
+    ) -> None:
+        self.network, self.training, self.k = network, training, k
+        self.time_limit_seconds = time_limit_seconds
+        self._draw = Interpolator(network)
+
+    @abstractmethod
+    def surface(self, month: int, heights_m: np.ndarray) -> Surface | None:
+        """`heights_m` are on the altimetry's datum, NaN where absent. None if too few gauges report."""
+
+    @abstractmethod
+    def lessons(self) -> list[Lesson]:
+        """The triangulations of the training months."""
+
+    def refit(self, training: Overlap) -> "Method":
+        """The same method with the same settings, learned from other months."""
+        return type(self)(self.network, training, self.k, self.time_limit_seconds)
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """What a model must store of it, besides the network and the training months."""
+        return {}

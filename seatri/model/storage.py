@@ -1,0 +1,81 @@
+"""The model folder: a JSON description and plain arrays, with checksums and no code."""
+
+import hashlib
+import json
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from seatri.errors import InputError
+from seatri.files import sha256, whole, write_json
+
+FORMAT_VERSION = 1
+DESCRIPTION_FILE, ARRAYS_FILE = "seatri-model.json", "arrays.npz"
+# Where an MLflow model keeps the folder.
+INSIDE_MLFLOW = Path("data", "seatri")
+
+
+def check_replaceable(folder: Path) -> None:
+    """Saving replaces a whole folder, so it must hold a model or nothing."""
+    if folder.exists() and not (folder.is_dir() and (_find(folder) or not any(folder.iterdir()))):
+        raise InputError(
+            f"{folder} exists and is not a seatri model. Choose another folder, or move it away."
+        )
+
+
+def write_folder(folder: Path, description: dict[str, Any], arrays: dict[str, Any]) -> None:
+    check_replaceable(folder)
+    if (folder / DESCRIPTION_FILE).is_file():
+        others = {path.name for path in folder.iterdir()} - {DESCRIPTION_FILE, ARRAYS_FILE}
+        if others:
+            raise InputError(f"{folder} holds {min(others)} besides a model. Choose another folder.")
+    with whole(folder) as draft:
+        draft.mkdir()
+        np.savez(draft / ARRAYS_FILE, **arrays)
+        content = {
+            "format_version": FORMAT_VERSION,
+            **description,
+            "arrays_sha256": sha256([draft / ARRAYS_FILE]),
+        }
+        write_json(draft / DESCRIPTION_FILE, {**content, "description_sha256": _digest(content)})
+
+
+def read_folder(folder: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """Read a model folder, or an MLflow model that holds one."""
+    home = _find(folder)
+    if home is None:
+        raise InputError(
+            f"{folder} is not a seatri model: it has no {DESCRIPTION_FILE}. "
+            "Give the model/ folder that train wrote, or a URI such as models:/NAME@ALIAS."
+        )
+    file = home / DESCRIPTION_FILE
+    try:
+        description = json.loads(file.read_bytes())
+        if description["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{file} has format {description['format_version']}, and this seatri reads up to "
+                f"{FORMAT_VERSION}. Upgrade seatri."
+            )
+        if description.pop("description_sha256") != _digest(description):
+            raise ValueError("its checksum is wrong")
+        file = home / ARRAYS_FILE
+        if sha256([file]) != description["arrays_sha256"]:
+            raise ValueError("its checksum is wrong")
+        with np.load(file, allow_pickle=False) as arrays:
+            return description, dict(arrays)
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
+        raise InputError(f"{file} is damaged ({error}). Copy the model again, or train it again.") from None
+
+
+def _find(folder: Path) -> Path | None:
+    return next(
+        (home for home in (folder, folder / INSIDE_MLFLOW) if (home / DESCRIPTION_FILE).is_file()), None
+    )
+
+
+def _digest(content: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()

@@ -1,0 +1,41 @@
+"""Checks of the simple options that Python callers and the commands share."""
+
+import math
+import numbers
+from collections.abc import Sequence
+
+from seatri.errors import InputError
+
+DEFAULT_ORDER = 2
+METHODS = ("paper",)
+
+
+def parse_order(k: object) -> float:
+    """`k` as a whole number or `math.inf`."""
+    if str(k).lower() in ("inf", "infinity"):
+        return math.inf
+    if isinstance(k, str) and k.isdecimal():
+        return int(k)
+    if isinstance(k, numbers.Real) and not isinstance(k, bool) and float(k) >= 0 and float(k).is_integer():
+        return int(float(k))
+    raise InputError(f"k={k} is not an order. Use a whole number from 0 up, or inf.")
+
+
+def parse_time_limit(seconds: object) -> float | None:
+    if seconds is None or seconds == math.inf:
+        return None
+    if isinstance(seconds, numbers.Real) and not isinstance(seconds, bool) and float(seconds) >= 0:
+        return float(seconds)
+    raise InputError(f"time_limit_seconds={seconds} is not a duration. Give seconds, or leave it out.")
+
+
+def parse_choice(key: str, value: object, choices: Sequence[str]) -> str:
+    if value not in choices:
+        raise InputError(f"{key}={value} is unknown. Use one of {', '.join(choices)}.")
+    return str(value)
+
+
+def parse_count(key: str, value: object, least: int) -> int:
+    if not isinstance(value, int) or isinstance(value, bool) or value < least:
+        raise InputError(f"{key}={value} must be a whole number from {least} up.")
+    return value
