@@ -12,3 +12,9 @@ def name_some(names: Iterable[object], most: int = 8) -> str:
     texts = [str(name) for name in names]
     rest = f" and {len(texts) - most} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest
+
+
+def first_line(error: BaseException, most: int = 200) -> str:
+    """What another library's error says, short enough for one line."""
+    line = (str(error).strip() or type(error).__name__).splitlines()[0]
+    return line if len(line) <= most else f"{line[:most]}..."

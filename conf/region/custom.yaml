@@ -1,6 +1,2 @@
-name: custom
-stations: null  # [7, 9, 20]
-box: null  # [west, east, south, north]
-polygon: null  # A GeoJSON file
+# Every station with enough values, unless region.stations, region.box or region.polygon says otherwise.
 projection: auto
-min_coverage: 0.7

@@ -1,0 +1,1 @@
+"""The command line: config in, calls, files out."""

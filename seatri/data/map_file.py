@@ -1,6 +1,8 @@
-"""Writing monthly datasets to one netCDF file, a batch at a time."""
+"""Writing netCDF files; monthly maps a batch at a time."""
 
-from collections.abc import Iterable
+import errno
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import netCDF4
@@ -15,21 +17,34 @@ _TIME_ATTRIBUTES = {"units": "days since 1950-01-01", "calendar": "standard"}
 
 def write_batches(path: Path, batches: Iterable[xr.Dataset]) -> None:
     """Append the batches along time. The first one gives the layout and the attributes."""
+    with _netcdf_draft(path) as draft, netCDF4.Dataset(draft, "w") as file:
+        written = 0
+        for batch in batches:
+            if written == 0:
+                _define(file, batch)
+            span = slice(written, written + batch.sizes["time"])
+            for name, variable in batch.variables.items():
+                if "time" in variable.dims:
+                    file[str(name)][span] = _encode(variable.values)
+            written = span.stop
+
+
+def write_dataset(path: Path, dataset: xr.Dataset) -> None:
+    with _netcdf_draft(path) as draft:
+        dataset.to_netcdf(
+            draft, encoding={name: {"zlib": True, "complevel": 1} for name in dataset.data_vars}
+        )
+
+
+@contextmanager
+def _netcdf_draft(path: Path) -> Iterator[Path]:
     try:
-        with whole(path) as draft, netCDF4.Dataset(draft, "w") as file:
-            written = 0
-            for batch in batches:
-                if written == 0:
-                    _define(file, batch)
-                span = slice(written, written + batch.sizes["time"])
-                for name, variable in batch.variables.items():
-                    if "time" in variable.dims:
-                        file[name][span] = _encode(variable.values)
-                written = span.stop
+        with whole(path) as draft:
+            yield draft
     except RuntimeError as error:
         # This is how the netCDF library says that the disk is full.
         if "NetCDF" in str(error):
-            raise OSError(0, f"{error}; the disk may be full", str(path)) from None
+            raise OSError(errno.ENOSPC, f"{error}; the disk may be full", str(path)) from None
         raise
 
 

@@ -132,7 +132,9 @@ def _parse_lines(lines: list[bytes]) -> np.ndarray | None:
     if not lines:
         return np.empty((0, 4))
     try:
-        table = pd.read_csv(io.BytesIO(b"\n".join(lines)), sep=";", header=None, dtype=float).to_numpy()
+        table = pd.read_csv(
+            io.BytesIO(b"\n".join(lines)), sep=";", header=None, dtype=float, na_filter=False
+        ).to_numpy()
     except ValueError:
         return None
     if table.shape != (len(lines), 4) or not np.isfinite(table).all():

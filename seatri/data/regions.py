@@ -76,7 +76,7 @@ def as_region(region: Region | str) -> Region:
     if region not in PRESETS:
         raise InputError(f"region={region} is unknown. Use one of {', '.join(PRESETS)}, or a seatri.Region.")
     preset = resources.files("seatri.conf") / "region" / f"{region}.yaml"
-    return Region(**yaml.safe_load(preset.read_text(encoding="utf-8")))
+    return Region(name=region, **yaml.safe_load(preset.read_text(encoding="utf-8")))
 
 
 def select_stations(gauges: xr.Dataset, region: Region, baseline: np.ndarray) -> xr.Dataset:
@@ -176,7 +176,7 @@ def _read_polygon(path: Path) -> shapely.Geometry:
 
 def _across_date_line(polygon: shapely.Polygon) -> shapely.Geometry:
     """Take a side from 170 to -170 the short way, unless the ring then goes round a pole."""
-    rings = []
+    rings: list[np.ndarray] = []
     for ring in (polygon.exterior, *polygon.interiors):
         points = shapely.get_coordinates(ring)
         unwrapped = np.unwrap(points[:, 0], period=360)

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from seatri.data.altimetry import altimetry_months
+from seatri.data.gauges import heights_of
 from seatri.data.network import Network, Overlap
 from seatri.data.prepare import build_network, read_overlap
 from seatri.data.provenance import provenance
@@ -24,6 +25,10 @@ class Study:
     altimetry: xr.DataArray
     inputs: dict[str, dict[str, Any]]
 
+    def heights(self, months: np.ndarray) -> np.ndarray:
+        """(months, stations) on the altimetry's datum."""
+        return heights_of(self.stations, self.network.ids, months) + self.network.offsets_m
+
     def read(self, months: np.ndarray, key: str) -> Overlap:
         return read_overlap(self.network, self.stations, self.altimetry, months, key)
 
@@ -37,7 +42,7 @@ def prepare_study(
     key: str,
     k: float,
 ) -> Study:
-    """`months` is the text of the option `key`. A `k` too high for the stations is refused before any reading."""
+    """`months` is the text of the option `key`. Too high a `k` is refused before any grid is read."""
     region = as_region(region)
     baseline_months = altimetry_months(altimetry, "baseline", baseline)
     used = altimetry_months(altimetry, key, months)

@@ -7,6 +7,7 @@ import xarray as xr
 from seatri import months as calendar
 
 CONFIDENCE = 0.9
+Q_COLUMNS = ("q_cm2", "q_low_cm2", "q_high_cm2")
 _BLOCK_MONTHS = 12
 _REPLICATES = 500
 _LEAST_PAIRS_TO_RESAMPLE = 48
@@ -27,7 +28,7 @@ def quality_curve(pairs: xr.Dataset) -> pd.DataFrame:
         resampled = pair_weights @ values / pair_weights.sum(axis=1)
         low, high = np.quantile(resampled - values.mean(), [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
         rows.append((span, len(at), values.mean(), min(low, 0), max(high, 0)))
-    curve = pd.DataFrame(rows, columns=["span_months", "pairs", "q_cm2", "q_low_cm2", "q_high_cm2"])
+    curve = pd.DataFrame(rows, columns=["span_months", "pairs", *Q_COLUMNS])
 
     # Pairs within a block or two resample to nearly one value, which would make the least certain spans
     # look the surest. They take the spread of the other spans, scaled to their own number.

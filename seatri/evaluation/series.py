@@ -1,10 +1,14 @@
 """Area means and their trends."""
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 from seatri import months as calendar
 
+NODAL_CYCLE_MONTHS = 19 * 12
 _LEAST_MONTHS_FOR_TREND = 12
+_LONG_RECORD_SHARE = 0.9
 
 
 def area_mean(values: np.ndarray, latitude: np.ndarray) -> np.ndarray:
@@ -12,6 +16,27 @@ def area_mean(values: np.ndarray, latitude: np.ndarray) -> np.ndarray:
     weights = np.isfinite(values) * np.cos(np.radians(latitude))
     with np.errstate(invalid="ignore"):
         return np.nansum(values * weights, axis=-1) / weights.sum(axis=-1)
+
+
+def map_means(maps: xr.Dataset) -> pd.DataFrame:
+    """One row for each map: its area mean, and how many gauges and cells that rests on."""
+    values_m = maps["ssa"].values.reshape(maps.sizes["time"], -1)
+    latitude = np.repeat(maps["latitude"].values, maps.sizes["longitude"])
+    return pd.DataFrame(
+        {
+            "time": [calendar.label(month) for month in calendar.from_dates(maps["time"].values)],
+            "ssa_m": area_mean(values_m, latitude),
+            "gauges": maps["gauge_count"].values,
+            "cells": np.isfinite(values_m).sum(axis=1),
+        }
+    )
+
+
+def gauge_mean(heights_m: np.ndarray, latitude: np.ndarray) -> np.ndarray:
+    """Of (months, stations), over the stations with the longest records, so that the mix stays the same."""
+    counts = np.isfinite(heights_m).sum(axis=0)
+    long = counts >= _LONG_RECORD_SHARE * counts.max()
+    return area_mean(heights_m[:, long], latitude[long])
 
 
 def trend_mm_per_year(months: np.ndarray, series_m: np.ndarray) -> float:

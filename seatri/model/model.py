@@ -52,7 +52,8 @@ class Model:
         return self.network.ids.tolist()
 
     def __repr__(self) -> str:
-        return f"<seatri.Model {self.method}, k={self.k}, {len(self.stations)} stations, epoch {self.description['epoch']}>"
+        epoch = self.description["epoch"]
+        return f"<seatri.Model {self.method}, k={self.k}, {len(self.stations)} stations, epoch {epoch}>"
 
     def predict(self, gauges: xr.Dataset, period: str | int | None = None) -> xr.Dataset:
         """Maps `ssa(time, latitude, longitude)` in metres, from raw heights as `read_gauges` gives them.
@@ -71,19 +72,22 @@ class Model:
 
     def save(self, folder: str | PathLike) -> None:
         """Write the model as a folder that `seatri.load_model` reads."""
-        parts = {"network": self.network, "training": self.rule.training}
+        parts: dict[str, Any] = {"network": self.network, "training": self.rule.training}
         arrays = {
             f"{name}.{f.name}": getattr(part, f.name) for name, part in parts.items() for f in fields(part)
         }
         arrays |= {f"method.{name}": array for name, array in self.rule.arrays().items()}
         write_folder(Path(folder), self.description, arrays)
 
-    def heights(self, gauges: xr.Dataset, period: object = None) -> tuple[np.ndarray, np.ndarray]:
+    def heights(
+        self, gauges: xr.Dataset, period: object = None, within: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The months of the period, and their (months, stations) heights on the altimetry's datum."""
         available = np.sort(gauge_months(gauges))
         source = gauges.attrs.get("source", "the gauges")
         self._check_stations(gauges, source)
         months = calendar.select_months("period", period, available, source)
+        months = months if within is None else np.intersect1d(months, within)
         heights_m = heights_of(gauges, self.network.ids, months) + self.network.offsets_m
         reported = np.flatnonzero(np.isfinite(heights_m).any(axis=1))
         if len(reported) == 0:
@@ -156,7 +160,7 @@ def load_folder(folder: Path) -> Model:
         }
 
     try:
-        network = Network(**part("network") | {"projection": str(arrays["network.projection"])})
+        network = Network(**(part("network") | dict[str, Any](projection=str(arrays["network.projection"]))))
         rule = restore_method(description, network, Overlap(**part("training")), part("method"))
     except (KeyError, TypeError) as error:
         raise InputError(f"{folder} is damaged ({error}). Copy the model again, or train it again.") from None

@@ -1,0 +1,1 @@
+"""Figures. They are drawn without a screen or a network."""

@@ -33,7 +33,7 @@ def check_triangulations(geometry: Geometry, triangulations: np.ndarray) -> None
     _require(triangulations.shape[1] == expected, "the number of triangles is wrong")
 
     low, high = np.divmod(hull // 2, count)
-    tail, head = np.where(hull % 2, high, low), np.where(hull % 2, low, high)
+    tail, head = np.where(hull % 2 == 1, [high, low], [low, high])
     _require(len(sorted_unique(tail)) == len(hull), "the hull passes a point twice")
     for start in range(0, len(hull), 64):
         part = slice(start, start + 64)

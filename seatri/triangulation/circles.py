@@ -64,7 +64,7 @@ def scan_edges(
 
     on_left = by_parameter < kept
     lefts_so_far = np.cumsum(on_left, axis=1)
-    lefts_inside = lefts_so_far - on_left
+    lefts_inside: np.ndarray = lefts_so_far - on_left
     rights_inside = kept - (np.arange(1, 2 * kept + 1) - lefts_so_far)
     order = lefts_inside + rights_inside
     beyond = np.where(on_left, rights_inside, lefts_inside)

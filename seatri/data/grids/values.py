@@ -35,9 +35,9 @@ def read_step(
         suspect = _posing_fill(raw, missing)
     if suspect.any():
         raise InputError(
-            f"{layout.path}: {layout.variable} is {values[suspect][0]:.6g} {quantity.unit} in {suspect.sum()} "
-            f"cells, which cannot be {quantity.description}. If that marks missing data, declare it as "
-            "_FillValue; otherwise correct the units attribute."
+            f"{layout.path}: {layout.variable} is {values[suspect][0]:.6g} {quantity.unit} in "
+            f"{suspect.sum()} cells, which cannot be {quantity.description}. If that marks missing data, "
+            "declare it as _FillValue; otherwise correct the units attribute."
         )
     return values
 
@@ -68,7 +68,7 @@ def _read_window(
 
 
 def _missing(raw: np.ndarray, attributes: dict) -> np.ndarray:
-    default_fill = netCDF4.default_fillvals[raw.dtype.str[1:]] if raw.dtype.itemsize > 1 else []
+    default_fill: object = netCDF4.default_fillvals[raw.dtype.str[1:]] if raw.dtype.itemsize > 1 else []
     missing = ~np.isfinite(raw)
     for fill in (attributes.get("_FillValue", default_fill), attributes.get("missing_value", [])):
         for code in np.ravel(fill).astype(float):

@@ -1,0 +1,87 @@
+"""What the settings name, read once for all the jobs of a process."""
+
+from functools import lru_cache
+from pathlib import Path
+
+import xarray as xr
+
+from seatri.api import load_model
+from seatri.commands.settings import Options, Settings
+from seatri.data.altimetry import read_altimetry
+from seatri.data.gauge_files import read_gauges
+from seatri.data.grids.series import find_files
+from seatri.data.psmsl import archive_files
+from seatri.data.regions import Region
+from seatri.data.study import Study, prepare_study
+from seatri.errors import InputError
+from seatri.files import sha256
+from seatri.model.model import Model
+from seatri.options import parse_count
+from seatri.triangulation.limits import check_size
+
+
+def gauges_for(settings: Settings, model: Model) -> xr.Dataset:
+    return _gauges(settings.data)
+
+
+def altimetry_of(settings: Settings) -> xr.DataArray:
+    return _altimetry(settings.data)
+
+
+def study_of(
+    settings: Settings, key: str, months: str | None, k: float, baseline: str | None = None
+) -> Study:
+    """`months` is the text of the option `key`; `baseline` stands in if the settings have none."""
+    study = _study(settings.data, settings.region, settings.baseline or baseline, months, key)
+    check_size(len(study.network.ids), k)
+    return study
+
+
+def model_of(settings: Settings) -> Model:
+    if settings.model is None:
+        raise InputError(
+            "model is not set. Add model=models:/NAME@ALIAS, or the model/ folder that train wrote."
+        )
+    return load_model(settings.model, tracking_uri=settings.tracking_uri)
+
+
+def forget_inputs() -> None:
+    for reader in (_synthetic, _gauges, _altimetry, _study):
+        reader.cache_clear()
+
+
+@lru_cache(maxsize=1)
+def _synthetic(seed: int) -> tuple[xr.Dataset, xr.DataArray]:
+    from seatri.data.synthetic import synthetic_sea  # Its filters take a while to import.
+
+    return synthetic_sea(parse_count("data.seed", seed, 0))
+
+
+@lru_cache(maxsize=1)
+def _gauges(data: Options) -> xr.Dataset:
+    options = dict(data)
+    if options["name"] == "demo":
+        return _synthetic(options["seed"])[0]
+    path = _required(options, "gauges")
+    return read_gauges(path).assign_attrs(sha256=sha256(archive_files(path)))
+
+
+@lru_cache(maxsize=1)
+def _altimetry(data: Options) -> xr.DataArray:
+    options = dict(data)
+    if options["name"] == "demo":
+        return _synthetic(options["seed"])[1]
+    path = _required(options, "altimetry")
+    altimetry = read_altimetry(path, variable=options["variable"])
+    return altimetry.assign_attrs(sha256=sha256(find_files(path, "data.altimetry")))
+
+
+@lru_cache(maxsize=1)
+def _study(data: Options, region: Options, baseline: str | None, months: str | None, key: str) -> Study:
+    return prepare_study(_gauges(data), _altimetry(data), Region(**dict(region)), baseline, months, key, 0)
+
+
+def _required(options: dict, key: str) -> Path:
+    if options[key] in (None, ""):
+        raise InputError(f"data.{key} is not set. Add data.{key}=PATH.")
+    return Path(str(options[key])).expanduser()

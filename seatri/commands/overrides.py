@@ -1,0 +1,46 @@
+"""Overrides as users type them, turned into ones that Hydra's grammar reads the same way."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from hydra.core.override_parser.types import Quote, QuotedString
+
+from seatri.errors import InputError
+from seatri.tracking.address import redact
+
+# Their values are text. Hydra would trip over a path's brackets, and read the month 2015.10 as 2015.1.
+_TEXT_KEY = re.compile(
+    r"data\.(gauges|altimetry|stations|variable)|corrections\.\w+|region\.(polygon|projection)|tracking\.\w+"
+    r"|fetch\.(cache|\w+_url)|model|output|register|alias|baseline|epoch|period"
+)
+_MEANT_FOR_HYDRA = re.compile(r"null$|['\"]|(range|choice|sort|shuffle)\(")
+
+
+def key_of(override: str) -> str:
+    return override.partition("=")[0].lstrip("+~")
+
+
+def normalise(override: str, sweeping: bool) -> str:
+    key, equals, value = override.partition("=")
+    if not equals or not key_of(override):
+        raise InputError(
+            f"'{override}' is not an option. Write key=value, and quote a path with spaces or a *."
+        )
+    if key == "+experiment":
+        return override.removeprefix("+")
+    if not _TEXT_KEY.fullmatch(key_of(override)) or _MEANT_FOR_HYDRA.match(value):
+        return override
+    is_list = sweeping or key_of(override) in ("baseline", "epoch", "period")
+    parts = value.split(",") if is_list and not (len(value) < 250 and Path(value).exists()) else [value]
+    return f"{key}={','.join(part if part == 'null' else quoted(part) for part in parts)}"
+
+
+def quoted(text: object) -> str:
+    return QuotedString(str(text), Quote.single).with_quotes()
+
+
+def describe_values(jobs: Sequence[Sequence[str]], keys: Sequence[str]) -> str:
+    """The values that the jobs' overrides give these keys: `k=1,2 epoch=2015`."""
+    given = [{key_of(override): override.partition("=")[2].strip("'") for override in job} for job in jobs]
+    return redact(" ".join(f"{key}={','.join(dict.fromkeys(job[key] for job in given))}" for key in keys))

@@ -1,0 +1,40 @@
+"""The page that every figure is drawn on."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import matplotlib
+from cycler import cycler
+from matplotlib.figure import Figure
+
+from seatri.files import whole
+
+# Okabe and Ito's palette, which the colour-blind can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_STYLE = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "figure.titlesize": 10,
+    "legend.frameon": False,
+    "axes.prop_cycle": cycler(linestyle=["-", "--", ":"]) * cycler(color=COLOURS),
+    "text.parse_math": False,  # A name may hold a dollar sign.
+    "text.usetex": False,
+}
+
+
+@dataclass(frozen=True)
+class Page:
+    path: Path
+    synthetic: bool
+
+    @contextmanager
+    def figure(self, title: str, width_inches: float, height_inches: float) -> Iterator[Figure]:
+        """Yields a figure, and saves it when it is drawn."""
+        with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
+            figure = Figure((width_inches, height_inches), layout="compressed")
+            figure.suptitle(f"SYNTHETIC DATA\n{title}" if self.synthetic else title)
+            yield figure
+            with whole(self.path) as draft:
+                figure.savefig(draft, dpi=200, bbox_inches="tight")

@@ -1,0 +1,149 @@
+"""MLflow runs that always end, and what is logged to them."""
+
+import getpass
+import math
+import os
+import socket
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from mlflow.entities import Metric, Param
+from mlflow.entities import Run as StoredRun
+
+from seatri import __version__
+from seatri.errors import InputError, first_line
+from seatri.tracking.address import redact
+from seatri.tracking.store import Store
+
+_PARENT_TAG = "mlflow.parentRunId"
+_LONGEST_PARAMETER = 6000
+
+
+@dataclass(frozen=True)
+class Run:
+    store: Store
+    experiment_id: str
+    id: str
+
+    def log_parameters(self, parameters: Mapping[str, Any]) -> None:
+        texts = [Param(key, str(value)[:_LONGEST_PARAMETER]) for key, value in parameters.items()]
+        with self.store.explained():
+            self.store.client.log_batch(self.id, params=texts)
+
+    def log_metrics(
+        self, metrics: Mapping[str, float], curves: Mapping[str, pd.Series] | None = None
+    ) -> None:
+        """The index of a curve is its steps."""
+        now = int(1000 * time.time())
+        points = [(name, value, 0) for name, value in metrics.items()]
+        points += [
+            (name, value, step) for name, curve in (curves or {}).items() for step, value in curve.items()
+        ]
+        finite = [
+            Metric(name, float(value), now, int(step)) for name, value, step in points if math.isfinite(value)
+        ]
+        with self.store.explained():
+            self.store.client.log_batch(self.id, metrics=finite)
+
+    def log_file(self, path: Path) -> None:
+        with self.store.explained():
+            self.store.client.log_artifact(self.id, str(path))
+
+    def log_table(self, table: pd.DataFrame, name: str) -> None:
+        """As JSON that the UI shows as a table."""
+        with self.store.explained():
+            self.store.client.log_table(self.id, table, name)
+
+    def tag(self, key: str, value: str) -> None:
+        with self.store.explained():
+            self.store.client.set_tag(self.id, key, value)
+
+    def curve(self, name: str) -> pd.Series:
+        with self.store.explained():
+            history = self.store.client.get_metric_history(self.id, name)
+        return pd.Series({point.step: point.value for point in history}, dtype=float).sort_index()
+
+    def children(self) -> list[StoredRun]:
+        return _search(self.store, self.experiment_id, f"tags.`{_PARENT_TAG}` = '{self.id}'")
+
+    def end_children(self) -> None:
+        """For jobs that were killed before they could say so."""
+        for child in self.children():
+            if child.info.status == "RUNNING":
+                with self.store.explained():
+                    self.store.client.set_terminated(child.info.run_id, "KILLED")
+
+
+@contextmanager
+def open_run(
+    store: Store, experiment_id: str, name: str, tags: Mapping[str, str], parent_id: str | None = None
+) -> Iterator[Run]:
+    """The run ends as FINISHED, as FAILED on an error, or as KILLED on an interrupt."""
+    tags = {
+        **tags,
+        "mlflow.source.name": "seatri",
+        "seatri.version": __version__,
+        "seatri.host": socket.gethostname(),
+        "seatri.pid": str(os.getpid()),
+        **({_PARENT_TAG: parent_id} if parent_id else {}),
+    }
+    with suppress(KeyError, OSError):
+        tags["mlflow.user"] = getpass.getuser()
+    try:
+        with store.explained():
+            run = Run(
+                store, experiment_id, store.client.create_run(experiment_id, None, tags, name).info.run_id
+            )
+    except KeyboardInterrupt:
+        # The run may exist although its id never arrived.
+        _end_matching(store, experiment_id, lambda stored: tags.items() <= stored.data.tags.items())
+        raise
+    try:
+        yield run
+        with store.explained():
+            store.client.set_terminated(run.id)
+    except BaseException as error:
+        with suppress(InputError), store.explained():
+            store.check_reachable()
+            store.client.set_terminated(run.id, "FAILED" if isinstance(error, Exception) else "KILLED")
+            run.tag("seatri.error", redact(first_line(error, 1000)))
+        raise
+
+
+def end_abandoned_runs(store: Store, experiment_id: str) -> None:
+    """Mark as KILLED the RUNNING runs of this machine whose process is gone."""
+    _end_matching(store, experiment_id, lambda stored: not _is_alive(int(stored.data.tags["seatri.pid"])))
+
+
+def _end_matching(store: Store, experiment_id: str, matches: Callable[[StoredRun], bool]) -> None:
+    running = f"attributes.status = 'RUNNING' and tags.`seatri.host` = '{socket.gethostname()}'"
+    for stored in filter(matches, _search(store, experiment_id, running)):
+        with store.explained():
+            if store.client.get_run(stored.info.run_id).info.status == "RUNNING":
+                store.client.set_terminated(stored.info.run_id, "KILLED")
+
+
+def _is_alive(pid: int) -> bool:
+    if os.name != "posix":
+        return True  # There, the probe below would end the process.
+    try:
+        os.kill(pid, 0)
+    except OSError as error:
+        return isinstance(error, PermissionError)
+    return True
+
+
+def _search(store: Store, experiment_id: str, condition: str) -> list[StoredRun]:
+    found: list[StoredRun] = []
+    token = None
+    with store.explained():
+        while True:
+            page = store.client.search_runs([experiment_id], condition, page_token=token)
+            found += page
+            if not (token := page.token):
+                return found
