@@ -80,6 +80,8 @@ def read_request(
         jobs = (read_settings(first), *(read_settings(_compose(choice)) for choice in choices[1:]))
         shared_output = jobs[0].output if len({job.output for job in jobs}) == 1 else None
         folder = Path(shared_output or first.hydra.sweep.dir).expanduser().absolute()
+    # Launchers write Hydra's state to disk, and this config may hold credentials.
+    HydraConfig.instance().cfg = None
     if len({(job.tracking_uri, job.tracking_experiment) for job in jobs}) > 1:
         raise InputError("A sweep has one tracking.uri and one tracking.experiment. Give one value for each.")
     _warn_of_ignored_keys(command, overrides)

@@ -144,6 +144,13 @@ def _nearest(
     points = project(projection, longitude, latitude)
     usable = np.flatnonzero(covered & np.isfinite(points).all(axis=1))
     position = stations["longitude"].values, stations["latitude"].values
-    nearest = usable[cKDTree(points[usable]).query(project(projection, *position))[1]]
+    distances, near = cKDTree(points[usable]).query(
+        project(projection, *position), range(1, min(4, len(usable)) + 1)
+    )
+    near = usable[near]
+    # A station midway between cells takes the south-western one, and not whichever rounding favours.
+    tied = distances <= distances[:, :1] * (1 + 1e-9)
+    rank = 1000 * latitude[near] + sphere.wrap_longitude(longitude[near] - position[0][:, None])
+    nearest = near[np.arange(len(near)), np.where(tied, rank, np.inf).argmin(axis=1)]
     there = sphere.unit_vectors(longitude[nearest], latitude[nearest])
     return mean_m[nearest], sphere.distance_km(sphere.unit_vectors(*position), there)

@@ -15,7 +15,7 @@ from seatri.progress import progress
 from seatri.triangulation.costs import CostTable
 from seatri.triangulation.solver import Solver
 
-_PARTS_PER_WORKER = 4
+_PARTS_PER_WORKER = 6
 _WORK_WORTH_WORKERS = 5_000_000  # Solves times candidates; below it, starting processes costs more.
 
 

@@ -5,10 +5,15 @@ import time
 from typing import NamedTuple
 
 import numpy as np
-from pyscipopt import LP, SCIP_LPPARAM, Model, quicksum
+from pyscipopt import LP, SCIP_LPPARAM, SCIP_PARAMSETTING, Model, quicksum
 
 _INTEGRALITY = 1e-6
 _DUAL_TOLERANCE = 1e-8
+_DEVEX_PRICING = 6
+# With so many candidates, the last basis is a worse start for new costs than none.
+_CANDIDATES_PER_POINT_FOR_COLD_START = 20
+_FIRST_MARGIN = 0.002  # Of the bound; most optima lie closer to it.
+_MARGIN_SLACK = 1e-3  # Covers the tolerance of the reduced costs.
 
 
 class Choice(NamedTuple):
@@ -39,25 +44,24 @@ class Program:
             self._rows = np.column_stack([self._rows, np.full(len(triangles), len(edges))])
             self._signs = np.column_stack([self._signs, np.ones(len(triangles))])
             self._sums = np.append(self._sums, 2 * point_count - 4)
+        self._starts_cold = len(triangles) > _CANDIDATES_PER_POINT_FOR_COLD_START * point_count
         self._relaxation: LP | None = None
 
     def solve(self, costs: np.ndarray, deadline: float = math.inf) -> Choice:
-        """Minimise; `deadline` is on the clock of `time.monotonic`. Later calls start from the last basis."""
+        """Minimise; `deadline` is on the clock of `time.monotonic`."""
         if time.monotonic() >= deadline:
             return Choice(None, 0.0, False, False)
         relaxation = self._relax(costs)
         relaxation.setRealParam(SCIP_LPPARAM.LPTILIM, _seconds_until(deadline))
         relaxation.solve()
-        bound = 0.0
-        if relaxation.isOptimal():
-            shares = np.array(relaxation.getPrimal())
-            chosen = shares > 0.5
-            bound = float((costs * shares).sum())
-            if np.abs(shares - chosen).max() < _INTEGRALITY:
-                return Choice(np.flatnonzero(chosen), bound, True, False)
-        if time.monotonic() >= deadline:
-            return Choice(None, bound, False, False)
-        return self._branch(costs, bound, deadline)
+        if not relaxation.isOptimal():
+            return self._solve_integers(costs, np.arange(len(costs)), deadline)
+        shares = np.array(relaxation.getPrimal())
+        chosen = shares > 0.5
+        bound = float((costs * shares).sum())
+        if np.abs(shares - chosen).max() < _INTEGRALITY:
+            return Choice(np.flatnonzero(chosen), bound, True, False)
+        return self._branch(costs, np.array(relaxation.getRedcost()), bound, deadline)
 
     def _relax(self, costs: np.ndarray) -> LP:
         if self._relaxation is not None:
@@ -67,6 +71,10 @@ class Program:
             return self._relaxation
         self._relaxation = relaxation = LP()
         relaxation.setRealParam(SCIP_LPPARAM.DUALFEASTOL, _DUAL_TOLERANCE)
+        relaxation.setIntParam(SCIP_LPPARAM.SCALING, 0)  # All coefficients are 1 or -1.
+        relaxation.setIntParam(SCIP_LPPARAM.PRESOLVING, 0)
+        relaxation.setIntParam(SCIP_LPPARAM.PRICING, _DEVEX_PRICING)
+        relaxation.setIntParam(SCIP_LPPARAM.FROMSCRATCH, int(self._starts_cold))
         sums = self._sums.tolist()
         relaxation.addRows([[]] * len(sums), sums, sums)
         entries = list(zip(self._rows.ravel().tolist(), self._signs.ravel().tolist(), strict=True))
@@ -74,25 +82,49 @@ class Program:
         relaxation.addCols([entries[at : at + width] for at in range(0, len(entries), width)], costs.tolist())
         return relaxation
 
-    def _branch(self, costs: np.ndarray, bound: float, deadline: float) -> Choice:
+    def _branch(self, costs: np.ndarray, reduced_costs: np.ndarray, bound: float, deadline: float) -> Choice:
+        """Branch on few candidates: a triangulation costs the bound plus its triangles' reduced costs.
+
+        So a solution within a margin of the bound is optimal if no candidate within that margin was left out.
+        """
+        margin, best = _FIRST_MARGIN * max(bound, 1.0), None
+        while True:
+            kept = np.flatnonzero(reduced_costs <= margin + _MARGIN_SLACK)
+            choice = self._solve_integers(costs, kept, deadline)
+            found = [chosen for chosen in (choice.chosen, best) if chosen is not None]
+            best = min(found, key=lambda chosen: costs[chosen].sum(), default=None)
+            excess = math.inf if best is None else float(costs[best].sum()) - bound
+            if not choice.proven or excess <= margin or len(kept) == len(costs):
+                return Choice(best, max(bound, min(choice.lower_bound, bound + margin)), choice.proven, True)
+            margin = 3 * margin if best is None else excess
+
+    def _solve_integers(self, costs: np.ndarray, kept: np.ndarray, deadline: float) -> Choice:
+        """Among the kept candidates. A proven choice of None means that they make no triangulation."""
+        if time.monotonic() >= deadline:
+            return Choice(None, 0.0, False, False)
         model = Model()
         model.hideOutput()
-        used = [model.addVar(vtype="B", obj=cost) for cost in costs.tolist()]
+        model.setHeuristics(SCIP_PARAMSETTING.FAST)
+        model.setSeparating(SCIP_PARAMSETTING.FAST)
+        used = [model.addVar(vtype="B", obj=cost) for cost in costs[kept].tolist()]
         terms: list[list] = [[] for _ in self._sums]
-        for variable, rows, signs in zip(used, self._rows.tolist(), self._signs.tolist(), strict=True):
+        for variable, rows, signs in zip(
+            used, self._rows[kept].tolist(), self._signs[kept].tolist(), strict=True
+        ):
             for row, sign in zip(rows, signs, strict=True):
                 terms[row].append(sign * variable)
         for row_terms, total in zip(terms, self._sums.tolist(), strict=True):
-            model.addCons(quicksum(row_terms) == total)
+            if row_terms or total:
+                model.addCons(quicksum(row_terms) == total)
         model.setParam("limits/time", _seconds_until(deadline))
         model.optimize()
         status = model.getStatus()
         if status == "userinterrupt":
             raise KeyboardInterrupt
-        if status not in ("optimal", "timelimit"):
-            raise RuntimeError(f"SCIP ended with status '{status}' on a program that has a solution.")
-        chosen = np.flatnonzero([model.getVal(x) > 0.5 for x in used]) if model.getNSols() else None
-        return Choice(chosen, max(bound, model.getDualbound()), status == "optimal", True)
+        if status not in ("optimal", "infeasible", "timelimit"):
+            raise RuntimeError(f"SCIP ended with status '{status}'.")
+        chosen = kept[[model.getVal(x) > 0.5 for x in used]] if model.getNSols() else None
+        return Choice(chosen, max(model.getDualbound(), 0.0), status != "timelimit", True)
 
 
 def _seconds_until(deadline: float) -> float:

@@ -60,6 +60,8 @@ class Solver:
         # A triangle dearer than all of Delaunay's is never chosen; capping it keeps the numbers tame.
         choice = self._program.solve(np.minimum(costs, 2 * ceiling) / unit + self._tie_break, deadline)
         chosen = choice.chosen
+        if chosen is None and choice.proven:
+            raise RuntimeError("SCIP found no solution of a program that has one.")
         if chosen is None or costs[chosen].sum() > ceiling:
             chosen = self.delaunay
         slack = 0.0 if choice.proven else max(float(costs[chosen].sum()) - choice.lower_bound * unit, 0.0)

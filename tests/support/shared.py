@@ -4,6 +4,7 @@ import json
 import os
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -20,3 +21,11 @@ needs_real_data = pytest.mark.skipif(not DATA.is_dir(), reason=f"no real data in
 
 def expected(name):
     return json.loads((SHARED / "expected" / name).read_text())
+
+
+def expected_q(k):
+    table = pd.read_csv(SHARED / "expected" / "north-sea-q.csv")
+    return table[table["k"] == k].set_index("span_months")
+
+
+REAL_FILES = ["data=files", f"data.gauges={GAUGES}", f"data.altimetry={NORTH_SEA}"]

@@ -1,0 +1,47 @@
+import math
+
+import numpy as np
+import pytest
+import xarray as xr
+from support.seas import without
+from support.shared import BASELINE, expected_q, needs_real_data
+
+import seatri
+from seatri.data.study import prepare_study
+from seatri.evaluation.pairs import score_pairs
+from seatri.evaluation.quality import horizon_months, quality_curve
+from seatri.evaluation.scores import score_months
+
+
+@pytest.fixture(scope="module")
+def study(sea):
+    gauges = without(without(sea[0], [1, 9], "2001-03"), [5], slice("2001-02", "2001-06"))
+    return prepare_study(gauges, sea[1], seatri.Region(), None, "2001-01:2002-04", "period", 2)
+
+
+def test_a_pair_scores_as_a_model_of_its_training_month_does(study):
+    pairs = score_pairs(study.network, study.overlap, 3)
+    model = seatri.fit(study.stations, study.altimetry, region=seatri.Region(), epoch="2001-05", k=3)
+    scores = score_months(model, study.overlap.months, study.overlap.heights_m, study.altimetry)
+    for name in ("variance_cm2", "delaunay_variance_cm2", "stations"):
+        np.testing.assert_allclose(pairs[name].sel(training_month="2001-05-01"), scores[name], rtol=1e-5)
+
+
+def test_workers_and_the_choice_of_pairs_change_no_value(study):
+    pairs = score_pairs(study.network, study.overlap, 2)
+    xr.testing.assert_allclose(score_pairs(study.network, study.overlap, 2, workers=2), pairs, rtol=1e-12)
+    yearly = score_pairs(study.network, study.overlap, 2, climatological=True)
+    same_month = pairs["training_month"].dt.month == pairs["target_month"].dt.month
+    xr.testing.assert_allclose(yearly, pairs.where(same_month), rtol=1e-12)
+
+
+@needs_real_data
+@pytest.mark.parametrize("k", [1, 2, 3, math.inf])
+def test_q_of_the_real_north_sea(real_gauges, real_north_sea, k):
+    study = prepare_study(real_gauges, real_north_sea, "north_sea", BASELINE, BASELINE, "period", k)
+    curve = quality_curve(score_pairs(study.network, study.overlap, k, climatological=k == math.inf))
+    known = expected_q(k)
+    assert curve["span_months"].tolist() == known.index.tolist()
+    assert curve["pairs"].tolist() == known["pairs"].tolist()
+    np.testing.assert_allclose(curve["q_cm2"], known["q_cm2"], rtol=0, atol=0.005)
+    assert horizon_months(curve) == 264

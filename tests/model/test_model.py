@@ -1,0 +1,115 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import xarray as xr
+from support.seas import small_sea, without
+
+import seatri
+from seatri.data.projection import project
+from seatri.options import METHODS
+
+ANYWHERE = seatri.Region()
+
+
+@pytest.fixture(scope="module")
+def model(sea):
+    return seatri.fit(*sea, region=ANYWHERE, epoch="2003-06")
+
+
+def test_a_linear_field_is_reproduced_exactly(sea, model):
+    network = model.network
+    slope = np.array([3e-4, -1e-4])
+    gauges = sea[0].isel(time=[0]).copy(deep=True)
+    gauges["height"][0] = network.points @ slope - network.offsets_m
+    values_m = model.predict(gauges)["ssa"][0].stack(cell=["latitude", "longitude"]).dropna("cell")
+    assert len(values_m) > 200
+    expected_m = (
+        project(network.projection, values_m["longitude"].values, values_m["latitude"].values) @ slope
+    )
+    np.testing.assert_allclose(values_m, expected_m, atol=1e-12)
+
+
+def test_missing_gauges_are_solved_for_again_on_the_common_set(sea):
+    gauges = without(without(sea[0], [9], "2003-06"), [2], "2001-01")
+    model = seatri.fit(gauges, sea[1], region=ANYWHERE, epoch="2003-06", k=np.inf)
+    network, training = model.network, model.rule.training
+    common = np.array([0, 2, 3, 4, 5, 6, 7, 9])
+    best = seatri.triangulate(
+        network.points[common],
+        training.heights_m[0, common],
+        network.cell_points,
+        training.fields_m[0],
+        np.inf,
+    )
+    months, heights_m = model.heights(gauges, "2001-01")
+    assert model.rule.surface(months[0], heights_m[0]).triangles.tolist() == common[best.triangles].tolist()
+    assert model.predict(gauges, "2001-01")["gauge_count"].item() == 8
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_month_with_too_few_gauges_is_empty_and_reported(sea, method, caplog):
+    model = seatri.fit(*sea, region=ANYWHERE, epoch="2003:2005", method=method)
+    maps = model.predict(without(sea[0], range(3, 11), "2001-02"), "2001-01:2001-03")
+    assert maps["ssa"].notnull().any(["latitude", "longitude"]).values.tolist() == [True, False, True]
+    assert maps["gauge_count"].values.tolist() == [10, 0, 10]
+    assert "empty for want of gauges: 2001-02" in caplog.text
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_map_does_not_depend_on_the_other_months_asked_for(sea, method):
+    gauges = without(sea[0], [4, 9], slice("2000-06", "2001-02"))
+    together, alone = (
+        seatri.fit(gauges, sea[1], region=ANYWHERE, epoch="2003:2005", method=method) for _ in "12"
+    )
+    one = alone.predict(gauges.sel(time=["2001-01-01"]))
+    xr.testing.assert_equal(one, together.predict(gauges).sel(time=["2001-01-01"]))
+
+
+@pytest.mark.parametrize("west", [176, -4, -179, 340])
+def test_the_longitude_of_a_sea_changes_no_map(sea, model, west):
+    moved = small_sea(west)
+    maps = seatri.fit(*moved, region=ANYWHERE, epoch="2003-06").predict(moved[0], 2001)
+    np.testing.assert_allclose(maps["ssa"], model.predict(sea[0], 2001)["ssa"], atol=1e-9)
+    assert (np.diff(maps["longitude"]) == 0.5).all()
+
+
+@pytest.mark.parametrize("south", [-70, -4.95, 78])
+def test_any_latitude_works(south):
+    gauges, altimetry = small_sea(south=south)
+    maps = seatri.fit(gauges, altimetry, region=ANYWHERE, epoch="2003-06").predict(gauges, 2001)
+    assert float(((maps["ssa"] - altimetry) ** 2).mean()) < 0.2 * float(altimetry.var())
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_another_process_draws_identical_maps_without_hydra_or_mlflow(sea, method):
+    gauges = without(sea[0], [3, 10], slice("2001-01", "2001-06"))
+    model = seatri.fit(gauges, sea[1], region=ANYWHERE, epoch="2003:2005", method=method)
+    model.save("model")
+    gauges.to_netcdf("gauges.nc")
+    program = """
+import sys, xarray, seatri
+seatri.load_model("model").predict(xarray.load_dataset("gauges.nc"), 2001).to_netcdf("maps.nc")
+assert not {"hydra", "mlflow", "matplotlib"} & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)
+    xr.testing.assert_equal(xr.load_dataset("maps.nc", decode_coords="all"), model.predict(gauges, 2001))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda gauges: gauges.assign_coords(station=list("abcdefghij")), "none of the model's stations"),
+        (
+            lambda gauges: gauges.assign_coords(longitude=gauges["longitude"] + 1),
+            "not where the model has them",
+        ),
+        (lambda gauges: gauges.assign(height=gauges["height"] * 1000), "raw heights in metres"),
+        (lambda gauges: gauges.assign(height=gauges["height"] - 7), "same datums"),
+        (lambda gauges: gauges.to_dataframe(), "as seatri.read_gauges gives"),
+    ],
+)
+def test_other_gauges_than_the_models_are_refused(sea, model, change, message):
+    with pytest.raises(seatri.InputError, match=message):
+        model.predict(change(sea[0]))

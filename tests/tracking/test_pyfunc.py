@@ -1,0 +1,64 @@
+from pathlib import Path
+
+import mlflow.pyfunc
+import numpy as np
+import pandas as pd
+import pytest
+from support.seas import without
+
+import seatri
+from seatri.tracking.pyfunc import save_pyfunc
+
+
+@pytest.fixture(scope="module")
+def stored(sea, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("pyfunc") / "model"
+    model = seatri.fit(*sea, region=seatri.Region(), epoch="2003")
+    save_pyfunc(model, folder)
+    return model, folder, mlflow.pyfunc.load_model(str(folder))
+
+
+def as_frame(gauges):
+    return gauges["height"].to_pandas().reset_index().rename_axis(columns=None)
+
+
+@pytest.mark.parametrize(
+    "spell",
+    [
+        lambda time: time,
+        lambda time: time + pd.Timedelta(days=14),
+        lambda time: time.dt.strftime("%Y-%m"),
+        lambda time: time.dt.date,
+        lambda time: time.dt.tz_localize("Europe/Berlin"),
+    ],
+)
+def test_a_frame_of_raw_heights_gives_the_models_maps(sea, stored, spell):
+    model, _, loaded = stored
+    gauges = without(without(sea[0], [4]), [9], "2001-02").sel(time=["2001-02-01", "2001-04-01"])
+    frame = as_frame(gauges).drop(columns="4")[::-1]
+    answer = loaded.predict(frame.assign(time=spell(frame["time"])))
+    assert answer.columns.tolist() == ["time", "longitude", "latitude", "ssa"]
+    known = model.predict(gauges)["ssa"].to_dataframe().dropna().reset_index()
+    pd.testing.assert_frame_equal(answer, known[answer.columns])
+
+
+def test_it_has_a_signature_and_a_working_example_and_no_pickle(stored):
+    model, folder, loaded = stored
+    assert loaded.metadata.get_input_schema().input_names() == ["time", *model.stations]
+    assert np.isfinite(loaded.predict(loaded.input_example)["ssa"]).sum() > 200
+    assert loaded.get_raw_model().stations == model.stations
+    assert {path.suffix for path in folder.rglob("*")} <= {"", ".json", ".npz", ".yaml", ".txt"}
+    assert "seatri" not in Path(folder, "requirements.txt").read_text()
+
+
+@pytest.mark.parametrize(
+    ("frame", "message"),
+    [
+        ({"time": ["2001-01"], "elsewhere": [7.0]}, "none of the model's stations"),
+        ({"time": [2001.5], "1": [7.0]}, "time holds"),
+        ({"time": ["2001-01-01", "2001-01-02"], "1": [7.0, 7.0]}, "one row a month"),
+    ],
+)
+def test_bad_frames_are_refused(stored, frame, message):
+    with pytest.raises(seatri.InputError, match=message):
+        stored[2].predict(pd.DataFrame(frame))
