@@ -34,6 +34,11 @@ COMMANDS = {
         f"-m {_FILES} k=1,2,3,inf period=1993-01:2015-12",
         ("period", "pairs", "model", "method", "workers", *_LEARNING),
     ),
+    "compare": Command(
+        "score every method and baseline on held-out months",
+        f"{_FILES} epoch=2005-01:2015-12 period=1993-01:2004-12",
+        ("epoch", "period", *_LEARNING),
+    ),
     "paper": Command(
         "run the experiments of Nitzke et al. (2021)",
         _FILES,

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from seatri.commands import reconstruct, train
 from seatri.commands.overrides import key_of, quoted
-from seatri.commands.report import short_path
+from seatri.commands.report import say, short_path
 from seatri.commands.request import Request, read_request
 from seatri.errors import InputError
 from seatri.tracking.address import redact, resolve_uri
@@ -27,10 +27,10 @@ def main(request: Request) -> None:
     shared.append(f"tracking.uri={quoted(settings.tracking_uri)}")
 
     def step(name: str, command: str, options: str, sweeping: bool = False) -> Request:
-        print(f"\n$ seatri {command} {'-m ' * sweeping}{options}", flush=True)
+        say(f"\n$ seatri {command} {'-m ' * sweeping}{options}")
         return read_request(command, [*options.split(), *shared, f"output={quoted(folder / name)}"], sweeping)
 
-    print("All data of this demo are synthetic.")
+    say("All data of this demo are synthetic.")
     trained = train.main(step("train", "train", f"epoch=2015 k=2 register={MODEL_NAME} alias=champion"))
     mapped = reconstruct.main(
         step("reconstruct", "reconstruct", f"model=models:/{MODEL_NAME}@champion period=1965-01:1992-12")
@@ -41,7 +41,7 @@ def main(request: Request) -> None:
         if settings.tracking_uri == resolve_uri(None)
         else f" tracking.uri={shlex.quote(redact(settings.tracking_uri))}"
     )
-    print(
+    say(
         "\nResults, on synthetic data:\n"
         f"  The model removes {trained['metrics']['holdout_skill_percent']:.1f}% of Delaunay's variance "
         "on held-out months.\n"

@@ -15,6 +15,7 @@ from seatri.commands.plan import Output, Plan, Result, input_parameters, model_p
 from seatri.commands.request import Request
 from seatri.commands.settings import Settings
 from seatri.data.altimetry import altimetry_months
+from seatri.data.corrections import corrections_of
 from seatri.data.map_file import write_dataset
 from seatri.data.provenance import provenance
 from seatri.data.study import Study
@@ -100,7 +101,9 @@ def _plan_scores(settings: Settings) -> Plan:
             f"period: no month of {calendar.describe(asked)} has three gauges. Choose other months."
         )
     parameters = model_parameters(settings.model, model) | {"period": calendar.describe(months)}
-    parameters |= input_parameters({"gauges": provenance(gauges), "altimetry": provenance(altimetry)})
+    parameters |= input_parameters(
+        {**corrections_of(gauges), "gauges": provenance(gauges), "altimetry": provenance(altimetry)}
+    )
     name = f"evaluate {parameters['region']} {model.method} k={model.k} epoch={parameters['epoch']}"
     return Plan(
         name, parameters, partial(_score_model, model, months, heights_m, altimetry), settings.synthetic

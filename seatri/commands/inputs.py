@@ -3,25 +3,44 @@
 from functools import lru_cache
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 from seatri.api import load_model
 from seatri.commands.settings import Options, Settings
 from seatri.data.altimetry import read_altimetry
+from seatri.data.corrections import correct_gauges
 from seatri.data.gauge_files import read_gauges
+from seatri.data.gauges import gauge_months
 from seatri.data.grids.series import find_files
 from seatri.data.psmsl import archive_files
 from seatri.data.regions import Region
+from seatri.data.screening import screen_gauges
 from seatri.data.study import Study, prepare_study
 from seatri.errors import InputError
 from seatri.files import sha256
+from seatri.model.heights import check_same_corrections
 from seatri.model.model import Model
+from seatri.months import select_months, to_dates
 from seatri.options import parse_count
 from seatri.triangulation.limits import check_size
 
+_CSV_KEYS = ("stations", "unit", "date_order", "decimal", "encoding", "missing")
+
+
+def gauges_of(settings: Settings) -> xr.Dataset:
+    return _corrected_gauges(settings.data, settings.corrections)
+
 
 def gauges_for(settings: Settings, model: Model) -> xr.Dataset:
-    return _gauges(settings.data)
+    """Only the model's stations and the period are corrected, since DAC files are many."""
+    check_same_corrections(model.corrections, [kind for kind, path in settings.corrections if path])
+    gauges = _gauges(settings.data)
+    if (own := np.isin(gauges["station"].values, model.stations)).any():
+        gauges = gauges.isel(station=own)
+        screen_gauges(gauges)
+    months = select_months("period", settings.period, gauge_months(gauges), gauges.attrs["source"])
+    return _correct(gauges.sel(time=to_dates(months)), settings.corrections)
 
 
 def altimetry_of(settings: Settings) -> xr.DataArray:
@@ -32,7 +51,9 @@ def study_of(
     settings: Settings, key: str, months: str | None, k: float, baseline: str | None = None
 ) -> Study:
     """`months` is the text of the option `key`; `baseline` stands in if the settings have none."""
-    study = _study(settings.data, settings.region, settings.baseline or baseline, months, key)
+    study = _study(
+        settings.data, settings.corrections, settings.region, settings.baseline or baseline, months, key
+    )
     check_size(len(study.network.ids), k)
     return study
 
@@ -46,7 +67,7 @@ def model_of(settings: Settings) -> Model:
 
 
 def forget_inputs() -> None:
-    for reader in (_synthetic, _gauges, _altimetry, _study):
+    for reader in (_synthetic, _gauges, _corrected_gauges, _altimetry, _study):
         reader.cache_clear()
 
 
@@ -63,7 +84,20 @@ def _gauges(data: Options) -> xr.Dataset:
     if options["name"] == "demo":
         return _synthetic(options["seed"])[0]
     path = _required(options, "gauges")
-    return read_gauges(path).assign_attrs(sha256=sha256(archive_files(path)))
+    gauges = read_gauges(path, **{key: options[key] for key in _CSV_KEYS})
+    tables = (
+        [Path(options["stations"]).expanduser()] if options["stations"] and not gauges.attrs["credit"] else []
+    )
+    return gauges.assign_attrs(sha256=sha256([*archive_files(path), *tables]))
+
+
+@lru_cache(maxsize=1)
+def _corrected_gauges(data: Options, corrections: Options) -> xr.Dataset:
+    return _correct(_gauges(data), corrections)
+
+
+def _correct(gauges: xr.Dataset, corrections: Options) -> xr.Dataset:
+    return correct_gauges(gauges, **{kind: str(path) for kind, path in corrections if path})
 
 
 @lru_cache(maxsize=1)
@@ -77,8 +111,18 @@ def _altimetry(data: Options) -> xr.DataArray:
 
 
 @lru_cache(maxsize=1)
-def _study(data: Options, region: Options, baseline: str | None, months: str | None, key: str) -> Study:
-    return prepare_study(_gauges(data), _altimetry(data), Region(**dict(region)), baseline, months, key, 0)
+def _study(
+    data: Options, corrections: Options, region: Options, baseline: str | None, months: str | None, key: str
+) -> Study:
+    return prepare_study(
+        _corrected_gauges(data, corrections),
+        _altimetry(data),
+        Region(**dict(region)),
+        baseline,
+        months,
+        key,
+        0,
+    )
 
 
 def _required(options: dict, key: str) -> Path:

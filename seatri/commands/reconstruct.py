@@ -15,6 +15,7 @@ from seatri.commands.launch import launch
 from seatri.commands.plan import Output, Plan, Result, input_parameters, model_parameters
 from seatri.commands.request import Request
 from seatri.commands.settings import Settings
+from seatri.data.corrections import corrections_of
 from seatri.data.map_file import write_batches
 from seatri.data.provenance import provenance
 from seatri.data.tables import write_csv
@@ -38,8 +39,15 @@ def plan(settings: Settings) -> Plan:
     months, heights_m = model.heights(gauges, settings.period)
     period = calendar.describe(months)
     parameters = model_parameters(settings.model, model) | {"period": period}
-    parameters |= input_parameters({"gauges": provenance(gauges)})
-    work = partial(_reconstruct, model, parameters["model"], months, heights_m, provenance(gauges))
+    parameters |= input_parameters({**corrections_of(gauges), "gauges": provenance(gauges)})
+    work = partial(
+        _reconstruct,
+        model,
+        parameters["model"],
+        months,
+        heights_m,
+        provenance(gauges) | corrections_of(gauges),
+    )
     return Plan(f"reconstruct {parameters['region']} {period}", parameters, work, settings.synthetic)
 
 
@@ -72,7 +80,12 @@ def _reconstruct(
         assert surface is not None
         title = f"Reconstruction of {calendar.label(months[row])} from {len(surface.gauges)} gauges"
         plot_triangles(
-            output.page("reconstruction.png"), model.network, surface.values_m, surface.triangles, title
+            output.page("reconstruction.png"),
+            model.network,
+            surface.values_m,
+            surface.triangles,
+            title,
+            surface.gauges,
         )
         plot_area_means(output.page("area_mean.png"), means_m.to_frame("reconstruction"), "Area mean")
     metrics = {

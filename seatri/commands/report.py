@@ -1,9 +1,19 @@
 """What a command prints when it is done."""
 
+import os
+import sys
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+
+
+def say(text: str) -> None:
+    """A reader that has had enough, as `head` has, must not fail the run."""
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def print_summary(name: str, summary: dict[str, Any], folder: Path) -> None:
@@ -13,7 +23,7 @@ def print_summary(name: str, summary: dict[str, Any], folder: Path) -> None:
     }
     lines["files"] = str(short_path(folder))
     width = max(map(len, lines))
-    print(name, *(f"  {key:<{width}}  {value}" for key, value in lines.items()), sep="\n", flush=True)
+    say("\n".join([name, *(f"  {key:<{width}}  {value}" for key, value in lines.items())]))
 
 
 def short_path(path: Path) -> Path:
@@ -21,7 +31,7 @@ def short_path(path: Path) -> Path:
 
 
 def print_table(table: pd.DataFrame) -> None:
-    print(table.to_string(index=False, float_format=_number, na_rep=""), flush=True)
+    say(table.to_string(index=False, float_format=_number, na_rep=""))
 
 
 def _number(value: float) -> str:

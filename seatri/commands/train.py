@@ -9,19 +9,22 @@ import numpy as np
 import pandas as pd
 
 from seatri import months as calendar
-from seatri.commands.inputs import altimetry_of, study_of
+from seatri.commands.inputs import altimetry_of, gauges_of, study_of
 from seatri.commands.launch import launch
 from seatri.commands.plan import Output, Plan, Result, study_parameters
 from seatri.commands.request import Request
 from seatri.commands.settings import Settings, Training
 from seatri.data.altimetry import altimetry_months
+from seatri.data.corrections import check_corrected
 from seatri.data.outlines import triangles_geojson
-from seatri.data.study import Study
+from seatri.data.study import Study, baseline_months
 from seatri.data.tables import write_csv
 from seatri.errors import InputError
-from seatri.evaluation.scores import CM2_PER_M2, score_months, spread_evenly, summarise
+from seatri.evaluation.scores import CM2_PER_M2, score_months, summarise
 from seatri.files import write_json
+from seatri.model.calibration import check_calibratable
 from seatri.model.fit import fit_study
+from seatri.model.folds import spread_evenly
 from seatri.model.method import Lesson
 from seatri.model.model import Model
 from seatri.model.storage import check_replaceable
@@ -46,11 +49,15 @@ def main(request: Request) -> dict:
 def plan(settings: Settings) -> Plan:
     epoch = _epoch(settings, settings.training)
     study = study_of(settings, "epoch", epoch, settings.order)
+    if settings.method == "calibrated":
+        check_calibratable(study.overlap)
     held_out = _held_out_months(settings, study)
     if settings.output is not None:
         check_replaceable(Path(settings.output).expanduser() / "model")
-    parameters = {"method": settings.method, "k": settings.order, "epoch": epoch, **study_parameters(study)}
-    name = f"train {study.region} {settings.method} k={parameters['k']} epoch={epoch}"
+    parameters = {"method": settings.method, "epoch": epoch, **study_parameters(study)}
+    if settings.k is not None or settings.method != "calibrated":
+        parameters["k"] = settings.order
+    name = f"train {study.region} {settings.method} k={parameters.get('k', 'auto')} epoch={epoch}"
     return Plan(name, parameters, partial(_train, settings, study, held_out), settings.synthetic)
 
 
@@ -58,7 +65,7 @@ def _epoch(settings: Settings, training: Training) -> str:
     """By default the paper's method takes the baseline's last year, and the others take all of it."""
     if training.epoch is not None:
         return training.epoch
-    months = altimetry_months(altimetry_of(settings), "baseline", training.baseline)
+    months = baseline_months(gauges_of(settings), altimetry_of(settings), training.baseline)
     months = months[-12:] if training.method == "paper" else months
     return f"{calendar.label(months[0])}:{calendar.label(months[-1])}"
 
@@ -75,6 +82,8 @@ def _held_out_months(settings: Settings, study: Study) -> np.ndarray:
         raise InputError(
             f"period={settings.period} has no month outside the epoch to score on. Choose other months."
         )
+    if settings.period is not None:
+        check_corrected(study.stations, months, "period")
     months = months[np.isfinite(study.heights(months)).sum(axis=1) >= 3]
     return months if settings.period is not None else spread_evenly(months, settings.holdout_months)
 
@@ -105,7 +114,9 @@ def _train(settings: Settings, study: Study, held_out: np.ndarray, output: Outpu
         metrics |= {f"holdout_{name}": value for name, value in summarise(scores).items()}
     elif settings.holdout_months:
         log.warning("No month of the altimetry is left over, so the model has no held-out score.")
-    return Result(metrics, model_folder=output.folder / "model")
+    return Result(
+        metrics, parameters={"k": model.k, **model.description["tuned"]}, model_folder=output.folder / "model"
+    )
 
 
 def _write_triangles(model: Model, lesson: Lesson, output: Output) -> None:

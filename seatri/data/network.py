@@ -8,6 +8,7 @@ import xarray as xr
 
 from seatri.data.altimetry import read_months, window_at
 from seatri.data.projection import project
+from seatri.data.sphere import unit_vectors
 from seatri.triangulation.cover import CellIndex
 from seatri.triangulation.geometry import Geometry
 
@@ -19,6 +20,7 @@ class Network:
     longitude: np.ndarray
     latitude: np.ndarray
     offsets_m: np.ndarray  # Added to a raw height, they tie it to the altimetry's datum.
+    gia_mm_per_year: np.ndarray  # Removed from the heights before that; zeros if none was.
     projection: str
     grid_longitude: np.ndarray
     grid_latitude: np.ndarray
@@ -28,6 +30,10 @@ class Network:
     @cached_property
     def points(self) -> np.ndarray:
         return project(self.projection, self.longitude, self.latitude)
+
+    @cached_property
+    def vectors(self) -> np.ndarray:
+        return unit_vectors(self.longitude, self.latitude)
 
     @cached_property
     def geometry(self) -> Geometry:
@@ -62,8 +68,11 @@ class Network:
         return window_at(altimetry, self.grid_longitude, self.grid_latitude)
 
     def read_fields(self, altimetry: xr.DataArray, months: np.ndarray) -> np.ndarray:
-        """(months, cells) in metres. Single precision holds the products' 0.1 mm and halves the memory."""
-        fields_m = np.empty((len(months), len(self.cells)), dtype=np.float32)
+        """(months, cells) in metres. Single precision holds the products' 0.1 mm and halves the memory.
+
+        A cell's months lie together, as costs are summed, so that no copy is needed for that.
+        """
+        fields_m = np.empty((len(months), len(self.cells)), dtype=np.float32, order="F")
         for row, values in enumerate(read_months(self.window(altimetry), months, "Reading altimetry")):
             fields_m[row] = values[self.cells]
         return fields_m
@@ -78,4 +87,12 @@ class Overlap:
     fields_m: np.ndarray  # (months, cells)
 
     def take(self, rows: np.ndarray) -> "Overlap":
-        return Overlap(self.months[rows], self.heights_m[rows], self.fields_m[rows])
+        return Overlap(self.months[rows], self.heights_m[rows], self.fields_m.T.take(rows, axis=1).T)
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """All that is known of a network's gauges."""
+
+    months: np.ndarray  # Consecutive.
+    heights_m: np.ndarray  # (months, stations), tied to the altimetry's datum.

@@ -78,6 +78,9 @@ def build_network(
         longitude=longitude,
         latitude=latitude,
         offsets_m=sea_mean_m - np.nanmean(heights_of(stations, ids, baseline), axis=0),
+        gia_mm_per_year=stations["gia_mm_per_year"].values
+        if "gia" in stations.coords
+        else np.zeros(len(ids)),
         projection=projection,
         grid_longitude=window["longitude"].values.astype(float),
         grid_latitude=window["latitude"].values.astype(float),

@@ -18,6 +18,7 @@ from scipy.spatial import cKDTree
 
 from seatri import months as calendar
 from seatri.data import sphere
+from seatri.data.corrections import warn_of_uncorrected_stations
 from seatri.data.gauges import heights_of, station_order
 from seatri.errors import InputError, name_some
 
@@ -86,11 +87,11 @@ def select_stations(gauges: xr.Dataset, region: Region, baseline: np.ndarray) ->
     counts = np.isfinite(heights_of(gauges, ids, baseline)).sum(axis=0)
     chosen = region.in_box(longitude, latitude) & region.in_polygon(longitude, latitude)
     listed = _listed_ids(gauges, region)
+    chosen = warn_of_uncorrected_stations(gauges, chosen if listed is None else chosen & np.isin(ids, listed))
     if listed is None:
         enough = counts > region.min_coverage * len(baseline) + 1e-9
         rule = f"values in more than {region.min_coverage:.0%} (region.min_coverage)"
     else:
-        chosen &= np.isin(ids, listed)
         least = 12 if len(baseline) >= 24 else 1
         enough, rule = counts >= least, f"at least {least} month{'s' * (least > 1)}"
         if (chosen & ~enough).any():

@@ -12,6 +12,7 @@ from seatri.progress import progress
 
 CM_PER_M = 100.0
 CM2_PER_M2 = CM_PER_M**2
+NORMAL_90 = 1.645  # So many standard errors hold 90% of normal errors.
 _COLUMNS = ["stations", "cells", "variance_cm2", "delaunay_variance_cm2", "bias_cm"]
 
 
@@ -63,11 +64,3 @@ def summarise(scores: pd.DataFrame) -> dict[str, float]:
         "skill_percent": 100 * (1 - variance / delaunay) if delaunay > 0 else np.nan,
         "bias_cm": scores["bias_cm"].mean(),
     }
-
-
-def spread_evenly(months: np.ndarray, most: int) -> np.ndarray:
-    """At most so many of the months, alike for all seasons and spread over the years."""
-    if len(months) <= most:
-        return months
-    by_season = months[np.lexsort((months, months % 12))]
-    return np.sort(by_season[((np.arange(most) + 0.5) * len(months) / most).astype(int)])

@@ -1,14 +1,25 @@
 """Training a model."""
 
+import logging
+
 import xarray as xr
 
 from seatri import __version__
 from seatri import months as calendar
+from seatri.data.corrections import ATMOSPHERIC
 from seatri.data.regions import Region
 from seatri.data.study import Study, prepare_study
-from seatri.model.catalogue import learn_method
+from seatri.model.catalogue import tune_method
 from seatri.model.model import Model
+from seatri.model.uncertainty import estimate_uncertainty
 from seatri.options import DEFAULT_ORDER, METHODS, parse_choice, parse_order, parse_time_limit
+
+log = logging.getLogger(__name__)
+
+_UNCORRECTED = (
+    "The gauges feel air pressure, which the altimetry has removed. In the North Sea that doubles the "
+    "misfit variance, unless method=calibrated. Set corrections.dac or corrections.pressure."
+)
 
 
 def fit(
@@ -35,11 +46,16 @@ def fit(
 
 
 def fit_study(study: Study, method: str, k: float | None, time_limit_seconds: float | None) -> Model:
-    rule = learn_method(method, study.network, study.overlap, k, time_limit_seconds)
+    if not study.inputs.keys() & set(ATMOSPHERIC) and not study.inputs["gauges"].get("synthetic"):
+        log.warning(_UNCORRECTED)
+    learn, tuned = tune_method(method, study, k, time_limit_seconds)
+    uncertainty = estimate_uncertainty(study.overlap, learn)
+    rule = learn(study.overlap)
     description = {
         "seatri_version": __version__,
         "method": method,
         "k": str(rule.k),
+        "tuned": tuned,
         "time_limit_seconds": time_limit_seconds,
         "region": study.region,
         "projection": study.network.projection,
@@ -47,4 +63,4 @@ def fit_study(study: Study, method: str, k: float | None, time_limit_seconds: fl
         "baseline": calendar.describe(study.baseline, 100),
         "inputs": study.inputs,
     }
-    return Model(rule, description)
+    return Model(rule, description, uncertainty)

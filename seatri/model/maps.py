@@ -8,8 +8,10 @@ import xarray as xr
 
 from seatri import __version__
 from seatri import months as calendar
+from seatri.data.corrections import KINDS
 from seatri.data.network import Network
 from seatri.model.method import Surface
+from seatri.model.uncertainty import Uncertainty
 
 _GRID = ("time", "latitude", "longitude")
 _ATTRIBUTES = {
@@ -32,13 +34,20 @@ _ATTRIBUTES = {
         "units": "m",
         "cell_methods": "time: mean",
     },
+    "ssa_error": {
+        "standard_name": "sea_surface_height_above_mean_sea_level standard_error",
+        "long_name": "standard error of ssa, from cross-validation in the training months",
+        "units": "m",
+    },
     "gauge_count": {"long_name": "number of tide gauges used", "units": "1"},
     "training_month": {"long_name": "month whose altimetry chose the triangles, if one month did"},
     "optimality_gap": {"long_name": "relative gap that a time limit left; 0 if proven optimal", "units": "1"},
 }
 
 
-def build_maps(network: Network, months: np.ndarray, surfaces: list[Surface | None]) -> xr.Dataset:
+def build_maps(
+    network: Network, months: np.ndarray, surfaces: list[Surface | None], uncertainty: Uncertainty | None
+) -> xr.Dataset:
     values_m = np.full((len(months), *network.sea.shape), np.nan)
     counts, gaps = np.zeros(len(months), dtype=np.int32), np.zeros(len(months))
     trained = np.full(len(months), "NaT", dtype="datetime64[ns]")
@@ -62,8 +71,15 @@ def build_maps(network: Network, months: np.ndarray, surfaces: list[Surface | No
             "longitude": network.grid_longitude,
         },
     )
-    for name, attributes in _ATTRIBUTES.items():
-        maps[name].attrs.update(attributes)
+    if uncertainty is not None:
+        errors_m = np.full(values_m.shape, np.nan, dtype=np.float32)
+        for row in np.flatnonzero(counts).tolist():
+            errors_m[row] = network.to_grid(uncertainty.standard_error_m(months[row], counts[row]))
+        errors_m[np.isnan(values_m)] = np.nan
+        maps["ssa_error"] = _GRID, errors_m
+        maps["ssa"].attrs["ancillary_variables"] = "ssa_error"
+    for name, variable in maps.variables.items():
+        variable.attrs.update(_ATTRIBUTES.get(str(name), {}))
     maps["time"].encoding["units"] = "days since 1950-01-01"
     return maps
 
@@ -84,6 +100,7 @@ def describe_maps(description: dict[str, Any], gauges: dict[str, Any]) -> dict[s
             f"model_{key}": str(description[key])
             for key in ("method", "k", "epoch", "baseline", "projection")
         },
+        "corrections": ", ".join(kind for kind in KINDS if kind in inputs) or "none",
         "model_inputs": json.dumps(inputs, ensure_ascii=False),
         "gauges": json.dumps(gauges, ensure_ascii=False),
     }

@@ -1,7 +1,7 @@
 """What every method has in common: it turns one month's gauge heights into a surface."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -67,7 +67,7 @@ class Delaunay:
 
 
 class Method(ABC):
-    """A way to learn triangles. It solves when it is asked, since each set of gauges has its own optimum."""
+    """What a method has learned from its training months."""
 
     def __init__(
         self, network: Network, training: Overlap, k: float, time_limit_seconds: float | None
@@ -84,10 +84,12 @@ class Method(ABC):
     def lessons(self) -> list[Lesson]:
         """The triangulations of the training months."""
 
-    def refit(self, training: Overlap) -> "Method":
-        """The same method with the same settings, learned from other months."""
-        return type(self)(self.network, training, self.k, self.time_limit_seconds)
+    def warn_of(self, months: np.ndarray) -> None:  # noqa: B027
+        """Say what is special about drawing these months."""
 
-    def arrays(self) -> dict[str, np.ndarray]:
+    def stored_training(self) -> Overlap:
+        return self.training
+
+    def arrays(self) -> dict[str, Any]:
         """What a model must store of it, besides the network and the training months."""
         return {}

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Iterator
-from dataclasses import fields
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,31 +10,31 @@ import numpy as np
 import xarray as xr
 
 from seatri import months as calendar
-from seatri.data import sphere
-from seatri.data.gauges import gauge_months, heights_of
+from seatri.data.corrections import KINDS
 from seatri.data.network import Network, Overlap
 from seatri.data.provenance import provenance
-from seatri.errors import InputError, name_some
+from seatri.errors import InputError
 from seatri.model.catalogue import restore_method
+from seatri.model.heights import tie_heights
 from seatri.model.maps import build_maps, describe_maps
 from seatri.model.method import Method
-from seatri.model.storage import read_folder, write_folder
+from seatri.model.storage import flatten, read_folder, rebuild, section, write_folder
+from seatri.model.uncertainty import Uncertainty
 from seatri.progress import progress
 
 log = logging.getLogger(__name__)
 
 _MOST_VALUES_IN_MEMORY = 400_000_000
 _VALUES_PER_BATCH = 4_000_000
-_FARTHEST_MOVE_KM = 25.0
-_FARTHEST_FROM_DATUM_M = 5.0
 
 
 class Model:
     """Get one from `seatri.fit` or `seatri.load_model`."""
 
-    def __init__(self, rule: Method, description: dict[str, Any]) -> None:
+    def __init__(self, rule: Method, description: dict[str, Any], uncertainty: Uncertainty | None) -> None:
         self.rule = rule
         self.network = rule.network
+        self.uncertainty = uncertainty
         self.description = description
 
     @property
@@ -51,6 +50,11 @@ class Model:
         """The ids of the gauges that the model can use."""
         return self.network.ids.tolist()
 
+    @property
+    def corrections(self) -> list[str]:
+        """Those of `dac`, `pressure` and `gia` that the training gauges had."""
+        return [kind for kind in KINDS if kind in self.description["inputs"]]
+
     def __repr__(self) -> str:
         epoch = self.description["epoch"]
         return f"<seatri.Model {self.method}, k={self.k}, {len(self.stations)} stations, epoch {epoch}>"
@@ -59,7 +63,7 @@ class Model:
         """Maps `ssa(time, latitude, longitude)` in metres, from raw heights as `read_gauges` gives them.
 
         `period` defaults to all months from the first to the last height of the model's stations.
-        A month with too few gauges is all NaN.
+        A month with too few gauges is all NaN. A model trained on 24 months or more adds `ssa_error`.
         """
         months, heights_m = self.heights(gauges, period)
         if len(months) * self.network.sea.size > _MOST_VALUES_IN_MEMORY:
@@ -72,10 +76,8 @@ class Model:
 
     def save(self, folder: str | PathLike) -> None:
         """Write the model as a folder that `seatri.load_model` reads."""
-        parts: dict[str, Any] = {"network": self.network, "training": self.rule.training}
-        arrays = {
-            f"{name}.{f.name}": getattr(part, f.name) for name, part in parts.items() for f in fields(part)
-        }
+        arrays = flatten({"network": self.network, "training": self.rule.stored_training()})
+        arrays |= {} if self.uncertainty is None else flatten({"uncertainty": self.uncertainty})
         arrays |= {f"method.{name}": array for name, array in self.rule.arrays().items()}
         write_folder(Path(folder), self.description, arrays)
 
@@ -83,22 +85,7 @@ class Model:
         self, gauges: xr.Dataset, period: object = None, within: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """The months of the period, and their (months, stations) heights on the altimetry's datum."""
-        available = np.sort(gauge_months(gauges))
-        source = gauges.attrs.get("source", "the gauges")
-        self._check_stations(gauges, source)
-        months = calendar.select_months("period", period, available, source)
-        months = months if within is None else np.intersect1d(months, within)
-        heights_m = heights_of(gauges, self.network.ids, months) + self.network.offsets_m
-        reported = np.flatnonzero(np.isfinite(heights_m).any(axis=1))
-        if len(reported) == 0:
-            return months, heights_m
-        if (typical_m := np.nanmedian(np.abs(heights_m))) > _FARTHEST_FROM_DATUM_M:
-            raise InputError(
-                f"The heights in {source} lie {typical_m:.0f} m from those that the model was trained on. "
-                "Give raw heights in metres, on the same datums."
-            )
-        span = slice(reported[0], reported[-1] + 1) if period is None else slice(None)
-        return months[span], heights_m[span]
+        return tie_heights(self.network, self.corrections, gauges, period, within)
 
     def maps(
         self,
@@ -109,6 +96,7 @@ class Model:
     ) -> Iterator[xr.Dataset]:
         """The maps of `heights` in batches; `gauges` is their provenance."""
         size = months_per_batch or max(1, _VALUES_PER_BATCH // self.network.sea.size)
+        self.rule.warn_of(months[np.isfinite(heights_m).sum(axis=1) >= 3])
         surfaces, empty, unproven = [], [], []
         for row in progress(range(len(months)), "Reconstructing", len(months)):
             surface = self.rule.surface(int(months[row]), heights_m[row])
@@ -120,28 +108,11 @@ class Model:
             if row == len(months) - 1:
                 _report(np.array(empty), np.array(unproven))
             if len(surfaces) == size or row == len(months) - 1:
-                batch = build_maps(self.network, months[row + 1 - len(surfaces) : row + 1], surfaces)
+                batch = build_maps(
+                    self.network, months[row + 1 - len(surfaces) : row + 1], surfaces, self.uncertainty
+                )
                 surfaces = []
                 yield batch.assign_attrs(describe_maps(self.description, gauges))
-
-    def _check_stations(self, gauges: xr.Dataset, source: str) -> None:
-        network = self.network
-        shared, mine, theirs = np.intersect1d(
-            network.ids, gauges["station"].values.astype(str), return_indices=True
-        )
-        if len(shared) == 0:
-            raise InputError(
-                f"{source} has none of the model's stations ({name_some(network.ids, 4)}). "
-                "Give gauges with the ids that it was trained on (data=files data.gauges=FILE)."
-            )
-        if "longitude" in gauges.coords:
-            there = sphere.unit_vectors(gauges["longitude"].values[theirs], gauges["latitude"].values[theirs])
-            here = sphere.unit_vectors(network.longitude[mine], network.latitude[mine])
-            if (moved := sphere.distance_km(here, there) > _FARTHEST_MOVE_KM).any():
-                raise InputError(
-                    f"Stations {name_some(shared[moved])} of {source} are not where the model has them. "
-                    "Give gauges with the ids that it was trained on, or train again."
-                )
 
 
 def _report(empty: np.ndarray, unproven: np.ndarray) -> None:
@@ -153,18 +124,13 @@ def _report(empty: np.ndarray, unproven: np.ndarray) -> None:
 
 def load_folder(folder: Path) -> Model:
     description, arrays = read_folder(folder)
-
-    def part(name: str) -> dict[str, Any]:
-        return {
-            key.removeprefix(f"{name}."): array for key, array in arrays.items() if key.startswith(f"{name}.")
-        }
-
     try:
-        network = Network(**(part("network") | dict[str, Any](projection=str(arrays["network.projection"]))))
-        rule = restore_method(description, network, Overlap(**part("training")), part("method"))
+        network, training = rebuild(Network, "network", arrays), rebuild(Overlap, "training", arrays)
+        rule = restore_method(description, network, training, section("method", arrays))
+        uncertainty = rebuild(Uncertainty, "uncertainty", arrays) if section("uncertainty", arrays) else None
     except (KeyError, TypeError) as error:
         raise InputError(f"{folder} is damaged ({error}). Copy the model again, or train it again.") from None
     stored = {
         key: value for key, value in description.items() if key not in ("format_version", "arrays_sha256")
     }
-    return Model(rule, stored)
+    return Model(rule, stored, uncertainty)

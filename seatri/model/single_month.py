@@ -11,8 +11,13 @@ from seatri.triangulation.costs import CostTable
 from seatri.triangulation.solver import Solver
 from seatri.triangulation.triangulate import Triangulation, best_triangulation
 
+_MOST_TABLES = 24  # Each holds a copy of its month.
+_LEAST_SHARED = 0.9
+
 
 class SingleMonth(Method):
+    """It solves when it is asked, since each set of gauges has its own optimum."""
+
     def __init__(
         self, network: Network, training: Overlap, k: float, time_limit_seconds: float | None
     ) -> None:
@@ -44,6 +49,8 @@ class SingleMonth(Method):
         key = row, members.tobytes()
         if key not in self._solved:
             if row not in self._tables:
+                if len(self._tables) == _MOST_TABLES:
+                    del self._tables[next(iter(self._tables))]
                 one = slice(row, row + 1)
                 cells = self.network.cell_index
                 self._tables[row] = CostTable(
@@ -61,3 +68,16 @@ class Paper(SingleMonth):
     def choose(self, month: int, heights_m: np.ndarray) -> int:
         distance = np.abs(self.training.months - month)
         return int(np.lexsort((distance, distance % 12 != 0))[0])
+
+
+class Similar(SingleMonth):
+    """Learns from the training month whose pattern of gauge heights, apart from its level, is closest."""
+
+    def choose(self, month: int, heights_m: np.ndarray) -> int:
+        differences_m = self.training.heights_m - heights_m
+        shared = np.isfinite(differences_m).sum(axis=1)
+        if shared.max() < 3:
+            return 0
+        # A month that shares few gauges matches by chance, and would shrink the map.
+        rows = np.flatnonzero(shared >= max(3, _LEAST_SHARED * shared.max()))
+        return int(rows[np.nanvar(differences_m[rows], axis=1, ddof=1).argmin()])

@@ -26,6 +26,11 @@ def plot_quality(page: Page, curves: Mapping[str, pd.DataFrame]) -> None:
                 panels[-1], whole_years(curve), f"{name}, horizon {horizon / 12:g} years", "o"
             )
             panels[-1].axvline(horizon / 12, color=colour, linestyle=":", linewidth=1)
+        if has_all_spans:
+            # The last spans have a few pairs each, and their bands would flatten the rest.
+            values = pd.concat([curve["q_cm2"][curve["span_months"] > 0] for curve in curves.values()])
+            low, high = min(values.min(), 0), max(values.max(), 0)
+            panels[0].set_ylim(low - 0.1 * (high - low or 1), high + 0.1 * (high - low or 1))
         for axes, spans in zip(panels[::-1], ("Whole years", "All spans"), strict=False):
             axes.axhline(0, color="0.3", linewidth=0.6)
             axes.set(ylabel="q (cm²); negative is better", title=spans)

@@ -24,16 +24,22 @@ class Comparison(NamedTuple):
 
 
 def plot_triangles(
-    page: Page, network: Network, values_m: np.ndarray, triangles: np.ndarray, title: str
+    page: Page,
+    network: Network,
+    values_m: np.ndarray,
+    triangles: np.ndarray,
+    title: str,
+    gauges: np.ndarray | None = None,
 ) -> None:
-    """Triangles over a field on the network's cells."""
+    """Triangles over a field on the network's cells. Corners that are not among the `gauges` are grey."""
     width, height = panel_inches(network, 32)
     with page.figure(title, width + 1.2, height + 0.8) as figure:
         axes = figure.subplots()
         chart, scale = Chart(axes, network), signed_scale(CM_PER_M * values_m)
         chart.field(CM_PER_M * values_m, scale)
         chart.triangles(triangles)
-        chart.stations(np.unique(triangles))
+        chart.stations(np.unique(triangles), "0.55")
+        chart.stations(np.unique(triangles) if gauges is None else gauges)
         figure.colorbar(scale, ax=axes, label=_ANOMALY, extend="both")
 
 

@@ -8,12 +8,15 @@ import mlflow.pyfunc
 import numpy as np
 import pandas as pd
 from mlflow.models import ModelSignature
-from mlflow.types import ColSpec, Schema
+from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
 from mlflow.types.schema import AnyType
 
 from seatri import __version__
 from seatri import months as calendar
+from seatri.data.corrections import ATMOSPHERIC
 from seatri.data.frames import gauges_from_frame, maps_to_frame
+from seatri.data.land_motion import gia_shift_m
+from seatri.errors import InputError
 from seatri.files import whole
 from seatri.model.model import Model, load_folder
 from seatri.model.storage import FORMAT_VERSION, INSIDE_MLFLOW, check_replaceable
@@ -40,10 +43,22 @@ class FrameModel:
         self._model = model
 
     def predict(self, frame: pd.DataFrame, params: dict[str, Any] | None = None) -> pd.DataFrame:
-        return maps_to_frame(self._model.predict(gauges_from_frame(frame)))
+        gauges = gauges_from_frame(frame)
+        for kind in _atmospheric(self._model):
+            if (params or {}).get("corrections") != kind:
+                raise InputError(
+                    f"The model was trained on gauges with corrections.{kind}. Correct the heights with "
+                    f"seatri.correct_gauges({kind}=...), and say so: params={{'corrections': '{kind}'}}."
+                )
+            gauges = gauges.assign_coords({kind: "declared by the caller"})
+        return maps_to_frame(self._model.predict(gauges))
 
     def get_raw_model(self) -> Model:
         return self._model
+
+
+def _atmospheric(model: Model) -> list[str]:
+    return [kind for kind in model.corrections if kind in ATMOSPHERIC]
 
 
 def _load_pyfunc(data_path: str) -> FrameModel:
@@ -58,6 +73,8 @@ def save_pyfunc(model: Model, folder: Path) -> None:
         ColSpec("datetime", "time"),
         *(ColSpec("double", name) for name in ("longitude", "latitude", "ssa")),
     ]
+    declared = _atmospheric(model)
+    options: Any = ParamSchema([ParamSpec("corrections", "string", "none")]) if declared else None
     with whole(folder) as draft:
         plain = draft.parent / "plain" / INSIDE_MLFLOW.name
         model.save(plain)
@@ -65,8 +82,10 @@ def save_pyfunc(model: Model, folder: Path) -> None:
             str(draft),
             loader_module=__name__,
             data_path=str(plain),
-            signature=ModelSignature(Schema([ColSpec(AnyType(), "time"), *heights]), Schema([*maps])),
-            input_example=_example(model),
+            signature=ModelSignature(
+                Schema([ColSpec(AnyType(), "time"), *heights]), Schema([*maps]), options
+            ),
+            input_example=(_example(model), {"corrections": declared[0]}) if declared else _example(model),
             pip_requirements=[f"{name}=={version(name)}" for name in _REQUIREMENTS],
             metadata={"seatri_version": __version__, "format_version": FORMAT_VERSION},
         )
@@ -74,7 +93,8 @@ def save_pyfunc(model: Model, folder: Path) -> None:
 
 def _example(model: Model) -> pd.DataFrame:
     training = model.rule.training
-    raw_m = np.round(training.heights_m[-1] - model.network.offsets_m, 3)
+    shift_m = gia_shift_m(training.months[-1:], model.network.gia_mm_per_year)[0] - model.network.offsets_m
+    raw_m = np.round(training.heights_m[-1] + shift_m, 3)
     heights = {
         station: [height]
         for station, height in zip(model.stations, raw_m, strict=True)

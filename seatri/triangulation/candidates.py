@@ -12,6 +12,7 @@ from seatri.triangulation.limits import check_size
 
 _ENTRIES_PER_SCAN = 60_000  # Edges times points: small enough to stay in the processor's cache.
 _EDGES_PER_PATCH = 128
+_NEIGHBOURS_PER_ORDER = 64
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,7 @@ def _seed_edges(geometry: Geometry, k: int) -> np.ndarray:
 def _scan(geometry: Geometry, edges: np.ndarray, k: int) -> Iterator[Sightings]:
     """Scan edges against their neighbourhood where that provably suffices, else against all points."""
     waiting = np.arange(len(edges))
-    neighbours = 64 * (k + 2)
+    neighbours = _NEIGHBOURS_PER_ORDER * (k + 2)
     while 4 * neighbours < len(geometry) and len(waiting):
         tree = cKDTree(geometry.scaled)
         waiting = waiting[cKDTree(geometry.scaled[edges[waiting, 0]]).indices]  # Near edges side by side.

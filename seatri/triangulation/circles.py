@@ -77,7 +77,7 @@ def scan_edges(
     for row in np.flatnonzero(doubtful):
         shortlist = columns[_shortlist(reach[row], side[row], power_error[row, 0], ends[row], k)]
         found.append(_scan_exactly(geometry, int(row), edges[row], shortlist, k))
-    last = nearest[:, rows[:, 0], nearest_reach.argmax(axis=2)]
+    last = nearest[[[0], [1]], rows[:, 0], nearest_reach.argmax(axis=2)]
     bounded = np.isfinite(nearest_reach).all(axis=2)
     return join(found), np.where(bounded, columns[last], -1).T
 

@@ -6,6 +6,7 @@ from seatri.triangulation.cover import CellIndex
 from seatri.triangulation.geometry import triangle_keys
 
 _VALUES_PER_BATCH = 200_000
+_MOST_SUMS = 40_000_000  # Beyond this, the table starts afresh.
 # A cell on an edge is shared by the triangles on both sides. One on a corner, and the outer half of one
 # on the hull, costs the same in every triangulation, so no triangle needs to bear it.
 _SHARE = np.array([1.0, 0.5, 0.0])
@@ -38,6 +39,8 @@ class CostTable:
 
     def _look_up(self, triangles: np.ndarray) -> np.ndarray:
         keys = triangle_keys(triangles, len(self._heights))
+        if len(self._keys) > 2 * len(keys) and self._sums.size > _MOST_SUMS:
+            self._keys, self._rows, self._sums = self._keys[:0], self._rows[:0], self._sums[:, :0]
         known = len(self._keys)
         new = np.ones(len(keys), dtype=bool)
         if known:

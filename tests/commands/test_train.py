@@ -91,3 +91,10 @@ def test_the_real_north_sea_from_training_to_maps(command):
     assert summary("a")["metrics"]["cost_cm2"] == pytest.approx(32595.4687, rel=1e-6)
     command("reconstruct", *REAL_FILES[:2], "model=models:/ns@champion", "period=1965-01:1992-12", "output=b")
     assert (summary("b")["metrics"]["months"], summary("b")["metrics"]["empty_months"]) == (336, 0)
+
+
+def test_every_method_sweeps_registers_and_loads(command, files):
+    methods = "method=paper,similar,pooled,calibrated"
+    command("train", "-m", *files, "region=custom", "epoch=2004:2005", methods, "register=sea", "alias=best")
+    assert seatri.load_model("models:/sea@best", tracking_uri="sqlite:///mlflow.db").method == "calibrated"
+    assert stored_runs()["method=calibrated"].data.params.keys() >= {"k", "ridge", "reach_km"}

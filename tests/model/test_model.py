@@ -4,7 +4,7 @@ import sys
 import numpy as np
 import pytest
 import xarray as xr
-from support.seas import small_sea, without
+from support.seas import small_globe, small_sea, without
 
 import seatri
 from seatri.data.projection import project
@@ -73,6 +73,18 @@ def test_the_longitude_of_a_sea_changes_no_map(sea, model, west):
     maps = seatri.fit(*moved, region=ANYWHERE, epoch="2003-06").predict(moved[0], 2001)
     np.testing.assert_allclose(maps["ssa"], model.predict(sea[0], 2001)["ssa"], atol=1e-9)
     assert (np.diff(maps["longitude"]) == 0.5).all()
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_globe_is_mapped_whole_and_alike_at_any_rotation(method):
+    maps = []
+    for turn in (0, 130):
+        gauges, altimetry = small_globe(turn)
+        model = seatri.fit(gauges, altimetry, region="global", epoch="2001:2002", method=method)
+        maps.append(model.predict(gauges, "2000-06")["ssa"][0])
+        assert maps[-1].count() == altimetry[0].count()
+        assert ((maps[-1] - altimetry[5]) ** 2).mean() < 0.2 * altimetry.var()
+    np.testing.assert_allclose(maps[0].roll(longitude=13), maps[1], atol=1e-6)
 
 
 @pytest.mark.parametrize("south", [-70, -4.95, 78])

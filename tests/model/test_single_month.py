@@ -24,6 +24,13 @@ def test_paper_takes_the_nearest_month_of_the_same_name_else_the_nearest(sea, ep
     assert maps["training_month"].values[0] == np.datetime64(chosen)
 
 
+def test_similar_takes_the_month_with_the_same_pattern_at_any_level(sea):
+    gauges = sea[0].copy(deep=True)
+    gauges["height"].loc["2000-01-01"] = gauges["height"].loc["2004-08-01"].values + 0.3
+    model = seatri.fit(gauges, sea[1], region=seatri.Region(), epoch="2004", method="similar")
+    assert model.predict(gauges, "2000-01")["training_month"].values[0] == np.datetime64("2004-08")
+
+
 @needs_real_data
 class TestRealNorthSea:
     @pytest.fixture

@@ -1,7 +1,12 @@
-"""Every triangulation of a few points, in rational arithmetic and with no code from seatri."""
+"""Every triangulation of a few points, found in rational arithmetic with none of seatri's code."""
 
 from fractions import Fraction
 from itertools import combinations
+
+import numpy as np
+import pytest
+
+import seatri
 
 
 def rational(points):
@@ -81,3 +86,13 @@ def least_cost(points, heights, cells, values, k):
     allowed = {whole for whole in all_triangulations(vectors) if all(orders[t] <= k for t in whole)}
     by_cell = [{cell: square for t in whole for cell, square in squares[t].items()} for whole in allowed]
     return min(sum(each.values()) for each in by_cell), allowed, len(by_cell[0])
+
+
+def assert_optimal(points, cells, k, seed):
+    random = np.random.default_rng(seed)
+    heights, values = random.normal(size=len(points)), random.normal(size=len(cells))
+    result = seatri.triangulate(points, heights, cells, values, k=k)
+    cost, allowed, inside = least_cost(points, heights, cells, values, k)
+    assert frozenset(map(tuple, result.triangles.tolist())) in allowed
+    assert result.cost == pytest.approx(cost, rel=1e-9, abs=1e-12)
+    assert (result.cells, result.proven_optimal, result.gap) == (inside, True, 0)

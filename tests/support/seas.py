@@ -8,7 +8,7 @@ import xarray as xr
 
 from seatri import months as calendar
 from seatri.data.gauges import build_gauges
-from seatri.data.sphere import wrap_longitude
+from seatri.data.sphere import unit_vectors, wrap_longitude
 
 # Degrees from the south-west corner of a sea that is ten degrees wide and high.
 PLACES = np.array(
@@ -51,6 +51,23 @@ def small_sea(west=0.0, south=50.0, years=(2000, 2005), seed=0, noise_m=0.01):
         level_m(*PLACES.T) + random.normal(0, noise_m, (len(months), 10)) + random.uniform(6.5, 7.5, 10)
     )
     return gauges_at(west + PLACES[:, 0], south + PLACES[:, 1], months, heights_m.round(3)), altimetry
+
+
+def small_globe(turn=0):
+    """Forty gauges and a ten-degree grid, with everything moved east by `turn` degrees."""
+    random = np.random.default_rng(0)
+    months = np.arange(24000, 24036)
+    tilts = random.normal(0, 0.1, (len(months), 3))
+    longitude, latitude = random.uniform(-180, 180, 40), np.degrees(np.arcsin(random.uniform(-1, 1, 40)))
+    columns, rows = np.arange(-175.0, 180, 10), np.arange(-85.0, 90, 10)
+    x, y = np.meshgrid(wrap_longitude(columns - turn), rows)
+    fields_m = np.where((abs(x) < 30) & (abs(y) < 20), np.nan, np.inner(tilts, unit_vectors(x, y)))
+    coords = {"time": calendar.to_dates(months), "latitude": rows, "longitude": columns}
+    heights_m = (
+        7 + np.inner(tilts, unit_vectors(longitude, latitude)) + random.normal(0, 0.01, (len(months), 40))
+    )
+    altimetry = xr.DataArray(fields_m, coords, name="sla", attrs={"units": "m"})
+    return gauges_at(longitude + turn, latitude, months, heights_m), altimetry
 
 
 def gauges_at(longitude, latitude, months, heights_m):

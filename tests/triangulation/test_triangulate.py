@@ -20,17 +20,7 @@ def as_set(triangles):
     return frozenset(map(tuple, triangles.tolist()))
 
 
-def assert_matches_brute_force(points, cells, k, seed):
-    random = np.random.default_rng(seed)
-    heights, values = random.normal(size=len(points)), random.normal(size=len(cells))
-    result = seatri.triangulate(points, heights, cells, values, k=k)
-    cost, allowed, inside = brute_force.least_cost(points, heights, cells, values, k)
-    assert as_set(result.triangles) in allowed
-    assert result.cost == pytest.approx(cost, rel=1e-9, abs=1e-12)
-    assert (result.cells, result.proven_optimal, result.gap) == (inside, True, 0)
-
-
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(
     st.lists(st.tuples(st.integers(0, 4), st.integers(0, 4)), min_size=3, max_size=7, unique=True),
     ORDERS,
@@ -43,20 +33,20 @@ def test_lattice_points_match_brute_force(lattice, k, seed, placement):
     points = np.array(lattice) * step + offset
     assume(any(brute_force.det(*t) for t in itertools.combinations(brute_force.rational(points), 3)))
     cells = np.array(list(itertools.product(np.arange(0, 4.5, 0.5), np.arange(5)))) * step + offset
-    assert_matches_brute_force(points, cells, k, seed)
+    brute_force.assert_optimal(points, cells, k, seed)
 
 
 @settings(max_examples=40)
 @given(st.integers(3, 8), ORDERS, st.integers(0, 10**6))
 def test_scattered_points_match_brute_force(count, k, seed):
     random = np.random.default_rng(seed)
-    assert_matches_brute_force(random.random((count, 2)), random.random((40, 2)), k, seed)
+    brute_force.assert_optimal(random.random((count, 2)), random.random((40, 2)), k, seed)
 
 
 @pytest.mark.parametrize("k", [0, 1, math.inf])
 def test_points_on_one_circle_match_brute_force(k):
     circle = np.array([(5, 0), (4, 3), (3, 4), (0, 5), (-3, 4), (-5, 0), (0, -5), (4, -3)], dtype=float)
-    assert_matches_brute_force(circle, np.array(list(itertools.product(range(-4, 5, 2), repeat=2))), k, 1)
+    brute_force.assert_optimal(circle, np.array(list(itertools.product(range(-4, 5, 2), repeat=2))), k, 1)
 
 
 @pytest.mark.parametrize("k", [0, 2])

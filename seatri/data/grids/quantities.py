@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-_METRES = {
+METRES = {
     **dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0),
     **dict.fromkeys(("cm", "centimeter", "centimeters", "centimetre", "centimetres"), 0.01),
     **dict.fromkeys(("mm", "millimeter", "millimeters", "millimetre", "millimetres"), 0.001),
@@ -31,7 +31,7 @@ SEA_LEVEL = Quantity(
     ("sla", "ssha", "ssa", "msla", "sea_level_anomaly", "sea_surface_height_anomaly"),
     ("sea_surface_height_above_sea_level", "sea_surface_height_above_mean_sea_level"),
     "m",
-    _METRES,
+    METRES,
     (-5.0, 5.0),
     "Name the variable with data.variable=NAME.",
 )
@@ -41,7 +41,7 @@ DAC = Quantity(
     ("dac", "dynamic_atmospheric_correction"),
     (),
     "m",
-    _METRES,
+    METRES,
     (-9.0, 9.0),
     "Give files with a variable named dac.",
 )

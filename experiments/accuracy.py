@@ -1,0 +1,95 @@
+"""Held-out scores: the three seas, what the triangles add, other periods and regions, and the globe."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from common import data_folder, read_altimetry, read_gauges, show
+
+import seatri
+from seatri.data.study import prepare_study
+from seatri.evaluation.leaderboard import Contest, leaderboard
+from seatri.evaluation.series import map_means, trend_mm_per_year
+from seatri.model.fit import fit_study
+from seatri.months import from_dates, parse_months
+
+SEAS = ("north_sea", "baltic", "mediterranean")
+EPOCH, PERIOD = "2005:2015", "1993:2004"
+OTHER_COASTS = {"japan": [125, 148, 25, 46], "us_east": [-98, -60, 24, 47], "australia": [110, 180, -47, -10]}
+PACIFIC_PLANE = "+proj=laea +lon_0=-100 +lat_0=-40 +datum=WGS84 +units=km"  # It tears in central Asia.
+
+
+def contest_in(data, gauges, name, epoch=EPOCH, period=PERIOD):
+    if name == "baltic":
+        gauges = seatri.correct_gauges(gauges, gia=next((data / "corrections").glob("drsl*")))
+    altimetry = read_altimetry(data, name if name in SEAS else "global-1deg")
+    region = seatri.Region(box=OTHER_COASTS[name]) if name in OTHER_COASTS else name
+    study = prepare_study(gauges, altimetry, region, epoch, epoch, "epoch", 2)
+    return study, Contest(study, study.read(parse_months("period", period), "period"))
+
+
+def three_seas(data, gauges):
+    shares = []
+    for sea in SEAS:
+        study, contest = contest_in(data, gauges, sea)
+        show(f"{sea}: learned on {EPOCH}, scored on {PERIOD}", leaderboard(contest.run(None, None)))
+        row = {"sea": sea}
+        for method, k in (("pooled", 0), ("pooled", math.inf), ("calibrated", 0), ("calibrated", None)):
+            model = fit_study(study, method, k, None)
+            row[f"{method} k={'auto' if k is None else k}"] = contest.score(model.rule, {}).metrics[
+                "variance_cm2"
+            ]
+        maps = model.predict(study.stations, "1965:2015")
+        row["trend_1965-2015"] = trend_mm_per_year(
+            from_dates(maps["time"]), map_means(maps)["ssa_m"].to_numpy()
+        )
+        shares.append(row)
+    show("Calibration and triangles (cm²), and the calibrated trend (mm/yr)", shares)
+
+
+def elsewhere(data, gauges):
+    cases = [(sea, "1993:2003", "2004:2015") for sea in SEAS] + [
+        (name, EPOCH, PERIOD) for name in (*OTHER_COASTS, "global")
+    ]
+    for name, epoch, period in cases:
+        table = leaderboard(contest_in(data, gauges, name, epoch, period)[1].run(None, None)).set_index(
+            "method"
+        )
+        coverage = table["error_coverage_percent"]
+        yield {
+            "region": name,
+            "epoch": epoch,
+            **table["variance_cm2"],
+            "least_covered": coverage.min(),
+            "most_covered": coverage.max(),
+        }
+
+
+def sphere_and_plane(data, gauges):
+    """On the cells that all four maps have."""
+    altimetry = read_altimetry(data, "global-1deg")
+    truth = altimetry.sel(time=slice("2000", "2004")).compute()
+    truth, maps = truth.assign_coords(longitude=truth["longitude"] % 360), {}
+    for name, projection in (("sphere", "sphere"), ("plane", PACIFIC_PLANE)):
+        for k in (0, 2):
+            region = seatri.Region(projection=projection)
+            model = seatri.fit(gauges, altimetry, region=region, epoch=2015, baseline=EPOCH, k=k)
+            ssa = model.predict(gauges, "2000:2004")["ssa"]
+            maps[name, k] = ssa.assign_coords(longitude=ssa["longitude"] % 360).reindex_like(truth)
+    squares = {key: (100 * (each - truth).values) ** 2 for key, each in maps.items()}
+    common = np.isfinite(sum(squares.values()))
+    for (name, k), each in squares.items():
+        variances = np.sum(each, axis=(1, 2), where=common) / (common.sum(axis=(1, 2)) - 1)
+        covered = 100 * np.isfinite(each).sum() / int(truth.count())
+        yield {"surface": name, "k": k, "variance_cm2": variances.mean(), "sea_covered_percent": covered}
+
+
+if __name__ == "__main__":
+    folder = data_folder()
+    archive = read_gauges(folder)
+    three_seas(folder, archive)
+    show("Other periods and regions (cm²)", pd.DataFrame(elsewhere(folder, archive)))
+    show(
+        "The globe: method paper, trained on 2015, scored on 2000-2004",
+        list(sphere_and_plane(folder, archive)),
+    )

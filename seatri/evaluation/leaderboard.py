@@ -1,0 +1,129 @@
+"""Every method and baseline, scored on the same held-out months and cells."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from seatri import months as calendar
+from seatri.data.network import Overlap
+from seatri.data.study import Study
+from seatri.errors import InputError
+from seatri.evaluation.baselines import Climatology, learn_eof, learn_ridge
+from seatri.evaluation.scores import CM_PER_M, NORMAL_90, variance_cm2
+from seatri.evaluation.series import area_mean, trend_mm_per_year
+from seatri.model.fit import fit_study
+from seatri.model.method import Delaunay, Surface
+from seatri.model.uncertainty import Uncertainty
+from seatri.options import METHODS
+from seatri.progress import progress
+
+BASELINES = ("delaunay", "climatology", "eof", "ridge")
+
+
+class Mapper(Protocol):
+    def surface(self, month: int, heights_m: np.ndarray) -> Surface | None: ...
+
+
+@dataclass(frozen=True)
+class Entry:
+    settings: dict[str, Any]
+    metrics: dict[str, float]
+    squares_m2: np.ndarray  # Summed over the months, for each cell.
+
+
+class Contest:
+    """The cells are those with a value in every month of both periods, in the hull of the month's gauges."""
+
+    def __init__(self, study: Study, test: Overlap) -> None:
+        self._study, self._test = study, test
+        complete = np.isfinite(study.overlap.fields_m).all(axis=0) & np.isfinite(test.fields_m).all(axis=0)
+        self._delaunay = Delaunay(study.network)
+        self._plain_m = np.full_like(test.fields_m, np.nan)
+        for row, (month, heights_m) in enumerate(zip(test.months, test.heights_m, strict=True)):
+            if (surface := self._delaunay.surface(month, heights_m)) is not None:
+                self._plain_m[row, complete] = surface.values_m[complete]
+        self._rows = np.flatnonzero(np.isfinite(self._plain_m).sum(axis=1) > 1)
+        if len(self._rows) == 0:
+            raise InputError("No cell has altimetry in every month of epoch and period. Choose shorter ones.")
+
+    def run(self, k: float | None, time_limit_seconds: float | None) -> dict[str, Entry]:
+        names = (*BASELINES, *METHODS)
+        return {
+            name: self._enter(name, k, time_limit_seconds)
+            for name in progress(names, "Comparing", len(names))
+        }
+
+    def _enter(self, name: str, k: float | None, time_limit_seconds: float | None) -> Entry:
+        if name == "delaunay":
+            return self.score(self._delaunay, {})
+        if name in BASELINES:
+            baseline: Any = {"climatology": Climatology, "eof": learn_eof, "ridge": learn_ridge}[name](
+                self._study
+            )
+            return self.score(baseline, baseline.tuned)
+        model = fit_study(self._study, name, k, time_limit_seconds)
+        return self.score(model.rule, {"k": model.k, **model.description["tuned"]}, model.uncertainty)
+
+    def score(
+        self, mapper: Mapper, settings: dict[str, Any], uncertainty: Uncertainty | None = None
+    ) -> Entry:
+        """Where the mapper leaves a cell without a value, Delaunay fills in."""
+        test, latitude = self._test, self._study.network.cell_latitude
+        squares_m2, monthly = np.zeros(len(latitude)), []
+        for row in self._rows:
+            month, plain_m = int(test.months[row]), self._plain_m[row]
+            surface = mapper.surface(month, test.heights_m[row])
+            own = np.isfinite(plain_m + (np.nan if surface is None else surface.values_m))
+            misfit_m = (
+                plain_m if surface is None else np.where(own, surface.values_m, plain_m)
+            ) - test.fields_m[row]
+            squares_m2 += np.nan_to_num(misfit_m) ** 2
+            covered = np.nan
+            if uncertainty is not None and surface is not None:
+                covered = (
+                    np.abs(misfit_m) <= NORMAL_90 * uncertainty.standard_error_m(month, len(surface.gauges))
+                )[own].sum()
+            scored_m = misfit_m[np.isfinite(misfit_m)]
+            monthly.append(
+                (variance_cm2(scored_m), area_mean(misfit_m, latitude), own.sum(), len(scored_m), covered)
+            )
+        variances, biases_m, own_cells, cells, covered_cells = np.array(monthly).T
+        metrics = {
+            "variance_cm2": variances.mean(),
+            "bias_cm": CM_PER_M * biases_m.mean(),
+            "trend_error_mm_per_year": trend_mm_per_year(test.months[self._rows], biases_m),
+            "error_coverage_percent": np.nan
+            if uncertainty is None
+            else 100 * np.nansum(covered_cells) / own_cells.sum(),
+            "filled_by_delaunay_percent": 100 * (1 - own_cells.sum() / cells.sum()),
+        }
+        return Entry(settings, metrics, squares_m2)
+
+
+def check_apart(key: str, learned: np.ndarray, period: np.ndarray) -> None:
+    if len(shared := np.intersect1d(learned, period)):
+        raise InputError(
+            f"{key} and period overlap in {calendar.describe(shared)}, so the scores would flatter. "
+            "Choose months that lie apart."
+        )
+
+
+def leaderboard(entries: dict[str, Entry]) -> pd.DataFrame:
+    """The best first."""
+    table = pd.DataFrame([{"method": name, **entry.metrics} for name, entry in entries.items()])
+    table.insert(
+        4, "skill_percent", 100 * (1 - table["variance_cm2"] / entries["delaunay"].metrics["variance_cm2"])
+    )
+    table["settings"] = [
+        " ".join(f"{key}={value}" for key, value in entry.settings.items()) for entry in entries.values()
+    ]
+    return table.sort_values("variance_cm2", kind="stable", ignore_index=True)
+
+
+def skill_maps_percent(entries: dict[str, Entry]) -> dict[str, np.ndarray]:
+    plain_m2 = np.where(entries["delaunay"].squares_m2 > 0, entries["delaunay"].squares_m2, np.nan)
+    return {
+        name: 100 * (1 - entry.squares_m2 / plain_m2) for name, entry in entries.items() if name != "delaunay"
+    }

@@ -1,0 +1,119 @@
+"""Splitting gauges and altimetry into a background and the anomalies that a regression can learn.
+
+A regression shrinks what it passes on, and would shrink the trend. So the slow signal of the whole network
+goes round it, and so does the drift of a single gauge, which a regression would amplify.
+"""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import correlate1d
+
+from seatri import months as calendar
+from seatri.data.network import Overlap, Record
+
+SLOW_MONTHS = 121
+LEAST_MONTHS_OF_GAUGE = 12
+_USUAL_DRIFT_SPREADS = 1.345  # Huber's constant.
+_SPREAD_PER_MEDIAN = 1.4826
+_CELLS_PER_BATCH = 20_000
+# Next to nothing for a whole series, this keeps the harmonics tame where a season is missing.
+_HARMONIC_PENALTY = np.diag([1e-9, 0.5, 0.5, 0.5, 0.5])
+
+
+@dataclass(frozen=True, eq=False)
+class GaugeBackground:
+    """It is worked out once from the whole record, so a map does not depend on the months asked for."""
+
+    seasons_m: np.ndarray  # (5, stations); NaN for a gauge with too few training months.
+    months: np.ndarray  # Consecutive.
+    slow_m: np.ndarray  # NaN where the record cannot tell.
+    drift_m: np.ndarray  # (months, stations)
+
+    @classmethod
+    def learn(cls, record: Record, training_months: np.ndarray) -> "GaugeBackground":
+        rows = np.searchsorted(record.months, training_months)
+        enough = np.isfinite(record.heights_m[rows]).sum(axis=0) >= LEAST_MONTHS_OF_GAUGE
+        heights_m = np.where(enough, record.heights_m, np.nan)
+        anomalies_m = heights_m - calendar.seasonal_terms(record.months) @ fit_seasons(
+            training_months, heights_m[rows]
+        )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)  # Months without a gauge are expected.
+            slow_m = _running_line(np.nanmean(anomalies_m, axis=1))
+            own_m = _running_mean(anomalies_m - slow_m[:, None])
+            own_m -= np.nan_to_num(np.nanmean(own_m[rows], axis=0))
+            usual_m = (
+                _USUAL_DRIFT_SPREADS * _SPREAD_PER_MEDIAN * np.nanmedian(np.abs(own_m), axis=1, keepdims=True)
+            )
+        drift_m = np.nan_to_num(own_m - np.clip(own_m, -usual_m, usual_m))
+        seasons_m = fit_seasons(training_months, (heights_m - slow_m[:, None] - drift_m)[rows])
+        return cls(np.where(enough, seasons_m, np.nan), record.months, slow_m, drift_m)
+
+    def knows(self, months: np.ndarray) -> np.ndarray:
+        return np.isin(months, self.months[np.isfinite(self.slow_m)])
+
+    def split(self, month: int, heights_m: np.ndarray) -> tuple[float, np.ndarray]:
+        """The slow signal and the anomalies. Outside the record, the gauges' mean stands for the former."""
+        anomalies_m = heights_m - calendar.seasonal_terms(np.array([month]))[0] @ self.seasons_m
+        row = month - self.months[0]
+        if 0 <= row < len(self.months) and np.isfinite(self.slow_m[row]):
+            return self.slow_m[row], anomalies_m - self.slow_m[row] - self.drift_m[row]
+        level_m = float(np.nanmean(anomalies_m)) if np.isfinite(anomalies_m).any() else 0.0
+        return level_m, anomalies_m - level_m
+
+
+@dataclass(frozen=True, eq=False)
+class Anomalies:
+    """The training months without their background."""
+
+    background: GaugeBackground
+    gauges_m: np.ndarray  # (months, stations); NaN in gaps.
+    cells_m: np.ndarray  # (months, cells); zero in gaps.
+    cell_seasons_m: np.ndarray  # (5, cells)
+
+    @classmethod
+    def of(cls, training: Overlap, record: Record) -> "Anomalies":
+        background = GaugeBackground.learn(record, training.months)
+        parts = [background.split(*each) for each in zip(training.months, training.heights_m, strict=True)]
+        slow_m, gauges_m = (np.array(part) for part in zip(*parts, strict=True))
+        cells_m, seasons_m = np.empty_like(training.fields_m), []
+        for start in range(0, cells_m.shape[1], _CELLS_PER_BATCH):
+            batch = slice(start, start + _CELLS_PER_BATCH)
+            fast_m = training.fields_m[:, batch] - slow_m[:, None]
+            seasons_m.append(fit_seasons(training.months, fast_m))
+            cells_m[:, batch] = np.nan_to_num(
+                fast_m - calendar.seasonal_terms(training.months) @ seasons_m[-1]
+            )
+        return cls(background, gauges_m, cells_m, np.hstack(seasons_m))
+
+
+def fit_seasons(months: np.ndarray, series: np.ndarray, term_count: int = 5) -> np.ndarray:
+    """(terms, columns): the mean and the harmonics of each column, which may have gaps."""
+    terms = calendar.seasonal_terms(months)[:, :term_count]
+    products = (terms[:, :, None] * terms[:, None]).reshape(len(months), -1)
+    normal = (np.isfinite(series).T @ products).reshape(-1, term_count, term_count)
+    normal += _HARMONIC_PENALTY[:term_count, :term_count]
+    return np.linalg.solve(normal, (np.nan_to_num(series).T @ terms)[..., None])[..., 0].T
+
+
+def _running_sum(values: np.ndarray, power: int = 0) -> np.ndarray:
+    lags = np.arange(SLOW_MONTHS) - SLOW_MONTHS // 2
+    return correlate1d(np.nan_to_num(values.astype(float)), lags**power, axis=0, mode="constant")
+
+
+def _running_mean(series: np.ndarray) -> np.ndarray:
+    counts = _running_sum(np.isfinite(series))
+    return _running_sum(series) / np.where(counts >= 0.3 * SLOW_MONTHS, counts, np.nan)
+
+
+def _running_line(series: np.ndarray) -> np.ndarray:
+    """The running mean, except that at the record's ends it follows the slope instead of lagging."""
+    known = np.isfinite(series)
+    count, first, second = (_running_sum(known, power) for power in range(3))
+    # The slope of a few years is mostly weather; this damps it, and hardly touches that of five.
+    second += SLOW_MONTHS * 24**2 / 12
+    with np.errstate(divide="ignore", invalid="ignore"):
+        line = (second * _running_sum(series) - first * _running_sum(series, 1)) / (count * second - first**2)
+    return np.where(known, line, np.nan)

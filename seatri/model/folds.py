@@ -1,0 +1,23 @@
+"""Blocked cross-validation: neighbouring months are alike, so they are held out together."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+LEAST_MONTHS = 24
+_FOLDS = 5
+
+
+def blocked_folds(count: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The rows to learn from, and the block of rows to test on."""
+    rows = np.arange(count)
+    for held in np.array_split(rows, _FOLDS):
+        yield np.setdiff1d(rows, held), held
+
+
+def spread_evenly(months: np.ndarray, most: int) -> np.ndarray:
+    """At most so many of the months, alike for all seasons and spread over the years."""
+    if len(months) <= most:
+        return months
+    by_season = months[np.lexsort((months, months % 12))]
+    return np.sort(by_season[((np.arange(most) + 0.5) * len(months) / most).astype(int)])
