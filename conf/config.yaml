@@ -41,6 +41,14 @@ tracking:
   uri: null
   experiment: seatri
 
+fetch:
+  cache: null  # ~/.cache/seatri
+  gauges_url: https://psmsl.org/data/obtaining/rlr.monthly.data/rlr_monthly.zip
+  altimetry_url: https://dap.ceda.ac.uk/neodc/esacci/sea_level/data/L4/MSLA/v2.0/{year}/ESACCI-SEALEVEL-L4-MSLA-MERGED-{year}{month}15000000-fv02.nc
+  altimetry_period: 1993-01:2015-12
+  retries: 3
+  refresh: false
+
 ui:
   port: 5000
 

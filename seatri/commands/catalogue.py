@@ -44,6 +44,9 @@ COMMANDS = {
         _FILES,
         ("paper", "epoch", "period", "method", "pairs", "workers", *_LEARNING),
     ),
+    "fetch": Command(
+        "download PSMSL's gauges and ESA CCI altimetry", "period=2013:2015", ("period", "fetch")
+    ),
     "ui": Command("open the MLflow UI on the tracking store", "ui.port=5000", ("tracking", "ui")),
 }
 
@@ -54,7 +57,7 @@ KEYS = {
     "region.box=[WEST,EAST,SOUTH,NORTH] or region.polygon=FILE",
     "baseline": "the months that fix the datum and choose the stations",
     "epoch": "the months to train on: 2015-06, 2015 or 1993-01:2015-12",
-    "period": "the months to reconstruct or score",
+    "period": "the months to reconstruct, score or fetch",
     "method": "paper (default), similar, pooled or calibrated",
     "k": "the order: 0 (Delaunay), 1, 2 (default), ... or inf",
     "pairs": "all (default) or climatological",
@@ -69,5 +72,6 @@ KEYS = {
     "paper": "paper.targets, paper.orders and paper.epochs, as the presets set them",
     "tracking": "tracking.uri (default: MLFLOW_TRACKING_URI, else ./mlflow.db), tracking.experiment",
     "output": "the folder for the files (default: a new one under outputs/ or multirun/)",
+    "fetch": "fetch.cache, fetch.gauges_url, fetch.altimetry_url, fetch.retries, fetch.refresh",
     "ui": "ui.port (default 5000)",
 }

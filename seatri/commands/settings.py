@@ -28,6 +28,7 @@ class Settings:
     corrections: Options
     region: Options
     paper: Options
+    fetch: Options
     baseline: str | None
     epoch: str | None
     period: str | None
@@ -64,7 +65,7 @@ def read_settings(config: DictConfig) -> Settings:
     values: Any = OmegaConf.to_container(
         OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"]), resolve=True
     )
-    for section in ("data", "corrections", "region", "paper", "tracking", "ui"):
+    for section in ("data", "corrections", "region", "paper", "fetch", "tracking", "ui"):
         if not isinstance(values[section], dict):
             raise InputError(
                 f"{section}={values[section]} is not an option. Set its keys: {section}.KEY=VALUE."
@@ -76,6 +77,7 @@ def read_settings(config: DictConfig) -> Settings:
         data=_options(values["data"]),
         corrections=_options(values["corrections"]),
         region=_options(values["region"]),
+        fetch=_options(values["fetch"]),
         paper=_options(values["paper"]),
         baseline=_months("baseline", values["baseline"]),
         epoch=_months("epoch", values["epoch"]),

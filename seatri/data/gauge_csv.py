@@ -132,6 +132,8 @@ def _heights(table: Table, column: int, unit: str | None, options: CsvOptions) -
     positions = [
         at for role in ("longitude", "latitude") if (at := find_column(table.headings, role, table.path))
     ]
+    table = replace(table, cells=table.cells.copy(deep=False))
+    table.cells[column] = table.cells[column].str.replace(rf"(?<=\d) ?{unit}$", "", regex=True)
     large = UNITS_M[unit] <= 0.01
     mark = options.decimal
     if large and mark is None:

@@ -31,7 +31,7 @@ def read_gia(path: Path) -> pd.Series:
     text = read_text(path, _KEY, None if path.suffix.lower() == ".csv" else "latin-1")
     is_peltier = re.search(r"(?m)^ *Lat\s+Long\s+Location", text)
     rates = _parse_peltier(text, path, is_peltier.start()) if is_peltier else _parse_csv(text, path)
-    rates = rates[~is_missing_code(rates.to_numpy()) | (rates.abs() < _FASTEST_MM_PER_YEAR)].dropna()
+    rates = rates.dropna()
     for station in rates.index[rates.groupby(level=0).transform("nunique") > 1][:1]:
         raise InputError(f"{path} has two rates for station {station}. Remove one.")
     for station in rates.index[rates.abs() > _FASTEST_MM_PER_YEAR][:1]:
@@ -68,4 +68,6 @@ def _parse_csv(text: str, path: Path) -> pd.Series:
     unit = re.search(r"(?<![a-z])(mm|cm|m)[\W_]*(per)?[\W_]*(year|yr|y|a)\b", table.headings[column].lower())
     if unit is None and re.search(r"[(\[]|[\W_][cm]?m$", table.headings[column].lower()):
         raise InputError(f"{path}: the unit of '{table.headings[column]}' is unknown. Give rate_mm_per_year.")
-    return (read_numbers(table, column) * _TO_MM[unit[1] if unit else "mm"]).set_axis(read_ids(table))
+    rates = read_numbers(table, column).set_axis(read_ids(table))
+    coded = is_missing_code(rates.to_numpy()) & (rates.abs() > _FASTEST_MM_PER_YEAR)
+    return rates[~coded] * _TO_MM[unit[1] if unit else "mm"]

@@ -8,7 +8,7 @@ from shapely.affinity import translate
 from shapely.geometry import mapping
 
 from seatri.data.network import Network
-from seatri.data.projection import unproject
+from seatri.data.projection import SPHERE, unproject
 
 
 def trace(network: Network, edges: np.ndarray, points_per_edge: int = 16) -> np.ndarray:
@@ -34,8 +34,8 @@ def triangles_geojson(network: Network, triangles: np.ndarray, about: dict[str, 
 
 
 def _outline(network: Network, corners: np.ndarray) -> shapely.Geometry:
-    """The three corners; but GeoJSON wants a shape across the date line or a pole cut at 180 degrees."""
-    if np.ptp(network.longitude[corners]) < 180:
+    """The three corners. On the sphere or across the date line, its traced outline, cut at 180 degrees."""
+    if network.projection != SPHERE and np.ptp(network.longitude[corners]) < 180:
         polygon = shapely.Polygon(np.column_stack([network.longitude[corners], network.latitude[corners]]))
         return shapely.geometry.polygon.orient(polygon)
     ring = trace(network, np.column_stack([corners, np.roll(corners, -1)])).reshape(-1, 2)
@@ -47,5 +47,5 @@ def _outline(network: Network, corners: np.ndarray) -> shapely.Geometry:
     pieces = [
         translate(shape, shift).intersection(shapely.box(-180, -90, 180, 90)) for shift in (-360, 0, 360)
     ]
-    parts = [part for part in shapely.get_parts(pieces) if part.area > 0]
+    parts = [part for part in shapely.get_parts(shapely.union_all(pieces, grid_size=1e-6)) if part.area > 0]
     return shapely.MultiPolygon([shapely.geometry.polygon.orient(part) for part in parts])

@@ -24,10 +24,12 @@ _SPREAD_PER_MEDIAN = 1.4826
 def screen_gauges(gauges: xr.Dataset) -> None:
     ids, months = gauges["station"].values.astype(str), np.sort(gauge_months(gauges))
     heights_m = pd.DataFrame(heights_of(gauges, ids, months), months)
-    by_season = heights_m.groupby(months % 12)
-    anomalies_m = heights_m - by_season.transform("median").where(
-        by_season.transform("count") > 4, heights_m.median(), axis=1
+    # The seasons come from differences to a running median, which a jump hardly bends.
+    by_season = (heights_m - heights_m.rolling(_WINDOW + 1, center=True, min_periods=1).median()).groupby(
+        months % 12
     )
+    anomalies_m = heights_m - by_season.transform("median").where(by_season.transform("count") > 4, 0)
+    anomalies_m -= anomalies_m.median()
     vectors = sphere.unit_vectors(gauges["longitude"].values, gauges["latitude"].values)
     reach = _NEIGHBOURHOOD_KM / sphere.EARTH_RADIUS_KM
     neighbours = cKDTree(vectors).query(vectors, _NEIGHBOURS + 1, distance_upper_bound=reach)[1]

@@ -5,8 +5,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import mlflow.pyfunc
 import pandas as pd
 import pytest
+import xarray as xr
 import yaml
 from support.programs import client, stored_runs, summary
 from support.shared import BASELINE, REAL_FILES, needs_real_data
@@ -98,3 +100,29 @@ def test_every_method_sweeps_registers_and_loads(command, files):
     command("train", "-m", *files, "region=custom", "epoch=2004:2005", methods, "register=sea", "alias=best")
     assert seatri.load_model("models:/sea@best", tracking_uri="sqlite:///mlflow.db").method == "calibrated"
     assert stored_runs()["method=calibrated"].data.params.keys() >= {"k", "ridge", "reach_km"}
+
+
+def test_station_names_of_a_csv_file_stay_text(command, sea, files):
+    names = ['=HYPERLINK("x")', 'The "Old" Pier, $5 $^', "-1+2", *"defghij"]
+    table = sea[0].assign_coords(name=("station", names)).to_dataframe().reset_index()
+    table.drop(columns="flagged").to_csv("gauges.csv", index=False)
+    command("train", *files, "data.gauges=gauges.csv", "data.unit=m", "region=custom", "output=out")
+    assert pd.read_csv("out/stations.csv")["name"][:3].tolist() == [f"'{names[0]}", names[1], "'-1+2"]
+    features = json.loads(Path("out/triangles.geojson").read_text())["features"]
+    assert {name for feature in features for name in feature["properties"]["names"]} == set(names)
+
+
+def test_corrections_travel_with_the_model(command, sea, files):
+    (1010 + 50 * sea[1].fillna(0)).rename("slp").assign_attrs(units="hPa").to_netcdf("slp.nc")
+    swept = command("train", "-m", *files, "region=custom", "k=1,2", "holdout_months=0")
+    assert swept.err.count("feel air pressure") == 1
+    command("train", *files, "region=custom", "corrections.pressure=slp.nc", "output=out")
+    assert "these lack it" in command("reconstruct", *files, "model=out/model", status=2).err
+    command(
+        "reconstruct", *files, "model=out/model", "corrections.pressure=slp.nc", "period=2001", "output=maps"
+    )
+    assert xr.load_dataset("maps/reconstruction.nc").attrs["corrections"] == "pressure"
+    loaded = mlflow.pyfunc.load_model("out/model")
+    with pytest.raises(seatri.InputError, match="params="):
+        loaded.predict(loaded.input_example)
+    assert len(loaded.predict(loaded.input_example, params={"corrections": "pressure"})) > 200

@@ -55,6 +55,8 @@ def read_times(table: Table, order: str | None) -> pd.Series:
                 raise ValueError(text)
         except (ValueError, OverflowError):
             cure = "Write dates as 2015-06 or 2015-06-15, with all four digits of the year."
+            if re.fullmatch(r"\d{5}([.,]\d+)?", text):
+                cure = "If it is a spreadsheet's day number, format the column as dates and export it again."
             raise table.error(
                 column, texts == text, f"which is not a date{f' in the order {order}' * bool(order)}. {cure}"
             ) from None

@@ -20,7 +20,9 @@ def has_station(roles: set[str]) -> bool:
 
 
 def clean_id(text: str) -> str:
-    """A spreadsheet may have turned 7 into 7.0."""
+    """A spreadsheet may have turned 70 into 70.0 or 7.00E+01."""
+    if re.fullmatch(r"\d(\.\d+)?E\+0\d", text):
+        text = repr(float(text))
     return re.sub(r"^(\d+)[.,]0+$", r"\1", " ".join(text.split()))
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from seatri.data.text.headings import unit_named
+from seatri.data.text.headings import UNITS_M, split_unit, unit_named
 from seatri.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -26,11 +26,13 @@ _MARKS = (
     (b"\xff\xfe", "utf-16"),
     (b"\xfe\xff", "utf-16"),
 )
-_INVISIBLE = dict.fromkeys([0xFEFF, 0x200B, 0x200E, 0x200F, 0x2060, 0x1A]) | {
+_PLAIN_SIGNS = dict.fromkeys([0xFEFF, 0x200B, 0x200E, 0x200F, 0x2060, 0x1A]) | {
     0xA0: " ",
     0x202F: " ",
     0x2009: " ",
 }
+_PLAIN_SIGNS |= {0xFF10 + digit: str(digit) for digit in range(10)} | {0xFF0E: ".", 0xFF0D: "-"}
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 @dataclass(frozen=True)
@@ -66,14 +68,15 @@ def read_text(path: Path, key: str, encoding: str | None = None) -> str:
             raise InputError(
                 f"{path} cannot be decoded ({error}). Correct data.encoding, or save it as UTF-8."
             ) from None
-        text = content.decode("cp1252", "replace")
+        # Byte by byte, since a UTF-8 file with one stray byte should keep its other letters.
+        text = content.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)
         if "\0" not in text:
             log.warning(
                 "%s is not UTF-8, and is read as Windows-1252. If names look wrong, set data.encoding.", path
             )
     if "\0" in text.rstrip("\0"):
         raise InputError(f"{key}: {path} is not a text file. Export it as CSV, or unpack it.")
-    return re.sub(r"\r+\n?", "\n", unicodedata.normalize("NFC", text.rstrip("\0")).translate(_INVISIBLE))
+    return re.sub(r"\r+\n?", "\n", unicodedata.normalize("NFC", text.rstrip("\0")).translate(_PLAIN_SIGNS))
 
 
 def parse_table(text: str, path: Path, is_header: Callable[[list[str]], bool], wanted: str) -> Table:
@@ -119,7 +122,7 @@ def _read_rows(
     try:
         for fields in reader:
             row = [field.strip() for field in fields]
-            if not any(row) or row == headings or (row[0].startswith("#") and len(row) != width):
+            if not any(row) or row == headings or (row[0].startswith(("#", "```")) and len(row) != width):
                 continue
             number = header_line + reader.line_num
             # A short row of a table split by spaces does not say which of its values is missing.
@@ -137,13 +140,16 @@ def _read_rows(
         raise InputError(
             f"{path}, line {header_line + reader.line_num}: {error}. Close every quote."
         ) from None
-    first = next(iter(rows.values()), [])
-    if any(map(unit_named, first)) and not any(character.isdigit() for character in "".join(first)):
+    if rows and not any(character.isdigit() for character in "".join(next(iter(rows.values())))):
         units = rows.pop(next(iter(rows)))  # A row of units under the header, as ERDDAP servers write.
-        headings = [
-            f"{name} ({unit})" if unit_named(unit) else name
-            for name, unit in zip(headings, units, strict=True)
-        ]
+        headings = [_with_unit(name, unit, path) for name, unit in zip(headings, units, strict=True)]
     if not rows:
         raise InputError(f"{path} has a header and no values. Check that it is the file you meant.")
     return Table(path, headings, pd.DataFrame(list(rows.values()), list(rows), dtype=object), separator)
+
+
+def _with_unit(heading: str, text: str, path: Path) -> str:
+    unit, own = unit_named(text.partition("/")[0]), split_unit(heading)[1]
+    if unit and own and UNITS_M[unit] != UNITS_M[own]:
+        raise InputError(f"{path}: '{heading}' has the unit {text} in the row below it. Correct one.")
+    return f"{heading} ({text.strip('()[]')})" if unit and not own else heading
