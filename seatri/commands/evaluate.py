@@ -24,7 +24,7 @@ from seatri.errors import InputError
 from seatri.evaluation.pairs import score_pairs
 from seatri.evaluation.quality import Q_COLUMNS, horizon_months, quality_curve, whole_years
 from seatri.evaluation.scores import score_months, summarise
-from seatri.model.model import Model
+from seatri.model.trained import Trained
 from seatri.plots.curves import plot_monthly_scores, plot_quality
 
 log = logging.getLogger(__name__)
@@ -111,7 +111,7 @@ def _plan_scores(settings: Settings) -> Plan:
 
 
 def _score_model(
-    model: Model, months: np.ndarray, heights_m: np.ndarray, altimetry: xr.DataArray, output: Output
+    model: Trained, months: np.ndarray, heights_m: np.ndarray, altimetry: xr.DataArray, output: Output
 ) -> Result:
     scores = score_months(model, months, heights_m, altimetry)
     write_csv(output.file("scores.csv"), scores)

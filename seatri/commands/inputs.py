@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from seatri.api import load_model
+from seatri.api import load_trained
 from seatri.commands.settings import Options, Settings
 from seatri.data.altimetry import read_altimetry
 from seatri.data.corrections import correct_gauges
@@ -20,7 +20,7 @@ from seatri.data.study import Study, prepare_study
 from seatri.errors import InputError
 from seatri.files import sha256
 from seatri.model.heights import check_same_corrections
-from seatri.model.model import Model
+from seatri.model.trained import Trained
 from seatri.months import select_months, to_dates
 from seatri.options import parse_count
 from seatri.triangulation.limits import check_size
@@ -32,7 +32,7 @@ def gauges_of(settings: Settings) -> xr.Dataset:
     return _corrected_gauges(settings.data, settings.corrections)
 
 
-def gauges_for(settings: Settings, model: Model) -> xr.Dataset:
+def gauges_for(settings: Settings, model: Trained) -> xr.Dataset:
     """Only the model's stations and the period are corrected, since DAC files are many."""
     check_same_corrections(model.corrections, [kind for kind, path in settings.corrections if path])
     gauges = _gauges(settings.data)
@@ -58,12 +58,12 @@ def study_of(
     return study
 
 
-def model_of(settings: Settings) -> Model:
+def model_of(settings: Settings) -> Trained:
     if settings.model is None:
         raise InputError(
             "model is not set. Add model=models:/NAME@ALIAS, or the model/ folder that train wrote."
         )
-    return load_model(settings.model, tracking_uri=settings.tracking_uri)
+    return load_trained(settings.model, settings.tracking_uri)
 
 
 def forget_inputs() -> None:

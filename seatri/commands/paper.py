@@ -30,7 +30,7 @@ from seatri.evaluation.series import (
 )
 from seatri.model.fit import fit_study
 from seatri.model.method import Delaunay
-from seatri.model.model import Model
+from seatri.model.trained import Trained
 from seatri.options import parse_choice, parse_order
 from seatri.plots.curves import plot_area_means, plot_quality
 from seatri.plots.maps import Comparison, plot_misfits, plot_reconstructions, plot_stations
@@ -69,7 +69,7 @@ def _listed(settings: Settings, key: str) -> tuple:
     return values
 
 
-def _fit(settings: Settings, study: Study) -> Model:
+def _fit(settings: Settings, study: Study) -> Trained:
     return fit_study(study, settings.method, settings.k, settings.time_limit_seconds)
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from seatri import months as calendar
 from seatri.data.study import Study
-from seatri.model.model import Model
+from seatri.model.trained import Trained
 from seatri.plots.page import Page
 from seatri.tracking.address import redact
 
@@ -68,6 +68,6 @@ def study_parameters(study: Study) -> dict[str, Any]:
     }
 
 
-def model_parameters(location: str | None, model: Model) -> dict[str, Any]:
+def model_parameters(location: str | None, model: Trained) -> dict[str, Any]:
     facts = {key: model.description[key] for key in ("method", "k", "epoch", "baseline", "region")}
     return {"model": redact(str(location)), **facts}

@@ -20,7 +20,7 @@ from seatri.data.map_file import write_batches
 from seatri.data.provenance import provenance
 from seatri.data.tables import write_csv
 from seatri.evaluation.series import map_means, trend_mm_per_year
-from seatri.model.model import Model
+from seatri.model.trained import Trained
 from seatri.plots.curves import plot_area_means
 from seatri.plots.maps import plot_triangles
 
@@ -52,7 +52,7 @@ def plan(settings: Settings) -> Plan:
 
 
 def _reconstruct(
-    model: Model,
+    model: Trained,
     location: str,
     months: np.ndarray,
     heights_m: np.ndarray,

@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any
 
 import pandas as pd
-from mlflow.entities import Run as StoredRun
 
 from seatri.commands.job import JOB_TAG, OUTPUT_TAG, run_tags
 from seatri.commands.plan import Output
@@ -16,7 +15,7 @@ from seatri.evaluation.quality import Q_COLUMNS
 from seatri.files import write_json
 from seatri.plots.curves import plot_bars, plot_quality
 from seatri.tracking.registry import MODEL_URI_TAG, register
-from seatri.tracking.runs import Run
+from seatri.tracking.runs import Run, StoredRun
 
 SKILL = "holdout_skill_percent"
 # The first of these that the children have is drawn.

@@ -26,8 +26,8 @@ from seatri.model.calibration import check_calibratable
 from seatri.model.fit import fit_study
 from seatri.model.folds import spread_evenly
 from seatri.model.method import Lesson
-from seatri.model.model import Model
 from seatri.model.storage import check_replaceable
+from seatri.model.trained import Trained
 from seatri.plots.maps import plot_triangles
 from seatri.tracking.pyfunc import save_pyfunc
 
@@ -119,7 +119,7 @@ def _train(settings: Settings, study: Study, held_out: np.ndarray, output: Outpu
     )
 
 
-def _write_triangles(model: Model, lesson: Lesson, output: Output) -> None:
+def _write_triangles(model: Trained, lesson: Lesson, output: Output) -> None:
     network, training, triangles = model.network, model.rule.training, lesson.triangulation.triangles
     about = {
         "name": f"{'SYNTHETIC ' * output.synthetic}triangles",

@@ -7,7 +7,7 @@ import xarray as xr
 from seatri import months as calendar
 from seatri.data.altimetry import read_months
 from seatri.model.method import Delaunay
-from seatri.model.model import Model
+from seatri.model.trained import Trained
 from seatri.progress import progress
 
 CM_PER_M = 100.0
@@ -22,7 +22,7 @@ def variance_cm2(misfit_m: np.ndarray) -> float:
 
 
 def score_months(
-    model: Model, months: np.ndarray, heights_m: np.ndarray, altimetry: xr.DataArray
+    model: Trained, months: np.ndarray, heights_m: np.ndarray, altimetry: xr.DataArray
 ) -> pd.DataFrame:
     """One row a month. Both are scored on the cells in the hull of the gauges that the model used."""
     network = model.network

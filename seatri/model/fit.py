@@ -11,6 +11,7 @@ from seatri.data.regions import Region
 from seatri.data.study import Study, prepare_study
 from seatri.model.catalogue import tune_method
 from seatri.model.model import Model
+from seatri.model.trained import Trained
 from seatri.model.uncertainty import estimate_uncertainty
 from seatri.options import DEFAULT_ORDER, METHODS, parse_choice, parse_order, parse_time_limit
 
@@ -42,10 +43,10 @@ def fit(
     study = prepare_study(
         gauges, altimetry, region, baseline, epoch, "epoch", DEFAULT_ORDER if k is None else k
     )
-    return fit_study(study, method, k, parse_time_limit(time_limit_seconds))
+    return Model(fit_study(study, method, k, parse_time_limit(time_limit_seconds)))
 
 
-def fit_study(study: Study, method: str, k: float | None, time_limit_seconds: float | None) -> Model:
+def fit_study(study: Study, method: str, k: float | None, time_limit_seconds: float | None) -> Trained:
     if not study.inputs.keys() & set(ATMOSPHERIC) and not study.inputs["gauges"].get("synthetic"):
         log.warning(_UNCORRECTED)
     learn, tuned = tune_method(method, study, k, time_limit_seconds)
@@ -63,4 +64,4 @@ def fit_study(study: Study, method: str, k: float | None, time_limit_seconds: fl
         "baseline": calendar.describe(study.baseline, 100),
         "inputs": study.inputs,
     }
-    return Model(rule, description, uncertainty)
+    return Trained(rule, description, uncertainty)

@@ -1,59 +1,47 @@
-"""A trained model: it stands alone, and turns raw gauge heights into maps."""
+"""The model as users hold it. Its members are a promise; what it is made of is not."""
 
-import logging
-from collections.abc import Iterator
+import copy
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from seatri import months as calendar
-from seatri.data.corrections import KINDS
-from seatri.data.network import Network, Overlap
 from seatri.data.provenance import provenance
 from seatri.errors import InputError
-from seatri.model.catalogue import restore_method
-from seatri.model.heights import tie_heights
-from seatri.model.maps import build_maps, describe_maps
-from seatri.model.method import Method
-from seatri.model.storage import flatten, read_folder, rebuild, section, write_folder
-from seatri.model.uncertainty import Uncertainty
-from seatri.progress import progress
-
-log = logging.getLogger(__name__)
+from seatri.model.trained import Trained
 
 _MOST_VALUES_IN_MEMORY = 400_000_000
-_VALUES_PER_BATCH = 4_000_000
 
 
 class Model:
-    """Get one from `seatri.fit` or `seatri.load_model`."""
+    """Get one from `seatri.fit` or `seatri.load_model`. It needs no altimetry."""
 
-    def __init__(self, rule: Method, description: dict[str, Any], uncertainty: Uncertainty | None) -> None:
-        self.rule = rule
-        self.network = rule.network
-        self.uncertainty = uncertainty
-        self.description = description
+    def __init__(self, trained: Trained) -> None:
+        self._trained = trained
 
     @property
     def method(self) -> str:
-        return self.description["method"]
+        return self._trained.method
 
     @property
     def k(self) -> float:
-        return self.rule.k
+        return self._trained.k
 
     @property
     def stations(self) -> list[str]:
         """The ids of the gauges that the model can use."""
-        return self.network.ids.tolist()
+        return self._trained.stations
 
     @property
     def corrections(self) -> list[str]:
         """Those of `dac`, `pressure` and `gia` that the training gauges had."""
-        return [kind for kind in KINDS if kind in self.description["inputs"]]
+        return self._trained.corrections
+
+    @property
+    def description(self) -> dict[str, Any]:
+        """How it was trained: among others `region`, `epoch`, `baseline`, `projection` and `inputs`."""
+        return copy.deepcopy(self._trained.description)
 
     def __repr__(self) -> str:
         epoch = self.description["epoch"]
@@ -65,72 +53,16 @@ class Model:
         `period` defaults to all months from the first to the last height of the model's stations.
         A month with too few gauges is all NaN. A model trained on 24 months or more adds `ssa_error`.
         """
-        months, heights_m = self.heights(gauges, period)
-        if len(months) * self.network.sea.size > _MOST_VALUES_IN_MEMORY:
+        months, heights_m = self._trained.heights(gauges, period)
+        cells = self._trained.network.sea.size
+        if len(months) * cells > _MOST_VALUES_IN_MEMORY:
             raise InputError(
-                f"{len(months)} maps of {self.network.sea.size} cells are too many to hold in memory. "
+                f"{len(months)} maps of {cells} cells are too many to hold in memory. "
                 "Ask for a shorter period, or use seatri reconstruct, which writes them as it goes."
             )
-        (maps,) = self.maps(months, heights_m, provenance(gauges), months_per_batch=len(months))
+        (maps,) = self._trained.maps(months, heights_m, provenance(gauges), months_per_batch=len(months))
         return maps
 
     def save(self, folder: str | PathLike) -> None:
         """Write the model as a folder that `seatri.load_model` reads."""
-        arrays = flatten({"network": self.network, "training": self.rule.stored_training()})
-        arrays |= {} if self.uncertainty is None else flatten({"uncertainty": self.uncertainty})
-        arrays |= {f"method.{name}": array for name, array in self.rule.arrays().items()}
-        write_folder(Path(folder), self.description, arrays)
-
-    def heights(
-        self, gauges: xr.Dataset, period: object = None, within: np.ndarray | None = None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The months of the period, and their (months, stations) heights on the altimetry's datum."""
-        return tie_heights(self.network, self.corrections, gauges, period, within)
-
-    def maps(
-        self,
-        months: np.ndarray,
-        heights_m: np.ndarray,
-        gauges: dict[str, Any],
-        months_per_batch: int | None = None,
-    ) -> Iterator[xr.Dataset]:
-        """The maps of `heights` in batches; `gauges` is their provenance."""
-        size = months_per_batch or max(1, _VALUES_PER_BATCH // self.network.sea.size)
-        self.rule.warn_of(months[np.isfinite(heights_m).sum(axis=1) >= 3])
-        surfaces, empty, unproven = [], [], []
-        for row in progress(range(len(months)), "Reconstructing", len(months)):
-            surface = self.rule.surface(int(months[row]), heights_m[row])
-            surfaces.append(surface)
-            if surface is None or not np.isfinite(surface.values_m).any():
-                empty.append(months[row])
-            elif surface.gap > 0:
-                unproven.append(months[row])
-            if row == len(months) - 1:
-                _report(np.array(empty), np.array(unproven))
-            if len(surfaces) == size or row == len(months) - 1:
-                batch = build_maps(
-                    self.network, months[row + 1 - len(surfaces) : row + 1], surfaces, self.uncertainty
-                )
-                surfaces = []
-                yield batch.assign_attrs(describe_maps(self.description, gauges))
-
-
-def _report(empty: np.ndarray, unproven: np.ndarray) -> None:
-    if len(empty):
-        log.warning("%d months are empty for want of gauges: %s.", len(empty), calendar.describe(empty, 20))
-    if len(unproven):
-        log.warning("The time limit left the triangles of %s unproven.", calendar.describe(unproven))
-
-
-def load_folder(folder: Path) -> Model:
-    description, arrays = read_folder(folder)
-    try:
-        network, training = rebuild(Network, "network", arrays), rebuild(Overlap, "training", arrays)
-        rule = restore_method(description, network, training, section("method", arrays))
-        uncertainty = rebuild(Uncertainty, "uncertainty", arrays) if section("uncertainty", arrays) else None
-    except (KeyError, TypeError) as error:
-        raise InputError(f"{folder} is damaged ({error}). Copy the model again, or train it again.") from None
-    stored = {
-        key: value for key, value in description.items() if key not in ("format_version", "arrays_sha256")
-    }
-    return Model(rule, stored, uncertainty)
+        self._trained.save(Path(folder).expanduser())

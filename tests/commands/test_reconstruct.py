@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from compliance_checker.runner import CheckSuite, ComplianceChecker
 from support.programs import summary
 from support.seas import without, write_sea
 
 import seatri
 from seatri.evaluation.series import trend_mm_per_year
-from seatri.model import model as module
+from seatri.model import trained as module
 
 
 def test_maps_means_and_trend_with_the_altimetry_gone(command, sea, tmp_path, monkeypatch):
@@ -32,6 +33,17 @@ def test_maps_means_and_trend_with_the_altimetry_gone(command, sea, tmp_path, mo
     np.testing.assert_allclose(pd.read_csv("out/area_mean.csv")["ssa_m"], means_m)
     trend = pytest.approx(trend_mm_per_year(np.arange(24000, 24024), means_m))
     assert summary("out")["metrics"] == {"months": 24, "empty_months": 1, "trend_mm_per_year": trend}
+
+
+def test_the_file_passes_a_cf_checker(command, sea, files):
+    seatri.fit(*sea, region=seatri.Region(), epoch="2004:2005").save("model")
+    command("reconstruct", *files, "model=model", "period=2000", "output=out")
+    assert "Permanent Service" in xr.load_dataset("out/reconstruction.nc").attrs["acknowledgement"]
+    CheckSuite.load_all_available_checkers()
+    passed, crashed = ComplianceChecker.run_checker(
+        "out/reconstruction.nc", ["cf:1.8"], 0, "strict", output_filename="cf.txt"
+    )
+    assert passed and not crashed, Path("cf.txt").read_text()
 
 
 def test_a_period_of_only_empty_months_still_ends_well(command, sea, tmp_path):

@@ -9,7 +9,9 @@ from seatri.data.outlines import triangles_geojson
 
 def shapes_of(gauges, altimetry):
     model = seatri.fit(gauges, altimetry, region=seatri.Region(), epoch="2001-01")
-    collection = triangles_geojson(model.network, model.rule.lessons()[0].triangulation.triangles, {})
+    collection = triangles_geojson(
+        model._trained.network, model._trained.rule.lessons()[0].triangulation.triangles, {}
+    )
     shapes = np.array([shapely.geometry.shape(feature["geometry"]) for feature in collection["features"]])
     assert shapely.is_valid(shapes).all()
     assert (np.abs(shapely.total_bounds(shapes)) <= [180, 90, 180, 90]).all()

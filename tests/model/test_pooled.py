@@ -12,13 +12,13 @@ from seatri.model.pooled import pool_costs
 def test_the_triangles_are_optimal_for_the_summed_cost(sea):
     region = seatri.Region(stations=[1, 2, 3, 4, 6, 7, 8, 9])
     model = seatri.fit(*sea, region=region, epoch=2003, method="pooled", k=np.inf)
-    network, training = model.network, model.rule.training
+    network, training = model._trained.network, model._trained.rule.training
 
     def summed_cost(triangles):
         interpolate = network.cell_index.interpolation(np.array(list(triangles)))
         return ((interpolate(training.heights_m) - training.fields_m) ** 2).sum()
 
-    ((_, pooled),) = model.rule.lessons()
+    ((_, pooled),) = model._trained.rule.lessons()
     least = min(map(summed_cost, brute_force.all_triangulations(brute_force.rational(network.points))))
     assert [summed_cost(pooled.triangles), pooled.cost] == pytest.approx([least, least])
     assert least < 0.99 * pooled.delaunay_cost
@@ -46,6 +46,6 @@ def test_gaps_in_a_bad_gauge_do_not_draw_the_triangles_to_it(sea):
             method="pooled",
             k=np.inf,
         )
-        triangles = model.rule.lessons()[0].triangulation.triangles
+        triangles = model._trained.rule.lessons()[0].triangulation.triangles
         neighbours.append(set(itertools.chain(*triangles[(triangles == 8).any(axis=1)])))
     assert neighbours[0] == neighbours[1]

@@ -40,7 +40,7 @@ class TestRealNorthSea:
     @pytest.mark.parametrize("k", [0, 1, 2, 3, 5, 7, math.inf])
     def test_training_cost(self, fit, k):
         model = fit("2015-06", k)
-        ((_, result),) = model.rule.lessons()
+        ((_, result),) = model._trained.rule.lessons()
         known = expected("north-sea.json")
         assert list(map(int, model.stations)) == known["stations"]
         assert result.proven_optimal
@@ -54,7 +54,9 @@ class TestRealNorthSea:
     def test_variances(self, fit, real_gauges, real_north_sea):
         model = fit("2015-06")
         for month, known in expected("north-sea.json")["variance_cm2_trained_2015-06_k2"].items():
-            score = score_months(model, *model.heights(real_gauges, month), real_north_sea).iloc[0]
+            score = score_months(
+                model._trained, *model._trained.heights(real_gauges, month), real_north_sea
+            ).iloc[0]
             assert score[["stations", "variance_cm2", "delaunay_variance_cm2"]].tolist() == pytest.approx(
                 [known["stations"], known["min_error"], known["delaunay"]], rel=1e-5
             )

@@ -23,7 +23,11 @@ def test_ids_are_drawn_as_plain_text_and_synthetic_data_is_labelled(sea, tmp_pat
 
     monkeypatch.setattr(Figure, "savefig", remember)
     plot_stations(
-        Page(tmp_path / "map.png", True), model.network, sea[1].values[0], np.arange(10) > 2, "2000-01"
+        Page(tmp_path / "map.png", True),
+        model._trained.network,
+        sea[1].values[0],
+        np.arange(10) > 2,
+        "2000-01",
     )
     assert {*ids, "no value in this month (3)", "Sea surface anomaly (cm)"} <= set(texts)
     assert any(text.startswith("SYNTHETIC") for text in texts)

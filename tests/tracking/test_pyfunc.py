@@ -1,9 +1,13 @@
+import json
+import sys
 from pathlib import Path
 
 import mlflow.pyfunc
 import numpy as np
 import pandas as pd
 import pytest
+import requests
+from support.programs import free_port, serving
 from support.seas import without
 
 import seatri
@@ -14,7 +18,7 @@ from seatri.tracking.pyfunc import save_pyfunc
 def stored(sea, tmp_path_factory):
     folder = tmp_path_factory.mktemp("pyfunc") / "model"
     model = seatri.fit(*sea, region=seatri.Region(), epoch="2003")
-    save_pyfunc(model, folder)
+    save_pyfunc(model._trained, folder)
     return model, folder, mlflow.pyfunc.load_model(str(folder))
 
 
@@ -62,3 +66,16 @@ def test_it_has_a_signature_and_a_working_example_and_no_pickle(stored):
 def test_bad_frames_are_refused(stored, frame, message):
     with pytest.raises(seatri.InputError, match=message):
         stored[2].predict(pd.DataFrame(frame))
+
+
+def test_a_served_model_answers_with_valid_json(sea, stored):
+    model, folder, _ = stored
+    frame = as_frame(without(sea[0], [2, 9], "2000-01").isel(time=[0, 1]))
+    request = {"dataframe_split": json.loads(frame.to_json(orient="split", index=False, date_format="iso"))}
+    port = free_port()
+    serve = [sys.executable, "-m", "mlflow", "models", "serve", "-m", folder, "--env-manager", "local"]
+    with serving([*serve, "--port", str(port)], port) as address:
+        answer = requests.post(f"{address}/invocations", json=request)
+    rows = json.loads(answer.text, parse_constant=pytest.fail)["predictions"]
+    known_m = model.predict(without(sea[0], [2, 9], "2000-01"), "2000-01:2000-02")["ssa"].to_series().dropna()
+    assert [row["ssa"] for row in rows] == pytest.approx(known_m.tolist())

@@ -136,7 +136,7 @@ def test_the_originals_give_the_model_of_the_cube(real_gauges, real_north_sea):
         seatri.fit(real_gauges, each, epoch="2015-06", baseline="2015-05:2015-06")
         for each in (originals, real_north_sea)
     ]
-    first, second = (model.rule.lessons()[0].triangulation for model in models)
+    first, second = (model._trained.rule.lessons()[0].triangulation for model in models)
     assert first.triangles.tolist() == second.triangles.tolist()
     assert (first.cells, first.cost) == (second.cells, pytest.approx(second.cost, rel=1e-6))
 
@@ -147,7 +147,7 @@ def test_the_cci_files_train(real_gauges):
     assert cci["time"].dt.strftime("%Y-%m").values.tolist() == ["2015-01", "2015-02"]
     with netCDF4.Dataset(OTHERS / "slcci-v2-2015-02.nc") as file:
         assert cci[1].mean().item() == pytest.approx(file["sla"][:].astype(float).mean())
-    result = seatri.fit(real_gauges, cci, epoch="2015-02").rule.lessons()[0].triangulation
+    result = seatri.fit(real_gauges, cci, epoch="2015-02")._trained.rule.lessons()[0].triangulation
     assert result.cells > 1000 and result.cost < result.delaunay_cost
 
 
