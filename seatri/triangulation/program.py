@@ -1,5 +1,6 @@
 """The integer program that picks a triangulation from the candidates, solved by SCIP."""
 
+import itertools
 import math
 import time
 from typing import NamedTuple
@@ -7,11 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from pyscipopt import LP, SCIP_LPPARAM, SCIP_PARAMSETTING, Model, quicksum
 
+from seatri.triangulation.geometry import Geometry
+
 _INTEGRALITY = 1e-6
 _DUAL_TOLERANCE = 1e-8
 _DEVEX_PRICING = 6
 # With so many candidates, the last basis is a worse start for new costs than none.
 _CANDIDATES_PER_POINT_FOR_COLD_START = 20
+_POINTS_WORTH_PRESOLVING = 2000
 _FIRST_MARGIN = 0.002  # Of the bound; most optima lie closer to it.
 _MARGIN_SLACK = 1e-3  # Covers the tolerance of the reduced costs.
 
@@ -27,11 +31,13 @@ class Program:
     """One variable for each candidate and one equation for each edge.
 
     An inner edge has as many triangles on its left as on its right, and a hull edge has one.
-    The closed sphere has no hull; there the triangles number 2n - 4.
+    The closed sphere has no hull, and one more equation says that it is covered once. That is the same as
+    having 2n - 4 triangles; it is stated for one spot, since a dense row slows the simplex twentyfold.
     The relaxation is nearly always integral, so branch and bound runs only when it is not.
     """
 
-    def __init__(self, triangles: np.ndarray, point_count: int) -> None:
+    def __init__(self, triangles: np.ndarray, geometry: Geometry) -> None:
+        point_count = len(geometry)
         tails, heads = triangles, triangles[:, [1, 2, 0]]
         edges, rows = np.unique(
             np.minimum(tails, heads) * point_count + np.maximum(tails, heads), return_inverse=True
@@ -40,11 +46,11 @@ class Program:
         has_side = np.zeros((2, len(edges)))
         has_side[(tails > heads).astype(np.intp), self._rows] = 1
         self._sums = has_side[0] - has_side[1]
+        self._over_spot = np.zeros(len(triangles), dtype=bool)
         if not self._sums.any():
-            self._rows = np.column_stack([self._rows, np.full(len(triangles), len(edges))])
-            self._signs = np.column_stack([self._signs, np.ones(len(triangles))])
-            self._sums = np.append(self._sums, 2 * point_count - 4)
+            self._over_spot = _over_one_spot(triangles, geometry)
         self._starts_cold = len(triangles) > _CANDIDATES_PER_POINT_FOR_COLD_START * point_count
+        self._presolves = point_count > _POINTS_WORTH_PRESOLVING
         self._relaxation: LP | None = None
 
     def solve(self, costs: np.ndarray, deadline: float = math.inf) -> Choice:
@@ -72,14 +78,15 @@ class Program:
         self._relaxation = relaxation = LP()
         relaxation.setRealParam(SCIP_LPPARAM.DUALFEASTOL, _DUAL_TOLERANCE)
         relaxation.setIntParam(SCIP_LPPARAM.SCALING, 0)  # All coefficients are 1 or -1.
-        relaxation.setIntParam(SCIP_LPPARAM.PRESOLVING, 0)
+        relaxation.setIntParam(SCIP_LPPARAM.PRESOLVING, int(self._presolves))
         relaxation.setIntParam(SCIP_LPPARAM.PRICING, _DEVEX_PRICING)
         relaxation.setIntParam(SCIP_LPPARAM.FROMSCRATCH, int(self._starts_cold))
         sums = self._sums.tolist()
         relaxation.addRows([[]] * len(sums), sums, sums)
         entries = list(zip(self._rows.ravel().tolist(), self._signs.ravel().tolist(), strict=True))
-        width = self._rows.shape[1]
-        relaxation.addCols([entries[at : at + width] for at in range(0, len(entries), width)], costs.tolist())
+        relaxation.addCols([entries[at : at + 3] for at in range(0, len(entries), 3)], costs.tolist())
+        if over_spot := np.flatnonzero(self._over_spot).tolist():
+            relaxation.addRow([(column, 1.0) for column in over_spot], 1.0, 1.0)
         return relaxation
 
     def _branch(self, costs: np.ndarray, reduced_costs: np.ndarray, bound: float, deadline: float) -> Choice:
@@ -116,6 +123,8 @@ class Program:
         for row_terms, total in zip(terms, self._sums.tolist(), strict=True):
             if row_terms or total:
                 model.addCons(quicksum(row_terms) == total)
+        if self._over_spot.any():
+            model.addCons(quicksum(itertools.compress(used, self._over_spot[kept])) == 1)
         model.setParam("limits/time", _seconds_until(deadline))
         model.optimize()
         status = model.getStatus()
@@ -125,6 +134,15 @@ class Program:
             raise RuntimeError(f"SCIP ended with status '{status}'.")
         chosen = kept[[model.getVal(x) > 0.5 for x in used]] if model.getNSols() else None
         return Choice(chosen, max(model.getDualbound(), 0.0), status != "timelimit", True)
+
+
+def _over_one_spot(triangles: np.ndarray, geometry: Geometry) -> np.ndarray:
+    """Mask of the triangles over the spot beside point 0, just left of the first triangle's first edge."""
+    around = np.flatnonzero(triangles[:, 0] == 0)
+    corner, start, end = triangles[around].T
+    towards = np.full(len(around), start[0])
+    covers = (geometry.turn(corner, start, towards) >= 0) & (geometry.turn(corner, towards, end) > 0)
+    return np.isin(np.arange(len(triangles)), around[covers])
 
 
 def _seconds_until(deadline: float) -> float:

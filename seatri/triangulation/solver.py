@@ -35,7 +35,7 @@ class Solver:
         self.triangles = self._local if members is None else members[self._local]
         self.order = candidates.order
         self.delaunay = self._find_delaunay()
-        self._program = Program(self._local, len(self._geometry))
+        self._program = Program(self._local, self._geometry)
         # Triangles over land all cost nothing. Among equals, prefer Delaunay's, then a fixed order.
         self._tie_break = _TIE_BREAK * (1 + np.arange(len(self._local)) ** 2 * 0.6180339887 % 1)
         self._tie_break[self.delaunay] = 0
@@ -76,4 +76,4 @@ class Solver:
             return rows
         corners = self._geometry.scaled[triangles]
         perimeters = np.linalg.norm(corners - corners[:, [1, 2, 0]], axis=2).sum(axis=1)
-        return rows[Program(triangles, len(self._geometry)).solve(perimeters).chosen]
+        return rows[Program(triangles, self._geometry).solve(perimeters).chosen]

@@ -1,7 +1,8 @@
 """Every triangulation of a few points, found in rational arithmetic with none of seatri's code."""
 
 from fractions import Fraction
-from itertools import combinations
+from functools import cache
+from itertools import combinations, permutations
 
 import numpy as np
 import pytest
@@ -56,8 +57,11 @@ def all_triangulations(vectors):
     }
     on_hull = {edge for edge in left if not left[edge[::-1]]}
 
+    @cache
     def overlap(s, t):
-        return not any(not left[edge] & set(other) for one, other in ((s, t), (t, s)) for edge in edges[one])
+        # On the sphere, the circle that parts two triangles may pass through a corner of each.
+        lines = [line for line in permutations({*s, *t}, 2) if left[line] or left[line[::-1]]]
+        return not any(not left[line] & set(s) and not left[line[::-1]] & set(t) for line in lines)
 
     def grow(chosen):
         have = {edge for t in chosen for edge in edges[t]}

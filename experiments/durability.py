@@ -1,0 +1,94 @@
+"""Kills training at random moments, starts eight jobs on fresh stores, and fills a disk. Takes ten minutes.
+
+The disk is filled only if a folder on a small, expendable file system is given, such as a 30 MB tmpfs.
+"""
+
+import os
+import random
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+
+from common import show
+
+import seatri
+from seatri.tracking.store import Store
+
+TRAIN = [sys.executable, "-m", "seatri", "train", "epoch=2015-06", "holdout_months=3"]
+REGISTER = [*TRAIN, "register=sea", "alias=champion", "output=out"]
+
+
+def check(folder):
+    """Everything that is registered or written loads. Returns the count of versions and of runs by status."""
+    store = Store(f"sqlite:///{folder}/mlflow.db")
+    versions = [f"models:/sea/{version.version}" for version in store.client.search_model_versions()]
+    for location in [*versions, "models:/sea@champion"] if versions else []:
+        seatri.load_model(location, tracking_uri=store.uri)
+    for written in Path(folder).glob("out/model"):
+        seatri.load_model(written)
+    runs = store.client.search_runs([store.experiment_id("seatri")])
+    return {"versions": len(versions), **Counter(run.info.status for run in runs)}
+
+
+def kills(folder, count=20):
+    def start():
+        return subprocess.Popen(REGISTER, cwd=folder, stdout=subprocess.DEVNULL)
+
+    def wait_for_the_run_to_open(process):
+        # Imports take most of the time, and a kill during them shows nothing.
+        opened = Path(folder, "out", "config.yaml")
+        opened.unlink(missing_ok=True)
+        while not opened.exists() and process.poll() is None:
+            time.sleep(0.005)
+
+    wait_for_the_run_to_open(process := start())
+    started = time.monotonic()
+    assert process.wait() == 0
+    seconds, chance = time.monotonic() - started, random.Random(0)
+    for _ in range(count):
+        wait_for_the_run_to_open(process := start())
+        time.sleep(chance.uniform(0, seconds))
+        process.send_signal(signal.SIGKILL)
+        process.wait()
+        check(folder)
+    assert start().wait() == 0
+    state = check(folder)
+    assert "RUNNING" not in state
+    return state
+
+
+def parallel(folder):
+    sweep = ["-m", "k=0,1,2,3", "epoch=2014-06,2015-06", "hydra/launcher=joblib", "hydra.launcher.n_jobs=8"]
+    subprocess.run([*TRAIN, *sweep], cwd=folder, check=True, capture_output=True)
+    state = check(folder)
+    assert state == {"versions": 0, "FINISHED": 9}
+    return state
+
+
+def full_disk(folder):
+    subprocess.run(REGISTER, cwd=folder, check=True, capture_output=True)
+    filler = Path(folder, "filler")
+    for spare_kb in (0, 40, 150, 400, 700, 1000):
+        with suppress(OSError), filler.open("wb", buffering=0) as file:
+            while file.write(bytes(2**16)):
+                pass
+        os.truncate(filler, max(filler.stat().st_size - 1024 * spare_kb, 0))
+        done = subprocess.run(REGISTER, cwd=folder, capture_output=True, text=True)
+        filler.unlink()
+        assert "Traceback" not in done.stderr, done.stderr
+        yield {"spare_kb": spare_kb, "status": done.returncode, **check(folder), "said": done.stderr.strip()}
+
+
+if __name__ == "__main__":
+    if len(sys.argv) > 1:
+        with tempfile.TemporaryDirectory(dir=sys.argv[1]) as scratch:
+            show("A full disk", list(full_disk(scratch)))
+    with tempfile.TemporaryDirectory() as scratch:
+        show("After 20 kills between two whole runs", [kills(scratch)])
+    with tempfile.TemporaryDirectory() as scratch:
+        show("Eight jobs on a fresh store", [parallel(tempfile.mkdtemp(dir=scratch)) for _ in range(5)])
