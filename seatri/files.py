@@ -1,5 +1,6 @@
 """Writing files and folders whole or not at all, and fingerprinting inputs."""
 
+import errno
 import hashlib
 import json
 import os
@@ -26,6 +27,11 @@ def whole(target: Path) -> Iterator[Path]:
         if draft.is_dir() and target.is_dir():
             target.rename(previous)
         draft.replace(target)
+    except OSError as error:
+        # Left alone, it would name the draft, or no file at all.
+        if os.strerror(errno.ENOSPC) in str(error):
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(target)) from None
+        raise
     finally:
         if previous.exists() and not target.exists():
             previous.rename(target)

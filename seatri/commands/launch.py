@@ -57,6 +57,10 @@ class _Task:
                 self.outcome[:] = run_job(self._plan(settings), settings, folder, place, label), folder
                 if label:
                     log.info("Finished %s.", label)
+            except KeyboardInterrupt:
+                # A cancelled cluster job that leaves no result keeps its sweep waiting.
+                if "SUBMITIT_EXECUTOR" not in os.environ:
+                    raise
             except Exception as error:
                 self.outcome[:] = [error]
                 if self.place.parent_id is not None:
@@ -83,7 +87,7 @@ def launch(request: Request, planner: Planner) -> dict[str, Any]:
     overrides = [*request.overrides, *_folder_overrides(request)]
     if is_server(settings.tracking_uri):
         Store(settings.tracking_uri)
-    rivals = tuple(dict.fromkeys(job.training for job in request.jobs))
+    rivals = tuple(dict.fromkeys(job.training for job in request.jobs)) if request.sweep else ()
     forget_inputs()
     plan = _first_sound_plan(planner, [replace(job, rivals=rivals) for job in request.jobs])
     store = Store(settings.tracking_uri, create=True)

@@ -14,7 +14,6 @@ from seatri.tracking.address import redact
 _ENVIRONMENT = {
     "HYDRA_FULL_ERROR": "1",  # Hydra then raises its errors, and does not print them.
     "MLFLOW_CONFIGURE_LOGGING": "false",
-    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",  # The address may hold a password.
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2",
     "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": "1",
@@ -80,7 +79,7 @@ def describe_failure(error: BaseException) -> str:
         return "Out of memory. Use a smaller region, a shorter epoch or a lower k."
     if isinstance(error, OSError):
         where = f"{error.filename}: " if error.filename else ""
-        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) or "No space left" in str(error)
         cure = (
             "Free some space, or set output to another disk."
             if full

@@ -46,7 +46,7 @@ class Settings:
     tracking_experiment: str
     ui_port: int
     config_yaml: str  # Resolved, and without credentials.
-    rivals: tuple[Training, ...] = ()  # Of the jobs of its sweep.
+    rivals: tuple[Training, ...] = ()  # Of all jobs of its sweep; none for a single run.
 
     @property
     def training(self) -> Training:

@@ -70,9 +70,8 @@ def _table(children: list[StoredRun]) -> pd.DataFrame:
     )
     table = table.join(parameters.loc[:, parameters.nunique() > 1])
     # The last step of a curve says nothing of the run.
-    table = table.join(
-        metrics[sorted(name for name in metrics if name not in Q_COLUMNS and name not in table)]
-    )
+    names = dict.fromkeys([*(name for name in _HEADLINES if name in metrics), *sorted(metrics)])
+    table = table.join(metrics[[name for name in names if name not in Q_COLUMNS and name not in table]])
     for column, tag in (("model_uri", MODEL_URI_TAG), ("output", OUTPUT_TAG)):
         table[column] = [child.data.tags.get(tag) for child in children]
     return table.assign(run_id=[child.info.run_id for child in children]).dropna(axis=1, how="all")

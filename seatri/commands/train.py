@@ -52,6 +52,11 @@ def plan(settings: Settings) -> Plan:
     if settings.method == "calibrated":
         check_calibratable(study.overlap)
     held_out = _held_out_months(settings, study)
+    if settings.rivals and settings.register is not None and len(held_out) == 0:
+        raise InputError(
+            f"register={settings.register} needs held-out months to tell the best model. "
+            "Leave some months out of every epoch, and keep holdout_months above 0."
+        )
     if settings.output is not None:
         check_replaceable(Path(settings.output).expanduser() / "model")
     parameters = {"method": settings.method, "epoch": epoch, **study_parameters(study)}

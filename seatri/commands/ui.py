@@ -30,7 +30,8 @@ def main(request: Request) -> None:
         ) from None
     print(
         f"Serving {store.shown_uri}. In a few seconds, open\n"
-        f"  http://{_HOST}:{port}/#/experiments/{experiment_id}/runs\nStop with Ctrl-C.",
+        f"  http://{_HOST}:{port}/#/experiments/{experiment_id}/runs?workflowType=machine_learning\n"
+        "Stop with Ctrl-C.",
         flush=True,
     )
     # In the environment, since other users can see a command's arguments.

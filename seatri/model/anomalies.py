@@ -15,8 +15,10 @@ from seatri.data.network import Overlap, Record
 
 SLOW_MONTHS = 121
 LEAST_MONTHS_OF_GAUGE = 12
-_USUAL_DRIFT_SPREADS = 1.345  # Huber's constant.
+_REAL_DRIFT_SPREADS = 1.345  # Huber's constant.
+_MOST_REAL_DRIFT_M = 0.02
 _SPREAD_PER_MEDIAN = 1.4826
+_RATE_PENALTY_YEARS2 = (0.1 / 0.002) ** 2  # Noise of 10 cm, against rates of about 2 mm a year.
 _CELLS_PER_BATCH = 20_000
 # Next to nothing for a whole series, this keeps the harmonics tame where a season is missing.
 _HARMONIC_PENALTY = np.diag([1e-9, 0.5, 0.5, 0.5, 0.5])
@@ -29,7 +31,7 @@ class GaugeBackground:
     seasons_m: np.ndarray  # (5, stations); NaN for a gauge with too few training months.
     months: np.ndarray  # Consecutive.
     slow_m: np.ndarray  # NaN where the record cannot tell.
-    drift_m: np.ndarray  # (months, stations)
+    drift_m: np.ndarray  # (months, stations): how far a gauge strays from the network, beyond what seas do.
 
     @classmethod
     def learn(cls, record: Record, training_months: np.ndarray) -> "GaugeBackground":
@@ -39,15 +41,18 @@ class GaugeBackground:
         anomalies_m = heights_m - calendar.seasonal_terms(record.months) @ fit_seasons(
             training_months, heights_m[rows]
         )
+        years = calendar.to_years(record.months) - calendar.to_years(training_months).mean()
+        motion_m = np.outer(years, _relative_rates(years, anomalies_m))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)  # Months without a gauge are expected.
-            slow_m = _running_line(np.nanmean(anomalies_m, axis=1))
-            own_m = _running_mean(anomalies_m - slow_m[:, None])
-            own_m -= np.nan_to_num(np.nanmean(own_m[rows], axis=0))
-            usual_m = (
-                _USUAL_DRIFT_SPREADS * _SPREAD_PER_MEDIAN * np.nanmedian(np.abs(own_m), axis=1, keepdims=True)
+            slow_m = _running_line(np.nanmean(anomalies_m - motion_m, axis=1))
+            own_m = motion_m + np.nan_to_num(_running_mean(anomalies_m - motion_m - slow_m[:, None]))
+            own_m -= own_m[rows].mean(axis=0)
+            spread_m = _SPREAD_PER_MEDIAN * np.nanmedian(
+                np.abs(np.where(enough, own_m, np.nan)), axis=1, keepdims=True
             )
-        drift_m = np.nan_to_num(own_m - np.clip(own_m, -usual_m, usual_m))
+        real_m = np.minimum(_REAL_DRIFT_SPREADS * spread_m, _MOST_REAL_DRIFT_M)
+        drift_m = own_m - np.clip(own_m, -real_m, real_m)
         seasons_m = fit_seasons(training_months, (heights_m - slow_m[:, None] - drift_m)[rows])
         return cls(np.where(enough, seasons_m, np.nan), record.months, slow_m, drift_m)
 
@@ -96,6 +101,20 @@ def fit_seasons(months: np.ndarray, series: np.ndarray, term_count: int = 5) -> 
     normal = (np.isfinite(series).T @ products).reshape(-1, term_count, term_count)
     normal += _HARMONIC_PENALTY[:term_count, :term_count]
     return np.linalg.solve(normal, (np.nan_to_num(series).T @ terms)[..., None])[..., 0].T
+
+
+def _relative_rates(years: np.ndarray, anomalies_m: np.ndarray) -> np.ndarray:
+    """Fit a signal for each month and a rate for each gauge. Long records decide which rate is zero.
+
+    Without the rates, the network's mean would step whenever a gauge on rising land joins it.
+    """
+    known = np.isfinite(anomalies_m)
+    counts = np.maximum(known.sum(axis=1, keepdims=True), 1)
+    leverage = known * years[:, None]
+    departures_m = np.nan_to_num(anomalies_m - np.nansum(anomalies_m, axis=1, keepdims=True) / counts)
+    normal = np.diag((leverage**2).sum(axis=0) + _RATE_PENALTY_YEARS2) - leverage.T @ (leverage / counts)
+    rates = np.linalg.solve(normal, years @ departures_m)
+    return rates - np.average(rates, weights=known.sum(axis=0))
 
 
 def _running_sum(values: np.ndarray, power: int = 0) -> np.ndarray:

@@ -26,14 +26,16 @@ def check_replaceable(folder: Path) -> None:
         raise InputError(
             f"{folder} exists and is not a seatri model. Choose another folder, or move it away."
         )
+    own = ("MLmodel", "conda.yaml", "python_env.yaml", "requirements.txt", DESCRIPTION_FILE, ARRAYS_FILE)
+    for path in folder.rglob("*"):
+        if path.is_file() and path.name not in own and not path.name.endswith("input_example.json"):
+            raise InputError(
+                f"{folder} holds {path.name} besides a model. Choose another folder, or move it."
+            )
 
 
 def write_folder(folder: Path, description: dict[str, Any], arrays: dict[str, Any]) -> None:
     check_replaceable(folder)
-    if (folder / DESCRIPTION_FILE).is_file():
-        others = {path.name for path in folder.iterdir()} - {DESCRIPTION_FILE, ARRAYS_FILE}
-        if others:
-            raise InputError(f"{folder} holds {min(others)} besides a model. Choose another folder.")
     with whole(folder) as draft:
         draft.mkdir()
         np.savez(draft / ARRAYS_FILE, **arrays)

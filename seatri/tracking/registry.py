@@ -1,9 +1,10 @@
 """Logged models and the registry: storing a model, naming it, and getting it back."""
 
+import json
 import os
 import tempfile
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -42,7 +43,7 @@ def log_model(run: Run, folder: Path, parameters: Mapping[str, Any], tags: Mappi
 def register(run: Run, model_uri: str, name: str, alias: str | None, tags: Mapping[str, str]) -> str:
     """Add a logged model as a new version, and only then move the alias. Returns its registry URI."""
     client = run.store.client
-    with run.store.explained(), run.store.lock():
+    with run.store.explained(), run.store.lock(), _as_default(run.store.uri):
         try:
             client.create_registered_model(name)
         except MlflowException as error:
@@ -50,6 +51,9 @@ def register(run: Run, model_uri: str, name: str, alias: str | None, tags: Mappi
                 raise
         model_id = model_uri.removeprefix("models:/")
         version = client.create_model_version(name, model_uri, run.id, dict(tags), model_id=model_id).version
+        client.set_logged_model_tags(
+            model_id, {"mlflow.modelVersions": json.dumps([{"name": name, "version": version}])}
+        )
         if alias is not None:
             client.set_registered_model_alias(name, alias, version)
     return f"models:/{name}/{version}"
@@ -61,7 +65,7 @@ def load_logged_model(uri: str, tracking_uri: str | None) -> Trained:
         tracking_uri = mlflow.get_tracking_uri()
     store = Store(tracking_uri) if uri.startswith(("models:", "runs:", "mlflow-artifacts:")) else None
     address = None if store is None else store.uri
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch, _as_default(address) if address else nullcontext():
         try:
             folder = mlflow.artifacts.download_artifacts(
                 uri, dst_path=scratch, tracking_uri=address, registry_uri=address
@@ -75,6 +79,20 @@ def load_logged_model(uri: str, tracking_uri: str | None) -> Trained:
             return load_folder(Path(folder))
         except InputError as error:
             raise InputError(str(error).replace(folder.rstrip(os.sep), redact(uri))) from None
+
+
+@contextmanager
+def _as_default(uri: str) -> Iterator[None]:
+    """MLflow resolves `models:/` through its global address, whatever address it is handed."""
+    environment = os.environ.get("MLFLOW_TRACKING_URI")
+    previous = mlflow.get_tracking_uri() if mlflow.is_tracking_uri_set() else None
+    mlflow.set_tracking_uri(uri)
+    try:
+        yield
+    finally:
+        mlflow.set_tracking_uri(None if previous == environment else previous)  # type: ignore[arg-type]
+        if environment is not None:
+            os.environ["MLFLOW_TRACKING_URI"] = environment
 
 
 def _what_is_registered(store: Store) -> str:

@@ -17,6 +17,7 @@ from seatri.files import whole
 from seatri.tracking.address import is_server, redact, resolve_uri, sqlite_path
 
 _ANSWER_SECONDS = 4
+_TRAINING_VIEW = {"mlflow.experimentKind": "custom_model_development"}  # Not the UI's view for chatbots.
 
 
 class TrackingError(InputError):
@@ -79,7 +80,7 @@ class Store:
                 # Left to itself, MLflow ties the artifacts to whichever folder this process works in.
                 beside = None if self._path is None else (self._path.parent / "mlruns").as_uri()
                 try:
-                    return self.client.create_experiment(name, beside)
+                    return self.client.create_experiment(name, beside, _TRAINING_VIEW)
                 except MlflowException:
                     if (experiment := self.client.get_experiment_by_name(name)) is None:
                         raise

@@ -17,6 +17,7 @@ from support.programs import stored_runs, summary
         ("train epoch=2001,2002", "epoch=2001,2002 lists several values. Add -m"),
         ("train -m k=1,-2", "k=-2 is not an order"),
         ("train -m epoch=1950,1951", "epoch=1950 reaches outside"),
+        ("train -m k=1,2 method=pooled register=a", "register=a needs held-out months"),
         ("train epoc=2003", "epoc is not a key. Did you mean epoch?"),
         ("train +region.bx=1", "Did you mean region.box?"),
         ("train gauges=x.zip", "Did you mean data.gauges?"),

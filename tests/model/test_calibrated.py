@@ -49,6 +49,16 @@ def test_months_beyond_the_training_record_keep_the_trend_with_a_warning(rising_
     assert "did not reach 1966-01:2004-12" in caplog.text
 
 
+def test_gauges_on_rising_land_put_no_step_in_the_mean_when_they_join(rising_sea):
+    gauges, altimetry = rising_sea
+    uplift_m = np.outer(to_years(from_dates(gauges["time"])) - 2010, np.repeat([0.004, -0.004], 5))
+    gauges = without(gauges.assign(height=gauges["height"] + uplift_m), range(6, 11), slice(None, "1979"))
+    maps = seatri.fit(gauges, altimetry, method="calibrated", k=0, **TRAINING).predict(gauges)
+    errors_m = (maps["ssa"] - altimetry).mean(["latitude", "longitude"])
+    before_m, after_m = (errors_m.loc[str(year) : str(year + 7)].mean() for year in (1968, 1985))
+    assert abs(after_m - before_m) < 0.04  # The plain mean of the gauges steps by 12 cm.
+
+
 def test_absent_gauges_are_filled_in_and_widen_the_error(rising_sea, model):
     maps = [model.predict(without(rising_sea[0], range(1, absent + 1)), "1990-01") for absent in range(8)]
     assert len({int(each["ssa"].count()) for each in maps}) == 1
