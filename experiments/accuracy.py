@@ -1,5 +1,6 @@
 """Held-out scores: the three seas, what the triangles add, other periods and regions, and the globe."""
 
+import itertools
 import math
 
 import numpy as np
@@ -19,9 +20,13 @@ OTHER_COASTS = {"japan": [125, 148, 25, 46], "us_east": [-98, -60, 24, 47], "aus
 PACIFIC_PLANE = "+proj=laea +lon_0=-100 +lat_0=-40 +datum=WGS84 +units=km"  # It tears in central Asia.
 
 
+def gia_file(data):
+    return next((data / "corrections").glob("drsl*"))
+
+
 def contest_in(data, gauges, name, epoch=EPOCH, period=PERIOD):
     if name == "baltic":
-        gauges = seatri.correct_gauges(gauges, gia=next((data / "corrections").glob("drsl*")))
+        gauges = seatri.correct_gauges(gauges, gia=gia_file(data))
     altimetry = read_altimetry(data, name if name in SEAS else "global-1deg")
     region = seatri.Region(box=OTHER_COASTS[name]) if name in OTHER_COASTS else name
     study = prepare_study(gauges, altimetry, region, epoch, epoch, "epoch", 2)
@@ -39,12 +44,25 @@ def three_seas(data, gauges):
             row[f"{method} k={'auto' if k is None else k}"] = contest.score(model.rule, {}).metrics[
                 "variance_cm2"
             ]
-        maps = model.predict(study.stations, "1965:2015")
+        maps = seatri.Model(model).predict(study.stations, "1965:2015")
         row["trend_1965-2015"] = trend_mm_per_year(
             from_dates(maps["time"]), map_means(maps)["ssa_m"].to_numpy()
         )
         shares.append(row)
     show("Calibration and triangles (cm²), and the calibrated trend (mm/yr)", shares)
+
+
+def corrections(data, gauges):
+    files = {"pressure": data / "corrections" / "pressure-europe-smoothed.nc", "gia": gia_file(data)}
+    cases = [("north_sea", "pressure", "2003:2012", "1993:2002"), ("baltic", "gia", EPOCH, PERIOD)]
+    for (sea, kind, epoch, period), corrected in itertools.product(cases, (False, True)):
+        given = seatri.correct_gauges(gauges, **{kind: files[kind]}) if corrected else gauges
+        study = prepare_study(given, read_altimetry(data, sea), sea, epoch, epoch, "epoch", 2)
+        entries = Contest(study, study.read(parse_months("period", period), "period")).run(None, None)
+        variances = {
+            name: entries[name].metrics["variance_cm2"] for name in ("delaunay", "paper", "calibrated")
+        }
+        yield {"sea": sea, "correction": kind if corrected else "none", **variances}
 
 
 def elsewhere(data, gauges):
@@ -88,6 +106,7 @@ if __name__ == "__main__":
     folder = data_folder()
     archive = read_gauges(folder)
     three_seas(folder, archive)
+    show("Corrections (cm²)", list(corrections(folder, archive)))
     show("Other periods and regions (cm²)", pd.DataFrame(elsewhere(folder, archive)))
     show(
         "The globe: method paper, trained on 2015, scored on 2000-2004",

@@ -72,7 +72,7 @@ def _reconstruct(
     means_m = pd.Series(means["ssa_m"].to_numpy(), months)
     drawn = means_m.notna().to_numpy()
     if drawn.sum() < _MONTHS_FOR_A_FAIR_TREND:
-        log.warning("%d months are too few for a trend of sea level; under 12 give none.", drawn.sum())
+        log.warning("A trend of under five years says little of sea level; under one year, none is given.")
     if drawn.any():
         _warn_of_changing_area(means["cells"].to_numpy()[drawn], months[drawn])
         row = np.flatnonzero(drawn)[0]

@@ -91,7 +91,7 @@ class Trained:
 
 def _report(empty: np.ndarray, unproven: np.ndarray) -> None:
     if len(empty):
-        log.warning("%d months are empty for want of gauges: %s.", len(empty), calendar.describe(empty, 20))
+        log.warning("These months are empty for want of gauges: %s.", calendar.describe(empty, 20))
     if len(unproven):
         log.warning("The time limit left the triangles of %s unproven.", calendar.describe(unproven))
 
