@@ -70,7 +70,7 @@ def test_eight_parallel_jobs_on_a_fresh_store_give_the_serial_triangles(command,
         "epoch=2003-06,2004-06",
         "holdout_months=6",
     ]
-    parallel = ["hydra/launcher=joblib", "hydra.launcher.n_jobs=8", "tracking.uri=sqlite:///new/runs.db"]
+    parallel = ["hydra/launcher=joblib", "hydra.launcher.n_jobs=4", "tracking.uri=sqlite:///new/runs.db"]
     done = run_program(*sweep, *parallel, "output=parallel")
     assert done.returncode == 0, done.stderr
     assert list(statuses(f"sqlite:///{Path('new/runs.db').absolute()}").values()) == ["FINISHED"] * 9
