@@ -37,9 +37,7 @@ def plan(settings: Settings) -> Plan:
     parameters = {"epoch": settings.epoch, "period": settings.period, **study_parameters(study)}
     name = f"compare {study.region} epoch={settings.epoch} period={settings.period}"
     work = partial(_compare, settings, study, contest, parameters)
-    return Plan(
-        name, parameters | {"k": "auto" if settings.k is None else settings.k}, work, settings.synthetic
-    )
+    return Plan(name, parameters | {"k": "auto" if settings.k is None else settings.k}, work)
 
 
 def _compare(settings: Settings, study: Study, contest: Contest, parameters: dict, output: Output) -> Result:

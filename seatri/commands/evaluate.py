@@ -48,7 +48,7 @@ def plan(settings: Settings) -> Plan:
     period = calendar.describe(study.overlap.months)
     parameters = {"k": settings.order, "period": period, "pairs": settings.pairs, **study_parameters(study)}
     name = f"evaluate {study.region} k={settings.order}"
-    return Plan(name, parameters, partial(_evaluate_pairs, settings, study), settings.synthetic)
+    return Plan(name, parameters, partial(_evaluate_pairs, settings, study))
 
 
 def measure_quality(
@@ -105,9 +105,7 @@ def _plan_scores(settings: Settings) -> Plan:
         {**corrections_of(gauges), "gauges": provenance(gauges), "altimetry": provenance(altimetry)}
     )
     name = f"evaluate {parameters['region']} {model.method} k={model.k} epoch={parameters['epoch']}"
-    return Plan(
-        name, parameters, partial(_score_model, model, months, heights_m, altimetry), settings.synthetic
-    )
+    return Plan(name, parameters, partial(_score_model, model, months, heights_m, altimetry))
 
 
 def _score_model(

@@ -36,9 +36,9 @@ def run_name(name: str, synthetic: bool) -> str:
 
 def run_job(plan: Plan, settings: Settings, folder: Path, place: Place, label: str = "") -> dict[str, Any]:
     """Returns what it wrote to summary.json."""
-    tags = run_tags(place.command, plan.synthetic)
-    name = run_name(label or plan.name, plan.synthetic)
-    output = Output(folder, plan.synthetic)
+    tags = run_tags(place.command, settings.synthetic)
+    name = run_name(label or plan.name, settings.synthetic)
+    output = Output(folder, settings.synthetic)
     write_text(output.file("config.yaml"), settings.config_yaml)
     store = Store(settings.tracking_uri)
     own_tags = tags | {OUTPUT_TAG: str(folder), JOB_TAG: str(place.job_number)}
@@ -46,12 +46,12 @@ def run_job(plan: Plan, settings: Settings, folder: Path, place: Place, label: s
         run.log_parameters(plan.parameters)
         result = plan.work(output)
         summary: dict[str, Any] = {"run_id": run.id, "metrics": _finite(result.metrics)}
-        if plan.synthetic:
+        if settings.synthetic:
             summary["synthetic"] = True
         summary_file = folder / "summary.json"
         write_json(summary_file, summary)
         try:
-            _log(run, result, tags, plan.synthetic)
+            _log(run, result, tags, settings.synthetic)
             for file in output.files:
                 run.log_file(file)
             if result.model_folder is not None:

@@ -71,38 +71,36 @@ class _Task:
         try:
             return self.planner(settings)
         except Exception as error:
-            if self.place.parent_id is None:
-                raise
             reason = error
 
         def fail(_: Output) -> Result:
             raise reason
 
-        return Plan(self.place.command, {}, fail, settings.synthetic)  # So that the sweep shows a FAILED run.
+        return Plan(self.place.command, {}, fail)  # So that the sweep shows a FAILED run.
 
 
 def launch(request: Request, planner: Planner) -> dict[str, Any]:
     """Returns the summary of the run, or of the sweep's parent run."""
-    settings = request.jobs[0]
+    uri = request.jobs[0].tracking_uri
     overrides = [*request.overrides, *_folder_overrides(request)]
-    if is_server(settings.tracking_uri):
-        Store(settings.tracking_uri)
+    if is_server(uri):
+        Store(uri)
     rivals = tuple(dict.fromkeys(job.training for job in request.jobs)) if request.sweep else ()
     forget_inputs()
-    plan = _first_sound_plan(planner, [replace(job, rivals=rivals) for job in request.jobs])
-    store = Store(settings.tracking_uri, create=True)
+    settings, plan = _first_sound_plan(planner, [replace(job, rivals=rivals) for job in request.jobs])
+    store = Store(uri, create=True)
     place = Place(request.command, store.experiment_id(settings.tracking_experiment))
     end_abandoned_runs(store, place.experiment_id)
     if request.sweep is None:
-        task = _Task(planner, place, (), rivals, set())
+        task = _Task(lambda _: plan, place, (), rivals, set())
         _run_hydra(task, overrides, store.uri)
         if isinstance(task.outcome[0], Exception):
             raise task.outcome[0]
-        print_summary(run_name(plan.name, plan.synthetic), *task.outcome)
+        print_summary(run_name(plan.name, settings.synthetic), *task.outcome)
         return task.outcome[0]
 
-    name = run_name(f"{request.command} {request.sweep.description}", plan.synthetic)
-    tags = run_tags(request.command, plan.synthetic) | {"seatri.sweep": request.sweep.description}
+    name = run_name(f"{request.command} {request.sweep.description}", settings.synthetic)
+    tags = run_tags(request.command, settings.synthetic) | {"seatri.sweep": request.sweep.description}
     with open_run(store, place.experiment_id, name, tags) as parent:
         place = replace(place, parent_id=parent.id)
         task = _Task(planner, place, request.sweep.keys, rivals, set(process.warnings_given))
@@ -111,15 +109,15 @@ def launch(request: Request, planner: Planner) -> dict[str, Any]:
                 _run_hydra(task, ["--multirun", *overrides], store.uri)
         finally:
             parent.end_children()
-        return conclude_sweep(parent, request, Output(request.sweep.folder, plan.synthetic))
+        return conclude_sweep(parent, request, Output(request.sweep.folder, settings.synthetic))
 
 
-def _first_sound_plan(planner: Planner, jobs: list[Settings]) -> Plan:
+def _first_sound_plan(planner: Planner, jobs: list[Settings]) -> tuple[Settings, Plan]:
     """Input that no job can use must create no run."""
     errors = []
     for settings in jobs:
         try:
-            return planner(settings)
+            return settings, planner(settings)
         except InputError as error:
             errors.append(error)
     raise errors[0]

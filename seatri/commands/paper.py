@@ -52,12 +52,7 @@ def plan(settings: Settings) -> Plan:
     }
     figure = parse_choice("paper.figure", dict(settings.paper)["figure"], list(planners))
     study, parameters, work = planners[figure](settings)
-    return Plan(
-        f"paper {figure}",
-        {"figure": figure, **parameters, **study_parameters(study)},
-        work,
-        settings.synthetic,
-    )
+    return Plan(f"paper {figure}", {"figure": figure, **parameters, **study_parameters(study)}, work)
 
 
 def _listed(settings: Settings, key: str) -> tuple:

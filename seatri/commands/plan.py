@@ -46,7 +46,6 @@ class Plan:
     name: str
     parameters: dict[str, Any]
     work: Callable[[Output], Result]
-    synthetic: bool
 
 
 def input_parameters(inputs: dict[str, dict[str, Any]]) -> dict[str, Any]:

@@ -48,7 +48,7 @@ def plan(settings: Settings) -> Plan:
         heights_m,
         provenance(gauges) | corrections_of(gauges),
     )
-    return Plan(f"reconstruct {parameters['region']} {period}", parameters, work, settings.synthetic)
+    return Plan(f"reconstruct {parameters['region']} {period}", parameters, work)
 
 
 def _reconstruct(

@@ -63,7 +63,7 @@ def plan(settings: Settings) -> Plan:
     if settings.k is not None or settings.method != "calibrated":
         parameters["k"] = settings.order
     name = f"train {study.region} {settings.method} k={parameters.get('k', 'auto')} epoch={epoch}"
-    return Plan(name, parameters, partial(_train, settings, study, held_out), settings.synthetic)
+    return Plan(name, parameters, partial(_train, settings, study, held_out))
 
 
 def _epoch(settings: Settings, training: Training) -> str:

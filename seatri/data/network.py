@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from seatri.data.altimetry import read_months, window_at
+from seatri.data.gauges import heights_of
 from seatri.data.projection import project
 from seatri.data.sphere import unit_vectors
 from seatri.triangulation.cover import CellIndex
@@ -57,6 +58,10 @@ class Network:
 
     def spans_triangle(self, members: np.ndarray) -> bool:
         return self.geometry.subset(members).spans_triangle()
+
+    def tie(self, gauges: xr.Dataset, months: np.ndarray) -> np.ndarray:
+        """(months, stations): the gauges' heights in metres on the altimetry's datum."""
+        return heights_of(gauges, self.ids, months) + self.offsets_m
 
     def to_grid(self, values: np.ndarray) -> np.ndarray:
         """Values on the cells as a (latitude, longitude) map, NaN elsewhere."""

@@ -93,7 +93,7 @@ def read_overlap(
     network: Network, gauges: xr.Dataset, altimetry: xr.DataArray, months: np.ndarray, key: str
 ) -> Overlap:
     """The months in which there are both a triangle of gauges and altimetry; `key` is their option."""
-    heights_m = heights_of(gauges, network.ids, months) + network.offsets_m
+    heights_m = network.tie(gauges, months)
     fields_m = network.read_fields(altimetry, months)
     usable = np.array(
         [

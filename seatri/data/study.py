@@ -9,7 +9,7 @@ import xarray as xr
 
 from seatri.data.altimetry import altimetry_months
 from seatri.data.corrections import check_corrected, corrections_of, describe_uncorrected, uncorrected_months
-from seatri.data.gauges import gauge_months, heights_of
+from seatri.data.gauges import gauge_months
 from seatri.data.network import Network, Overlap, Record
 from seatri.data.prepare import build_network, read_overlap
 from seatri.data.provenance import provenance
@@ -32,7 +32,7 @@ class Study:
 
     def heights(self, months: np.ndarray) -> np.ndarray:
         """(months, stations) on the altimetry's datum."""
-        return heights_of(self.stations, self.network.ids, months) + self.network.offsets_m
+        return self.network.tie(self.stations, months)
 
     def record(self) -> Record:
         months = gauge_months(self.stations)

@@ -13,7 +13,7 @@ from seatri.data.study import Study
 from seatri.model.anomalies import Anomalies, fit_seasons
 from seatri.model.folds import blocked_folds
 from seatri.model.mesh import nearest_cells
-from seatri.model.method import Interpolator, Surface, reporting
+from seatri.model.method import Surface, reporting
 from seatri.model.regression import Regression, Ridge, fill_gaps, usual_surprise
 from seatri.triangulation.solver import Solver
 
@@ -56,12 +56,9 @@ class CellRegression:
         self, study: Study, anomalies: Anomalies, regression: Regression, tuned: dict[str, Any]
     ) -> None:
         self._background, self._regression, self.tuned = anomalies.background, regression, tuned
-        network, self._seasons_m = study.network, anomalies.cell_seasons_m.copy()
-        # The mean level is tied at the stations, as the calibrated method's is.
-        at_stations_m = self._seasons_m[0, nearest_cells(network, study.overlap)]
-        self._seasons_m[0] = Interpolator(network)(
-            Solver(network.geometry, 0).checked_delaunay(), at_stations_m
-        )
+        network = study.network
+        triangles = Solver(network.geometry, 0).checked_delaunay()
+        self._seasons_m = anomalies.tied_seasons_m(network, triangles, nearest_cells(network, study.overlap))
 
     def surface(self, month: int, heights_m: np.ndarray) -> Surface | None:
         slow_m, anomalies_m = self._background.split(month, heights_m)

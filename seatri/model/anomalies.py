@@ -11,7 +11,8 @@ import numpy as np
 from scipy.ndimage import correlate1d
 
 from seatri import months as calendar
-from seatri.data.network import Overlap, Record
+from seatri.data.network import Network, Overlap, Record
+from seatri.model.method import Interpolator
 
 SLOW_MONTHS = 121
 LEAST_MONTHS_OF_GAUGE = 12
@@ -92,6 +93,11 @@ class Anomalies:
                 fast_m - calendar.seasonal_terms(training.months) @ seasons_m[-1]
             )
         return cls(background, gauges_m, cells_m, np.hstack(seasons_m))
+
+    def tied_seasons_m(self, network: Network, triangles: np.ndarray, nearest: np.ndarray) -> np.ndarray:
+        """The cells' seasons, with the mean tied at the stations: between them, a decade's mean is noise."""
+        means_m = Interpolator(network)(triangles, self.cell_seasons_m[0, nearest])
+        return np.vstack([means_m, self.cell_seasons_m[1:]])
 
 
 def fit_seasons(months: np.ndarray, series: np.ndarray, term_count: int = 5) -> np.ndarray:

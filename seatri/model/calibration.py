@@ -11,7 +11,6 @@ from seatri.model.anomalies import LEAST_MONTHS_OF_GAUGE, Anomalies
 from seatri.model.calibrated import Calibrated
 from seatri.model.folds import LEAST_MONTHS, blocked_folds
 from seatri.model.mesh import MeshFit, nearest_cells
-from seatri.model.method import Interpolator
 from seatri.model.regression import Penalty, Ridge
 from seatri.progress import progress
 from seatri.triangulation.costs import CostTable
@@ -38,9 +37,7 @@ class Calibration:
         anomalies, nearest = Anomalies.of(training, self.record), nearest_cells(network, training)
         corners_m = MeshFit(network, triangles, anomalies.cells_m, nearest).corners_m
         regression = Ridge(anomalies.gauges_m, network.vectors).fit(corners_m, network.vectors, self.penalty)
-        # As with the datum, the mean level is tied at the stations: between them, a decade's mean is noise.
-        seasons_m = anomalies.cell_seasons_m
-        seasons_m[0] = Interpolator(network)(triangles, seasons_m[0, nearest])
+        seasons_m = anomalies.tied_seasons_m(network, triangles, nearest)
         return Calibrated(
             network, training, self.k, anomalies.background, regression, seasons_m, self.triangulation
         )

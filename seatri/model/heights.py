@@ -14,7 +14,7 @@ from seatri.data.corrections import (
     uncorrected_months,
     warn_of_uncorrected_stations,
 )
-from seatri.data.gauges import gauge_months, heights_of
+from seatri.data.gauges import gauge_months
 from seatri.data.land_motion import gia_shift_m
 from seatri.data.network import Network
 from seatri.errors import InputError, name_some
@@ -35,7 +35,7 @@ def tie_heights(
     check_same_corrections(corrections, list(corrections_of(gauges)))
     months = calendar.select_months("period", period, available, source)
     months = months if within is None else np.intersect1d(months, within)
-    heights_m = heights_of(gauges, network.ids, months) + network.offsets_m
+    heights_m = network.tie(gauges, months)
     if "gia" not in gauges.coords:
         heights_m -= gia_shift_m(months, network.gia_mm_per_year)
     warn_of_uncorrected_stations(gauges, np.isin(gauges["station"].values.astype(str), network.ids))
