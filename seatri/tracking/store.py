@@ -1,6 +1,8 @@
 """Reaching a tracking store, and creating a local one."""
 
+import signal
 import sqlite3
+import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
@@ -17,6 +19,7 @@ from seatri.files import whole
 from seatri.tracking.address import is_server, redact, resolve_uri, sqlite_path
 
 _ANSWER_SECONDS = 4
+_INTERRUPTS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 _TRAINING_VIEW = {"mlflow.experimentKind": "custom_model_development"}  # Not the UI's view for chatbots.
 
 
@@ -59,7 +62,8 @@ class Store:
     def explained(self) -> Iterator[None]:
         """Turn the store's failures into one line."""
         try:
-            yield
+            with nullcontext() if is_server(self.uri) else _uninterrupted():
+                yield
         except (
             MlflowException,
             SQLAlchemyError,
@@ -101,6 +105,23 @@ class Store:
             if not _holds_data(path):
                 with whole(path) as draft, _unsynced():
                     MlflowClient(f"sqlite:///{draft.as_posix()}").search_experiments(max_results=1)
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """An interrupt waits: MLflow would leave its transaction open, and the store locked."""
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    numbers = [n for n in _INTERRUPTS if in_main_thread and signal.getsignal(n) is signal.default_int_handler]
+    arrived = []
+    for number in numbers:
+        signal.signal(number, lambda number, _: arrived.append(number))
+    try:
+        yield
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.default_int_handler)
+        if arrived:
+            raise KeyboardInterrupt
 
 
 @contextmanager

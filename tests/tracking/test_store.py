@@ -1,10 +1,12 @@
+import signal
 import socket
 import sys
 from pathlib import Path
 from subprocess import DEVNULL
 
 import pytest
-from support.programs import free_port, run_program, serving, statuses, summary
+from sqlalchemy import Engine, event
+from support.programs import free_port, run_program, serving, statuses, stored_runs, summary
 
 import seatri
 from seatri.commands import train
@@ -67,6 +69,20 @@ def test_a_server_that_does_not_answer_is_named_without_its_password(command, li
         host = f"127.0.0.1:{mute.getsockname()[1]}"
         printed = command("train", f"tracking.uri=http://me:{SECRET}@{host}", status=2)
     assert f"The tracking server http://{host} does not answer" in printed.err
+
+
+def test_an_interrupt_inside_a_transaction_leaves_the_run_killed(command, files):
+    def interrupt(connection, cursor, statement, *_):
+        if statement.startswith("INSERT INTO params"):
+            signal.raise_signal(signal.SIGTERM)
+
+    event.listen(Engine, "after_cursor_execute", interrupt)
+    try:
+        command("train", *files, "region=custom", "epoch=2003", status=130)
+    finally:
+        event.remove(Engine, "after_cursor_execute", interrupt)
+    (run,) = stored_runs().values()
+    assert (run.info.status, run.data.params["epoch"]) == ("KILLED", "2003")
 
 
 def test_a_file_that_is_no_store_is_named_and_kept(command):
