@@ -8,11 +8,11 @@ import pandas as pd
 from common import data_folder, read_altimetry, read_gauges, show
 
 import seatri
-from seatri.data.study import prepare_study
-from seatri.evaluation.leaderboard import Contest, leaderboard
+from seatri.evaluation.leaderboard import HeldOutTest, leaderboard
 from seatri.evaluation.series import map_means, trend_mm_per_year
 from seatri.model.fit import fit_study
 from seatri.months import from_dates, parse_months
+from seatri.study.study import prepare_study
 
 SEAS = ("north_sea", "baltic", "mediterranean")
 EPOCH, PERIOD = "2005:2015", "1993:2004"
@@ -24,27 +24,27 @@ def gia_file(data):
     return next((data / "corrections").glob("drsl*"))
 
 
-def contest_in(data, gauges, name, epoch=EPOCH, period=PERIOD):
+def test_in(data, gauges, name, epoch=EPOCH, period=PERIOD):
     if name == "baltic":
         gauges = seatri.correct_gauges(gauges, gia=gia_file(data))
     altimetry = read_altimetry(data, name if name in SEAS else "global-1deg")
     region = seatri.Region(box=OTHER_COASTS[name]) if name in OTHER_COASTS else name
     study = prepare_study(gauges, altimetry, region, epoch, epoch, "epoch", 2)
-    return study, Contest(study, study.read(parse_months("period", period), "period"))
+    return study, HeldOutTest(study, study.read(parse_months("period", period), "period"))
 
 
 def three_seas(data, gauges):
     shares = []
     for sea in SEAS:
-        study, contest = contest_in(data, gauges, sea)
-        show(f"{sea}: learned on {EPOCH}, scored on {PERIOD}", leaderboard(contest.run(None, None)))
+        study, test = test_in(data, gauges, sea)
+        show(f"{sea}: learned on {EPOCH}, scored on {PERIOD}", leaderboard(test.run(None, None)))
         row = {"sea": sea}
         for method, k in (("pooled", 0), ("pooled", math.inf), ("calibrated", 0), ("calibrated", None)):
             model = fit_study(study, method, k, None)
-            row[f"{method} k={'auto' if k is None else k}"] = contest.score(model.rule, {}).metrics[
+            row[f"{method} k={'auto' if k is None else k}"] = test.score(model.estimator, {}).metrics[
                 "variance_cm2"
             ]
-        maps = seatri.Model(model).predict(study.stations, "1965:2015")
+        maps = model.predict(study.stations, "1965:2015")
         row["trend_1965-2015"] = trend_mm_per_year(
             from_dates(maps["time"]), map_means(maps)["ssa_m"].to_numpy()
         )
@@ -58,7 +58,7 @@ def corrections(data, gauges):
     for (sea, kind, epoch, period), corrected in itertools.product(cases, (False, True)):
         given = seatri.correct_gauges(gauges, **{kind: files[kind]}) if corrected else gauges
         study = prepare_study(given, read_altimetry(data, sea), sea, epoch, epoch, "epoch", 2)
-        entries = Contest(study, study.read(parse_months("period", period), "period")).run(None, None)
+        entries = HeldOutTest(study, study.read(parse_months("period", period), "period")).run(None, None)
         variances = {
             name: entries[name].metrics["variance_cm2"] for name in ("delaunay", "paper", "calibrated")
         }
@@ -70,9 +70,7 @@ def elsewhere(data, gauges):
         (name, EPOCH, PERIOD) for name in (*OTHER_COASTS, "global")
     ]
     for name, epoch, period in cases:
-        table = leaderboard(contest_in(data, gauges, name, epoch, period)[1].run(None, None)).set_index(
-            "method"
-        )
+        table = leaderboard(test_in(data, gauges, name, epoch, period)[1].run(None, None)).set_index("method")
         coverage = table["error_coverage_percent"]
         yield {
             "region": name,

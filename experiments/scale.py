@@ -19,7 +19,7 @@ from common import data_folder, read_altimetry, show
 from scipy.ndimage import gaussian_filter
 
 import seatri
-from seatri.data.sphere import unit_vectors
+from seatri.sphere import unit_vectors
 
 
 def measured(work):

@@ -9,8 +9,8 @@ import textbook
 from common import BASELINE, data_folder, read_altimetry, read_gauges, show
 
 import seatri
-from seatri.data.study import prepare_study
 from seatri.evaluation.pairs import score_pairs
+from seatri.study.study import prepare_study
 
 TEXTBOOK_PAIRS = 20
 

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from seatri.api import load_model
-    from seatri.data.altimetry import read_altimetry
-    from seatri.data.corrections import correct_gauges
-    from seatri.data.gauge_files import read_gauges
-    from seatri.data.regions import Region
     from seatri.errors import InputError
+    from seatri.io.altimetry import read_altimetry
+    from seatri.io.gauges.read import read_gauges
     from seatri.model.fit import fit
     from seatri.model.model import Model
+    from seatri.study.corrections import correct_gauges
+    from seatri.study.regions import Region
     from seatri.triangulation.triangulate import Triangulation, triangulate
 
 __version__ = "0.1.0"
@@ -32,13 +32,13 @@ __all__ = [
 _HOMES = {
     "InputError": "errors",
     "Model": "model.model",
-    "Region": "data.regions",
+    "Region": "study.regions",
     "Triangulation": "triangulation.triangulate",
-    "correct_gauges": "data.corrections",
+    "correct_gauges": "study.corrections",
     "fit": "model.fit",
     "load_model": "api",
-    "read_altimetry": "data.altimetry",
-    "read_gauges": "data.gauge_files",
+    "read_altimetry": "io.altimetry",
+    "read_gauges": "io.gauges.read",
     "triangulate": "triangulation.triangulate",
 }
 

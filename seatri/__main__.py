@@ -1,5 +1,5 @@
 """`python -m seatri` is the `seatri` command."""
 
-from seatri.commands.cli import run
+from seatri.cli.main import run
 
 run()

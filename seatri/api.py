@@ -4,8 +4,7 @@ import re
 from os import PathLike
 from pathlib import Path
 
-from seatri.model.model import Model
-from seatri.model.trained import Trained, load_folder
+from seatri.model.model import Model, load_folder
 
 
 def load_model(location: str | PathLike, *, tracking_uri: str | None = None) -> Model:
@@ -13,10 +12,6 @@ def load_model(location: str | PathLike, *, tracking_uri: str | None = None) -> 
 
     `tracking_uri` defaults to MLflow's own setting, else to the store in the working folder.
     """
-    return Model(load_trained(location, tracking_uri))
-
-
-def load_trained(location: str | PathLike, tracking_uri: str | None) -> Trained:
     if isinstance(location, str) and re.match(r"[A-Za-z][\w+-]+:/", location):
         from seatri.tracking.registry import load_logged_model
 

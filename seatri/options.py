@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from seatri.errors import InputError
 
 DEFAULT_ORDER = 2
-METHODS = ("paper", "similar", "pooled", "calibrated")
 
 
 def parse_order(k: object) -> float:

@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, settings
 from support import seas, shared
 
 import seatri
-from seatri.commands.cli import main
+from seatri.cli.main import main
 
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 os.environ["MLFLOW_SERVER_ENABLE_JOB_EXECUTION"] = "false"

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from seatri import months as calendar
-from seatri.data import sphere
-from seatri.data.network import Network, Overlap
-from seatri.data.study import Study
+from seatri import sphere
 from seatri.model.anomalies import Anomalies, fit_seasons
+from seatri.model.estimator import Surface, reporting
 from seatri.model.folds import blocked_folds
 from seatri.model.mesh import nearest_cells
-from seatri.model.method import Surface, reporting
 from seatri.model.regression import Regression, Ridge, fill_gaps, usual_surprise
+from seatri.study.network import Network, Overlap
+from seatri.study.study import Study
 from seatri.triangulation.solver import Solver
 
 _MOST_CELLS_TO_TUNE_ON = 3000

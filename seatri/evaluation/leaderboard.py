@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 
 from seatri import months as calendar
-from seatri.data.network import Overlap
-from seatri.data.study import Study
 from seatri.errors import InputError
 from seatri.evaluation.baselines import Climatology, learn_eof, learn_ridge
 from seatri.evaluation.scores import CM_PER_M, NORMAL_90, variance_cm2
 from seatri.evaluation.series import area_mean, trend_mm_per_year
+from seatri.model.estimator import Delaunay, Surface
 from seatri.model.fit import fit_study
-from seatri.model.method import Delaunay, Surface
+from seatri.model.methods import METHODS
 from seatri.model.uncertainty import Uncertainty
-from seatri.options import METHODS
 from seatri.progress import progress
+from seatri.study.network import Overlap
+from seatri.study.study import Study
 
 BASELINES = ("delaunay", "climatology", "eof", "ridge")
 
@@ -33,7 +33,7 @@ class Entry:
     squares_m2: np.ndarray  # Summed over the months, for each cell.
 
 
-class Contest:
+class HeldOutTest:
     """The cells are those with a value in every month of both periods, in the hull of the month's gauges."""
 
     def __init__(self, study: Study, test: Overlap) -> None:
@@ -64,7 +64,7 @@ class Contest:
             )
             return self.score(baseline, baseline.tuned)
         model = fit_study(self._study, name, k, time_limit_seconds)
-        return self.score(model.rule, {"k": model.k, **model.description["tuned"]}, model.uncertainty)
+        return self.score(model.estimator, {"k": model.k, **model.description["tuned"]}, model.uncertainty)
 
     def score(
         self, mapper: Mapper, settings: dict[str, Any], uncertainty: Uncertainty | None = None

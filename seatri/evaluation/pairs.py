@@ -9,9 +9,9 @@ import xarray as xr
 from joblib import Parallel, cpu_count, delayed
 
 from seatri import months as calendar
-from seatri.data.network import Network, Overlap
 from seatri.evaluation.scores import CM2_PER_M2
 from seatri.progress import progress
+from seatri.study.network import Network, Overlap
 from seatri.triangulation.costs import CostTable
 from seatri.triangulation.solver import Solver
 

@@ -5,9 +5,9 @@ import pandas as pd
 import xarray as xr
 
 from seatri import months as calendar
-from seatri.data.altimetry import read_months
-from seatri.model.method import Delaunay
-from seatri.model.trained import Trained
+from seatri.io.altimetry import read_months
+from seatri.model.estimator import Delaunay
+from seatri.model.model import Model
 from seatri.progress import progress
 
 CM_PER_M = 100.0
@@ -22,7 +22,7 @@ def variance_cm2(misfit_m: np.ndarray) -> float:
 
 
 def score_months(
-    model: Trained, months: np.ndarray, heights_m: np.ndarray, altimetry: xr.DataArray
+    model: Model, months: np.ndarray, heights_m: np.ndarray, altimetry: xr.DataArray
 ) -> pd.DataFrame:
     """One row a month. Both are scored on the cells in the hull of the gauges that the model used."""
     network = model.network
@@ -33,7 +33,7 @@ def score_months(
         zip(months, heights_m, fields_m, strict=True), "Scoring", len(months)
     ):
         row = {}
-        surface = model.rule.surface(int(month), heights)
+        surface = model.estimator.surface(int(month), heights)
         if surface is not None and (plain := delaunay.through(surface.gauges, heights)) is not None:
             truth_m = field[network.cells]
             scored = np.isfinite(truth_m + plain.values_m + surface.values_m)
@@ -49,7 +49,7 @@ def score_months(
         rows.append(row)
     scores = pd.DataFrame(rows, columns=_COLUMNS).fillna({"stations": 0, "cells": 0})
     scores.insert(0, "time", [calendar.label(month) for month in months])
-    scores["trained_on"] = np.isin(months, model.rule.training.months)
+    scores["trained_on"] = np.isin(months, model.estimator.training.months)
     return scores.astype({"stations": int, "cells": int})
 
 

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.ndimage import correlate1d
 
 from seatri import months as calendar
-from seatri.data.network import Network, Overlap, Record
-from seatri.model.method import Interpolator
+from seatri.model.estimator import Interpolator
+from seatri.study.network import Network, Overlap, Record
 
 SLOW_MONTHS = 121
 LEAST_MONTHS_OF_GAUGE = 12

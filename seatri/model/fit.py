@@ -6,14 +6,13 @@ import xarray as xr
 
 from seatri import __version__
 from seatri import months as calendar
-from seatri.data.corrections import ATMOSPHERIC
-from seatri.data.regions import Region
-from seatri.data.study import Study, prepare_study
-from seatri.model.catalogue import tune_method
+from seatri.model.methods import METHODS, estimator_of
 from seatri.model.model import Model
-from seatri.model.trained import Trained
 from seatri.model.uncertainty import estimate_uncertainty
-from seatri.options import DEFAULT_ORDER, METHODS, parse_choice, parse_order, parse_time_limit
+from seatri.options import DEFAULT_ORDER, parse_choice, parse_order, parse_time_limit
+from seatri.study.corrections import ATMOSPHERIC
+from seatri.study.regions import Region
+from seatri.study.study import Study, prepare_study
 
 log = logging.getLogger(__name__)
 
@@ -34,28 +33,54 @@ def fit(
     k: float | None = None,
     time_limit_seconds: float | None = None,
 ) -> Model:
-    """Learn from the months of `epoch`. The arguments mean what the config keys of their names mean.
+    """Learn a model from the months in which there are both tide gauges and altimetry.
 
-    `k` defaults to 2, but `method="calibrated"` then chooses it by cross-validation.
+    Parameters
+    ----------
+    gauges
+        Monthly heights, from `seatri.read_gauges` or `seatri.correct_gauges`. Give the whole record.
+    altimetry
+        Monthly sea level anomaly, from `seatri.read_altimetry`.
+    epoch
+        The months to train on: a month ("2015-06"), a year, or a range ("1993:2015").
+    region
+        A `seatri.Region`, or one of "north_sea", "baltic", "mediterranean" and "global".
+    baseline
+        The months that choose the stations and tie each to the altimetry's datum. The default is all months
+        of the altimetry.
+    method
+        "paper", "similar", "pooled" or "calibrated".
+    k
+        The most stations that a triangle's circumcircle may hold: 0 is Delaunay's triangulation, and
+        `math.inf` allows any triangle. The default is 2, except that "calibrated" cross-validates it.
+    time_limit_seconds
+        For each solve. A triangulation that reaches the limit is valid, but not proven optimal.
+
+    Examples
+    --------
+    >>> gauges, altimetry = seatri.synthetic_sea()
+    >>> model = seatri.fit(gauges, altimetry, epoch=2015, method="pooled", k=3)
+    >>> model.description["epoch"]
+    '2015-01:2015-12'
     """
     method = parse_choice("method", method, METHODS)
     k = None if k is None else parse_order(k)
     study = prepare_study(
         gauges, altimetry, region, baseline, epoch, "epoch", DEFAULT_ORDER if k is None else k
     )
-    return Model(fit_study(study, method, k, parse_time_limit(time_limit_seconds)))
+    return fit_study(study, method, k, parse_time_limit(time_limit_seconds))
 
 
-def fit_study(study: Study, method: str, k: float | None, time_limit_seconds: float | None) -> Trained:
+def fit_study(study: Study, method: str, k: float | None, time_limit_seconds: float | None) -> Model:
     if not study.inputs.keys() & set(ATMOSPHERIC) and not study.inputs["gauges"].get("synthetic"):
         log.warning(_UNCORRECTED)
-    learn, tuned = tune_method(method, study, k, time_limit_seconds)
+    learn, tuned = estimator_of(method).tune(study, k, time_limit_seconds)
     uncertainty = estimate_uncertainty(study.overlap, learn)
-    rule = learn(study.overlap)
+    estimator = learn(study.overlap)
     description = {
         "seatri_version": __version__,
         "method": method,
-        "k": str(rule.k),
+        "k": str(estimator.k),
         "tuned": tuned,
         "time_limit_seconds": time_limit_seconds,
         "region": study.region,
@@ -64,4 +89,4 @@ def fit_study(study: Study, method: str, k: float | None, time_limit_seconds: fl
         "baseline": calendar.describe(study.baseline, 100),
         "inputs": study.inputs,
     }
-    return Trained(rule, description, uncertainty)
+    return Model(estimator, description, uncertainty)

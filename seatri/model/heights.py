@@ -6,18 +6,18 @@ import numpy as np
 import xarray as xr
 
 from seatri import months as calendar
-from seatri.data import sphere
-from seatri.data.corrections import (
+from seatri import sphere
+from seatri.errors import InputError, name_some
+from seatri.io.gauges.dataset import gauge_months
+from seatri.io.rates import gia_shift_m
+from seatri.study.corrections import (
     ATMOSPHERIC,
     corrections_of,
     describe_uncorrected,
     uncorrected_months,
     warn_of_uncorrected_stations,
 )
-from seatri.data.gauges import gauge_months
-from seatri.data.land_motion import gia_shift_m
-from seatri.data.network import Network
-from seatri.errors import InputError, name_some
+from seatri.study.network import Network
 
 log = logging.getLogger(__name__)
 

@@ -1,6 +1,8 @@
 """Monthly surfaces as a CF dataset."""
 
 import json
+import logging
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,11 +10,15 @@ import xarray as xr
 
 from seatri import __version__
 from seatri import months as calendar
-from seatri.data.corrections import KINDS
-from seatri.data.network import Network
-from seatri.model.method import Surface
+from seatri.model.estimator import Estimator, Surface
 from seatri.model.uncertainty import Uncertainty
+from seatri.progress import progress
+from seatri.study.corrections import KINDS
+from seatri.study.network import Network
 
+log = logging.getLogger(__name__)
+
+_VALUES_PER_BATCH = 4_000_000
 _GRID = ("time", "latitude", "longitude")
 _ATTRIBUTES = {
     "time": {
@@ -45,7 +51,37 @@ _ATTRIBUTES = {
 }
 
 
-def build_maps(
+def draw_maps(
+    estimator: Estimator,
+    uncertainty: Uncertainty | None,
+    months: np.ndarray,
+    heights_m: np.ndarray,
+    months_per_batch: int | None,
+) -> Iterator[xr.Dataset]:
+    """The maps of tied heights in batches, so that a century need not fit in memory."""
+    size = months_per_batch or max(1, _VALUES_PER_BATCH // estimator.network.sea.size)
+    estimator.warn_of(months[np.isfinite(heights_m).sum(axis=1) >= 3])
+    surfaces, empty, unproven = [], [], []
+    for row in progress(range(len(months)), "Reconstructing", len(months)):
+        surfaces.append(surface := estimator.surface(int(months[row]), heights_m[row]))
+        if surface is None or not np.isfinite(surface.values_m).any():
+            empty.append(months[row])
+        elif surface.gap > 0:
+            unproven.append(months[row])
+        if len(surfaces) == size or row == len(months) - 1:
+            yield _as_dataset(
+                estimator.network, months[row + 1 - len(surfaces) : row + 1], surfaces, uncertainty
+            )
+            surfaces = []
+    if empty:
+        log.warning("These months are empty for want of gauges: %s.", calendar.describe(np.array(empty), 20))
+    if unproven:
+        log.warning(
+            "The time limit left the triangles of %s unproven.", calendar.describe(np.array(unproven))
+        )
+
+
+def _as_dataset(
     network: Network, months: np.ndarray, surfaces: list[Surface | None], uncertainty: Uncertainty | None
 ) -> xr.Dataset:
     values_m = np.full((len(months), *network.sea.shape), np.nan)

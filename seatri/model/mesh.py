@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
 
-from seatri.data.network import Network, Overlap
-from seatri.data.prepare import CELL_COVERAGE
+from seatri.study.network import Network, Overlap
+from seatri.study.prepare import CELL_COVERAGE
 
 _PULL_CELLS = 0.5  # A corner is drawn to its nearest cell with this weight, which settles those among land.
 _MONTHS_PER_BATCH = 12

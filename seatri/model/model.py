@@ -1,68 +1,155 @@
-"""The model as users hold it. Its members are a promise; what it is made of is not."""
+"""A trained model: predicting with it, saving it and loading it."""
 
 import copy
+from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
-from seatri.data.provenance import provenance
 from seatri.errors import InputError
-from seatri.model.trained import Trained
+from seatri.io.provenance import provenance
+from seatri.model.estimator import Estimator
+from seatri.model.heights import tie_heights
+from seatri.model.layout import NETWORK, TRAINING
+from seatri.model.maps import describe_maps, draw_maps
+from seatri.model.methods import METHODS, estimator_of
+from seatri.model.storage import read_folder, write_folder
+from seatri.model.uncertainty import UNCERTAINTY, Uncertainty
+from seatri.study.corrections import KINDS
 
 _MOST_VALUES_IN_MEMORY = 400_000_000
 
 
 class Model:
-    """Get one from `seatri.fit` or `seatri.load_model`. It needs no altimetry."""
+    """A trained reconstruction: it draws monthly sea surface maps from tide gauges, and needs no altimetry.
 
-    def __init__(self, trained: Trained) -> None:
-        self._trained = trained
+    Get one from `seatri.fit` or `seatri.load_model`; the constructor is not for users.
+
+    Examples
+    --------
+    >>> gauges, altimetry = seatri.synthetic_sea()
+    >>> seatri.fit(gauges, altimetry, epoch="2015-06")
+    <seatri.Model paper, k=2, 37 stations, epoch 2015-06>
+    """
+
+    def __init__(
+        self, estimator: Estimator, description: dict[str, Any], uncertainty: Uncertainty | None
+    ) -> None:
+        self.estimator, self.network, self.uncertainty = estimator, estimator.network, uncertainty
+        self._description = description
 
     @property
     def method(self) -> str:
-        return self._trained.method
+        """The name of the method, such as `paper`."""
+        return self._description["method"]
 
     @property
     def k(self) -> float:
-        return self._trained.k
+        """The order of the triangulation: 0 is Delaunay's, and `math.inf` allows any triangle."""
+        return self.estimator.k
 
     @property
     def stations(self) -> list[str]:
         """The ids of the gauges that the model can use."""
-        return self._trained.stations
+        return self.network.ids.tolist()
 
     @property
     def corrections(self) -> list[str]:
-        """Those of `dac`, `pressure` and `gia` that the training gauges had."""
-        return self._trained.corrections
+        """The names of the corrections that the training gauges had, such as `pressure` and `gia`."""
+        return [kind for kind in KINDS if kind in self._description["inputs"]]
 
     @property
     def description(self) -> dict[str, Any]:
         """How it was trained: among others `region`, `epoch`, `baseline`, `projection` and `inputs`."""
-        return copy.deepcopy(self._trained.description)
+        return copy.deepcopy(self._description)
 
     def __repr__(self) -> str:
-        epoch = self.description["epoch"]
+        epoch = self._description["epoch"]
         return f"<seatri.Model {self.method}, k={self.k}, {len(self.stations)} stations, epoch {epoch}>"
 
     def predict(self, gauges: xr.Dataset, period: str | int | None = None) -> xr.Dataset:
-        """Maps `ssa(time, latitude, longitude)` in metres, from raw heights as `read_gauges` gives them.
+        """Draw a map of sea surface anomaly for each month.
 
-        `period` defaults to all months from the first to the last height of the model's stations.
-        A month with too few gauges is all NaN. A model trained on 24 months or more adds `ssa_error`.
+        Parameters
+        ----------
+        gauges
+            Heights as `seatri.read_gauges` gives them, on the datums that the model was trained with. If it
+            was trained with `dac` or `pressure`, correct them in the same way first.
+        period
+            A month ("1976-01"), a year or a range ("1965:1992"). The default is every month from the first to
+            the last height of the model's stations.
+
+        Returns
+        -------
+        xarray.Dataset
+            `ssa(time, latitude, longitude)` in metres; a month with too few gauges is all NaN. A model with
+            24 training months or more adds the standard error `ssa_error`.
+
+        Examples
+        --------
+        >>> gauges, altimetry = seatri.synthetic_sea()
+        >>> maps = seatri.fit(gauges, altimetry, epoch=2015).predict(gauges, period=1976)
+        >>> maps["ssa"].sizes["time"]
+        12
         """
-        months, heights_m = self._trained.heights(gauges, period)
-        cells = self._trained.network.sea.size
+        months, heights_m = tied_heights(self, gauges, period)
+        cells = self.network.sea.size
         if len(months) * cells > _MOST_VALUES_IN_MEMORY:
             raise InputError(
                 f"{len(months)} maps of {cells} cells are too many to hold in memory. "
                 "Ask for a shorter period, or use seatri reconstruct, which writes them as it goes."
             )
-        (maps,) = self._trained.maps(months, heights_m, provenance(gauges), months_per_batch=len(months))
+        (maps,) = map_batches(self, months, heights_m, provenance(gauges), len(months))
         return maps
 
     def save(self, folder: str | PathLike) -> None:
-        """Write the model as a folder that `seatri.load_model` reads."""
-        self._trained.save(Path(folder).expanduser())
+        """Write the model as a folder that `seatri.load_model` reads.
+
+        Parameters
+        ----------
+        folder
+            It must be new, empty, or hold nothing but an earlier model, which is then replaced.
+
+        Examples
+        --------
+        >>> seatri.fit(*seatri.synthetic_sea(), epoch="2015-06").save("my-model")
+        >>> seatri.load_model("my-model").method
+        'paper'
+        """
+        arrays = NETWORK.arrays(self.network) | TRAINING.arrays(self.estimator.stored_training())
+        arrays |= UNCERTAINTY.arrays(self.uncertainty) | self.estimator.arrays()
+        write_folder(Path(folder).expanduser(), self._description, arrays)
+
+
+def tied_heights(
+    model: Model, gauges: xr.Dataset, period: object = None, within: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The months of the period, and their (months, stations) heights on the altimetry's datum."""
+    return tie_heights(model.network, model.corrections, gauges, period, within)
+
+
+def map_batches(
+    model: Model, months: np.ndarray, heights_m: np.ndarray, source: dict[str, Any], size: int | None = None
+) -> Iterator[xr.Dataset]:
+    """The maps of tied heights, `size` months at a time. `source` is the provenance of the gauges."""
+    for batch in draw_maps(model.estimator, model.uncertainty, months, heights_m, size):
+        yield batch.assign_attrs(describe_maps(model.description, source))
+
+
+def load_folder(folder: Path) -> Model:
+    description, arrays = read_folder(folder)
+    if description.get("method") not in METHODS:
+        raise InputError(
+            f"{folder} has the method {description.get('method')}, which is unknown. Upgrade seatri."
+        )
+    try:
+        network, training = NETWORK.read(arrays), TRAINING.read(arrays)
+        estimator = estimator_of(description["method"]).restore(network, training, description, arrays)
+        uncertainty = UNCERTAINTY.read(arrays) if UNCERTAINTY.is_in(arrays) else None
+    except (KeyError, TypeError) as error:
+        raise InputError(f"{folder} is damaged ({error}). Copy the model again, or train it again.") from None
+    del description["format_version"], description["arrays_sha256"]
+    return Model(estimator, description, uncertainty)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from seatri.data.sphere import EARTH_RADIUS_KM
 from seatri.model.folds import blocked_folds
+from seatri.sphere import EARTH_RADIUS_KM
 
 PENALTIES = tuple(0.00125 * 2.0 ** np.arange(13))  # As shares of a gauge's mean variance.
 REACHES_KM = (np.inf, 4000.0, 2000.0, 1000.0, 500.0)

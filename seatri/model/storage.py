@@ -3,16 +3,13 @@
 import hashlib
 import json
 import zipfile
-from dataclasses import fields
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from seatri.errors import InputError
 from seatri.files import sha256, whole, write_json
-
-Part = TypeVar("Part")
 
 FORMAT_VERSION = 1
 DESCRIPTION_FILE, ARRAYS_FILE = "seatri-model.json", "arrays.npz"
@@ -74,27 +71,6 @@ def read_folder(folder: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         raise
     except (OSError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
         raise InputError(f"{file} is damaged ({error}). Copy the model again, or train it again.") from None
-
-
-def flatten(parts: dict[str, Any]) -> dict[str, Any]:
-    """The fields of dataclasses as arrays named `part.field`. The field names are thus part of the format."""
-    return {
-        f"{name}.{f.name}": getattr(part, f.name)
-        for name, part in parts.items()
-        for f in fields(part)
-        if f.init
-    }
-
-
-def section(name: str, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
-    found = {
-        key.removeprefix(f"{name}."): array for key, array in arrays.items() if key.startswith(f"{name}.")
-    }
-    return {key: array if np.ndim(array) else np.asarray(array).item() for key, array in found.items()}
-
-
-def rebuild(kind: type[Part], name: str, arrays: dict[str, np.ndarray]) -> Part:
-    return kind(**section(name, arrays))
 
 
 def _find(folder: Path) -> Path | None:

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from seatri import months as calendar
-from seatri.data.network import Overlap
+from seatri.model.estimator import Estimator
 from seatri.model.folds import LEAST_MONTHS, blocked_folds, spread_evenly
-from seatri.model.method import Method
+from seatri.model.layout import Layout
 from seatri.progress import progress
+from seatri.study.network import Overlap
 
 _MOST_MONTHS, _MOST_THINNED_MONTHS = 120, 36
 _MOST_RESIDUALS = 10_000_000  # On a fine grid, fewer months are scored.
@@ -33,6 +34,16 @@ class Uncertainty:
         return np.sqrt(self.variances_m2 * self.season_factors[month % 12] * factor)
 
 
+UNCERTAINTY = Layout(
+    Uncertainty,
+    "uncertainty",
+    variances_m2="variances_m2",
+    season_factors="season_factors",
+    gauge_counts="gauge_counts",
+    count_factors="count_factors",
+)
+
+
 class _Trial(NamedTuple):
     fold: int
     month: int
@@ -41,7 +52,7 @@ class _Trial(NamedTuple):
     residuals_m: np.ndarray
 
 
-def estimate_uncertainty(training: Overlap, learn: Callable[[Overlap], Method]) -> Uncertainty | None:
+def estimate_uncertainty(training: Overlap, learn: Callable[[Overlap], Estimator]) -> Uncertainty | None:
     """None if the training months are too few."""
     trials = list(_try_held_out(training, learn)) if len(training.months) >= LEAST_MONTHS else []
     whole = [trial for trial in trials if trial.share == 1]
@@ -53,7 +64,7 @@ def estimate_uncertainty(training: Overlap, learn: Callable[[Overlap], Method]) 
     return Uncertainty(variances_m2 + _slow_variances(whole), seasons, counts, factors)
 
 
-def _try_held_out(training: Overlap, learn: Callable[[Overlap], Method]) -> Iterator[_Trial]:
+def _try_held_out(training: Overlap, learn: Callable[[Overlap], Estimator]) -> Iterator[_Trial]:
     affordable = _MOST_RESIDUALS // training.fields_m.shape[1]
     tested = spread_evenly(training.months, int(np.clip(affordable, LEAST_MONTHS, _MOST_MONTHS)))
     thinned = spread_evenly(tested, min(_MOST_THINNED_MONTHS, len(tested) // 2))

@@ -9,9 +9,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.ticker import MaxNLocator
 
-from seatri.data import sphere
-from seatri.data.network import Network
-from seatri.data.outlines import trace
+from seatri import sphere
+from seatri.study.network import Network
+from seatri.study.outlines import trace
 
 _LAND = ListedColormap(["#cfc8b8"])
 _MOST_LABELS = 60

@@ -7,11 +7,11 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from seatri.data.network import Network
 from seatri.evaluation.scores import CM2_PER_M2, CM_PER_M
-from seatri.model.method import Surface
+from seatri.model.estimator import Surface
 from seatri.plots.chart import Chart, panel_inches, positive_scale, signed_scale
 from seatri.plots.page import Page
+from seatri.study.network import Network
 
 _ANOMALY = "Sea surface anomaly (cm)"
 

@@ -13,14 +13,13 @@ from mlflow.types.schema import AnyType
 
 from seatri import __version__
 from seatri import months as calendar
-from seatri.data.corrections import ATMOSPHERIC
-from seatri.data.frames import gauges_from_frame, maps_to_frame
-from seatri.data.land_motion import gia_shift_m
 from seatri.errors import InputError
 from seatri.files import whole
-from seatri.model.model import Model
+from seatri.io.frames import gauges_from_frame, maps_to_frame
+from seatri.io.rates import gia_shift_m
+from seatri.model.model import Model, load_folder
 from seatri.model.storage import FORMAT_VERSION, INSIDE_MLFLOW, check_replaceable
-from seatri.model.trained import Trained, load_folder
+from seatri.study.corrections import ATMOSPHERIC
 
 # seatri itself is not listed: it is not on PyPI, where its name could be a stranger's.
 _REQUIREMENTS = (
@@ -58,15 +57,15 @@ class FrameModel:
         return self._model
 
 
-def _atmospheric(model: Model | Trained) -> list[str]:
+def _atmospheric(model: Model) -> list[str]:
     return [kind for kind in model.corrections if kind in ATMOSPHERIC]
 
 
 def _load_pyfunc(data_path: str) -> FrameModel:
-    return FrameModel(Model(load_folder(Path(data_path))))
+    return FrameModel(load_folder(Path(data_path)))
 
 
-def save_pyfunc(model: Trained, folder: Path) -> None:
+def save_pyfunc(model: Model, folder: Path) -> None:
     """A folder that both `mlflow.pyfunc.load_model` and `seatri.load_model` read."""
     check_replaceable(folder)
     heights = [ColSpec("double", station, required=False) for station in model.stations]
@@ -92,8 +91,8 @@ def save_pyfunc(model: Trained, folder: Path) -> None:
         )
 
 
-def _example(model: Trained) -> pd.DataFrame:
-    training = model.rule.training
+def _example(model: Model) -> pd.DataFrame:
+    training = model.estimator.training
     shift_m = gia_shift_m(training.months[-1:], model.network.gia_mm_per_year)[0] - model.network.offsets_m
     raw_m = np.round(training.heights_m[-1] + shift_m, 3)
     heights = {

@@ -13,7 +13,7 @@ from mlflow.entities import LoggedModelOutput
 from mlflow.exceptions import MlflowException
 
 from seatri.errors import InputError, first_line, name_some
-from seatri.model.trained import Trained, load_folder
+from seatri.model.model import Model, load_folder
 from seatri.tracking.address import redact
 from seatri.tracking.runs import Run
 from seatri.tracking.store import Store
@@ -59,7 +59,7 @@ def register(run: Run, model_uri: str, name: str, alias: str | None, tags: Mappi
     return f"models:/{name}/{version}"
 
 
-def load_logged_model(uri: str, tracking_uri: str | None) -> Trained:
+def load_logged_model(uri: str, tracking_uri: str | None) -> Model:
     """Download the model's files and read them as data."""
     if tracking_uri is None and mlflow.is_tracking_uri_set():
         tracking_uri = mlflow.get_tracking_uri()

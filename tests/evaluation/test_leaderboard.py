@@ -3,21 +3,21 @@ import pytest
 from support.shared import DATA, GIA, PRESSURE, needs_real_data
 
 import seatri
-from seatri.data.study import prepare_study
 from seatri.evaluation.baselines import Climatology, learn_eof, learn_ridge
-from seatri.evaluation.leaderboard import Contest
+from seatri.evaluation.leaderboard import HeldOutTest
+from seatri.model.estimator import Delaunay, Surface
 from seatri.model.fit import fit_study
-from seatri.model.method import Delaunay, Surface
 from seatri.months import parse_months
+from seatri.study.study import prepare_study
 
 
-def contest_of(gauges, altimetry, region, epoch, period):
+def test_of(gauges, altimetry, region, epoch, period):
     study = prepare_study(gauges, altimetry, region, epoch, epoch, "epoch", 2)
-    return study, Contest(study, study.read(parse_months("period", period), "period"))
+    return study, HeldOutTest(study, study.read(parse_months("period", period), "period"))
 
 
 def test_a_known_misfit_is_scored_and_delaunay_fills_in(sea):
-    study, contest = contest_of(*sea, seatri.Region(), "2003:2005", "2000:2002")
+    study, test = test_of(*sea, seatri.Region(), "2003:2005", "2000:2002")
     truth = study.read(parse_months("period", "2000:2002"), "period")
 
     class Drifting:
@@ -28,17 +28,17 @@ def test_a_known_misfit_is_scored_and_delaunay_fills_in(sea):
         def surface(self, month, heights_m):
             return None
 
-    metrics = contest.score(Drifting(), {}).metrics
+    metrics = test.score(Drifting(), {}).metrics
     assert [metrics["bias_cm"], metrics["trend_error_mm_per_year"]] == pytest.approx([2, 12], rel=1e-5)
-    filled, plain = (contest.score(mapper, {}).metrics for mapper in (Silent(), Delaunay(study.network)))
+    filled, plain = (test.score(mapper, {}).metrics for mapper in (Silent(), Delaunay(study.network)))
     assert filled["variance_cm2"] == pytest.approx(plain["variance_cm2"])
     assert (filled["filled_by_delaunay_percent"], plain["filled_by_delaunay_percent"]) == (100, 0)
 
 
 def test_the_baselines_recover_a_sea_of_few_modes(sea):
-    study, contest = contest_of(*sea, seatri.Region(), "2002:2005", "2000:2001")
+    study, test = test_of(*sea, seatri.Region(), "2002:2005", "2000:2001")
     climatology, eof, ridge = (
-        contest.score(learn(study), {}).metrics["variance_cm2"]
+        test.score(learn(study), {}).metrics["variance_cm2"]
         for learn in (Climatology, learn_eof, learn_ridge)
     )
     anomalies_cm = (
@@ -56,12 +56,12 @@ def test_the_baselines_recover_a_sea_of_few_modes(sea):
 def test_the_real_seas(real_gauges, region, delaunay, paper, calibrated):
     gauges = seatri.correct_gauges(real_gauges, gia=GIA if region == "baltic" else None)
     altimetry = seatri.read_altimetry(DATA / "altimetry" / f"duacs-{region.replace('_', '-')}.nc")
-    study, contest = contest_of(gauges, altimetry, region, "2005:2015", "1993:2004")
-    assert contest.score(Delaunay(study.network), {}).metrics["variance_cm2"] == pytest.approx(
+    study, test = test_of(gauges, altimetry, region, "2005:2015", "1993:2004")
+    assert test.score(Delaunay(study.network), {}).metrics["variance_cm2"] == pytest.approx(
         delaunay, abs=0.06
     )
     models = [fit_study(study, method, None, None) for method in ("paper", "calibrated")]
-    by_paper, by_calibrated = (contest.score(model.rule, {}, model.uncertainty).metrics for model in models)
+    by_paper, by_calibrated = (test.score(model.estimator, {}, model.uncertainty).metrics for model in models)
     assert by_paper["variance_cm2"] == pytest.approx(paper, abs=0.06)
     assert by_calibrated["variance_cm2"] <= calibrated
     assert abs(by_calibrated["bias_cm"]) < 1
@@ -72,6 +72,6 @@ def test_the_real_seas(real_gauges, region, delaunay, paper, calibrated):
 def test_the_inverse_barometer_halves_the_real_north_seas_misfit(real_gauges, real_north_sea):
     variances = []
     for gauges in (real_gauges, seatri.correct_gauges(real_gauges, pressure=PRESSURE)):
-        study, contest = contest_of(gauges, real_north_sea, "north_sea", "2003:2012", "1993:2002")
-        variances.append(contest.score(Delaunay(study.network), {}).metrics["variance_cm2"])
+        study, test = test_of(gauges, real_north_sea, "north_sea", "2003:2012", "1993:2002")
+        variances.append(test.score(Delaunay(study.network), {}).metrics["variance_cm2"])
     assert variances == pytest.approx([71.7, 33.6], rel=0.02)

@@ -7,8 +7,8 @@ import xarray as xr
 from support.seas import small_globe, small_sea, without
 
 import seatri
-from seatri.data.projection import project
-from seatri.options import METHODS
+from seatri.model.methods import METHODS
+from seatri.study.projection import project
 
 ANYWHERE = seatri.Region()
 
@@ -19,7 +19,7 @@ def model(sea):
 
 
 def test_a_linear_field_is_reproduced_exactly(sea, model):
-    network = model._trained.network
+    network = model.network
     slope = np.array([3e-4, -1e-4])
     gauges = sea[0].isel(time=[0]).copy(deep=True)
     gauges["height"][0] = network.points @ slope - network.offsets_m
@@ -34,7 +34,7 @@ def test_a_linear_field_is_reproduced_exactly(sea, model):
 def test_missing_gauges_are_solved_for_again_on_the_common_set(sea):
     gauges = without(without(sea[0], [9], "2003-06"), [2], "2001-01")
     model = seatri.fit(gauges, sea[1], region=ANYWHERE, epoch="2003-06", k=np.inf)
-    network, training = model._trained.network, model._trained.rule.training
+    network, training = model.network, model.estimator.training
     common = np.array([0, 2, 3, 4, 5, 6, 7, 9])
     best = seatri.triangulate(
         network.points[common],
@@ -43,10 +43,9 @@ def test_missing_gauges_are_solved_for_again_on_the_common_set(sea):
         training.fields_m[0],
         np.inf,
     )
-    months, heights_m = model._trained.heights(gauges, "2001-01")
+    months, heights_m = model.heights(gauges, "2001-01")
     assert (
-        model._trained.rule.surface(months[0], heights_m[0]).triangles.tolist()
-        == common[best.triangles].tolist()
+        model.estimator.surface(months[0], heights_m[0]).triangles.tolist() == common[best.triangles].tolist()
     )
     assert model.predict(gauges, "2001-01")["gauge_count"].item() == 8
 

@@ -8,8 +8,8 @@ import pytest
 import xarray as xr
 
 import seatri
+from seatri.model.methods import METHODS
 from seatri.model.storage import FORMAT_VERSION
-from seatri.options import METHODS
 
 # Synthetic models as each format was released, with gauges and the maps they gave. Never write them anew.
 RELEASED = Path(__file__).parent / "released"

@@ -3,7 +3,7 @@ import pytest
 from support.seas import small_sea, without
 
 import seatri
-from seatri.options import METHODS
+from seatri.model.methods import METHODS
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -24,7 +24,7 @@ def test_ids_are_drawn_as_plain_text_and_synthetic_data_is_labelled(sea, tmp_pat
     monkeypatch.setattr(Figure, "savefig", remember)
     plot_stations(
         Page(tmp_path / "map.png", True),
-        model._trained.network,
+        model.network,
         sea[1].values[0],
         np.arange(10) > 2,
         "2000-01",

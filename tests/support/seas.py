@@ -7,8 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from seatri import months as calendar
-from seatri.data.gauges import build_gauges
-from seatri.data.sphere import unit_vectors, wrap_longitude
+from seatri.io.gauges.dataset import build_gauges
+from seatri.sphere import unit_vectors, wrap_longitude
 
 # Degrees from the south-west corner of a sea that is ten degrees wide and high.
 PLACES = np.array(

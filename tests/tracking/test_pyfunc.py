@@ -18,7 +18,7 @@ from seatri.tracking.pyfunc import save_pyfunc
 def stored(sea, tmp_path_factory):
     folder = tmp_path_factory.mktemp("pyfunc") / "model"
     model = seatri.fit(*sea, region=seatri.Region(), epoch="2003")
-    save_pyfunc(model._trained, folder)
+    save_pyfunc(model, folder)
     return model, folder, mlflow.pyfunc.load_model(str(folder))
 
 

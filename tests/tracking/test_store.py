@@ -9,8 +9,8 @@ from sqlalchemy import Engine, event
 from support.programs import free_port, run_program, serving, statuses, stored_runs, summary
 
 import seatri
-from seatri.commands import train
 from seatri.tracking.address import redact
+from seatri.workflows import train
 
 SECRET = "s3cr3t-w0rd"
 

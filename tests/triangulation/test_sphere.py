@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from support import brute_force
 
 import seatri
-from seatri.data.sphere import unit_vectors
+from seatri.sphere import unit_vectors
 from seatri.triangulation.cover import CellIndex
 from seatri.triangulation.geometry import Geometry
 

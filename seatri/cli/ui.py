@@ -1,0 +1,43 @@
+"""`seatri ui`: the MLflow UI, on the store that the other commands use."""
+
+import os
+import socket
+import sys
+
+from seatri.cli.request import Request
+from seatri.errors import InputError
+from seatri.tracking.address import is_server
+from seatri.tracking.runs import end_abandoned_runs
+from seatri.tracking.store import Store
+
+_HOST = "127.0.0.1"
+
+
+def main(request: Request) -> None:
+    settings = request.jobs[0]
+    store = Store(settings.tracking_uri)
+    if is_server(store.uri):
+        print(f"The tracking server has its own UI. Open {store.shown_uri}")
+        return
+    experiment_id = store.experiment_id(settings.tracking_experiment)
+    end_abandoned_runs(store, experiment_id)
+    port = settings.ui_port
+    try:
+        socket.create_server((_HOST, port)).close()
+    except (OSError, OverflowError):
+        raise InputError(
+            f"ui.port={port} is taken or not allowed. Choose another, such as ui.port=5050."
+        ) from None
+    print(
+        f"Serving {store.shown_uri}. In a few seconds, open\n"
+        f"  http://{_HOST}:{port}/#/experiments/{experiment_id}/runs?workflowType=machine_learning\n"
+        "Stop with Ctrl-C.",
+        flush=True,
+    )
+    # In the environment, since other users can see a command's arguments.
+    environment = os.environ | {
+        "MLFLOW_BACKEND_STORE_URI": store.uri,
+        "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+    }
+    server = ["-m", "mlflow", "server", "--host", _HOST, "--port", str(port), "--workers", "1"]
+    os.execve(sys.executable, [sys.executable, *server], environment)

@@ -1,1 +1,0 @@
-"""The command line: config in, calls, files out."""

@@ -1,1 +1,0 @@
-"""Readers, regions, corrections, the datum and the synthetic sea."""

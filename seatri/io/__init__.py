@@ -1,0 +1,1 @@
+"""Files in and out: gauges, grids, tables of rates, and the writers."""

@@ -1,0 +1,87 @@
+"""Gridded altimetry: opening it, and reading a window of it month by month."""
+
+from collections.abc import Iterator
+from os import PathLike
+
+import numpy as np
+import xarray as xr
+
+from seatri import months as calendar
+from seatri import sphere
+from seatri.errors import InputError
+from seatri.io.grids.quantities import SEA_LEVEL
+from seatri.io.grids.series import open_series
+from seatri.progress import progress
+
+_VALUES_PER_READ = 4_000_000
+
+
+def read_altimetry(path: str | PathLike, *, variable: str | None = None) -> xr.DataArray:
+    """Open a netCDF file, a folder or a glob as monthly sea level anomaly (time, latitude, longitude) in m.
+
+    Values are read only when they are used, so a global series costs no memory here.
+    """
+    return open_series(path, SEA_LEVEL, variable)
+
+
+def grid_months(grids: xr.DataArray) -> np.ndarray:
+    """The month of each step, after checking that these are monthly grids."""
+    if not isinstance(grids, xr.DataArray) or set(grids.dims) != {"time", "latitude", "longitude"}:
+        raise InputError(
+            "altimetry must have dimensions time, latitude, longitude. Use seatri.read_altimetry."
+        )
+    months = (12 * grids["time"].dt.year + grids["time"].dt.month - 1).values.astype(np.int64)
+    if len(months) == 0 or (np.diff(months) <= 0).any():
+        raise InputError("altimetry must have one step a month, in order of time. Use seatri.read_altimetry.")
+    return months
+
+
+def altimetry_months(altimetry: xr.DataArray, key: str, text: object) -> np.ndarray:
+    """The months that the option `key` asks of the altimetry."""
+    months = grid_months(altimetry)
+    if altimetry.attrs.get("units", "m") != "m":
+        raise InputError(f"altimetry is in {altimetry.attrs['units']}. Convert it to m.")
+    return calendar.select_months(key, text, months, altimetry.attrs.get("source", "the altimetry"))
+
+
+def window_around(
+    grids: xr.DataArray, longitude: np.ndarray, latitude: np.ndarray, margin_km: float
+) -> xr.DataArray:
+    """The rows and columns within a margin of the places, with ascending axes."""
+    margin = margin_km / sphere.KM_PER_DEGREE
+    south, north = latitude.min() - margin, latitude.max() + margin
+    west, width = sphere.longitude_span(longitude)
+    side_margin = margin / max(np.cos(np.radians(min(max(-south, north), 90))), 1e-9)
+    west, width = west - side_margin, width + 2 * side_margin
+    all_longitudes, all_latitudes = grids["longitude"].values.astype(float), grids["latitude"].values
+    if width >= 360:
+        west, width = sphere.longitude_span(all_longitudes)[0], 360.0
+    eastward = sphere.eastward_from(float(sphere.wrap_longitude(np.array(west))), all_longitudes)
+    columns = np.flatnonzero(sphere.eastward_from(west, all_longitudes) <= west + width)
+    columns = columns[np.unique(eastward[columns], return_index=True)[1]]
+    rows = np.flatnonzero((all_latitudes >= south) & (all_latitudes <= north))
+    window = grids.isel(latitude=rows[np.argsort(all_latitudes[rows])], longitude=columns)
+    return window.assign_coords(longitude=eastward[columns] - 360 * (eastward[columns][:1] >= 180).sum())
+
+
+def window_at(grids: xr.DataArray, longitude: np.ndarray, latitude: np.ndarray) -> xr.DataArray:
+    """Exactly these columns and rows."""
+    columns = np.abs(sphere.wrap_longitude(grids["longitude"].values - longitude[:, None]))
+    rows = np.abs(grids["latitude"].values - latitude[:, None])
+    matches = {"longitude": columns < 1e-3, "latitude": rows < 1e-3}
+    if not all(match.any(axis=1).all() for match in matches.values()):
+        raise InputError(
+            f"{grids.attrs.get('source', 'The altimetry')} does not hold the model's grid. "
+            "Give the product that the model was trained on, over the same region."
+        )
+    return grids.isel({axis: match.argmax(axis=1) for axis, match in matches.items()})
+
+
+def read_months(window: xr.DataArray, months: np.ndarray, what: str | None) -> Iterator[np.ndarray]:
+    """Each month's values in turn, flattened row by row. `what` labels the progress, if it is to be shown."""
+    steps = np.searchsorted(grid_months(window), months)
+    per_read = max(1, _VALUES_PER_READ // max(1, window.sizes["latitude"] * window.sizes["longitude"]))
+    batches = [steps[start : start + per_read] for start in range(0, len(steps), per_read)]
+    for batch in progress(batches, what, len(batches)) if what else batches:
+        values = window.isel(time=batch).compute().transpose("time", "latitude", "longitude").values
+        yield from values.reshape(len(batch), -1)

@@ -1,0 +1,1 @@
+"""Tide gauge records, from any supported file to one dataset of monthly heights."""

@@ -1,0 +1,169 @@
+"""Gauge heights in a CSV file: long, or wide with a table of stations."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from seatri.errors import InputError, name_some
+from seatri.io.gauges.averaging import monthly_means
+from seatri.io.gauges.dataset import build_gauges
+from seatri.io.text.dates import has_time, read_times, time_columns
+from seatri.io.text.headings import UNITS_M, find_column, roles_in, split_unit, unit_named
+from seatri.io.text.numbers import decimal_mark, is_missing_code, read_numbers
+from seatri.io.text.stations import clean_id, has_station, read_ids, read_positions, read_station_table
+from seatri.io.text.table import Table, parse_table, read_text
+
+log = logging.getLogger(__name__)
+
+_LEAST_MARGIN_M = 0.3
+
+
+@dataclass(frozen=True)
+class CsvOptions:
+    stations: Path | None
+    unit: str | None
+    date_order: str | None
+    decimal: str | None  # The mark itself.
+    encoding: str | None
+    missing: Sequence[float] | None
+
+
+def read_gauge_csv(path: Path, options: CsvOptions) -> xr.Dataset:
+    wanted = "station, longitude, latitude, time and height_m, or with time and one column for each station"
+    text = read_text(path, "data.gauges", options.encoding)
+    table = parse_table(text, path, lambda headings: has_time(roles_in(headings)), wanted)
+    roles = roles_in(table.headings)
+    if has_station(roles) and "height" not in roles:
+        raise InputError(
+            f"{path} has no height among its columns {name_some(table.headings)}. Name it height_m."
+        )
+    if has_station(roles) and roles >= {"longitude", "latitude"} and options.stations is None:
+        stations = read_positions(table)
+    elif options.stations is not None:
+        stations = read_station_table(options.stations, options.encoding)
+    else:
+        raise InputError(
+            f"{path} lacks a station, longitude or latitude column. Add them, or give a CSV file of "
+            "station, longitude and latitude in data.stations."
+        )
+    if "flag" in roles:
+        log.warning(
+            "%s has a column of flags, which is not read. Remove the values that it marks as bad.", path
+        )
+    times = read_times(table, options.date_order)
+    readings = (_long if has_station(roles) else _wide)(table, stations, options)
+    readings["time"] = times[readings.index].to_numpy()
+    readings["height_m"] = _without_codes(readings, path, options.missing)
+    return build_gauges(stations.loc[readings["station"].unique()], monthly_means(readings, path), path.name)
+
+
+def _long(table: Table, stations: pd.DataFrame, options: CsvOptions) -> pd.DataFrame:
+    written = read_ids(table)
+    ids = written.map({text: _known_id(text, stations) for text in pd.unique(written)})
+    if ids.isna().any():
+        raise InputError(
+            f"{options.stations} lacks stations {name_some(written[ids.isna()].unique())}. Add them."
+        )
+    column, units = (find_column(table.headings, role, table.path) for role in ("height", "unit"))
+    assert column is not None
+    unit = split_unit(table.headings[column])[1]
+    if units is None:
+        return _heights(table, column, unit, options).assign(station=ids)
+    parts = []
+    for text, cells in table.cells.groupby(units):
+        if text and (
+            unit_named(str(text)) is None or UNITS_M[str(text).lower()] != UNITS_M[unit or str(text).lower()]
+        ):
+            raise table.error(
+                units, table.cells[units] == text, "which is no unit or not the heading's. Correct it."
+            )
+        if text or (cells[column] != "").any():
+            parts.append(
+                _heights(replace(table, cells=cells), column, unit_named(str(text)) or unit, options)
+            )
+    return pd.concat(parts).assign(station=ids)
+
+
+def _wide(table: Table, stations: pd.DataFrame, options: CsvOptions) -> pd.DataFrame:
+    parts, unknown = {}, []
+    for column in sorted(set(range(len(table.headings))) - set(time_columns(table))):
+        heading = table.headings[column]
+        name, unit = (heading, None) if _known_id(heading, stations) else split_unit(heading)
+        if (station := _known_id(name, stations)) is None:
+            unknown += [heading] * bool(heading)
+        elif station in parts:
+            raise InputError(f"{table.path} has two columns for station {station}. Remove one.")
+        else:
+            parts[station] = _heights(table, column, unit, options).assign(station=station)
+    if not parts:
+        raise InputError(
+            f"No column of {table.path} is a station of {options.stations}. Name the columns by id."
+        )
+    if unknown:
+        log.warning(
+            "%s: columns %s are not in %s; left out.", table.path, name_some(unknown), options.stations
+        )
+    return pd.concat(parts.values())
+
+
+def _known_id(text: str, stations: pd.DataFrame) -> str | None:
+    """The station with this id, or else the only one with this name."""
+    for names in (stations.index, stations["name"]):
+        matches = stations.index[names.str.casefold() == clean_id(text).casefold()]
+        if len(matches) == 1:
+            return matches[0]
+    return None
+
+
+def _heights(table: Table, column: int, unit: str | None, options: CsvOptions) -> pd.DataFrame:
+    """The numbers as written, and what takes them to metres."""
+    heading = table.headings[column]
+    if unit and options.unit and UNITS_M[unit] != UNITS_M[options.unit]:
+        raise InputError(
+            f"{table.path}: '{heading}' is in {unit}, but data.unit={options.unit}. Correct one."
+        )
+    if (unit := unit or options.unit) is None:
+        raise InputError(f"{table.path}: '{heading}' has no unit. Set data.unit=m, cm or mm.")
+    positions = [
+        at for role in ("longitude", "latitude") if (at := find_column(table.headings, role, table.path))
+    ]
+    table = replace(table, cells=table.cells.copy(deep=False))
+    table.cells[column] = table.cells[column].str.replace(rf"(?<=\d) ?{unit}$", "", regex=True)
+    large = UNITS_M[unit] <= 0.01
+    mark = options.decimal
+    if large and mark is None:
+        mark = (
+            decimal_mark(table, [column])
+            or decimal_mark(table, positions)
+            or ("." if table.separator == "," else None)
+        )
+    return pd.DataFrame({"written": read_numbers(table, column, large, mark), "to_m": UNITS_M[unit]})
+
+
+def _without_codes(readings: pd.DataFrame, path: Path, missing: Sequence[float] | None) -> np.ndarray:
+    """Heights in metres. A usual code is missing if it lies far from the station's other heights."""
+    written = readings["written"].where(~readings["written"].isin(missing or [])).to_numpy()
+    heights_m = written * readings["to_m"].to_numpy()
+    for station, rows in readings.groupby("station").indices.items():
+        rows = rows[~np.isnan(written[rows])]
+        coded = is_missing_code(written[rows])
+        codes, others_m = rows[coded], heights_m[rows[~coded]]
+        if len(others_m):
+            low, high = np.quantile(others_m, [0.01, 0.99])
+            margin_m = max((high - low) / 2, _LEAST_MARGIN_M)
+            plausible = (heights_m[codes] > low - margin_m) & (heights_m[codes] < high + margin_m)
+            commonest = np.unique(others_m, return_counts=True)[1].max()
+            for code, count in zip(*np.unique(written[codes[plausible]], return_counts=True), strict=True):
+                if missing is None and count > 2 * commonest:
+                    raise InputError(
+                        f"{path}: station {station} has {code:g} {count} times, which may be a height or "
+                        f"a code. Set data.missing=[{code:g}] if it is a code, or data.missing=[] if not."
+                    )
+            codes = codes[~plausible]
+        heights_m[codes] = np.nan
+    return heights_m.round(9)

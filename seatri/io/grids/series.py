@@ -1,0 +1,108 @@
+"""One file, a folder or a glob of grids as a monthly array that reads only what is asked of it."""
+
+import glob
+from dataclasses import replace
+from itertools import groupby
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+from seatri import months as calendar
+from seatri.errors import InputError
+from seatri.io.grids.layout import Layout, open_netcdf, read_layout
+from seatri.io.grids.quantities import Quantity
+from seatri.io.grids.times import LEAST_SHARE_OF_MONTH, group_by_month
+from seatri.io.grids.values import read_step
+from seatri.progress import progress
+
+_SUFFIXES = (".nc", ".nc4", ".cdf", ".nc.gz", ".nc.bz2")
+
+
+def find_files(location: str | PathLike, key: str) -> list[Path]:
+    path = Path(location).expanduser()
+    if path.is_file():
+        return [path]
+    if path.is_dir():
+        found = [file for file in path.rglob("*") if file.name.lower().endswith(_SUFFIXES)]
+    else:
+        found = [Path(name) for name in glob.glob(str(path), recursive=True)]  # noqa: PTH207
+    root = path if path.is_dir() else None
+    found = [
+        file
+        for file in found
+        if file.is_file()
+        and not any(part.startswith(".") for part in (file.relative_to(root).parts if root else [file.name]))
+    ]
+    if not found:
+        raise InputError(f"{key}: there is no netCDF file at {path}. Give a file, a folder or a quoted glob.")
+    return sorted(found)
+
+
+def open_series(location: str | PathLike, quantity: Quantity, variable: str | None = None) -> xr.DataArray:
+    """A lazy (time, latitude, longitude) array of monthly means, with ascending axes."""
+    paths = find_files(location, quantity.key)
+    layouts: list[Layout] = []
+    for path in progress(paths, f"Opening {quantity.key}", len(paths)):
+        layout = read_layout(path.absolute(), quantity, variable)
+        layouts.append(_on_grid_of(layouts[0], layout) if layouts else layout)
+    members = group_by_month(paths, [layout.steps for layout in layouts])
+    first = layouts[0]
+    values = indexing.LazilyIndexedArray(_MonthlyMeans(layouts, list(members.values()), quantity))
+    return xr.DataArray(
+        xr.Variable(("time", "latitude", "longitude"), values),
+        coords={
+            "time": calendar.to_dates(np.array(list(members))),
+            "latitude": first.latitude,
+            "longitude": first.longitude,
+        },
+        name=first.variable,
+        attrs={"units": quantity.unit, "source": Path(location).name, "credit": first.credit},
+    )
+
+
+def _on_grid_of(first: Layout, layout: Layout) -> Layout:
+    """Check that the grid is the first file's, and share that file's axes to save memory."""
+    for mine, theirs in ((layout.longitude, first.longitude), (layout.latitude, first.latitude)):
+        if mine.shape != theirs.shape or not np.allclose(mine, theirs, rtol=0, atol=1e-3):
+            raise InputError(
+                f"{layout.path} has another grid than {first.path}. Give files of one product and one region."
+            )
+    shared = [
+        name for name in ("rows", "columns") if np.array_equal(getattr(layout, name), getattr(first, name))
+    ]
+    return replace(layout, **{name: getattr(first, name) for name in ("longitude", "latitude", *shared)})
+
+
+class _MonthlyMeans(BackendArray):
+    def __init__(
+        self, layouts: list[Layout], members: list[list[tuple[int, int]]], quantity: Quantity
+    ) -> None:
+        self._layouts, self._members, self._quantity = layouts, members, quantity
+        self.shape = (len(members), len(layouts[0].latitude), len(layouts[0].longitude))
+        self.dtype = np.dtype(float)
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
+        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.OUTER, self._read)
+
+    def _read(self, key: tuple) -> np.ndarray:
+        picked = [np.arange(size)[part] for size, part in zip(self.shape, key, strict=True)]
+        times, rows, columns = map(np.atleast_1d, picked)
+        sums = np.zeros((len(times), len(rows), len(columns)))
+        counts = np.zeros(sums.shape, dtype=np.int16)
+        wanted = [(file, step, slot) for slot, time in enumerate(times) for file, step in self._members[time]]
+        for file, steps in groupby(sorted(wanted) if sums.size else [], key=lambda member: member[0]):
+            layout = self._layouts[file]
+            with open_netcdf(layout.path) as dataset:
+                for _, step, slot in steps:
+                    values = read_step(dataset[layout.variable], layout, self._quantity, step, rows, columns)
+                    present = np.isfinite(values)
+                    np.add(sums[slot], values, out=sums[slot], where=present)
+                    counts[slot] += present
+        for slot, time in enumerate(times):
+            enough = counts[slot] >= LEAST_SHARE_OF_MONTH * len(self._members[time])
+            sums[slot] = np.where(enough, sums[slot] / np.maximum(counts[slot], 1), np.nan)
+        return sums.reshape([len(part) for part in picked if part.ndim])

@@ -1,0 +1,87 @@
+"""Numbers with either decimal mark, and the words and codes that stand for missing ones."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from seatri.io.text.table import Table
+
+_MISSING = re.compile(r"[-–—.?]*|#?n[/.]?a\.?|<na>|nan|null|none|nil|missing|\\n", re.IGNORECASE)
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_GROUPED = r"[+-]?[1-9]\d{{0,2}}({0}\d{{3}})+"
+_OTHER_MARK = {".": ",", ",": "."}
+
+
+def is_missing_code(values: np.ndarray) -> np.ndarray:
+    """-99999, 999.9, -9.999 and their like, and the fill values of binary formats."""
+    sizes = np.abs(values)
+    nines = [(10**digits - 1) / 10**decimals for digits in range(2, 10) for decimals in range(min(digits, 5))]
+    return np.isin(sizes, [*(each for each in nines if each > 9.98), 32767, 32768, 32.767, 32.768]) | (
+        sizes >= 1e10
+    )
+
+
+def decimal_mark(table: Table, columns: list[int]) -> str | None:
+    """The one mark that the columns show to be the decimal one, if they do."""
+    texts = pd.unique(table.cells[columns].to_numpy().ravel())
+    marks = set()
+    for text in texts:
+        marks_in_text = re.findall(r"[.,]", text)
+        if len(set(marks_in_text)) == 1 and len(marks_in_text) > 1:
+            marks.add(_OTHER_MARK[marks_in_text[0]])
+        elif marks_in_text and re.search(r"\d", text) and not _is_grouped(text, marks_in_text[-1]):
+            marks.add(marks_in_text[-1])
+    return marks.pop() if len(marks) == 1 else None
+
+
+def read_numbers(table: Table, column: int, large: bool = False, mark: str | None = None) -> pd.Series:
+    """NaN where missing. Only among `large` numbers can 7,012 be thousands; `mark` then settles it."""
+    texts = table.cells[column]
+    values = {}
+    for text in pd.unique(texts):
+        plain = re.sub(r"(?<=\d)[ '’](?=\d{3}(?!\d))", "", re.sub("^[−–]", "-", text.removeprefix("'")))
+        marks = re.findall(r"[.,]", plain)
+        decimal = marks[-1] if marks else "."
+        if marks.count(decimal) > 1:
+            decimal = _OTHER_MARK[decimal]
+        elif large and _is_grouped(plain, decimal):
+            if mark is None:
+                raise table.error(
+                    column,
+                    texts == text,
+                    f"whose '{decimal}' may mark decimals or thousands. Set data.decimal=point or comma.",
+                )
+            decimal = mark
+        group = _OTHER_MARK[decimal]
+        if _is_grouped(plain.partition(decimal)[0], group) and group not in plain.partition(decimal)[2]:
+            plain = plain.replace(group, "")
+        elif group in plain:
+            plain = ""
+        if _MISSING.fullmatch(text):
+            values[text] = np.nan
+        elif _PLAIN.fullmatch(plain := plain.replace(decimal, ".")):
+            values[text] = float(plain)
+        else:
+            raise table.error(
+                column, texts == text, "which is not a number. Correct it, or leave the cell empty."
+            )
+    return texts.map(values).astype(float)
+
+
+def read_degrees(table: Table, column: int) -> pd.Series:
+    """Decimal degrees, with a sign or with a letter for the hemisphere."""
+    texts = table.cells[column]
+    pattern = re.compile(r"([\d.,]+) ?°? ?([NSEWnsew])|(.+)°")
+    signed = {
+        text: match[3] or "-" * (match[2] in "SWsw") + match[1]
+        if (match := pattern.fullmatch(text))
+        else text
+        for text in pd.unique(texts)
+    }
+    return read_numbers(replace(table, cells=texts.map(signed).to_frame(column)), column)
+
+
+def _is_grouped(text: str, mark: str) -> bool:
+    return bool(re.fullmatch(_GROUPED.format(re.escape(mark)), text))

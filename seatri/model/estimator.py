@@ -1,0 +1,120 @@
+"""What every method has in common: it turns one month's gauge heights into a surface."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from seatri.options import DEFAULT_ORDER, parse_order
+from seatri.study.network import Network, Overlap
+from seatri.study.study import Study
+from seatri.triangulation.cover import Interpolation
+from seatri.triangulation.solver import Solver
+from seatri.triangulation.triangulate import Triangulation
+
+
+class Surface(NamedTuple):
+    values_m: np.ndarray  # On the network's cells; NaN outside the hull.
+    gauges: np.ndarray  # The stations whose heights were used.
+    triangles: np.ndarray
+    training_month: int | None = None  # None unless one month's altimetry chose the triangles.
+    gap: float = 0.0  # Above zero if a time limit left the triangles unproven.
+
+
+class TrainingFit(NamedTuple):
+    """A triangulation of the training months themselves, with its cost in m²."""
+
+    months: np.ndarray
+    triangulation: Triangulation
+
+
+class Interpolator:
+    """Draws triangles on a network's cells, and remembers the last triangles, which often come again."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._last: tuple[bytes, Interpolation] | None = None
+
+    def __call__(self, triangles: np.ndarray, heights_m: np.ndarray) -> np.ndarray:
+        last = self._last
+        if last is None or last[0] != triangles.tobytes():
+            self._last = last = triangles.tobytes(), self._network.cell_index.interpolation(triangles)
+        values_m = np.full(len(self._network.cells), np.nan)
+        values_m[last[1].cell] = last[1](heights_m)
+        return values_m
+
+
+def reporting(heights_m: np.ndarray) -> np.ndarray:
+    return np.flatnonzero(np.isfinite(heights_m))
+
+
+class Delaunay:
+    """Linear interpolation in Delaunay's triangles: the reference that every method is scored against."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._draw = Interpolator(network)
+        self._triangles: dict[bytes, np.ndarray] = {}
+
+    def surface(self, month: int, heights_m: np.ndarray) -> Surface | None:
+        return self.through(reporting(heights_m), heights_m)
+
+    def through(self, members: np.ndarray, heights_m: np.ndarray) -> Surface | None:
+        key = members.tobytes()
+        if key not in self._triangles:
+            if not self._network.spans_triangle(members):
+                return None
+            self._triangles[key] = Solver(self._network.geometry, 0, members).checked_delaunay()
+        return Surface(self._draw(self._triangles[key], heights_m), members, self._triangles[key])
+
+
+class Estimator(ABC):
+    """A reconstruction method, fitted to training months. Each module of `methods` holds one subclass."""
+
+    tunes_k: ClassVar[bool] = False  # Whether cross-validation chooses k when the user gives none.
+    default_epoch_months: ClassVar[int | None] = None  # The baseline's last so many; None for all of it.
+
+    def __init__(
+        self, network: Network, training: Overlap, k: float, time_limit_seconds: float | None
+    ) -> None:
+        self.network, self.training, self.k = network, training, k
+        self.time_limit_seconds = time_limit_seconds
+        self._draw = Interpolator(network)
+
+    @classmethod  # noqa: B027
+    def check_training(cls, training: Overlap) -> None:
+        """Raise InputError, before any work, if the method cannot learn from these months."""
+
+    @classmethod
+    def tune(
+        cls, study: Study, k: float | None, time_limit_seconds: float | None
+    ) -> tuple[Callable[[Overlap], "Estimator"], dict[str, Any]]:
+        """A function that fits the method to any of the study's months, and the hyperparameters chosen."""
+        k = DEFAULT_ORDER if k is None else k
+        return lambda training: cls(study.network, training, k, time_limit_seconds), {}
+
+    @classmethod
+    def restore(
+        cls, network: Network, training: Overlap, description: dict[str, Any], arrays: dict[str, np.ndarray]
+    ) -> "Estimator":
+        """The inverse of `arrays`."""
+        return cls(network, training, parse_order(description["k"]), description["time_limit_seconds"])
+
+    def arrays(self) -> dict[str, Any]:
+        """What a model file must hold besides the network and the training months."""
+        return {}
+
+    def stored_training(self) -> Overlap:
+        return self.training
+
+    @abstractmethod
+    def surface(self, month: int, heights_m: np.ndarray) -> Surface | None:
+        """`heights_m` are on the altimetry's datum, NaN where absent. None if too few gauges report."""
+
+    @abstractmethod
+    def training_fits(self) -> list[TrainingFit]:
+        """The triangulations of the training months."""
+
+    def warn_of(self, months: np.ndarray) -> None:  # noqa: B027
+        """Warn if maps of these months will be worse than the error estimate suggests."""

@@ -1,0 +1,56 @@
+"""The names of the arrays in a model file. They are the format: a stored name never changes."""
+
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from seatri.study.network import Network, Overlap
+from seatri.triangulation.triangulate import Triangulation
+
+Part = TypeVar("Part")
+
+
+class Layout(Generic[Part]):
+    """How one class is stored: each keyword is a field, and its value is the array's name after `prefix`."""
+
+    def __init__(self, kind: type[Part], prefix: str, /, **stored_as: str) -> None:
+        self._kind = kind
+        self._names = {field: f"{prefix}.{name}" for field, name in stored_as.items()}
+
+    def arrays(self, part: Part | None) -> dict[str, Any]:
+        return {} if part is None else {name: getattr(part, field) for field, name in self._names.items()}
+
+    def is_in(self, arrays: dict[str, np.ndarray]) -> bool:
+        return any(name in arrays for name in self._names.values())
+
+    def read(self, arrays: dict[str, np.ndarray]) -> Part:
+        found = {field: arrays[name] for field, name in self._names.items()}
+        return self._kind(**{field: array if array.ndim else array.item() for field, array in found.items()})
+
+
+NETWORK = Layout(
+    Network,
+    "network",
+    ids="ids",
+    names="names",
+    longitude="longitude",
+    latitude="latitude",
+    offsets_m="offsets_m",
+    gia_mm_per_year="gia_mm_per_year",
+    projection="projection",
+    grid_longitude="grid_longitude",
+    grid_latitude="grid_latitude",
+    sea="sea",
+    cells="cells",
+)
+TRAINING = Layout(Overlap, "training", months="months", heights_m="heights_m", fields_m="fields_m")
+TRIANGULATION = Layout(
+    Triangulation,
+    "method.triangulation",
+    triangles="triangles",
+    cost="cost",
+    delaunay_cost="delaunay_cost",
+    cells="cells",
+    proven_optimal="proven_optimal",
+    gap="gap",
+)

@@ -1,0 +1,113 @@
+"""Drawing, fitting and storing a calibrated model."""
+
+import logging
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from seatri import months as calendar
+from seatri.model.anomalies import Anomalies, GaugeBackground
+from seatri.model.estimator import Estimator, Surface, TrainingFit, reporting
+from seatri.model.layout import TRIANGULATION, Layout
+from seatri.model.mesh import MeshFit, nearest_cells
+from seatri.model.methods.calibrated.tuning import check_calibratable, cross_validate
+from seatri.model.regression import Regression, Ridge
+from seatri.options import parse_order
+from seatri.study.network import Network, Overlap
+from seatri.study.study import Study
+from seatri.triangulation.triangulate import Triangulation
+
+log = logging.getLogger(__name__)
+
+_BACKGROUND = Layout(
+    GaugeBackground,
+    "method.background",
+    seasons_m="seasons_m",
+    months="months",
+    slow_m="slow_m",
+    drift_m="drift_m",
+)
+_REGRESSION = Layout(
+    Regression, "method.regression", covariance="covariance", gain="gain", usual_surprise="usual_surprise"
+)
+
+
+class Calibrated(Estimator):
+    """The regression gives every station a value in every month, so one triangulation serves all months."""
+
+    tunes_k = True
+
+    def __init__(
+        self,
+        network: Network,
+        training: Overlap,
+        k: float,
+        background: GaugeBackground,
+        regression: Regression,
+        cell_seasons_m: np.ndarray,
+        triangulation: Triangulation,
+    ) -> None:
+        super().__init__(network, training, k, None)
+        self._background, self._regression = background, regression
+        self._cell_seasons_m, self._triangulation = cell_seasons_m, triangulation
+
+    def surface(self, month: int, heights_m: np.ndarray) -> Surface | None:
+        slow_m, anomalies_m = self._background.split(month, heights_m)
+        members = reporting(anomalies_m)
+        if not self.network.spans_triangle(members):
+            return None
+        triangles = self._triangulation.triangles
+        values_m = self._draw(triangles, self._regression.predict(anomalies_m)) + slow_m
+        values_m += calendar.seasonal_terms(np.array([month]))[0] @ self._cell_seasons_m
+        return Surface(values_m, members, triangles, None, float(self._triangulation.gap))
+
+    def training_fits(self) -> list[TrainingFit]:
+        return [TrainingFit(self.training.months, self._triangulation)]
+
+    def warn_of(self, months: np.ndarray) -> None:
+        if len(unknown := months[~self._background.knows(months)]):
+            log.warning(
+                "The gauges that the model was trained with did not reach %s, so those maps are noisier. "
+                "Train again with the whole record.",
+                calendar.describe(unknown),
+            )
+
+    @classmethod
+    def check_training(cls, training: Overlap) -> None:
+        check_calibratable(training)
+
+    @classmethod
+    def tune(
+        cls, study: Study, k: float | None, time_limit_seconds: float | None
+    ) -> tuple[Callable[[Overlap], Estimator], dict[str, Any]]:
+        network, record = study.network, study.record()
+        penalty, order, triangulation = cross_validate(network, study.overlap, record, k, time_limit_seconds)
+
+        def learn(training: Overlap) -> Calibrated:
+            anomalies, nearest = Anomalies.of(training, record), nearest_cells(network, training)
+            corners_m = MeshFit(network, triangulation.triangles, anomalies.cells_m, nearest).corners_m
+            regression = Ridge(anomalies.gauges_m, network.vectors).fit(corners_m, network.vectors, penalty)
+            seasons_m = anomalies.tied_seasons_m(network, triangulation.triangles, nearest)
+            return cls(network, training, order, anomalies.background, regression, seasons_m, triangulation)
+
+        return learn, penalty.describe()
+
+    def arrays(self) -> dict[str, Any]:
+        return {
+            **_BACKGROUND.arrays(self._background),
+            **_REGRESSION.arrays(self._regression),
+            **TRIANGULATION.arrays(self._triangulation),
+            "method.cell_seasons_m": self._cell_seasons_m,
+        }
+
+    def stored_training(self) -> Overlap:
+        return Overlap(self.training.months, self.training.heights_m, self.training.fields_m[:, :0])
+
+    @classmethod
+    def restore(
+        cls, network: Network, training: Overlap, description: dict[str, Any], arrays: dict[str, np.ndarray]
+    ) -> "Calibrated":
+        k, seasons_m = parse_order(description["k"]), arrays["method.cell_seasons_m"]
+        background, regression = _BACKGROUND.read(arrays), _REGRESSION.read(arrays)
+        return cls(network, training, k, background, regression, seasons_m, TRIANGULATION.read(arrays))

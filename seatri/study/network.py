@@ -1,0 +1,103 @@
+"""The stations and sea cells of a model, fixed once it is trained."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from seatri.io.altimetry import read_months, window_at
+from seatri.io.gauges.dataset import heights_of
+from seatri.sphere import unit_vectors
+from seatri.study.projection import project
+from seatri.triangulation.cover import CellIndex
+from seatri.triangulation.geometry import Geometry
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    ids: np.ndarray
+    names: np.ndarray
+    longitude: np.ndarray
+    latitude: np.ndarray
+    offsets_m: np.ndarray  # Added to a raw height, they tie it to the altimetry's datum.
+    gia_mm_per_year: np.ndarray  # Removed from the heights before that; zeros if none was.
+    projection: str
+    grid_longitude: np.ndarray
+    grid_latitude: np.ndarray
+    sea: np.ndarray  # (latitude, longitude): where the altimetry ever has a value.
+    cells: np.ndarray  # Flat indices of the sea cells in the stations' hull and the area of interest.
+
+    @cached_property
+    def points(self) -> np.ndarray:
+        return project(self.projection, self.longitude, self.latitude)
+
+    @cached_property
+    def vectors(self) -> np.ndarray:
+        return unit_vectors(self.longitude, self.latitude)
+
+    @cached_property
+    def geometry(self) -> Geometry:
+        return Geometry.of(self.points)
+
+    @cached_property
+    def cell_longitude(self) -> np.ndarray:
+        return self.grid_longitude[self.cells % len(self.grid_longitude)]
+
+    @cached_property
+    def cell_latitude(self) -> np.ndarray:
+        return self.grid_latitude[self.cells // len(self.grid_longitude)]
+
+    @cached_property
+    def cell_points(self) -> np.ndarray:
+        return project(self.projection, self.cell_longitude, self.cell_latitude)
+
+    @cached_property
+    def cell_index(self) -> CellIndex:
+        return CellIndex(self.geometry, self.cell_points)
+
+    def spans_triangle(self, members: np.ndarray) -> bool:
+        return self.geometry.subset(members).spans_triangle()
+
+    def tie(self, gauges: xr.Dataset, months: np.ndarray) -> np.ndarray:
+        """(months, stations): the gauges' heights in metres on the altimetry's datum."""
+        return heights_of(gauges, self.ids, months) + self.offsets_m
+
+    def to_grid(self, values: np.ndarray) -> np.ndarray:
+        """Values on the cells as a (latitude, longitude) map, NaN elsewhere."""
+        grid = np.full(self.sea.size, np.nan)
+        grid[self.cells] = values
+        return grid.reshape(self.sea.shape)
+
+    def window(self, altimetry: xr.DataArray) -> xr.DataArray:
+        return window_at(altimetry, self.grid_longitude, self.grid_latitude)
+
+    def read_fields(self, altimetry: xr.DataArray, months: np.ndarray) -> np.ndarray:
+        """(months, cells) in metres. Single precision holds the products' 0.1 mm and halves the memory.
+
+        A cell's months lie together, as costs are summed, so that no copy is needed for that.
+        """
+        fields_m = np.empty((len(months), len(self.cells)), dtype=np.float32, order="F")
+        for row, values in enumerate(read_months(self.window(altimetry), months, "Reading altimetry")):
+            fields_m[row] = values[self.cells]
+        return fields_m
+
+
+@dataclass(frozen=True, eq=False)
+class Overlap:
+    """Months that have both gauges and altimetry, on a network."""
+
+    months: np.ndarray
+    heights_m: np.ndarray  # (months, stations), tied to the altimetry's datum.
+    fields_m: np.ndarray  # (months, cells)
+
+    def take(self, rows: np.ndarray) -> "Overlap":
+        return Overlap(self.months[rows], self.heights_m[rows], self.fields_m.T.take(rows, axis=1).T)
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """All that is known of a network's gauges."""
+
+    months: np.ndarray  # Consecutive.
+    heights_m: np.ndarray  # (months, stations), tied to the altimetry's datum.

@@ -1,0 +1,67 @@
+"""From longitude and latitude to the plane, or to the unit sphere."""
+
+from functools import lru_cache
+
+import numpy as np
+from pyproj import CRS, Transformer
+from pyproj.exceptions import ProjError
+
+from seatri import sphere
+from seatri.errors import InputError
+
+SPHERE = "sphere"
+_WIDEST_PLANE_KM = 6000  # From the centre of the stations' box.
+
+
+def define_projection(choice: str, longitude: np.ndarray, latitude: np.ndarray) -> str:
+    """Fix the projection for these stations, as text that a model can store."""
+    west, width = sphere.longitude_span(longitude)
+    south, north = float(latitude.min()), float(latitude.max())
+    vectors = sphere.unit_vectors(longitude, latitude)
+    has_cone = abs(south + north) > 0.01 and max(-south, north) < 89.9
+    centre = sphere.wrap_longitude(np.array(west + width / 2)), np.array((south + north) / 2)
+    if width >= 180 and choice != "lcc":
+        # Round a pole, the box's centre lies among the stations and not between them.
+        centre = sphere.to_degrees(vectors.mean(axis=0))
+    if choice == "auto":
+        too_wide = sphere.distance_km(vectors, sphere.unit_vectors(*centre)).max() > _WIDEST_PLANE_KM
+        choice = SPHERE if too_wide else "lcc" if has_cone and width < 180 else "laea"
+    if choice == "lcc" and not has_cone:
+        raise InputError(
+            "region.projection=lcc has no cone for stations at a pole or symmetric about the equator. "
+            "Use region.projection=laea."
+        )
+    origin = f"+lon_0={float(centre[0])} +lat_0={float(centre[1])} +datum=WGS84 +units=km"
+    named = {"laea": f"+proj=laea {origin}", "lcc": f"+proj=lcc +lat_1={south} +lat_2={north} {origin}"}
+    definition = named.get(choice, f"EPSG:{choice}" if choice.isdecimal() else choice)
+    if not np.isfinite(project(definition, longitude, latitude)).all():
+        raise InputError(f"region.projection={choice} cannot show all stations. Use region.projection=auto.")
+    return definition
+
+
+def project(definition: str, longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
+    """Planar points (n, 2), infinite where the projection has none; or unit vectors (n, 3)."""
+    longitude = sphere.wrap_longitude(longitude)
+    if definition == SPHERE:
+        return sphere.unit_vectors(longitude, latitude)
+    return np.column_stack(_transformer(definition).transform(longitude, latitude))
+
+
+def unproject(definition: str, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    if definition == SPHERE:
+        return sphere.to_degrees(points)
+    return _transformer(definition).transform(points[..., 0], points[..., 1], direction="INVERSE")
+
+
+@lru_cache(maxsize=8)
+def _transformer(definition: str) -> Transformer:
+    try:
+        target = CRS.from_user_input(definition)
+        if target.is_projected:
+            return Transformer.from_crs("EPSG:4326", target, always_xy=True)
+    except ProjError:
+        pass
+    raise InputError(
+        f"region.projection={definition} is not a map projection. "
+        "Use auto, lcc, laea, sphere, a PROJ string or a projected EPSG code."
+    )

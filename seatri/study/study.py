@@ -1,0 +1,81 @@
+"""Everything that training and evaluation need of the inputs, checked and read."""
+
+import logging
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from seatri.io.altimetry import altimetry_months
+from seatri.io.gauges.dataset import gauge_months
+from seatri.io.provenance import provenance
+from seatri.study.corrections import check_corrected, corrections_of, describe_uncorrected, uncorrected_months
+from seatri.study.network import Network, Overlap, Record
+from seatri.study.prepare import build_network, read_overlap
+from seatri.study.regions import Region, as_region, select_stations
+from seatri.study.screening import screen_gauges
+from seatri.triangulation.limits import check_size
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    region: str
+    baseline: np.ndarray
+    network: Network
+    overlap: Overlap
+    stations: xr.Dataset  # The whole records of the network's gauges.
+    altimetry: xr.DataArray
+    inputs: dict[str, dict[str, Any]]
+
+    def heights(self, months: np.ndarray) -> np.ndarray:
+        """(months, stations) on the altimetry's datum."""
+        return self.network.tie(self.stations, months)
+
+    def record(self) -> Record:
+        months = gauge_months(self.stations)
+        months = months[np.isfinite(self.heights(months)).any(axis=1)]
+        months = np.arange(months.min(), months.max() + 1)
+        return Record(months, self.heights(months))
+
+    def read(self, months: np.ndarray, key: str) -> Overlap:
+        check_corrected(self.stations, months, key)
+        return read_overlap(self.network, self.stations, self.altimetry, months, key)
+
+
+def prepare_study(
+    gauges: xr.Dataset,
+    altimetry: xr.DataArray,
+    region: Region | str,
+    baseline: object,
+    months: object,
+    key: str,
+    k: float,
+) -> Study:
+    """`months` is the text of the option `key`. Too high a `k` is refused before any grid is read."""
+    region = as_region(region)
+    tied = baseline_months(gauges, altimetry, baseline)
+    used = altimetry_months(altimetry, key, months)
+    if months is None:
+        used = np.setdiff1d(used, uncorrected_months(gauges, used))
+    check_corrected(gauges, used, key)
+    stations = select_stations(gauges, region, tied)
+    check_size(stations.sizes["station"], k)
+    network = build_network(stations, altimetry, region, tied, used)
+    overlap = read_overlap(network, stations, altimetry, used, key)
+    screen_gauges(stations)
+    inputs = {"gauges": provenance(gauges), "altimetry": provenance(altimetry), **corrections_of(gauges)}
+    return Study(region.name, tied, network, overlap, stations, altimetry, inputs)
+
+
+def baseline_months(gauges: xr.Dataset, altimetry: xr.DataArray, baseline: object) -> np.ndarray:
+    """By default, all months of the altimetry that the gauges' corrections cover."""
+    months = altimetry_months(altimetry, "baseline", baseline)
+    lacking = uncorrected_months(gauges, months)
+    if baseline is None and 0 < len(lacking) < len(months):
+        log.warning("%s; those months are left out.", describe_uncorrected(gauges, lacking))
+        return np.setdiff1d(months, lacking)
+    check_corrected(gauges, months, "baseline")
+    return months

@@ -1,0 +1,127 @@
+"""A seeded synthetic North Sea, for trying seatri without downloading anything.
+
+It has a rough coastline, gauges on that coast, seasons, a trend, surges, gaps and a datum for each gauge.
+"""
+
+import numpy as np
+import pandas as pd
+import shapely
+import xarray as xr
+from scipy.ndimage import gaussian_filter
+from scipy.signal import lfilter
+
+from seatri import months as calendar
+from seatri.io.gauges.dataset import build_gauges
+
+SOURCE = "synthetic North Sea"
+TREND_M_PER_YEAR = 0.002
+_GAUGE_YEARS, _ALTIMETRY_YEARS = (1965, 2015), (1993, 2015)
+
+# Longitude, latitude. Each coast is closed inland, beyond the map.
+# fmt: off
+_BRITAIN = [
+    (-5.0, 50.1), (-3.4, 50.6), (-1.2, 50.8), (0.3, 50.8), (1.4, 51.2), (0.8, 51.6), (1.7, 52.3), (1.4, 52.9),
+    (0.3, 53.0), (0.0, 53.9), (-1.2, 54.7), (-1.6, 55.5), (-2.8, 56.1), (-2.2, 56.9), (-1.8, 57.6),
+    (-3.9, 57.7), (-3.1, 58.6), (-5.0, 58.6),
+]
+_CONTINENT = [
+    (-1.5, 49.2), (0.2, 49.7), (1.5, 50.2), (1.7, 50.9), (3.4, 51.4), (4.4, 52.2), (4.8, 53.0), (6.0, 53.4),
+    (7.3, 53.7), (8.7, 53.8), (8.8, 54.6), (8.2, 55.6), (8.2, 56.7), (9.4, 57.2), (10.5, 57.7), (10.4, 56.4),
+]
+_NORWAY = [
+    (11.8, 57.6), (11.2, 58.8), (10.5, 59.3), (9.2, 58.7), (8.0, 58.1), (6.7, 58.1), (5.6, 58.8), (5.2, 59.7),
+    (4.9, 60.7), (5.0, 61.7),
+]
+# fmt: on
+_INLAND: tuple[list, ...] = (
+    [(-7, 58.6), (-7, 50.1)],
+    [(14, 54), (14, 48), (-1.5, 48)],
+    [(7, 63), (14, 63), (14, 57.6)],
+)
+_SHETLAND = (-1.3, 60.3)
+
+
+def synthetic_sea(seed: int = 0) -> tuple[xr.Dataset, xr.DataArray]:
+    """Gauges and altimetry in the form that the readers give."""
+    random = np.random.default_rng(seed)
+    longitude, latitude = np.arange(-4.875, 12, 0.25), np.arange(49.625, 62, 0.25)
+    months = np.arange(12 * _GAUGE_YEARS[0], 12 * _GAUGE_YEARS[1] + 12)
+    level_m = _sea_level(random, months, *np.meshgrid(longitude, latitude))
+
+    places = np.array([*_BRITAIN[2:-1], *_CONTINENT[2:-1], *_NORWAY[1:], _SHETLAND])
+    places += random.normal(0, 0.02, places.shape)
+    columns, rows = (
+        np.abs(axis - places[:, [at]]).argmin(axis=1) for at, axis in enumerate((longitude, latitude))
+    )
+    gauges = _gauges(random, months, places, level_m[:, rows, columns])
+
+    observed = months >= 12 * _ALTIMETRY_YEARS[0]
+    seen_m = level_m[observed] + random.normal(0, 0.008, level_m[observed].shape)
+    coasts = [
+        shapely.Polygon([*c, *i]) for c, i in zip((_BRITAIN, _CONTINENT, _NORWAY), _INLAND, strict=True)
+    ]
+    land = shapely.union_all([*coasts, shapely.Point(_SHETLAND).buffer(0.2)])
+    seen_m[:, shapely.contains_xy(land, *np.meshgrid(longitude, latitude))] = np.nan
+    inshore = shapely.contains_xy(land.buffer(0.1), *np.meshgrid(longitude, latitude))
+    seen_m[inshore & (random.random(seen_m.shape) < 0.002)] = np.nan
+    altimetry = xr.DataArray(
+        seen_m,
+        coords={"time": calendar.to_dates(months[observed]), "latitude": latitude, "longitude": longitude},
+        name="sla",
+        attrs={"units": "m", "source": SOURCE, "credit": "", "synthetic": 1},
+    )
+    return gauges, altimetry
+
+
+def _sea_level(random: np.random.Generator, months: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    years = calendar.to_years(months)[:, None, None]
+    storminess = 1 + 0.5 * np.cos(2 * np.pi * years)
+
+    def weather(memory: float) -> np.ndarray:
+        return lfilter([np.sqrt(1 - memory**2)], [1, -memory], random.normal(size=len(months)))[:, None, None]
+
+    bight = np.exp(-(((x - 8.5) / 4) ** 2) - ((y - 54.5) / 2.2) ** 2)
+    trench = np.exp(-(((x - 8) / 4) ** 2) - ((y - 59.5) / 1.5) ** 2)
+    eddies = gaussian_filter(random.normal(size=(len(months), *x.shape)), (0.7, 4, 6))
+    return (
+        TREND_M_PER_YEAR * (years - 2004)
+        + (0.05 + 0.04 * bight + 0.04 * trench) * np.cos(2 * np.pi * (years - 0.82 - 0.08 * bight))
+        + storminess * (0.02 + 0.09 * bight) * weather(0.2)
+        + 0.04 * trench * weather(0.5)
+        + 0.005 * (y - 56) * storminess * weather(0.1)
+        + 0.012 * eddies / eddies.std()
+    )
+
+
+def _gauges(
+    random: np.random.Generator, months: np.ndarray, places: np.ndarray, level_m: np.ndarray
+) -> xr.Dataset:
+    count = len(places)
+    # Gauges feel air pressure and local effects that the altimetry does not show.
+    pressure_m = random.normal(0, 0.025, (len(months), 1)) * (1 + (places[:, 1] - 56) / 12)
+    local_m = random.normal(size=level_m.shape) * random.uniform(0.005, 0.03, count)
+    heights_m = np.round(level_m + pressure_m + local_m + random.uniform(6.8, 7.2, count), 3)
+    heights_m[random.random(heights_m.shape) < 0.004] = np.nan
+    for station in random.choice(count, count // 3, replace=False):
+        start = random.integers(len(months))
+        heights_m[start : start + random.integers(3, 30), station] = np.nan
+    for station in random.choice(count, count // 6, replace=False):
+        heights_m[: random.integers(24, 300), station] = np.nan
+    ids = [f"S{number:02d}" for number in range(1, count + 1)]
+    stations = pd.DataFrame(
+        {
+            "name": [f"Synthetic {id_}" for id_ in ids],
+            "longitude": places[:, 0],
+            "latitude": places[:, 1],
+            "flagged": False,
+        },
+        index=ids,
+    )
+    readings = pd.DataFrame(
+        {
+            "station": np.tile(ids, len(months)),
+            "month": np.repeat(months, count),
+            "height_m": heights_m.ravel(),
+        }
+    )
+    return build_gauges(stations, readings, SOURCE).assign_attrs(synthetic=1)

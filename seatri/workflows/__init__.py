@@ -1,0 +1,1 @@
+"""One function for each job, from a `Config` to a `Result`. The command line and Python share them."""

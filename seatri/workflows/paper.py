@@ -1,0 +1,191 @@
+"""`seatri paper`: the experiments of Nitzke et al. (2021), one for each preset."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from seatri import months as calendar
+from seatri.cli.launch import launch
+from seatri.cli.request import Request
+from seatri.errors import InputError
+from seatri.evaluation.scores import score_months
+from seatri.evaluation.series import (
+    NODAL_CYCLE_MONTHS,
+    area_mean,
+    gauge_mean,
+    moving_average,
+    trend_mm_per_year,
+)
+from seatri.io.altimetry import altimetry_months, read_months
+from seatri.io.gauges.dataset import gauge_months
+from seatri.io.tables import write_csv
+from seatri.model.estimator import Delaunay
+from seatri.model.fit import fit_study
+from seatri.model.model import Model
+from seatri.options import parse_choice, parse_order
+from seatri.plots.curves import plot_area_means, plot_quality
+from seatri.plots.maps import Comparison, plot_misfits, plot_reconstructions, plot_stations
+from seatri.progress import progress
+from seatri.study.network import Overlap
+from seatri.study.study import Study
+from seatri.workflows.config import Settings
+from seatri.workflows.evaluate import measure_quality
+from seatri.workflows.inputs import study_of
+from seatri.workflows.plan import Output, Plan, Result, study_parameters
+
+Work = Callable[[Output], Result]
+
+
+def main(request: Request) -> dict:
+    return launch(request, plan)
+
+
+def plan(settings: Settings) -> Plan:
+    planners = {
+        "stations": _stations,
+        "reconstructions": _reconstructions,
+        "quality": _quality,
+        "area_mean": _area_mean,
+    }
+    figure = parse_choice("paper.figure", dict(settings.paper)["figure"], list(planners))
+    study, parameters, work = planners[figure](settings)
+    return Plan(f"paper {figure}", {"figure": figure, **parameters, **study_parameters(study)}, work)
+
+
+def _listed(settings: Settings, key: str) -> tuple:
+    values = dict(settings.paper)[key]
+    if not isinstance(values, tuple) or not values:
+        raise InputError(
+            f"paper.{key}={values} is not a list. Write it in square brackets, as the preset does."
+        )
+    return values
+
+
+def _fit(settings: Settings, study: Study) -> Model:
+    return fit_study(study, settings.method, settings.k, settings.time_limit_seconds)
+
+
+def _stations(settings: Settings) -> tuple[Study, dict[str, Any], Work]:
+    study = study_of(settings, "epoch", settings.epoch, 0)
+
+    def work(output: Output) -> Result:
+        network, month = study.network, study.overlap.months[-1:]
+        (grid_m,) = read_months(network.window(study.altimetry), month, None)
+        present = np.isfinite(study.overlap.heights_m[-1])
+        plot_stations(
+            output.page("stations.png"),
+            network,
+            grid_m.reshape(network.sea.shape),
+            present,
+            calendar.label(month[0]),
+        )
+        return Result({"stations": len(present), "missing_stations": int((~present).sum())})
+
+    return study, {"epoch": settings.epoch}, work
+
+
+def _reconstructions(settings: Settings) -> tuple[Study, dict[str, Any], Work]:
+    study = study_of(settings, "epoch", settings.epoch, settings.order)
+    months = [
+        altimetry_months(study.altimetry, "paper.targets", text) for text in _listed(settings, "targets")
+    ]
+    targets = study.read(np.unique(np.concatenate(months)), "paper.targets")
+    if len(targets.months) > 12:
+        raise InputError(f"paper.targets has {len(targets.months)} months, and 12 fit on a page. Give fewer.")
+    return (
+        study,
+        {"epoch": settings.epoch, "k": settings.order},
+        partial(_compare_surfaces, settings, study, targets),
+    )
+
+
+def _compare_surfaces(settings: Settings, study: Study, targets: Overlap, output: Output) -> Result:
+    model, delaunay = _fit(settings, study), Delaunay(study.network)
+    comparisons = []
+    for month, heights_m, field_m in zip(targets.months, targets.heights_m, targets.fields_m, strict=True):
+        learned = model.estimator.surface(month, heights_m)
+        plain = None if learned is None else delaunay.through(learned.gauges, heights_m)
+        if learned is None or plain is None:
+            raise InputError(
+                f"paper.targets: {calendar.label(month)} shares too few gauges with the epoch. Drop it."
+            )
+        comparisons.append(Comparison(calendar.label(month), learned, plain, field_m))
+    trained = f"k = {model.k}, trained on {model.description['epoch']}"
+    plot_reconstructions(
+        output.page("reconstructions.png"), study.network, comparisons, f"Reconstructions, {trained}"
+    )
+    plot_misfits(
+        output.page("misfits.png"), study.network, comparisons, f"Misfits to the altimetry, {trained}"
+    )
+    scores = score_months(model, targets.months, targets.heights_m, study.altimetry)
+    write_csv(output.file("scores.csv"), scores)
+    columns = ("variance_cm2", "delaunay_variance_cm2")
+    return Result(
+        {f"{row['time']}_{column}": row[column] for _, row in scores.iterrows() for column in columns}
+    )
+
+
+def _quality(settings: Settings) -> tuple[Study, dict[str, Any], Work]:
+    orders = [parse_order(k) for k in _listed(settings, "orders")]
+    study = study_of(settings, "period", settings.period, max(orders))
+
+    def work(output: Output) -> Result:
+        curves, metrics = {}, dict[str, float]()
+        for k in orders:
+            _, curves[k], measured = measure_quality(settings, study, k)
+            metrics |= {f"k{k}_{name}": value for name, value in measured.items()}
+        table = pd.concat({str(k): curve for k, curve in curves.items()}, names=["k"]).reset_index("k")
+        write_csv(output.file("q.csv"), table)
+        plot_quality(output.page("q.png"), {f"k={k}": curve for k, curve in curves.items()})
+        return Result(metrics)
+
+    return study, {"period": settings.period, "orders": orders, "pairs": settings.pairs}, work
+
+
+def _area_mean(settings: Settings) -> tuple[Study, dict[str, Any], Work]:
+    epochs = _listed(settings, "epochs")
+    if len(epochs) != 2:
+        raise InputError(
+            "paper.epochs needs two epochs: for the months before the baseline, and for the others."
+        )
+    early, late = (study_of(settings, "paper.epochs", str(epoch), settings.order) for epoch in epochs)
+    months = calendar.select_months(
+        "period", settings.period, gauge_months(late.stations), "the gauge record"
+    )
+    parameters = {"period": settings.period, "epochs": epochs, "k": settings.order}
+    return late, parameters, partial(_compare_means, settings, early, late, months)
+
+
+def _compare_means(
+    settings: Settings, early: Study, late: Study, months: np.ndarray, output: Output
+) -> Result:
+    network, heights_m = late.network, late.heights(months)
+    models = _fit(settings, early), _fit(settings, late)
+    means_m = pd.DataFrame(np.nan, months, ["gauges", "altimetry", "reconstruction"])
+    means_m["gauges"] = gauge_mean(heights_m, network.latitude)
+    observed = np.intersect1d(months, late.baseline)
+    for month, grid_m in zip(
+        observed, read_months(network.window(late.altimetry), observed, None), strict=True
+    ):
+        means_m.loc[month, "altimetry"] = area_mean(grid_m[network.cells], network.cell_latitude)
+    for month, heights in progress(zip(months, heights_m, strict=True), "Reconstructing", len(months)):
+        model = models[int(month >= late.baseline[0])]
+        if (surface := model.estimator.surface(month, heights)) is not None:
+            means_m.loc[month, "reconstruction"] = area_mean(surface.values_m, model.network.cell_latitude)
+
+    table = pd.DataFrame({"time": [calendar.label(month) for month in months]})
+    metrics = {}
+    for name, series_m in means_m.items():
+        table[f"{name}_m"] = series_m.to_numpy()
+        table[f"{name}_19_year_mean_m"] = moving_average(series_m.to_numpy(), NODAL_CYCLE_MONTHS)
+        metrics[f"{name}_baseline_trend_mm_per_year"] = trend_mm_per_year(
+            observed, series_m[observed].to_numpy()
+        )
+        if name != "altimetry":
+            metrics[f"{name}_trend_mm_per_year"] = trend_mm_per_year(months, series_m.to_numpy())
+    write_csv(output.file("area_mean.csv"), table)
+    plot_area_means(output.page("area_mean.png"), means_m, f"Area mean of region {late.region}")
+    return Result(metrics)

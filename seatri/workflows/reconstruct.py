@@ -1,0 +1,105 @@
+"""`seatri reconstruct`: maps from gauges alone, their area mean and its trend."""
+
+import logging
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from seatri import months as calendar
+from seatri.cli.launch import launch
+from seatri.cli.request import Request
+from seatri.evaluation.series import map_means, trend_mm_per_year
+from seatri.io.netcdf import write_batches
+from seatri.io.provenance import provenance
+from seatri.io.tables import write_csv
+from seatri.model.model import Model, map_batches, tied_heights
+from seatri.plots.curves import plot_area_means
+from seatri.plots.maps import plot_triangles
+from seatri.study.corrections import corrections_of
+from seatri.workflows.config import Settings
+from seatri.workflows.inputs import gauges_for, model_of
+from seatri.workflows.plan import Output, Plan, Result, input_parameters, model_parameters
+
+log = logging.getLogger(__name__)
+
+_MONTHS_FOR_A_FAIR_TREND = 60
+
+
+def main(request: Request) -> dict:
+    return launch(request, plan)
+
+
+def plan(settings: Settings) -> Plan:
+    model = model_of(settings)
+    gauges = gauges_for(settings, model)
+    months, heights_m = tied_heights(model, gauges, settings.period)
+    period = calendar.describe(months)
+    parameters = model_parameters(settings.model, model) | {"period": period}
+    parameters |= input_parameters({**corrections_of(gauges), "gauges": provenance(gauges)})
+    work = partial(
+        _reconstruct,
+        model,
+        parameters["model"],
+        months,
+        heights_m,
+        provenance(gauges) | corrections_of(gauges),
+    )
+    return Plan(f"reconstruct {parameters['region']} {period}", parameters, work)
+
+
+def _reconstruct(
+    model: Model,
+    location: str,
+    months: np.ndarray,
+    heights_m: np.ndarray,
+    gauges: dict[str, Any],
+    output: Output,
+) -> Result:
+    parts = []
+
+    def batches() -> Iterator[xr.Dataset]:
+        for batch in map_batches(model, months, heights_m, gauges):
+            parts.append(map_means(batch))
+            yield batch.assign_attrs(model=location)
+
+    write_batches(output.file("reconstruction.nc"), batches())
+    means = pd.concat(parts, ignore_index=True)
+    write_csv(output.file("area_mean.csv"), means)
+    means_m = pd.Series(means["ssa_m"].to_numpy(), months)
+    drawn = means_m.notna().to_numpy()
+    if drawn.sum() < _MONTHS_FOR_A_FAIR_TREND:
+        log.warning("A trend of under five years says little of sea level; under one year, none is given.")
+    if drawn.any():
+        _warn_of_changing_area(means["cells"].to_numpy()[drawn], months[drawn])
+        row = np.flatnonzero(drawn)[0]
+        surface = model.estimator.surface(int(months[row]), heights_m[row])
+        assert surface is not None
+        title = f"Reconstruction of {calendar.label(months[row])} from {len(surface.gauges)} gauges"
+        plot_triangles(
+            output.page("reconstruction.png"),
+            model.network,
+            surface.values_m,
+            surface.triangles,
+            title,
+            surface.gauges,
+        )
+        plot_area_means(output.page("area_mean.png"), means_m.to_frame("reconstruction"), "Area mean")
+    metrics = {
+        "months": len(months),
+        "empty_months": int((~drawn).sum()),
+        "trend_mm_per_year": trend_mm_per_year(months, means_m.to_numpy()),
+    }
+    return Result(metrics)
+
+
+def _warn_of_changing_area(cells: np.ndarray, months: np.ndarray) -> None:
+    if (small := cells < cells.max() / 2).any():
+        log.warning(
+            "The maps of %s cover under half the area of the widest, so the area mean and its trend mix "
+            "different areas. See the column cells of area_mean.csv.",
+            calendar.describe(months[small], 4),
+        )

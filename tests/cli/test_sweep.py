@@ -1,0 +1,119 @@
+import json
+import os
+import signal
+import subprocess
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from support.programs import SEATRI, client, run_program, started, statuses, stored_runs, summary, wait_until
+
+
+def test_one_parent_with_a_table_a_figure_and_the_best_model_registered(command, files):
+    sweep = ["-m", "k=0,inf", "epoch=2003-06,2004", "register=sea", "alias=champion", "output=out"]
+    command("train", *files, "region=custom", *sweep)
+    runs = stored_runs()
+    parent = runs.pop("train k=0,inf epoch=2003-06,2004")
+    table = pd.read_csv("out/children.csv").set_index("name")
+    assert table.index.tolist() == [
+        "k=0 epoch=2003-06",
+        "k=0 epoch=2004",
+        "k=inf epoch=2003-06",
+        "k=inf epoch=2004",
+    ]
+    assert {run.data.tags["mlflow.parentRunId"] for run in runs.values()} == {parent.info.run_id}
+    logged = {artifact.path for artifact in client().list_artifacts(parent.info.run_id)}
+    assert logged >= {"children.csv", "children.json", "sweep.png"}
+    (version,) = client().search_model_versions()
+    assert version.run_id == client().get_model_version_by_alias("sea", "champion").run_id
+    assert version.run_id == table["run_id"][table["holdout_skill_percent"].idxmax()]
+    (scored,) = {tuple(pd.read_csv(f"out/{job}/holdout.csv")["time"]) for job in range(4)}
+    assert not [month for month in scored if month == "2003-06" or month.startswith("2004")]
+
+
+def test_a_failed_job_is_marked_and_the_others_stay(command, files):
+    printed = command("train", "-m", *files, "region=custom", "epoch=1950,2003,1951,2004", status=2)
+    assert "2 of 4 jobs did not finish (epoch=1950, epoch=1951)" in printed.err
+    assert statuses() == {
+        "train epoch=1950,2003,1951,2004": "FAILED",
+        **dict.fromkeys(["epoch=1950", "epoch=1951"], "FAILED"),
+        **dict.fromkeys(["epoch=2003", "epoch=2004"], "FINISHED"),
+    }
+
+
+def test_an_evaluation_sweep_overlays_its_curves(command, files, monkeypatch):
+    drawn = []
+    monkeypatch.setattr(
+        "seatri.workflows.sweep.plot_quality", lambda page, curves: (drawn.append(curves), page.path.touch())
+    )
+    command(
+        "evaluate",
+        "-m",
+        *files,
+        "region=custom",
+        "k=1,inf",
+        "period=2000:2004",
+        "pairs=climatological",
+        "output=out",
+    )
+    assert list(drawn[0]) == ["k=1", "k=inf"]
+    pd.testing.assert_frame_equal(drawn[0]["k=inf"], pd.read_csv("out/1/q.csv").drop(columns="pairs"))
+
+
+def test_eight_parallel_jobs_on_a_fresh_store_give_the_serial_triangles(command, files):
+    sweep = [
+        "train",
+        "-m",
+        *files,
+        "region=custom",
+        "k=0,1,2,inf",
+        "epoch=2003-06,2004-06",
+        "holdout_months=6",
+    ]
+    parallel = ["hydra/launcher=joblib", "hydra.launcher.n_jobs=4", "tracking.uri=sqlite:///new/runs.db"]
+    done = run_program(*sweep, *parallel, "output=parallel")
+    assert done.returncode == 0, done.stderr
+    assert list(statuses(f"sqlite:///{Path('new/runs.db').absolute()}").values()) == ["FINISHED"] * 9
+    command(*sweep, "output=serial")
+    for job in range(8):
+        assert summary(f"parallel/{job}")["metrics"] == summary(f"serial/{job}")["metrics"]
+        first, second = (
+            json.loads(Path(f"{way}/{job}/triangles.geojson").read_text()) for way in ("parallel", "serial")
+        )
+        assert first == second
+
+
+LONG_SWEEP = [*SEATRI, "evaluate", "-m", "k=0,inf", "period=1993:2008", "workers=1"]
+PARENT, QUICK, SLOW = (f"{name} (synthetic)" for name in ("evaluate k=0,inf", "k=0", "k=inf"))
+
+
+@pytest.mark.parametrize(
+    ("launcher", "ending"),
+    [("basic", signal.SIGINT), ("joblib", signal.SIGTERM), ("submitit_local", signal.SIGTERM)],
+)
+def test_an_interrupt_leaves_killed_runs(command, launcher, ending):
+    with started([*LONG_SWEEP, f"hydra/launcher={launcher}"], stderr=subprocess.PIPE, text=True) as process:
+        wait_until(lambda: statuses() == {PARENT: "RUNNING", QUICK: "FINISHED", SLOW: "RUNNING"})
+        process.send_signal(ending)
+        errors = process.communicate(timeout=60)[1]
+    assert process.returncode == 130
+    # submitit's own local controller prints a traceback when it is cancelled.
+    assert (
+        "cannot share a SQLite store" in errors if launcher == "submitit_local" else "Traceback" not in errors
+    )
+    assert statuses() == {PARENT: "KILLED", QUICK: "FINISHED", SLOW: "KILLED"}
+
+
+def test_a_killed_worker_is_marked_by_its_sweep(command):
+    with started([*LONG_SWEEP, "hydra/launcher=joblib"], stderr=subprocess.PIPE, text=True) as process:
+        wait_until(lambda: statuses() == {PARENT: "RUNNING", QUICK: "FINISHED", SLOW: "RUNNING"})
+        os.kill(int(stored_runs()[SLOW].data.tags["seatri.pid"]), signal.SIGKILL)
+        assert "1 of 2 jobs did not finish" in process.communicate(timeout=60)[1]
+    assert statuses() == {PARENT: "FAILED", QUICK: "FINISHED", SLOW: "KILLED"}
+
+
+def test_the_next_command_marks_the_runs_of_a_killed_sweep(command, files):
+    with started(LONG_SWEEP):
+        wait_until(lambda: SLOW in statuses())
+    command("train", *files, "region=custom", "epoch=2003")
+    assert [statuses()[name] for name in (PARENT, QUICK, SLOW)] == ["KILLED", "FINISHED", "KILLED"]

@@ -1,0 +1,139 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from support.seas import small_sea
+from support.shared import GIA, needs_real_data
+
+import seatri
+from seatri.io.rates import read_gia
+
+ANYWHERE = seatri.Region()
+MONTHS = pd.date_range("2000-01", "2004-12", freq="MS")
+
+
+def write_grid(path, name, unit, field, times=MONTHS, longitude=None, latitude=None, time_name="time"):
+    """`field` takes the time, the longitude east of -180 and the latitude."""
+    longitude = np.arange(0, 360, 2.5) if longitude is None else longitude
+    latitude = np.arange(65, 44, -2.5) if latitude is None else latitude
+    grid = xr.Dataset(coords={time_name: times, "lat": latitude, "lon": longitude})
+    time, y, x = xr.broadcast(grid[time_name], grid["lat"], (grid["lon"] + 180) % 360 - 180)
+    grid[name] = (field(time, x, y) + 0 * x).assign_attrs(units=unit)
+    grid.to_netcdf(path)
+    return path
+
+
+def removed_m(gauges, **corrections):
+    return gauges["height"] - seatri.correct_gauges(gauges, **corrections)["height"]
+
+
+@pytest.mark.parametrize(
+    ("name", "unit", "per_hpa", "clock"), [("slp", "millibars", 1, "time"), ("msl", "Pa", 100, "valid_time")]
+)
+def test_high_pressure_is_taken_to_have_lowered_the_sea(name, unit, per_hpa, clock):
+    gauges = small_sea(west=-5)[0].sel(time=MONTHS)  # Across the seam of the grid.
+    path = write_grid(
+        "p.nc",
+        name,
+        unit,
+        lambda t, x, y: per_hpa * (1013.3 + t.dt.month + x / 2 - (y - 50)),
+        time_name=clock,
+    )
+    excess_hpa = gauges["time"].dt.month + gauges["longitude"] / 2 - (gauges["latitude"] - 50)
+    np.testing.assert_allclose(removed_m(gauges, pressure=path), -0.009948 * excess_hpa, atol=1e-8)
+
+
+def test_six_hourly_dac_files_are_averaged_and_reach_a_masked_coast(sea):
+    Path("dac").mkdir()
+    axes = {"longitude": np.arange(0, 10.1, 0.25), "latitude": np.arange(50, 60.1, 0.25)}
+    for month in (1, 2):
+        times = pd.date_range(f"2000-0{month}-01", f"2000-0{month + 1}-01", freq="6h", inclusive="left")
+        write_grid(
+            f"dac/{month}.nc",
+            "dac",
+            "cm",
+            lambda t, x, y: (t.dt.hour + t.dt.month + 0 * x).where(x > 1.1),
+            times,
+            **axes,
+        )
+    removed = removed_m(sea[0], dac="dac")
+    np.testing.assert_allclose(removed[:2], np.broadcast_to([[0.10], [0.11]], (2, 10)))
+    assert removed[2:].isnull().all()
+
+
+@pytest.fixture
+def pressure():
+    return write_grid("p.nc", "slp", "hPa", lambda t, x, y: 1000 + t.dt.month * y / 50)
+
+
+def test_months_that_the_file_lacks_are_named_and_never_taken_as_zero(sea, pressure, caplog):
+    gauges = seatri.correct_gauges(sea[0], pressure=pressure)
+    lacking = r"corrections.pressure \(p.nc\) does not cover 2005-01:2005-12"
+    for months in ({"epoch": 2005}, {"epoch": 2003, "baseline": "2000:2005"}):
+        with pytest.raises(seatri.InputError, match=lacking):
+            seatri.fit(gauges, sea[1], region=ANYWHERE, **months)
+    model = seatri.fit(gauges, sea[1], region=ANYWHERE, epoch=2003)
+    assert model.description["baseline"] == "2000-01:2004-12"
+    assert "does not cover 2005-01:2005-12" in caplog.text and "feel air pressure" not in caplog.text
+    with pytest.raises(seatri.InputError, match=lacking):
+        model.predict(gauges, "2004:2005")
+    assert model.predict(gauges).sizes["time"] == 60
+
+
+def test_stations_off_the_grid_are_left_out_by_name(sea, caplog):
+    path = write_grid("p.nc", "slp", "hPa", lambda t, x, y: 1000 + y, longitude=np.arange(0, 8.0))
+    model = seatri.fit(seatri.correct_gauges(sea[0], pressure=path), sea[1], region=ANYWHERE, epoch=2003)
+    assert len(model.stations) == 7
+    assert "does not cover stations 3, 4, 5" in caplog.text
+
+
+def test_a_model_takes_only_gauges_corrected_as_its_own(sea, pressure):
+    corrected = seatri.correct_gauges(sea[0], pressure=pressure)
+    seatri.fit(corrected, sea[1], region=ANYWHERE, epoch=2003).save("model")
+    assert seatri.load_model("model").corrections == ["pressure"]
+    with pytest.raises(seatri.InputError, match="these lack it"):
+        seatri.load_model("model").predict(sea[0])
+    with pytest.raises(seatri.InputError, match=r"trained without corrections\.pressure"):
+        seatri.fit(*sea, region=ANYWHERE, epoch=2003).predict(corrected)
+    with pytest.raises(seatri.InputError, match="already"):
+        seatri.correct_gauges(corrected, pressure=pressure)
+    with pytest.raises(seatri.InputError, match="Give only one"):
+        seatri.correct_gauges(corrected, dac=pressure)
+
+
+def test_land_motion_is_removed_once_whether_or_not_the_file_is_given_again(sea):
+    rates = np.linspace(-9, 2, 10)
+    pd.DataFrame({"station": range(1, 11), "rate": rates}).to_csv("gia.csv", index=False)
+    years = (np.arange(72) + 0.5) / 12
+    rising = sea[0].assign(height=sea[0]["height"] + np.outer(years, rates / 1000))
+    corrected = seatri.correct_gauges(rising, gia="gia.csv")
+    model = seatri.fit(corrected, sea[1], region=ANYWHERE, epoch=2005)
+    still = seatri.fit(*sea, region=ANYWHERE, epoch=2005).predict(sea[0], 2000)
+    for gauges in (rising, corrected):
+        xr.testing.assert_allclose(model.predict(gauges, 2000), still, atol=1e-12)
+    pd.DataFrame({"station": range(1, 11), "rate": -rates}).to_csv("other.csv", index=False)
+    with pytest.raises(seatri.InputError, match="other rates"):
+        model.predict(seatri.correct_gauges(rising, gia="other.csv"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "station,rate\n7,-1.5\n9,\n",
+        "PSMSL id;GIA (cm/yr)\n7;-0,15\n9;-9999\n",
+        "id,rate_mm_per_year\n7,-1.5\n",
+        "Rates\n\n Lat Long Location Rates of relative sealevel rise in mm/yr\n"
+        " 53.8 8.7 7 140012 CUXHAVEN 2 -1.40 -1.60 -1.50\n",
+    ],
+)
+def test_tables_of_rates(text):
+    Path("rates.txt").write_text(text)
+    assert read_gia(Path("rates.txt")).to_dict() == {"7": -1.5}
+
+
+@needs_real_data
+def test_the_real_table_of_rates():
+    rates = read_gia(GIA)
+    assert (len(rates), rates["638"], rates["1382"]) == (2145, -1.46, 1.9)

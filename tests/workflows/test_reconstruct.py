@@ -1,0 +1,53 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from compliance_checker.runner import CheckSuite, ComplianceChecker
+from support.programs import summary
+from support.seas import without, write_sea
+
+import seatri
+from seatri.evaluation.series import trend_mm_per_year
+from seatri.model import maps as module
+
+
+def test_maps_means_and_trend_with_the_altimetry_gone(command, sea, tmp_path, monkeypatch):
+    gauges = without(sea[0], range(2, 11), "2000-03")
+    files = write_sea(tmp_path, gauges, sea[1])
+    command("train", *files, "region=custom", "epoch=2005", "output=trained")
+    Path("sla.nc").unlink()
+    monkeypatch.setattr(module, "_VALUES_PER_BATCH", 2000)  # So that the file is written in pieces.
+    printed = command("reconstruct", *files[:2], "model=trained/model", "period=2000:2001", "output=out")
+    assert "empty for want of gauges: 2000-03" in printed.err
+
+    maps = xr.load_dataset("out/reconstruction.nc", decode_coords="all")
+    xr.testing.assert_allclose(maps, seatri.load_model("trained/model").predict(gauges, "2000:2001"))
+    assert maps["ssa"].dims == ("time", "latitude", "longitude")
+    assert maps.attrs["model"] == "trained/model"
+    assert "gauges.zip" in maps.attrs["gauges"] and "sla.nc" in maps.attrs["model_inputs"]
+    means_m = (
+        maps["ssa"].weighted(np.cos(np.radians(maps["latitude"]))).mean(["latitude", "longitude"]).values
+    )
+    np.testing.assert_allclose(pd.read_csv("out/area_mean.csv")["ssa_m"], means_m)
+    trend = pytest.approx(trend_mm_per_year(np.arange(24000, 24024), means_m))
+    assert summary("out")["metrics"] == {"months": 24, "empty_months": 1, "trend_mm_per_year": trend}
+
+
+def test_the_file_passes_a_cf_checker(command, sea, files):
+    seatri.fit(*sea, region=seatri.Region(), epoch="2004:2005").save("model")
+    command("reconstruct", *files, "model=model", "period=2000", "output=out")
+    assert "Permanent Service" in xr.load_dataset("out/reconstruction.nc").attrs["acknowledgement"]
+    CheckSuite.load_all_available_checkers()
+    passed, crashed = ComplianceChecker.run_checker(
+        "out/reconstruction.nc", ["cf:1.8"], 0, "strict", output_filename="cf.txt"
+    )
+    assert passed and not crashed, Path("cf.txt").read_text()
+
+
+def test_a_period_of_only_empty_months_still_ends_well(command, sea, tmp_path):
+    files = write_sea(tmp_path, without(sea[0], range(2, 11), "2000-03"), sea[1])
+    seatri.fit(*sea, region=seatri.Region(), epoch=2005).save("model")
+    command("reconstruct", *files[:2], "model=model", "period=2000-03", "output=out")
+    assert summary("out")["metrics"] == {"months": 1, "empty_months": 1}
