@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check
 UV := UV_NATIVE_TLS=true $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python
 
-.PHONY: demo test lint check-install
+.PHONY: demo test lint check-install docs
 
 demo: $(VENV)/installed
 	$(BIN)/seatri demo
@@ -17,6 +17,9 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/installed
+	$(BIN)/python -m seatri.cli.help docs/configuration.md
 
 check-install: $(VENV)/installed-dev
 	.ci/check-install $(BIN)

@@ -4,43 +4,49 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from seatri.api import load_model
-    from seatri.errors import InputError
-    from seatri.io.altimetry import read_altimetry
-    from seatri.io.gauges.read import read_gauges
-    from seatri.model.fit import fit
-    from seatri.model.model import Model
-    from seatri.study.corrections import correct_gauges
-    from seatri.study.regions import Region
-    from seatri.triangulation.triangulate import Triangulation, triangulate
+    from seatri.api import load_model as load_model
+    from seatri.api import read_gauges as read_gauges
+    from seatri.errors import InputError as InputError
+    from seatri.io.altimetry import read_altimetry as read_altimetry
+    from seatri.model.fit import fit as fit
+    from seatri.model.model import Model as Model
+    from seatri.study.corrections import correct_gauges as correct_gauges
+    from seatri.study.regions import Region as Region
+    from seatri.study.synthetic import synthetic_sea as synthetic_sea
+    from seatri.triangulation.triangulate import Triangulation as Triangulation
+    from seatri.triangulation.triangulate import triangulate as triangulate
+    from seatri.workflows.compare import compare as compare
+    from seatri.workflows.config import Config as Config
+    from seatri.workflows.evaluate import evaluate as evaluate
+    from seatri.workflows.paper import paper as paper
+    from seatri.workflows.plan import Result as Result
+    from seatri.workflows.reconstruct import reconstruct as reconstruct
+    from seatri.workflows.train import train as train
 
-__version__ = "0.1.0"
-__all__ = [
-    "InputError",
-    "Model",
-    "Region",
-    "Triangulation",
-    "correct_gauges",
-    "fit",
-    "load_model",
-    "read_altimetry",
-    "read_gauges",
-    "triangulate",
-]
+__version__ = "0.2.0"
 
 # Names load on first use, so that `seatri --help` does not wait for the numerical libraries.
 _HOMES = {
+    "Config": "workflows.config",
     "InputError": "errors",
     "Model": "model.model",
     "Region": "study.regions",
+    "Result": "workflows.plan",
     "Triangulation": "triangulation.triangulate",
+    "compare": "workflows.compare",
     "correct_gauges": "study.corrections",
+    "evaluate": "workflows.evaluate",
     "fit": "model.fit",
     "load_model": "api",
+    "paper": "workflows.paper",
     "read_altimetry": "io.altimetry",
-    "read_gauges": "io.gauges.read",
+    "read_gauges": "api",
+    "reconstruct": "workflows.reconstruct",
+    "synthetic_sea": "study.synthetic",
+    "train": "workflows.train",
     "triangulate": "triangulation.triangulate",
 }
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:

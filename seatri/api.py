@@ -4,6 +4,7 @@ import re
 from os import PathLike
 from pathlib import Path
 
+from seatri.io.gauges.read import read_gauges  # noqa: F401
 from seatri.model.model import Model, load_folder
 
 

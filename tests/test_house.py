@@ -2,33 +2,37 @@
 
 import ast
 import inspect
+import tomllib
 
 import pytest
-import yaml
 from support.shared import ROOT
 
 import seatri
+from seatri.cli.help import reference_table
+from seatri.keys import declared_keys
 
 # A module imports only from its own package or from a lower floor. Modules outside them are the ground.
 FLOORS = {
     "triangulation": 1,
-    "data": 2,
-    "model": 3,
-    "evaluation": 4,
-    "tracking": 5,
-    "plots": 5,
-    "api": 6,
-    "commands": 7,
+    "io": 2,
+    "study": 3,
+    "model": 4,
+    "evaluation": 5,
+    "tracking": 6,
+    "plots": 6,
+    "api": 7,
+    "workflows": 8,
+    "cli": 9,
 }
 ENTRIES = ("__init__", "__main__")
 OWNERS = {
     "pyscipopt": "triangulation",
-    "netCDF4": "data",
-    "pyproj": "data",
+    "netCDF4": "io",
+    "pyproj": "study",
     "mlflow": "tracking",
     "matplotlib": "plots",
-    "hydra": "commands",
-    "omegaconf": "commands",
+    "hydra": "cli",
+    "omegaconf": "cli",
 }
 
 
@@ -66,9 +70,9 @@ def test_imports_run_one_way():
 @pytest.mark.parametrize(
     ("home", "line"),
     [
-        ("data", "from seatri.model import fit"),
+        ("study", "from seatri.model import fit"),
         ("plots", "import seatri.tracking"),
-        ("files", "from seatri import data"),
+        ("files", "from seatri import io"),
         ("model", "import mlflow"),
     ],
 )
@@ -96,14 +100,24 @@ def test_the_promised_names_and_arguments_stand():
     assert issubclass(seatri.InputError, ValueError)
 
 
-def test_every_config_key_is_in_the_reference():
-    def read(name):
-        return yaml.safe_load((ROOT / "conf" / name).read_text())
+def test_the_promised_config_keys_stand():
+    promised = """
+        data.seed data.gauges data.altimetry data.variable data.stations data.unit data.date_order
+        data.decimal data.encoding data.missing region.name region.stations region.box region.polygon
+        region.projection region.min_coverage corrections.dac corrections.pressure corrections.gia baseline
+        epoch period method k pairs holdout_months time_limit_seconds workers model register alias output
+        tracking.uri tracking.experiment fetch.cache fetch.gauges_url fetch.altimetry_url
+        fetch.altimetry_period fetch.retries fetch.refresh ui.port paper.figure paper.targets paper.orders
+        paper.epochs
+    """
+    assert set(promised.split()) <= {name for name, _, _ in declared_keys(seatri.Config)}
 
-    config = read("config.yaml") | {"data": read("data/files.yaml") | read("data/demo.yaml")}
-    keys = {f"{key}.{inner}" for key, part in config.items() if isinstance(part, dict) for inner in part}
-    keys |= {key for key, part in config.items() if not isinstance(part, dict)}
-    reference = (ROOT / "docs" / "configuration.md").read_text()
-    assert [
-        key for key in keys - {"defaults", "data.name"} if f"`{key}`" not in reference and "hydra" not in key
-    ] == []
+
+def test_the_reference_is_that_of_the_declared_keys():
+    assert reference_table() in (ROOT / "docs" / "configuration.md").read_text(), "run make docs"
+
+
+def test_the_wheel_lists_every_package():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    found = {".".join(path.parent.relative_to(ROOT).parts) for path in ROOT.glob("seatri/**/__init__.py")}
+    assert set(listed) == {*found, "seatri.conf"}

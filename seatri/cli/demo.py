@@ -6,48 +6,48 @@ import sys
 import time
 from pathlib import Path
 
+from seatri.cli.launch import launch
 from seatri.cli.overrides import key_of, quoted
 from seatri.cli.printing import say, short_path
 from seatri.cli.request import Request, read_request
 from seatri.errors import InputError
 from seatri.tracking.address import redact, resolve_uri
-from seatri.workflows import reconstruct, train
+from seatri.workflows.plan import Result
 
 MODEL_NAME = "synthetic-north-sea"
 
 
 def main(request: Request) -> None:
-    settings = request.jobs[0]
-    if request.sweep is not None or not settings.synthetic:
+    config = request.jobs[0]
+    if request.sweeping or not config.synthetic:
         raise InputError("demo makes its own data and sweep. For yours, use seatri train.")
-    folder = Path(settings.output or time.strftime("outputs/%Y-%m-%d/%H-%M-%S-demo"))
-    shared = [
-        override for override in request.overrides if key_of(override) in ("data.seed", "tracking.experiment")
-    ]
-    shared.append(f"tracking.uri={quoted(settings.tracking_uri)}")
+    folder = Path(config.output or time.strftime("outputs/%Y-%m-%d/%H-%M-%S-demo"))
+    shared = [each for each in request.overrides if key_of(each) in ("data.seed", "tracking.experiment")]
+    shared.append(f"tracking.uri={quoted(request.tracking_uri)}")
 
-    def step(name: str, command: str, options: str, sweeping: bool = False) -> Request:
+    def step(name: str, command: str, options: str, sweeping: bool = False) -> tuple[Result, str | None]:
         say(f"\n$ seatri {command} {'-m ' * sweeping}{options}")
-        return read_request(command, [*options.split(), *shared, f"output={quoted(folder / name)}"], sweeping)
+        words = [*options.split(), *shared, f"output={quoted(folder / name)}"]
+        return launch(read_request(command, words, sweeping))
 
     say("All data of this demo are synthetic.")
-    trained = train.main(step("train", "train", f"epoch=2015 k=2 register={MODEL_NAME} alias=champion"))
-    mapped = reconstruct.main(
-        step("reconstruct", "reconstruct", f"model=models:/{MODEL_NAME}@champion period=1965-01:1992-12")
+    trained, _ = step("train", "train", f"epoch=2015 k=2 register={MODEL_NAME} alias=champion")
+    mapped, _ = step(
+        "reconstruct", "reconstruct", f"model=models:/{MODEL_NAME}@champion period=1965-01:1992-12"
     )
-    swept = train.main(step("sweep", "train", "epoch=2015 k=0,1,2,3", sweeping=True))
+    _, best = step("sweep", "train", "epoch=2015 k=0,1,2,3", sweeping=True)
     store = (
         ""
-        if settings.tracking_uri == resolve_uri(None)
-        else f" tracking.uri={shlex.quote(redact(settings.tracking_uri))}"
+        if request.tracking_uri == resolve_uri(None)
+        else f" tracking.uri={shlex.quote(redact(request.tracking_uri))}"
     )
     say(
         "\nResults, on synthetic data:\n"
-        f"  The model removes {trained['metrics']['holdout_skill_percent']:.1f}% of Delaunay's variance "
+        f"  The model removes {trained.metrics['holdout_skill_percent']:.1f}% of Delaunay's variance "
         "on held-out months.\n"
-        f"  It drew {mapped['metrics']['months']} months from gauges alone, "
-        f"with a trend of {mapped['metrics']['trend_mm_per_year']:.1f} mm/yr.\n"
-        f"  Best of the sweep: {swept['best']}. Maps and figures are in {folder}.\n"
+        f"  It drew {mapped.metrics['months']} months from gauges alone, "
+        f"with a trend of {mapped.metrics['trend_mm_per_year']:.1f} mm/yr.\n"
+        f"  Best of the sweep: {best}. Maps and figures are in {folder}.\n"
         f"\nTo see the runs in the MLflow UI:\n  {_own_command()} ui{store}"
     )
 

@@ -1,6 +1,13 @@
-"""The commands: what each does, and which config keys it reads."""
+"""The commands, what each does and which config keys it reads; and the help made of that."""
 
+import re
+import sys
+import textwrap
+from pathlib import Path
 from typing import NamedTuple
+
+from seatri.keys import declared_keys
+from seatri.workflows.config import Config
 
 
 class Command(NamedTuple):
@@ -50,28 +57,64 @@ COMMANDS = {
     "ui": Command("open the MLflow UI on the tracking store", "ui.port=5000", ("tracking", "ui")),
 }
 
-KEYS = {
-    "data": "demo (default, synthetic), or files with data.gauges=FILE data.altimetry=FILE",
-    "data.seed": "the seed of the synthetic sea",
-    "region": "north_sea (default), baltic, mediterranean, global, or custom with region.stations=[IDS],\n"
-    "region.box=[WEST,EAST,SOUTH,NORTH] or region.polygon=FILE",
-    "baseline": "the months that fix the datum and choose the stations",
-    "epoch": "the months to train on: 2015-06, 2015 or 1993-01:2015-12",
-    "period": "the months to reconstruct, score or fetch",
-    "method": "paper (default), similar, pooled or calibrated",
-    "k": "the order: 0 (Delaunay), 1, 2 (default), ... or inf",
-    "pairs": "all (default) or climatological",
-    "corrections": "corrections.dac=FILES, corrections.pressure=FILES, corrections.gia=FILE",
-    "model": "a model folder, or an MLflow URI such as models:/NAME@ALIAS",
-    "register": "the registry name for the model; in a sweep, for the best model",
-    "alias": "the alias to point at the registered model",
-    "holdout_months": "the most months on which to score held-out skill (default 60)",
-    "time_limit_seconds": "for each solve; a result that hits it is marked unproven",
-    "workers": "the processes that score pairs (default: all cores, if that pays)",
-    "experiment": "a preset: stations, reconstructions, quality, area_mean, or your own",
-    "paper": "paper.targets, paper.orders and paper.epochs, as the presets set them",
-    "tracking": "tracking.uri (default: MLFLOW_TRACKING_URI, else ./mlflow.db), tracking.experiment",
-    "output": "the folder for the files (default: a new one under outputs/ or multirun/)",
-    "fetch": "fetch.cache, fetch.gauges_url, fetch.altimetry_url, fetch.retries, fetch.refresh",
-    "ui": "ui.port (default 5000)",
-}
+_USAGE = "usage: seatri {} [-m] [options] [key=value ...]"
+_OPTIONS = """options:
+  -m, --multirun        sweep over comma-separated values, as in k=1,2,3
+  --config-dir FOLDER   a folder with region/ or experiment/ files of your own
+  --config-name FILE    a config file of your own, such as the config.yaml of an earlier run
+  --cfg [job|hydra|all] print the config and stop; --package KEY prints a part of it
+  --info, --hydra-help  what Hydra has to say of the config, and of itself
+  -sc install=bash      print the script for tab completion (bash, zsh or fish)
+  --version             print the version and stop"""
+_EXPERIMENT = (
+    "experiment",
+    None,
+    "A preset: `stations`, `reconstructions`, `quality`, `area_mean`, or your own.",
+)
+
+
+def help_text(name: str | None) -> str:
+    if name not in COMMANDS:
+        commands = "\n".join(f"  {each:<12} {command.summary}" for each, command in COMMANDS.items())
+        return (
+            f"{_USAGE.format('COMMAND')}\n\nMonthly sea surface maps from tide gauges.\n\n"
+            f"commands:\n{commands}\n\n{_OPTIONS}\n\nseatri COMMAND --help lists a command's keys."
+        )
+    command = COMMANDS[name]
+    keys = "\n".join(
+        textwrap.fill(
+            meaning.replace("`", "") + (f" Default: {_spelled(default)}" if default is not None else ""),
+            110,
+            initial_indent=f"  {key:<24} ",
+            subsequent_indent=27 * " ",
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+        for key, default, meaning in (*declared_keys(Config), _EXPERIMENT)
+        if {key, key.partition(".")[0]} & set(command.keys)
+    )
+    example = f"seatri {name} {command.example}".strip()
+    return (
+        f"{_USAGE.format(name)}\n\n{command.summary}\n\nkeys:\n{keys}\n\n{_OPTIONS}\n\nexample:\n  {example}"
+    )
+
+
+def reference_table() -> str:
+    """The table of keys in docs/configuration.md, which `make docs` renews."""
+    rows = (
+        f"| `{key}` | {'' if default is None else f'`{_spelled(default)}`'} | {meaning} |\n"
+        for key, default, meaning in (*declared_keys(Config), _EXPERIMENT)
+    )
+    return "| Key | Default | Meaning |\n|---|---|---|\n" + "".join(rows)
+
+
+def _spelled(value: object) -> str:
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+if __name__ == "__main__":
+    page = Path(sys.argv[1])
+    table = re.compile(r"\| Key \| Default \| Meaning \|\n(\|.*\n)+")
+    page.write_text(
+        table.sub(lambda _: reference_table(), page.read_text(encoding="utf-8")), encoding="utf-8"
+    )

@@ -1,154 +1,162 @@
-"""Running a request's jobs through Hydra's launchers."""
+"""Running a request's jobs through Hydra's sweepers and launchers."""
 
 import logging
+import math
 import os
-import sys
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import chdir, contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from importlib import import_module
 from pathlib import Path
-from typing import Any
 
-import hydra
 from hydra.core.hydra_config import HydraConfig
+from hydra.errors import HydraException
+from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from seatri.cli import process
+from seatri.cli.compose import resolved
 from seatri.cli.launchers import supervised
-from seatri.cli.overrides import describe_values, quoted
-from seatri.cli.printing import print_summary
-from seatri.cli.request import CONFIG_MODULE, Request
-from seatri.errors import InputError
-from seatri.tracking.address import is_server, redact
-from seatri.tracking.runs import end_abandoned_runs, open_run
-from seatri.tracking.store import Store
-from seatri.workflows.config import Settings, Training, read_settings
-from seatri.workflows.inputs import forget_inputs
-from seatri.workflows.job import Place, run_job, run_name, run_tags
-from seatri.workflows.plan import Output, Plan, Result
-from seatri.workflows.sweep import conclude_sweep
+from seatri.cli.overrides import describe_values, key_of
+from seatri.cli.printing import print_result
+from seatri.cli.request import Request, typed
+from seatri.errors import InputError, first_line
+from seatri.workflows.config import Config
+from seatri.workflows.job import Parent, output_of, run_job, start_afresh
+from seatri.workflows.plan import Result
+from seatri.workflows.sweep import SKILL, Planner, open_sweep
 
 log = logging.getLogger(__name__)
 
-Planner = Callable[[Settings], Plan]
+# The first of these that a run has is what a search optimises.
+_OBJECTIVES = (SKILL, "skill_percent", "q_climatological_mean_cm2", "best_variance_cm2")
+
+
+def launch(request: Request) -> tuple[Result, str | None]:
+    """Returns the result of the run or of the sweep's parent run, and the name of a sweep's best job."""
+    planner = import_module(f"seatri.workflows.{request.command}").plan
+    start_afresh(request.jobs[0])
+    return _sweep(request, planner) if request.sweeping else (_run(request, planner), None)
+
+
+def _run(request: Request, planner: Planner) -> Result:
+    (config,), master, home = request.jobs, request.master, Path.cwd()
+    plan = planner(config, ())
+    folder = Path(config.output or master.hydra.run.dir).expanduser().absolute()
+    output_of(plan, config, folder).check()
+    master.hydra.run.dir = str(folder)
+
+    def run(_: DictConfig) -> Result:
+        with chdir(home):  # Paths mean the same with hydra.job.chdir=true.
+            return run_job(request.command, plan, config, folder)
+
+    request.loader.amend(request.config_name, request.overrides, master)
+    result = request.hydra.run(request.config_name, run, request.overrides).return_value
+    print_result(result)
+    return result
+
+
+def _sweep(request: Request, planner: Planner) -> tuple[Result, str | None]:
+    master, folder = request.master, request.sweep_folder
+    master.hydra.mode, request.loader.sweep_folder = RunMode.MULTIRUN, folder
+    worst = _aim_search(request) if request.is_search else math.nan
+    request.loader.amend(request.config_name, request.overrides, master)
+    with open_sweep(request.command, planner, request.jobs, request.description, folder) as sweep:
+        configs = tuple(replace(job, tracking=replace(job.tracking, uri=None)) for job in request.jobs)
+        task = _SweepTask(request.command, planner, sweep.parent, configs, request.swept_keys, worst)
+        launcher = master.hydra.launcher["_target_"]
+        with _address_in_environment(request.tracking_uri), supervised(launcher, request.tracking_uri):
+            try:
+                request.hydra.multirun(request.config_name, task, request.overrides)
+            except (HydraException, ValueError) as error:
+                reason = first_line(error.__cause__ or error)
+                raise InputError(
+                    f"The sweep failed ({reason}). Check hydra.sweeper and hydra.launcher."
+                ) from None
+        result, best, failure = sweep.conclude(None if request.is_search else len(request.jobs))
+        print_result(result, best)
+        if failure is not None:
+            raise failure
+    return result, best
+
+
+def _aim_search(request: Request) -> float:
+    """Point the sweeper towards better scores. Returns the score that stands for a failed job."""
+    config, sweeper = request.jobs[0], request.master.hydra.sweeper
+    if request.command not in ("train", "evaluate", "compare"):
+        raise InputError(f"{request.command} has no score to search for. Leave out hydra/sweeper.")
+    if request.command == "train" and config.holdout_months == 0 and config.period is None:
+        raise InputError("A search needs held-out skill. Keep holdout_months above 0.")
+    if "optuna" in sweeper["_target_"]:
+        import_module("optuna.logging").set_verbosity(logging.ERROR)  # seatri reports each job itself.
+    more_is_better = request.command == "train" or (
+        request.command == "evaluate" and config.model is not None
+    )
+    if "direction" in sweeper and "hydra.sweeper.direction" not in map(key_of, request.overrides):
+        sweeper.direction = "maximize" if more_is_better else "minimize"
+    return -math.inf if "maximize" in str(sweeper.get("direction", "")) else math.inf
 
 
 @dataclass
-class _Task:
+class _SweepTask:
     """What Hydra calls for each job. A launcher may write it to disk, so it holds no tracking address."""
 
+    command: str
     planner: Planner
-    place: Place
+    parent: Parent
+    configs: tuple[Config, ...]
     swept_keys: tuple[str, ...]
-    rivals: tuple[Training, ...]
-    warnings_given: set[str]
-    outcome: list[Any] = field(default_factory=list)  # Of a single run, which stays in this process.
+    worst_score: float  # NaN unless the sweeper is searching.
+    home: Path = field(default_factory=Path.cwd)
+    warnings_given: set[str] = field(default_factory=lambda: set(process.warnings_given))
 
-    def __call__(self, config: DictConfig) -> None:
-        """Hydra is shown no error, since it would drop the jobs that follow."""
+    def __call__(self, composed: DictConfig) -> float:
+        """Returns the job's score. Hydra is shown no error, since it would drop the jobs that follow."""
         job = HydraConfig.get()
         label = describe_values([list(job.overrides.task)], self.swept_keys)
-        place = (
-            self.place if self.place.parent_id is None else replace(self.place, job_number=int(job.job.num))
-        )
-        with process.set_up_process(self.warnings_given):
+        with process.set_up_process(self.warnings_given), chdir(self.home):
             try:
-                settings = replace(read_settings(config), rivals=self.rivals)
-                folder = Path(settings.output or job.runtime.output_dir).expanduser().absolute()
-                self.outcome[:] = run_job(self._plan(settings), settings, folder, place, label), folder
-                if label:
-                    log.info("Finished %s.", label)
+                config = typed(resolved(composed), os.environ["MLFLOW_TRACKING_URI"])
+                metrics = self._run(config, label, Path(job.runtime.output_dir), int(job.job.num))
+                return next((metrics[name] for name in _OBJECTIVES if name in metrics), self.worst_score)
             except KeyboardInterrupt:
                 # A cancelled cluster job that leaves no result keeps its sweep waiting.
                 if "SUBMITIT_EXECUTOR" not in os.environ:
                     raise
             except Exception as error:
-                self.outcome[:] = [error]
-                if self.place.parent_id is not None:
-                    is_bug = not isinstance(error, InputError | OSError | MemoryError)
-                    log.error("%s: %s", label, process.describe_failure(error), exc_info=is_bug)
+                is_bug = not isinstance(error, InputError | OSError | MemoryError)
+                log.error("%s: %s", label, process.describe_failure(error), exc_info=is_bug)
+            finally:
+                with suppress(OSError):
+                    Path(job.runtime.output_dir).rmdir()  # Hydra makes it even for a job that writes nothing.
+        return self.worst_score
 
-    def _plan(self, settings: Settings) -> Plan:
+    def _run(self, config: Config, label: str, folder: Path, number: int) -> dict[str, float]:
+        if not math.isnan(self.worst_score) and (known := self.parent.finished(config, label)) is not None:
+            return known  # A search often proposes the same values again.
+        if len({each.output for each in self.configs}) == 1:
+            config = replace(config, output=None)
+        folder = Path(config.output or folder)
         try:
-            return self.planner(settings)
+            plan = self.planner(config, self.configs)
+            output_of(plan, config, folder, self.parent).check()
         except Exception as error:
-            reason = error
-
-        def fail(_: Output) -> Result:
-            raise reason
-
-        return Plan(self.place.command, {}, fail)  # So that the sweep shows a FAILED run.
-
-
-def launch(request: Request, planner: Planner) -> dict[str, Any]:
-    """Returns the summary of the run, or of the sweep's parent run."""
-    uri = request.jobs[0].tracking_uri
-    overrides = [*request.overrides, *_folder_overrides(request)]
-    if is_server(uri):
-        Store(uri)
-    rivals = tuple(dict.fromkeys(job.training for job in request.jobs)) if request.sweep else ()
-    forget_inputs()
-    settings, plan = _first_sound_plan(planner, [replace(job, rivals=rivals) for job in request.jobs])
-    store = Store(uri, create=True)
-    place = Place(request.command, store.experiment_id(settings.tracking_experiment))
-    end_abandoned_runs(store, place.experiment_id)
-    if request.sweep is None:
-        task = _Task(lambda _: plan, place, (), rivals, set())
-        _run_hydra(task, overrides, store.uri)
-        if isinstance(task.outcome[0], Exception):
-            raise task.outcome[0]
-        print_summary(run_name(plan.name, settings.synthetic), *task.outcome)
-        return task.outcome[0]
-
-    name = run_name(f"{request.command} {request.sweep.description}", settings.synthetic)
-    tags = run_tags(request.command, settings.synthetic) | {"seatri.sweep": request.sweep.description}
-    with open_run(store, place.experiment_id, name, tags) as parent:
-        place = replace(place, parent_id=parent.id)
-        task = _Task(planner, place, request.sweep.keys, rivals, set(process.warnings_given))
-        try:
-            with supervised(request.sweep.launcher, store.uri):
-                _run_hydra(task, ["--multirun", *overrides], store.uri)
-        finally:
-            parent.end_children()
-        return conclude_sweep(parent, request, Output(request.sweep.folder, settings.synthetic))
+            self.parent.record_failure(self.command, config, label, number, error)
+            raise
+        result = run_job(
+            self.command, replace(plan, name=label or plan.name), config, folder, self.parent, number
+        )
+        log.info("Finished %s.", label or plan.name)
+        return result.metrics
 
 
-def _first_sound_plan(planner: Planner, jobs: list[Settings]) -> tuple[Settings, Plan]:
-    """Input that no job can use must create no run."""
-    errors = []
-    for settings in jobs:
-        try:
-            return settings, planner(settings)
-        except InputError as error:
-            errors.append(error)
-    raise errors[0]
-
-
-def _folder_overrides(request: Request) -> list[str]:
-    """Jobs that were given one output folder get a subfolder each."""
-    outputs = {job.output for job in request.jobs}
-    if request.sweep is None:
-        return [f"hydra.run.dir={quoted(Path(output).expanduser())}" for output in outputs if output]
-    if len(outputs) not in (1, len(request.jobs)):
-        raise InputError("Some jobs of the sweep share an output. Give one folder, or one for each job.")
-    return [
-        f"hydra.sweep.dir={quoted(request.sweep.folder)}",
-        *(["output=null"] if len(outputs) == 1 else []),
-    ]
-
-
-def _run_hydra(task: _Task, arguments: list[str], tracking_uri: str) -> None:
-    def run(config: DictConfig) -> None:
-        task(config)
-
-    # Hydra writes its arguments to disk, so an address with credentials travels in the environment.
-    secret = redact(tracking_uri) != tracking_uri
-    argv, environment = sys.argv, os.environ.get("MLFLOW_TRACKING_URI")
-    sys.argv = ["seatri", *arguments, f"tracking.uri={'null' if secret else quoted(tracking_uri)}"]
-    os.environ["MLFLOW_TRACKING_URI"] = tracking_uri
+@contextmanager
+def _address_in_environment(uri: str) -> Iterator[None]:
+    """Workers inherit it from there, so that it is not written to disk with their job."""
+    previous = os.environ.get("MLFLOW_TRACKING_URI")
+    os.environ["MLFLOW_TRACKING_URI"] = uri
     try:
-        hydra.main(f"pkg://{CONFIG_MODULE}", "config", version_base="1.3")(run)()
+        yield
     finally:
-        sys.argv = argv
         del os.environ["MLFLOW_TRACKING_URI"]
-        if environment is not None:
-            os.environ["MLFLOW_TRACKING_URI"] = environment
+        os.environ.update({} if previous is None else {"MLFLOW_TRACKING_URI": previous})

@@ -2,22 +2,23 @@
 
 import argparse
 import gc
+import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from importlib import import_module
+from itertools import zip_longest
 from typing import NoReturn
 
 from seatri import __version__
-from seatri.cli.help import COMMANDS, KEYS
+from seatri.cli.help import COMMANDS, help_text
 from seatri.cli.process import describe_failure, set_up_process
 from seatri.errors import InputError
 
-_USAGE = "usage: seatri {} [-m] [--config-dir FOLDER] [--cfg] [key=value ...]"
-_OPTIONS = """options:
-  -m, --multirun       sweep over comma-separated values, as in k=1,2,3
-  --config-dir FOLDER  a folder with region/ or experiment/ files of your own
-  --cfg                print the config and stop
-  --version            print the version and stop"""
+# The first value is the default.
+_PRINTING_FLAGS = {
+    ("-c", "--cfg"): ("job", "hydra", "all"),
+    ("-i", "--info"): ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath"),
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -45,47 +46,56 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _dispatch(argv: Sequence[str]) -> None:
+def _parser() -> argparse.ArgumentParser:
+    """Hydra's own flags, but for `--cfg`, whose value may be left out."""
     parser = _Parser(add_help=False, allow_abbrev=False)
     parser.add_argument("words", nargs="*")
-    parser.add_argument("-h", "--help", action="store_true")
-    parser.add_argument("--version", action="store_true")
-    parser.add_argument("-m", "--multirun", action="store_true")
-    parser.add_argument("-cd", "--config-dir")
-    parser.add_argument("-c", "--cfg", action="store_true")
-    parser.add_argument("--resolve", action="store_true")  # Hydra's flag; the config is always resolved.
-    arguments = parser.parse_intermixed_args(argv)
-    command, *overrides = arguments.words or [None]
+    switches = "-h --help", "--version", "-m --multirun", "-r --run", "--hydra-help", "-sc --shell-completion"
+    for flags in (*switches, "--resolve"):
+        parser.add_argument(*flags.split(), action="store_true")
+    for flags in ("-cd --config-dir", "-cp --config-path", "-cn --config-name", "-p --package"):
+        parser.add_argument(*flags.split())
+    for spellings, choices in _PRINTING_FLAGS.items():
+        parser.add_argument(*spellings, choices=choices)
+    return parser
+
+
+def _with_default_values(argv: Sequence[str]) -> Iterator[str]:
+    """Left to argparse, an optional value would swallow the key=value that follows its flag."""
+    for word, following in zip_longest(argv, argv[1:]):
+        yield word
+        for flags, choices in _PRINTING_FLAGS.items():
+            if word in flags and (
+                following is None or following in COMMANDS or re.search(r"=|^-", following)
+            ):
+                yield choices[0]
+
+
+def _dispatch(argv: Sequence[str]) -> None:
+    arguments = _parser().parse_intermixed_args(list(_with_default_values(argv)))
+    command, *words = arguments.words or [None]
+    folders = [folder for folder in (arguments.config_path, arguments.config_dir) if folder]
+    name = arguments.config_name or ("config" if arguments.config_path else None)
+    printing = arguments.cfg or arguments.info or arguments.hydra_help
     if arguments.version:
         print(f"seatri {__version__}")
-    elif command is None or arguments.help:
-        print(_help(command))
-    elif command not in COMMANDS:
+    elif arguments.shell_completion:
+        import_module("seatri.cli.completion").complete([word for word in arguments.words if "=" in word])
+    elif arguments.help or (command is None and not printing):
+        print(help_text(command))
+    elif command not in COMMANDS and not (printing and (command is None or "=" in command)):
         raise InputError(f"'{command}' is not a command. Use one of {', '.join(COMMANDS)}.")
+    elif arguments.package and not arguments.cfg:
+        raise InputError("--package chooses the part of the config that --cfg prints. Add --cfg job.")
     else:
         from seatri.cli.request import read_request
 
-        if arguments.cfg:
-            overrides = [word for word in overrides if word != "job"]  # Hydra's spelling is --cfg job.
-        request = read_request(command, overrides, arguments.multirun, arguments.config_dir)
-        if arguments.cfg:
-            print(request.jobs[0].config_yaml, end="")
+        if command not in COMMANDS:
+            command, words = "train", arguments.words
+        request = read_request(command, words, arguments.multirun, folders, name)
+        if printing:
+            import_module("seatri.cli.showing").show(request, arguments)
+        elif command in ("demo", "ui", "fetch"):
+            import_module(f"seatri.cli.{command}").main(request)
         else:
-            import_module(f"seatri.{'cli' if command in ('ui', 'demo') else 'workflows'}.{command}").main(
-                request
-            )
-
-
-def _help(name: str | None) -> str:
-    if name not in COMMANDS:
-        commands = "\n".join(f"  {each:<12} {command.summary}" for each, command in COMMANDS.items())
-        return (
-            f"{_USAGE.format('COMMAND')}\n\nMonthly sea surface maps from tide gauges.\n\n"
-            f"commands:\n{commands}\n\n{_OPTIONS}\n\nseatri COMMAND --help lists a command's keys."
-        )
-    command = COMMANDS[name]
-    keys = "\n".join(f"  {key:<20} " + KEYS[key].replace("\n", "\n" + 23 * " ") for key in command.keys)
-    example = f"seatri {name} {command.example}".strip()
-    return (
-        f"{_USAGE.format(name)}\n\n{command.summary}\n\nkeys:\n{keys}\n\n{_OPTIONS}\n\nexample:\n  {example}"
-    )
+            import_module("seatri.cli.launch").launch(request)

@@ -14,7 +14,7 @@ _TEXT_KEY = re.compile(
     r"data\.(gauges|altimetry|stations|variable)|corrections\.\w+|region\.(polygon|projection)|tracking\.\w+"
     r"|fetch\.(cache|\w+_url)|model|output|register|alias|baseline|epoch|period"
 )
-_MEANT_FOR_HYDRA = re.compile(r"null$|['\"]|(range|choice|sort|shuffle)\(")
+_MEANT_FOR_HYDRA = re.compile(r"null$|['\"]|(range|choice|sort|shuffle|interval|int|tag)\(")
 
 
 def key_of(override: str) -> str:

@@ -3,9 +3,8 @@
 import os
 import sys
 from pathlib import Path
-from typing import Any
 
-import pandas as pd
+from seatri.workflows.plan import Result
 
 
 def say(text: str) -> None:
@@ -16,22 +15,19 @@ def say(text: str) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-def print_summary(name: str, summary: dict[str, Any], folder: Path) -> None:
-    lines = {key: _number(value) for key, value in summary["metrics"].items()}
-    lines |= {
-        key: summary[key] for key in ("best", "model_uri", "registered_uri", "run_id") if key in summary
-    }
-    lines["files"] = str(short_path(folder))
+def print_result(result: Result, best: str | None = None) -> None:
+    if result.table is not None:
+        table = result.table.drop(columns="filled_by_delaunay_percent", errors="ignore")
+        say(table.to_string(index=False, float_format=_number, na_rep=""))
+    lines: dict[str, object] = {key: _number(value) for key, value in result.metrics.items()}
+    lines |= {"best": best, "model_uri": result.model_uri, "registered_uri": result.registered_uri}
+    lines |= {"run_id": result.run_id, "files": short_path(result.folder)}
     width = max(map(len, lines))
-    say("\n".join([name, *(f"  {key:<{width}}  {value}" for key, value in lines.items())]))
+    say("\n".join([result.name, *(f"  {key:<{width}}  {value}" for key, value in lines.items() if value)]))
 
 
 def short_path(path: Path) -> Path:
     return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
-
-
-def print_table(table: pd.DataFrame) -> None:
-    say(table.to_string(index=False, float_format=_number, na_rep=""))
 
 
 def _number(value: float) -> str:

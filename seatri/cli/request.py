@@ -1,170 +1,168 @@
-"""A command line as the jobs that it asks for, each composed by Hydra and checked before any work starts."""
+"""A command line as the jobs that it asks for, all composed and checked before any work starts."""
 
-import difflib
 import logging
+import math
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
-import yaml
-from hydra import compose, initialize_config_module
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
-from hydra.core.global_hydra import GlobalHydra
-from hydra.core.hydra_config import HydraConfig
+from hydra._internal.hydra import Hydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from hydra.core.override_parser.types import Override
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
 
+from seatri.cli.compose import Loader, explained, own_primary, resolved, start_hydra
 from seatri.cli.help import COMMANDS
-from seatri.cli.overrides import describe_values, key_of, normalise, quoted
-from seatri.errors import InputError, first_line
-from seatri.workflows.config import Settings, read_settings
+from seatri.cli.overrides import describe_values, key_of, normalise
+from seatri.errors import InputError
+from seatri.tracking.address import resolve_uri
+from seatri.workflows.config import Config
 
 log = logging.getLogger(__name__)
 
-CONFIG_MODULE = "seatri.conf"
-PAPER_EXPERIMENTS = ("stations", "reconstructions", "quality", "area_mean")
+_PAPER_EXPERIMENTS = ("stations", "reconstructions", "quality", "area_mean")
 _MOST_JOBS = 1000
-
-
-@dataclass(frozen=True)
-class Sweep:
-    keys: tuple[str, ...]  # Those whose value differs between the jobs.
-    description: str
-    launcher: str
-    folder: Path
 
 
 @dataclass(frozen=True)
 class Request:
     command: str
-    overrides: tuple[str, ...]  # For Hydra; the tracking address is not among them.
-    jobs: tuple[Settings, ...]
-    sweep: Sweep | None
+    hydra: Hydra
+    loader: Loader
+    config_name: str
+    overrides: list[str]  # Without the tracking address, which may hold a password.
+    master: DictConfig  # Composed without the swept keys; its `hydra` part governs the launch.
+    tracking_uri: str
+    jobs: tuple[Config, ...]  # If the sweeper picks its own jobs, one for each value that it may pick.
+    sweeping: bool
+    swept_keys: tuple[str, ...]
+    description: str
 
-    def gives(self, key: str) -> bool:
-        return any(key_of(override).split(".")[0] == key for override in self.overrides)
+    @property
+    def is_search(self) -> bool:
+        return self.sweeping and _is_search(self.master)
+
+    @property
+    def sweep_folder(self) -> Path:
+        outputs = {job.output for job in self.jobs}
+        if len(outputs) not in (1, len(self.jobs)):
+            raise InputError("Some jobs of the sweep share an output. Give one folder, or one for each job.")
+        shared = outputs.pop() if len(outputs) == 1 else None
+        return Path(shared or self.master.hydra.sweep.dir).expanduser().absolute()
 
 
 def read_request(
-    command: str, words: Sequence[str], sweeping: bool = False, config_dir: str | None = None
+    command: str,
+    words: Sequence[str],
+    sweeping: bool = False,
+    folders: Sequence[str] = (),
+    name: str | None = None,
 ) -> Request:
+    """`folders` hold the user's own configs, and `name` is their primary one."""
     overrides = [normalise(word, sweeping) for word in words]
-    if command == "paper" and "experiment" not in map(key_of, overrides):
-        overrides, sweeping = [*overrides, f"experiment={','.join(PAPER_EXPERIMENTS)}"], True
-    if config_dir is not None:
-        if not Path(config_dir).expanduser().is_dir():
-            raise InputError(f"--config-dir {config_dir} is not a folder. Check the path.")
-        overrides.append(f"hydra.searchpath=[{quoted(f'file://{Path(config_dir).expanduser().absolute()}')}]")
-    with initialize_config_module(CONFIG_MODULE, version_base="1.3"), _explained():
-        choices = _expand(overrides)
-        first = _compose(choices[0])
-        if first.hydra.mode == RunMode.MULTIRUN:
-            sweeping = True
-        if sweeping and first.hydra.sweeper.get("params"):
-            choices = _expand(
-                [*(f"{key}={value}" for key, value in first.hydra.sweeper.params.items()), *overrides]
-            )
-            first = _compose(choices[0])
+    if command == "paper" and name is None and "experiment" not in map(key_of, overrides):
+        overrides, sweeping = [*overrides, f"experiment={','.join(_PAPER_EXPERIMENTS)}"], True
+    hydra, loader = start_hydra(folders)
+    with explained():
+        name, overrides = ("config", overrides) if name is None else own_primary(name, folders, overrides)
+        parser = OverridesParser.create(loader)
+        addresses = parser.parse_overrides([each for each in overrides if key_of(each) == "tracking.uri"])
+        overrides = [each for each in overrides if key_of(each) != "tracking.uri"]
+        master = loader.load_configuration(name, overrides, RunMode.MULTIRUN, validate_sweep_overrides=False)
+        sweeping |= master.hydra.mode == RunMode.MULTIRUN
+        space = (sweeping and master.hydra.sweeper.get("params")) or {}
+        parsed = parser.parse_overrides([*(f"{key}={each}" for key, each in space.items()), *overrides])
+        parsed = list({each.get_key_element(): each for each in parsed}.values())
+        choices = _samples(parsed) if sweeping and _is_search(master) else _combinations(parsed)
         keys = tuple(key_of(column[0]) for column in zip(*choices, strict=True) if len(set(column)) > 1)
         description = describe_values(choices, keys)
         if len(choices) > 1 and not sweeping:
             raise InputError(f"{description or 'An option'} lists several values. Add -m to sweep over them.")
-        jobs = (read_settings(first), *(read_settings(_compose(choice)) for choice in choices[1:]))
-        shared_output = jobs[0].output if len({job.output for job in jobs}) == 1 else None
-        folder = Path(shared_output or first.hydra.sweep.dir).expanduser().absolute()
-    # Launchers write Hydra's state to disk, and this config may hold credentials.
-    HydraConfig.instance().cfg = None
-    if len({(job.tracking_uri, job.tracking_experiment) for job in jobs}) > 1:
-        raise InputError("A sweep has one tracking.uri and one tracking.experiment. Give one value for each.")
-    _warn_of_ignored_keys(command, overrides)
-    sweep = Sweep(keys, description, first.hydra.launcher["_target_"], folder) if sweeping else None
-    return Request(command, tuple(each for each in overrides if key_of(each) != "tracking.uri"), jobs, sweep)
+        composed = (
+            [loader.load_configuration(name, each, RunMode.RUN) for each in choices] if sweeping else [master]
+        )
+        values = []
+        for config in composed:
+            OmegaConf.copy_cache(master, config)
+            values.append(resolved(config))
+            OmegaConf.copy_cache(config, master)
+    uri = _tracking_uri(addresses, loader)
+    jobs = tuple(typed(each, uri) for each in values)
+    if len({job.tracking for job in jobs}) > 1:
+        raise InputError("A sweep has one tracking.experiment. Give one value.")
+    _warn_of_ignored_keys(command, overrides, jobs[0])
+    return Request(command, hydra, loader, name, overrides, master, uri, jobs, sweeping, keys, description)
 
 
-def _expand(overrides: list[str]) -> list[list[str]]:
-    parser = OverridesParser.create(GlobalHydra.instance().config_loader())
-    parsed = parser.parse_overrides(overrides)
-    count = 1
-    for override in parsed:
-        count *= sum(1 for _ in override.sweep_string_iterator()) if override.is_sweep_override() else 1
+def typed(values: dict[str, Any], tracking_uri: str) -> Config:
+    if isinstance(values["tracking"], dict):
+        values["tracking"]["uri"] = tracking_uri
+    return Config(**values)
+
+
+def _tracking_uri(given: list[Override], loader: Loader) -> str:
+    if (given and given[-1].is_sweep_override()) or (not given and len(loader.tracking_uris - {None}) > 1):
+        raise InputError("A sweep has one tracking.uri. Give one value.")
+    with explained():
+        uris = {OmegaConf.create({"uri": given[-1].value()}).uri} if given else loader.tracking_uris
+    return resolve_uri(next((str(uri) for uri in uris if uri), None))
+
+
+def _is_search(master: DictConfig) -> bool:
+    return not master.hydra.sweeper["_target_"].endswith("BasicSweeper")
+
+
+def _combinations(overrides: list[Override]) -> list[list[str]]:
+    for override in filter(Override.is_interval_sweep, overrides):
+        raise InputError(
+            f"{override.input_line} needs a search. Add -m hydra/sweeper=optuna, or use range()."
+        )
+    sweeps = filter(Override.is_sweep_override, overrides)
+    _check_count(math.prod(sum(1 for _ in each.sweep_string_iterator()) for each in sweeps))
+    return BasicSweeper.split_arguments(overrides, None)[0]
+
+
+def _samples(overrides: list[Override]) -> list[list[str]]:
+    """Jobs in which each value of a search space occurs, so that all are checked and all epochs are known."""
+    columns = []
+    for override in overrides:
+        sweep: Any = override.value()
+        if not override.is_sweep_override():
+            values = [override.get_value_element_as_str()]
+        elif override.is_interval_sweep() and isinstance(sweep.start, float):
+            values = [str(sweep.start + share * (sweep.end - sweep.start)) for share in (0.13, 0.87)]
+        elif override.is_interval_sweep():
+            _check_count(sweep.end - sweep.start)
+            values = list(map(str, range(sweep.start, sweep.end + 1)))
+        else:
+            values = list(override.sweep_string_iterator())
+            # Unlike Hydra's own sweeper, Optuna includes the end of a range.
+            if (
+                override.is_range_sweep()
+                and not sweep.shuffle
+                and (sweep.stop - sweep.start) % sweep.step == 0
+            ):
+                values.append(str(sweep.stop))
+        columns.append([f"{override.get_key_element()}={value}" for value in values])
+    _check_count(count := max(map(len, columns)))
+    return [[column[row % len(column)] for column in columns] for row in range(count)]
+
+
+def _check_count(count: int) -> None:
     if count > _MOST_JOBS:
         raise InputError(
             f"The sweep has {count} jobs, and the limit is {_MOST_JOBS}. Sweep over fewer values."
         )
-    return BasicSweeper.split_arguments(parsed, None)[0]
 
 
-def _compose(overrides: list[str]) -> DictConfig:
-    config = compose("config", overrides, return_hydra_config=True)
-    HydraConfig.instance().set_config(config)
-    for key in _keys(OmegaConf.to_container(config)):
-        if key.split(".")[0] != "hydra" and key not in _known_keys():
-            raise _unknown_key(key)
-    return config
-
-
-def _keys(config: Any) -> list[str]:
-    nested = [f"{name}.{key}" for name, part in config.items() if isinstance(part, dict) for key in part]
-    return [*config, *nested]
-
-
-@cache
-def _known_keys() -> list[str]:
-    def read(name: str) -> Any:
-        return yaml.safe_load(resources.files(CONFIG_MODULE).joinpath(name).read_text(encoding="utf-8"))
-
-    config = read("config.yaml") | {
-        "data": read("data/demo.yaml") | read("data/files.yaml"),
-        "experiment": None,
-    }
-    return [key for key in _keys(config) if key != "defaults"]
-
-
-def _unknown_key(key: str) -> InputError:
-    if key.startswith("data.") and key in _known_keys():
-        kind = "demo" if key == "data.seed" else "files"
-        return InputError(f"{key} belongs to data={kind}. Add data={kind}.")
-    endings = [known for known in _known_keys() if known.endswith(f".{key}")]
-    close = endings or difflib.get_close_matches(key, _known_keys(), 1)
-    return InputError(
-        f"{key} is not a key. " + (f"Did you mean {close[0]}?" if close else "See seatri COMMAND --help.")
-    )
-
-
-@contextmanager
-def _explained() -> Iterator[None]:
-    """Hydra's errors, as one line that names the key."""
-    try:
-        yield
-    except OverrideParseException as error:
-        raise InputError(f"Cannot read {error.override}. Put its value in quotes: \"key='value'\".") from None
-    except MissingConfigException as error:
-        group, _, name = str(error.missing_cfg_file).rpartition("/")
-        extra = " For submitit, install hydra-submitit-launcher." if name.startswith("submitit") else ""
-        raise InputError(
-            f"{group}={name} is unknown. Use one of {', '.join(error.options or [])}.{extra}"
-        ) from None
-    except (HydraException, OmegaConfBaseException, yaml.YAMLError, UnicodeDecodeError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
-        if named := re.match(r"Could not override '([\w./]+)'", str(error)):
-            raise _unknown_key(named[1]) from None
-        reason = " ".join(str(error).split()) if isinstance(error, yaml.YAMLError) else first_line(error)
-        raise InputError(
-            f"The config cannot be composed ({reason}). Correct it; see seatri --help."
-        ) from None
-
-
-def _warn_of_ignored_keys(command: str, overrides: list[str]) -> None:
-    read = (*COMMANDS[command].keys, "hydra")
+def _warn_of_ignored_keys(command: str, overrides: list[str], config: Config) -> None:
+    read, subject = {*COMMANDS[command].keys, "hydra"}, command
+    if command == "evaluate" and config.model is not None:
+        read, subject = read - {"k", "region", "baseline", "pairs", "time_limit_seconds"}, "a trained model"
     for key in map(key_of, overrides):
         if key not in read and re.split(r"[./]", key)[0] not in read:
-            log.warning("%s has no effect on %s.", key, command)
+            log.warning("%s has no effect on %s.", key, subject)

@@ -14,14 +14,14 @@ _HOST = "127.0.0.1"
 
 
 def main(request: Request) -> None:
-    settings = request.jobs[0]
-    store = Store(settings.tracking_uri)
+    config = request.jobs[0]
+    store = Store(config.tracking.uri)
     if is_server(store.uri):
         print(f"The tracking server has its own UI. Open {store.shown_uri}")
         return
-    experiment_id = store.experiment_id(settings.tracking_experiment)
+    experiment_id = store.experiment_id(config.tracking.experiment)
     end_abandoned_runs(store, experiment_id)
-    port = settings.ui_port
+    port = config.ui.port
     try:
         socket.create_server((_HOST, port)).close()
     except (OSError, OverflowError):

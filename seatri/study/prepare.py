@@ -11,6 +11,7 @@ from seatri import sphere
 from seatri.errors import InputError, name_some
 from seatri.io.altimetry import read_months, window_around
 from seatri.io.gauges.dataset import heights_of
+from seatri.study.areas import in_polygon
 from seatri.study.network import Network, Overlap
 from seatri.study.projection import define_projection, project
 from seatri.study.regions import Region
@@ -51,7 +52,7 @@ def build_network(
     mean_m, covered, sea = _baseline_statistics(window, baseline, np.setdiff1d(used, baseline))
     cell_longitude, cell_latitude = _flat_coordinates(window)
     cells = _inside(geometry, hull, project(projection, cell_longitude, cell_latitude))
-    cells = cells[sea[cells] & region.in_polygon(cell_longitude[cells], cell_latitude[cells])]
+    cells = cells[sea[cells] & in_polygon(region, cell_longitude[cells], cell_latitude[cells])]
     if len(cells) == 0 or not covered.any():
         raise no_sea
 

@@ -13,8 +13,9 @@ from seatri.io.provenance import provenance
 from seatri.study.corrections import check_corrected, corrections_of, describe_uncorrected, uncorrected_months
 from seatri.study.network import Network, Overlap, Record
 from seatri.study.prepare import build_network, read_overlap
-from seatri.study.regions import Region, as_region, select_stations
+from seatri.study.regions import Region, as_region
 from seatri.study.screening import screen_gauges
+from seatri.study.selection import select_stations
 from seatri.triangulation.limits import check_size
 
 log = logging.getLogger(__name__)

@@ -1,52 +1,67 @@
 """`seatri compare`: every method beside the baselines, learned on one period and scored on another."""
 
+from collections.abc import Sequence
 from functools import partial
 
 from seatri import months as calendar
-from seatri.cli.launch import launch
-from seatri.cli.printing import print_table
-from seatri.cli.request import Request
 from seatri.errors import InputError
 from seatri.evaluation.leaderboard import HeldOutTest, check_apart, leaderboard, skill_maps_percent
 from seatri.io.altimetry import altimetry_months
 from seatri.io.tables import write_csv
-from seatri.model.methods.calibrated.tuning import check_calibratable
+from seatri.model.methods import METHODS, estimator_of
 from seatri.plots.curves import plot_bars
 from seatri.plots.maps import plot_skill
 from seatri.study.study import Study
-from seatri.workflows.config import Settings
+from seatri.workflows.config import Config
 from seatri.workflows.inputs import altimetry_of, study_of
-from seatri.workflows.plan import Output, Plan, Result, study_parameters
+from seatri.workflows.job import run_alone
+from seatri.workflows.output import Output
+from seatri.workflows.plan import Measurements, Plan, Result, study_parameters
 
 
-def main(request: Request) -> dict:
-    return launch(request, plan)
+def compare(config: Config) -> Result:
+    """Score every method and baseline on held-out months.
+
+    Parameters
+    ----------
+    config
+        It needs `epoch` and `period`, which must not overlap.
+
+    Examples
+    --------
+    >>> south = {"box": [-2, 9, 50, 55]}
+    >>> result = seatri.compare(seatri.Config(region=south, epoch="2014:2015", period="2013", k=1))
+    >>> "delaunay" in result.table["method"].tolist()
+    True
+    """
+    return run_alone("compare", plan, config)
 
 
-def plan(settings: Settings) -> Plan:
-    if settings.epoch is None or settings.period is None:
+def plan(config: Config, sweep: Sequence[Config] = ()) -> Plan:
+    if config.epoch is None or config.period is None:
         raise InputError("compare needs epoch and period. Add epoch=2005-01:2015-12 period=1993-01:2004-12.")
-    for key, learned in (("epoch", settings.epoch), ("baseline", settings.baseline or settings.epoch)):
-        check_apart(
-            key, calendar.parse_months(key, learned), calendar.parse_months("period", settings.period)
-        )
-    period = altimetry_months(altimetry_of(settings), "period", settings.period)
-    study = study_of(settings, "epoch", settings.epoch, settings.order, baseline=settings.epoch)
-    check_calibratable(study.overlap)
+    for key, learned in (("epoch", config.epoch), ("baseline", config.baseline or config.epoch)):
+        check_apart(key, calendar.parse_months(key, learned), calendar.parse_months("period", config.period))
+    period = altimetry_months(altimetry_of(config), "period", config.period)
+    study = study_of(config, "epoch", config.epoch, config.order, baseline=config.epoch)
+    for method in METHODS:
+        estimator_of(method).check_training(study.overlap)
     test = HeldOutTest(study, study.read(period, "period"))
-    parameters = {"epoch": settings.epoch, "period": settings.period, **study_parameters(study)}
-    name = f"compare {study.region} epoch={settings.epoch} period={settings.period}"
-    work = partial(_compare, settings, study, test, parameters)
-    return Plan(name, parameters | {"k": "auto" if settings.k is None else settings.k}, work)
+    parameters = {"epoch": config.epoch, "period": config.period, **study_parameters(study)}
+    name = f"compare {study.region} epoch={config.epoch} period={config.period}"
+    work = partial(_compare, config, study, test, parameters)
+    files = ("leaderboard.csv", "leaderboard.png", "skill.png")
+    return Plan(name, parameters | {"k": "auto" if config.k is None else config.k}, files, work)
 
 
-def _compare(settings: Settings, study: Study, test: HeldOutTest, parameters: dict, output: Output) -> Result:
-    entries = test.run(settings.k, settings.time_limit_seconds)
+def _compare(
+    config: Config, study: Study, test: HeldOutTest, parameters: dict, output: Output
+) -> Measurements:
+    entries = test.run(config.k, config.time_limit_seconds)
     table = leaderboard(entries)
     write_csv(output.file("leaderboard.csv"), table)
-    print_table(table.drop(columns="filled_by_delaunay_percent"))
     scores = table.set_index("method").drop(columns="settings")
-    title = f"Learned on {settings.epoch}, scored on {settings.period}"
+    title = f"Learned on {config.epoch}, scored on {config.period}"
     plot_bars(
         output.page("leaderboard.png"), scores["variance_cm2"], title, "Mean monthly misfit variance (cm²)"
     )
@@ -58,10 +73,12 @@ def _compare(settings: Settings, study: Study, test: HeldOutTest, parameters: di
         title,
     )
     children = {
-        str(name): Result(
+        str(name): Measurements(
             row.to_dict(), parameters={"method": name, **entries[str(name)].settings, **parameters}
         )
         for name, row in scores.iterrows()
     }
     metrics = {f"{name}_variance_cm2": value for name, value in scores["variance_cm2"].items()}
-    return Result({"best_variance_cm2": scores["variance_cm2"].min(), **metrics}, children=children)
+    return Measurements(
+        {"best_variance_cm2": scores["variance_cm2"].min(), **metrics}, children=children, table=table
+    )

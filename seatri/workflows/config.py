@@ -1,137 +1,256 @@
-"""One job's config as checked, typed values."""
+"""Every config key, with its type, default and meaning. A region's keys are in `seatri.study.regions`."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, ClassVar
 
-from omegaconf import DictConfig, OmegaConf
+import yaml
 
 from seatri.errors import InputError
+from seatri.keys import Parser, Section, as_given, as_mapping, documented, key, section, text
 from seatri.model.methods import METHODS
 from seatri.months import parse_months
 from seatri.options import DEFAULT_ORDER, parse_choice, parse_count, parse_order, parse_time_limit
+from seatri.study.regions import PRESETS, Region, as_region
 from seatri.tracking.address import redact, resolve_uri
 
-Options = tuple[tuple[str, Any], ...]  # A section of the config, in a form that can key a cache.
+_CCI_FOLDER = "https://dap.ceda.ac.uk/neodc/esacci/sea_level/data/L4/MSLA/v2.0"
 
 
-class Training(NamedTuple):
-    """What decides a job's training months."""
-
-    epoch: str | None
-    baseline: str | None
-    method: str
+def _months(name: str, value: object) -> str:
+    parse_months(name, value)
+    return str(value)
 
 
-@dataclass(frozen=True)
-class Settings:
-    data: Options
-    corrections: Options
-    region: Options
-    paper: Options
-    fetch: Options
-    baseline: str | None
-    epoch: str | None
-    period: str | None
-    method: str
-    k: float | None  # None leaves it to the method.
-    pairs: str
-    holdout_months: int
-    time_limit_seconds: float | None
-    workers: int | None
-    model: str | None
-    register: str | None
-    alias: str | None
-    output: str | None
-    tracking_uri: str
-    tracking_experiment: str
-    ui_port: int
-    config_yaml: str  # Resolved, and without credentials.
-    rivals: tuple[Training, ...] = ()  # Of all jobs of its sweep; none for a single run.
+def _count(least: int) -> Parser:
+    return partial(parse_count, least=least)
+
+
+def _choice(*choices: str) -> Parser:
+    return partial(parse_choice, choices=choices)
+
+
+def _switch(name: str, value: object) -> bool:
+    if not isinstance(value, bool | None):
+        raise InputError(f"{name}={value} is not a switch. Write true or false.")
+    return bool(value)
+
+
+def _text_or_none(name: str, value: object) -> str | None:
+    return None if value is None else text(name, value)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Data(Section):
+    prefix: ClassVar[str] = "data."
+
+    name: str | None = key(
+        None, "`demo` or `files`, as `data=` sets it. In Python it follows from the keys given."
+    )
+    seed: int = key(0, "The seed of the synthetic sea.", _count(0))
+    gauges: str | None = key(None, "PSMSL's monthly archive, or a CSV file.")
+    altimetry: str | None = key(None, "A netCDF file, a folder or a quoted glob.")
+    variable: str | None = key(None, "The altimetry's variable, if it is not found by its name.")
+    stations: str | None = key(None, "For CSV gauges: a table of station, longitude and latitude.")
+    unit: str | None = key(None, "For CSV gauges: `m`, `cm`, `mm` or `ft`.")
+    date_order: str | None = key(None, "For CSV gauges: `day_first` or `month_first`.")
+    decimal: str | None = key(None, "For CSV gauges: `point` or `comma`.")
+    encoding: str | None = key(None, "For CSV gauges: the name of a text encoding.")
+    missing: Sequence[float] | None = key(
+        None, "For CSV gauges: codes for missing values besides the usual ones, such as `[-1]`.", as_given
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        given = [
+            name for name, value in vars(self).items() if name not in ("name", "seed") and value is not None
+        ]
+        object.__setattr__(self, "name", self.name or ("files" if given else "demo"))
+        if self.name == "demo" and given:
+            raise InputError(f"data.{given[0]} belongs to data=files. Add data=files.")
+        if self.name != "demo" and self.seed:
+            raise InputError("data.seed belongs to data=demo. Add data=demo.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Corrections(Section):
+    prefix: ClassVar[str] = "corrections."
+
+    dac: str | None = key(None, "Grids of the dynamic atmospheric correction.")
+    pressure: str | None = key(None, "Grids of sea level pressure, for the inverse barometer.")
+    gia: str | None = key(None, "Rates of relative sea level change from glacial isostatic adjustment.")
 
     @property
-    def training(self) -> Training:
-        return Training(self.epoch, self.baseline, self.method)
+    def given(self) -> dict[str, str]:
+        return {kind: path for kind, path in vars(self).items() if path}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tracking(Section):
+    prefix: ClassVar[str] = "tracking."
+
+    uri: str | None = key(
+        None, "The MLflow store. The default is `MLFLOW_TRACKING_URI`, else `sqlite:///mlflow.db`."
+    )
+    experiment: str = key(
+        "seatri", "The MLflow experiment.", lambda name, value: _text_or_none(name, value) or "seatri"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Paper(Section):
+    prefix: ClassVar[str] = "paper."
+
+    figure: str | None = key(None, "Which of the paper's experiments to run; `experiment=` sets it.")
+    targets: Sequence[str] | None = key(None, "The months that `reconstructions` draws.", as_given)
+    orders: Sequence[float] | None = key(None, "The values of k that `quality` compares.", as_given)
+    epochs: Sequence[str] | None = key(
+        None,
+        "The two epochs of `area_mean`: for the months before the baseline, and for the others.",
+        as_given,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fetch(Section):
+    prefix: ClassVar[str] = "fetch."
+
+    cache: str | None = key(None, "The folder for the downloads. The default is `~/.cache/seatri`.")
+    gauges_url: str | None = key(
+        "https://psmsl.org/data/obtaining/rlr.monthly.data/rlr_monthly.zip",
+        "The address of PSMSL's archive; `null` skips it.",
+        _text_or_none,
+    )
+    altimetry_url: str | None = key(
+        _CCI_FOLDER + "/{year}/ESACCI-SEALEVEL-L4-MSLA-MERGED-{year}{month}15000000-fv02.nc",
+        "The address of one month's grid, with `{year}` and `{month}` to fill in; `null` skips them.",
+        _text_or_none,
+    )
+    altimetry_period: str = key("1993-01:2015-12", "The months that the altimetry's address offers.", _months)
+    retries: int = key(3, "How often a failed download is tried again.", _count(0))
+    refresh: bool = key(False, "Whether files that are in the cache are downloaded again.", _switch)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ui(Section):
+    prefix: ClassVar[str] = "ui."
+
+    port: int = key(5000, "The port on which the UI is served.", _count(1))
+
+
+@documented
+@dataclass(frozen=True, kw_only=True)
+class Config(Section):
+    """The options of one job, for `seatri.train` and its like. They are the command line's keys.
+
+    A section such as `data` is given as a dictionary. Months are written `2015-06`, `2015`, or as an
+    inclusive range `1993-01:2015-12`.
+
+    Examples
+    --------
+    >>> files = {"gauges": "rlr_monthly.zip", "altimetry": "duacs.nc"}
+    >>> config = seatri.Config(data=files, region="baltic", k=3)
+    >>> config.data.name, config.region.projection, config.k
+    ('files', 'lcc', 3)
+    """
+
+    data: Data = section(Data, "`demo`, the default, is a synthetic North Sea. `files` reads your own.")
+    region: Region = section(
+        partial(as_region, "north_sea"),
+        f"One of {', '.join(f'`{name}`' for name in PRESETS)} or `custom`. The default is `north_sea`.",
+        lambda _, value: as_region(value) if isinstance(value, str) else value,
+    )
+    corrections: Corrections = section(
+        Corrections, "What is subtracted from the gauges before they are used."
+    )
+    baseline: str | None = key(
+        None,
+        "The months that choose the stations and fix the datum. The default is all of the altimetry, and in "
+        "`compare` the epoch.",
+        _months,
+    )
+    epoch: str | None = key(
+        None,
+        "The months to train on. The default is the baseline, and for `method=paper` its last 12 months.",
+        _months,
+    )
+    period: str | None = key(
+        None,
+        "The months to reconstruct, score or fetch; in `train`, the held-out months. The default is all.",
+        _months,
+    )
+    method: str = key("paper", f"One of {', '.join(f'`{name}`' for name in METHODS)}.", _choice(*METHODS))
+    k: float | None = key(
+        None,
+        "The most stations in a triangle's circumcircle: 0 (Delaunay), 1, 2, ... or `inf`. `auto` is 2, but "
+        "`calibrated` cross-validates it.",
+        lambda _, value: parse_order(value),
+        auto=True,
+    )
+    pairs: str = key(
+        "all",
+        "`climatological` keeps only pairs of months that are whole years apart.",
+        _choice("all", "climatological"),
+    )
+    holdout_months: int = key(60, "The most months on which `train` scores its model; 0 for none.", _count(0))
+    time_limit_seconds: float | None = key(
+        None,
+        "For each solve, by the clock. A result that reaches it is valid, marked unproven, and has its gap.",
+        lambda _, value: parse_time_limit(value),
+    )
+    workers: int | None = key(
+        None,
+        "The processes that score pairs of months. `auto` takes all cores if that pays.",
+        _count(1),
+        auto=True,
+    )
+    model: str | None = key(None, "A model folder, or an MLflow URI such as `models:/NAME@ALIAS`.")
+    register: str | None = key(
+        None, "The name under which to register the model; in a sweep, the best model."
+    )
+    alias: str | None = key(None, "An alias to point at the registered model.")
+    output: str | None = key(
+        None, "The folder for the files. The default is a new one under `outputs/` or `multirun/`."
+    )
+    tracking: Tracking = section(Tracking, "Where runs and models are stored.")
+    paper: Paper = section(Paper, "The options of `seatri paper`.")
+    fetch: Fetch = section(Fetch, "The options of `seatri fetch`.")
+    ui: Ui = section(Ui, "The options of `seatri ui`.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        # MLflow would refuse these names only after the training.
+        name, alias = self.register, self.alias
+        if name is not None and not re.fullmatch(r"\w[\w .-]{0,200}", name):
+            raise InputError(f"register={name} is not a model name. Use letters, digits, '-', '_' and '.'.")
+        if alias is not None and name is None:
+            raise InputError(f"alias={alias} needs a model name. Add register=NAME.")
+        if alias is not None and not re.fullmatch(r"(?!(?i:latest|v\d+)$)[\w-]{1,200}", alias, re.ASCII):
+            raise InputError(
+                f"alias={alias} is not allowed. Use letters, digits, '-' and '_', but not latest or v1."
+            )
 
     @property
     def order(self) -> float:
+        """k, for the jobs that do not choose it themselves."""
         return DEFAULT_ORDER if self.k is None else self.k
 
     @property
     def synthetic(self) -> bool:
-        return dict(self.data)["name"] == "demo"
+        """Whether the data are those of the synthetic sea."""
+        return self.data.name == "demo"
 
 
-def read_settings(config: DictConfig) -> Settings:
-    values: Any = OmegaConf.to_container(
-        OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"]), resolve=True
-    )
-    for section in ("data", "corrections", "region", "paper", "fetch", "tracking", "ui"):
-        if not isinstance(values[section], dict):
-            raise InputError(
-                f"{section}={values[section]} is not an option. Set its keys: {section}.KEY=VALUE."
-            )
-    uri = resolve_uri(_text(values["tracking"]["uri"]))
-    values["tracking"]["uri"] = redact(uri)
-    register, alias = _registry_names(_text(values["register"]), _text(values["alias"]))
-    return Settings(
-        data=_options(values["data"]),
-        corrections=_options(values["corrections"]),
-        region=_options(values["region"]),
-        fetch=_options(values["fetch"]),
-        paper=_options(values["paper"]),
-        baseline=_months("baseline", values["baseline"]),
-        epoch=_months("epoch", values["epoch"]),
-        period=_months("period", values["period"]),
-        method=parse_choice("method", values["method"], METHODS),
-        k=None if values["k"] in ("auto", None) else parse_order(values["k"]),
-        pairs=parse_choice("pairs", values["pairs"], ("all", "climatological")),
-        holdout_months=parse_count("holdout_months", values["holdout_months"], 0),
-        time_limit_seconds=parse_time_limit(values["time_limit_seconds"]),
-        workers=None if values["workers"] == "auto" else parse_count("workers", values["workers"], 1),
-        model=_text(values["model"]),
-        register=register,
-        alias=alias,
-        output=_text(values["output"]),
-        tracking_uri=uri,
-        tracking_experiment=_text(values["tracking"]["experiment"]) or "seatri",
-        ui_port=parse_count("ui.port", values["ui"]["port"], 1),
-        config_yaml=redact(OmegaConf.to_yaml(values)),
-    )
+def input_paths(config: Config) -> list[str]:
+    data = config.data
+    given = (data.gauges, data.altimetry, data.stations, config.region.polygon, config.model)
+    return [str(path) for path in (*given, *config.corrections.given.values()) if path]
 
 
-def _text(value: object) -> str | None:
-    return None if value in (None, "") else str(value)
-
-
-def _months(key: str, value: object) -> str | None:
-    if value is not None:
-        parse_months(key, value)
-    return _text(value)
-
-
-def _options(section: dict[str, Any]) -> Options:
-    return tuple((key, _frozen(value)) for key, value in section.items())
-
-
-def _frozen(value: Any) -> Any:
-    return (
-        tuple(map(_frozen, value))
-        if isinstance(value, list)
-        else str(value)
-        if isinstance(value, dict)
-        else value
-    )
-
-
-def _registry_names(name: str | None, alias: str | None) -> tuple[str | None, str | None]:
-    """MLflow would refuse these only after the training."""
-    if name is not None and not re.fullmatch(r"\w[\w .-]{0,200}", name):
-        raise InputError(f"register={name} is not a model name. Use letters, digits, '-', '_' and '.'.")
-    if alias is not None and name is None:
-        raise InputError(f"alias={alias} needs a model name. Add register=NAME.")
-    if alias is not None and not re.fullmatch(r"(?!(?i:latest|v\d+)$)[\w-]{1,200}", alias, re.ASCII):
-        raise InputError(
-            f"alias={alias} is not allowed. Use letters, digits, '-' and '_', but not latest or v1."
-        )
-    return name, alias
+def config_yaml(config: Config) -> str:
+    """The config as a file that `--config-name` reads, without credentials."""
+    values: dict[str, Any] = as_mapping(config)
+    values["tracking"]["uri"] = resolve_uri(config.tracking.uri)
+    return redact(yaml.safe_dump(values, sort_keys=False, allow_unicode=True))

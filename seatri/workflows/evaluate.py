@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -9,8 +10,6 @@ import pandas as pd
 import xarray as xr
 
 from seatri import months as calendar
-from seatri.cli.launch import launch
-from seatri.cli.request import Request
 from seatri.errors import InputError
 from seatri.evaluation.pairs import score_pairs
 from seatri.evaluation.quality import Q_COLUMNS, horizon_months, quality_curve, whole_years
@@ -23,42 +22,61 @@ from seatri.model.model import Model, tied_heights
 from seatri.plots.curves import plot_monthly_scores, plot_quality
 from seatri.study.corrections import corrections_of
 from seatri.study.study import Study
-from seatri.workflows.config import Settings
+from seatri.workflows.config import Config
 from seatri.workflows.inputs import altimetry_of, gauges_for, model_of, study_of
-from seatri.workflows.plan import Output, Plan, Result, input_parameters, model_parameters, study_parameters
+from seatri.workflows.job import run_alone
+from seatri.workflows.output import Output
+from seatri.workflows.plan import (
+    Measurements,
+    Plan,
+    Result,
+    input_parameters,
+    model_parameters,
+    study_parameters,
+)
 
 log = logging.getLogger(__name__)
 
 
-def main(request: Request) -> dict:
-    if request.jobs[0].model is not None:
-        for key in filter(request.gives, ("k", "region", "baseline", "pairs", "time_limit_seconds")):
-            log.warning("%s has no effect on a trained model.", key)
-    return launch(request, plan)
+def evaluate(config: Config) -> Result:
+    """Score triangulations against Delaunay's: q by span, or a trained `model` month by month.
+
+    Parameters
+    ----------
+    config
+        `data`, `region`, `k`, `period` and `pairs` say what is scored.
+
+    Examples
+    --------
+    >>> result = seatri.evaluate(seatri.Config(k=2, period="2013:2015", pairs="climatological"))
+    >>> result.metrics["pairs"]
+    108
+    """
+    return run_alone("evaluate", plan, config)
 
 
-def plan(settings: Settings) -> Plan:
-    if settings.model is not None:
-        return _plan_scores(settings)
-    if settings.method != "paper":
+def plan(config: Config, sweep: Sequence[Config] = ()) -> Plan:
+    if config.model is not None:
+        return _plan_scores(config)
+    if config.method != "paper":
         raise InputError(
-            f"q is defined for method=paper. Train method={settings.method}, then give its model=URI."
+            f"q is defined for method=paper. Train method={config.method}, then give its model=URI."
         )
-    study = study_of(settings, "period", settings.period, settings.order)
+    study = study_of(config, "period", config.period, config.order)
     period = calendar.describe(study.overlap.months)
-    parameters = {"k": settings.order, "period": period, "pairs": settings.pairs, **study_parameters(study)}
-    name = f"evaluate {study.region} k={settings.order}"
-    return Plan(name, parameters, partial(_evaluate_pairs, settings, study))
+    parameters = {"k": config.order, "period": period, "pairs": config.pairs, **study_parameters(study)}
+    name = f"evaluate {study.region} k={config.order}"
+    return Plan(name, parameters, ("q.csv", "q.png", "pairs.nc"), partial(_evaluate_pairs, config, study))
 
 
 def measure_quality(
-    settings: Settings, study: Study, k: float
+    config: Config, study: Study, k: float
 ) -> tuple[xr.Dataset, pd.DataFrame, dict[str, float]]:
     """The pairs, their curve and its metrics."""
     started = time.perf_counter()
-    climatological = settings.pairs == "climatological"
+    climatological = config.pairs == "climatological"
     pairs = score_pairs(
-        study.network, study.overlap, k, climatological, settings.time_limit_seconds, settings.workers
+        study.network, study.overlap, k, climatological, config.time_limit_seconds, config.workers
     )
     seconds = time.perf_counter() - started
     curve = quality_curve(pairs)
@@ -74,43 +92,48 @@ def measure_quality(
     return pairs, curve, metrics
 
 
-def _evaluate_pairs(settings: Settings, study: Study, output: Output) -> Result:
-    pairs, curve, metrics = measure_quality(settings, study, settings.order)
+def _evaluate_pairs(config: Config, study: Study, output: Output) -> Measurements:
+    pairs, curve, metrics = measure_quality(config, study, config.order)
     write_csv(output.file("q.csv"), curve)
     title = f"{'SYNTHETIC: ' * output.synthetic}Misfit variances of pairs of months, region {study.region}"
     write_dataset(output.file("pairs.nc"), pairs.assign_attrs(title=title))
-    plot_quality(output.page("q.png"), {f"k={settings.order}": curve})
-    return Result(metrics, curves={name: curve.set_index("span_months")[name] for name in Q_COLUMNS})
+    plot_quality(output.page("q.png"), {f"k={config.order}": curve})
+    return Measurements(metrics, curves={name: curve.set_index("span_months")[name] for name in Q_COLUMNS})
 
 
-def _plan_scores(settings: Settings) -> Plan:
-    model, altimetry = model_of(settings), altimetry_of(settings)
+def _plan_scores(config: Config) -> Plan:
+    model, altimetry = model_of(config), altimetry_of(config)
     model.network.window(altimetry)
-    gauges = gauges_for(settings, model)
-    asked = altimetry_months(altimetry, "period", settings.period)
+    gauges = gauges_for(config, model)
+    asked = altimetry_months(altimetry, "period", config.period)
     trained = np.intersect1d(asked, model.estimator.training.months)
-    if settings.period is None and len(trained) < len(asked):
+    if config.period is None and len(trained) < len(asked):
         asked = np.setdiff1d(asked, trained)
     elif len(trained):
         log.warning(
             "The model was trained on %s, so its scores there flatter it.", calendar.describe(trained)
         )
-    months, heights_m = tied_heights(model, gauges, settings.period, within=asked)
+    months, heights_m = tied_heights(model, gauges, config.period, within=asked)
     if (np.isfinite(heights_m).sum(axis=1) < 3).all():
         raise InputError(
             f"period: no month of {calendar.describe(asked)} has three gauges. Choose other months."
         )
-    parameters = model_parameters(settings.model, model) | {"period": calendar.describe(months)}
+    parameters = model_parameters(config.model, model) | {"period": calendar.describe(months)}
     parameters |= input_parameters(
         {**corrections_of(gauges), "gauges": provenance(gauges), "altimetry": provenance(altimetry)}
     )
     name = f"evaluate {parameters['region']} {model.method} k={model.k} epoch={parameters['epoch']}"
-    return Plan(name, parameters, partial(_score_model, model, months, heights_m, altimetry))
+    return Plan(
+        name,
+        parameters,
+        ("scores.csv", "scores.png"),
+        partial(_score_model, model, months, heights_m, altimetry),
+    )
 
 
 def _score_model(
     model: Model, months: np.ndarray, heights_m: np.ndarray, altimetry: xr.DataArray, output: Output
-) -> Result:
+) -> Measurements:
     scores = score_months(model, months, heights_m, altimetry)
     write_csv(output.file("scores.csv"), scores)
     if (unscored := scores["variance_cm2"].isna().to_numpy()).any():
@@ -118,4 +141,4 @@ def _score_model(
     plot_monthly_scores(
         output.page("scores.png"), scores, f"Method {model.method}, k = {model.k}, against Delaunay"
     )
-    return Result(summarise(scores))
+    return Measurements(summarise(scores))

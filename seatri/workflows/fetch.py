@@ -2,50 +2,47 @@
 
 import logging
 import os
-import shlex
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from seatri import months as calendar
-from seatri.cli.printing import say
-from seatri.cli.request import Request
+from seatri.api import read_gauges
 from seatri.errors import InputError
 from seatri.io.altimetry import grid_months, read_altimetry
 from seatri.io.download import download
-from seatri.io.gauges.formats.psmsl import read_psmsl
-from seatri.options import parse_count
 from seatri.progress import progress
+from seatri.workflows.config import Config
 
 log = logging.getLogger(__name__)
 
 
-def main(request: Request) -> None:
-    if request.sweep is not None:
-        raise InputError("fetch does not sweep. Give one range in period.")
-    options = dict(request.jobs[0].fetch)
-    cache = (
-        Path(options["cache"] or Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "seatri"))
-        .expanduser()
-        .absolute()
-    )
-    retries, refresh = parse_count("fetch.retries", options["retries"], 0), options["refresh"] is True
-    months = _months(request.jobs[0].period, options["altimetry_period"])
-    urls = {month: _fill_in(options["altimetry_url"], month) for month in months if options["altimetry_url"]}
-    words = ["seatri", "train", "data=files"]
-    if options["gauges_url"]:
-        archive = cache / "rlr_monthly.zip"
-        if refresh or not archive.exists():
-            download(str(options["gauges_url"]), archive, read_psmsl, retries, "fetch.gauges_url")
-        words.append(f"data.gauges={archive}")
+class Downloads(NamedTuple):
+    cache: Path
+    gauges: Path | None
+    altimetry: Path | None
+    months: str
+
+
+def fetch(config: Config) -> Downloads:
+    """Download what the cache lacks of PSMSL's archive and of the altimetry of `period`."""
+    options = config.fetch
+    cache = Path(options.cache or Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "seatri"))
+    cache = cache.expanduser().absolute()
+    months = _months(config.period, options.altimetry_period)
+    urls = {month: _fill_in(options.altimetry_url, month) for month in months if options.altimetry_url}
+    archive, grids = cache / "rlr_monthly.zip", cache / "altimetry"
+    if options.gauges_url and (options.refresh or not archive.exists()):
+        download(options.gauges_url, archive, read_gauges, options.retries, "fetch.gauges_url")
     for month, url in progress(urls.items(), "Altimetry months", len(urls)):
-        grid = cache / "altimetry" / url.partition("?")[0].rpartition("/")[2]
-        if refresh or not grid.exists():
-            download(url, grid, partial(_check_month, month), retries, "fetch.altimetry_url")
-    if urls:
-        words += [f"data.altimetry={cache / 'altimetry'}", f"baseline={calendar.describe(months)}"]
-    say(f"The files are in {cache}. Next:\n  {shlex.join(words)} region=north_sea")
+        grid = grids / url.partition("?")[0].rpartition("/")[2]
+        if options.refresh or not grid.exists():
+            download(url, grid, partial(_check_month, month), options.retries, "fetch.altimetry_url")
+    return Downloads(
+        cache, archive if options.gauges_url else None, grids if urls else None, calendar.describe(months)
+    )
 
 
 def _months(period: str | None, offered: str) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""What the settings name, read once for all the jobs of a process."""
+"""The files that a config names, read once for all the jobs of a process."""
 
 from functools import lru_cache
 from pathlib import Path
@@ -17,53 +17,48 @@ from seatri.io.grids.series import find_files
 from seatri.model.heights import check_same_corrections
 from seatri.model.model import Model
 from seatri.months import select_months, to_dates
-from seatri.options import parse_count
 from seatri.study.corrections import correct_gauges
 from seatri.study.regions import Region
 from seatri.study.screening import screen_gauges
 from seatri.study.study import Study, prepare_study
 from seatri.triangulation.limits import check_size
-from seatri.workflows.config import Options, Settings
+from seatri.workflows.config import Config, Corrections, Data
 
 _CSV_KEYS = ("stations", "unit", "date_order", "decimal", "encoding", "missing")
 
 
-def gauges_of(settings: Settings) -> xr.Dataset:
-    return _corrected_gauges(settings.data, settings.corrections)
+def gauges_of(config: Config) -> xr.Dataset:
+    return _corrected_gauges(config.data, config.corrections)
 
 
-def gauges_for(settings: Settings, model: Model) -> xr.Dataset:
+def gauges_for(config: Config, model: Model) -> xr.Dataset:
     """Only the model's stations and the period are corrected, since DAC files are many."""
-    check_same_corrections(model.corrections, [kind for kind, path in settings.corrections if path])
-    gauges = _gauges(settings.data)
+    check_same_corrections(model.corrections, list(config.corrections.given))
+    gauges = _gauges(config.data)
     if (own := np.isin(gauges["station"].values, model.stations)).any():
         gauges = gauges.isel(station=own)
         screen_gauges(gauges)
-    months = select_months("period", settings.period, gauge_months(gauges), gauges.attrs["source"])
-    return _correct(gauges.sel(time=to_dates(months)), settings.corrections)
+    months = select_months("period", config.period, gauge_months(gauges), gauges.attrs["source"])
+    return correct_gauges(gauges.sel(time=to_dates(months)), **config.corrections.given)
 
 
-def altimetry_of(settings: Settings) -> xr.DataArray:
-    return _altimetry(settings.data)
+def altimetry_of(config: Config) -> xr.DataArray:
+    return _altimetry(config.data)
 
 
-def study_of(
-    settings: Settings, key: str, months: str | None, k: float, baseline: str | None = None
-) -> Study:
-    """`months` is the text of the option `key`; `baseline` stands in if the settings have none."""
-    study = _study(
-        settings.data, settings.corrections, settings.region, settings.baseline or baseline, months, key
-    )
+def study_of(config: Config, key: str, months: str | None, k: float, baseline: str | None = None) -> Study:
+    """`months` is the text of the option `key`; `baseline` stands in if the config has none."""
+    study = _study(config.data, config.corrections, config.region, config.baseline or baseline, months, key)
     check_size(len(study.network.ids), k)
     return study
 
 
-def model_of(settings: Settings) -> Model:
-    if settings.model is None:
+def model_of(config: Config) -> Model:
+    if config.model is None:
         raise InputError(
             "model is not set. Add model=models:/NAME@ALIAS, or the model/ folder that train wrote."
         )
-    return load_model(settings.model, tracking_uri=settings.tracking_uri)
+    return load_model(config.model, tracking_uri=config.tracking.uri)
 
 
 def forget_inputs() -> None:
@@ -75,57 +70,43 @@ def forget_inputs() -> None:
 def _synthetic(seed: int) -> tuple[xr.Dataset, xr.DataArray]:
     from seatri.study.synthetic import synthetic_sea  # Its filters take a while to import.
 
-    return synthetic_sea(parse_count("data.seed", seed, 0))
+    return synthetic_sea(seed)
 
 
 @lru_cache(maxsize=1)
-def _gauges(data: Options) -> xr.Dataset:
-    options = dict(data)
-    if options["name"] == "demo":
-        return _synthetic(options["seed"])[0]
-    path = _required(options, "gauges")
-    gauges = read_gauges(path, **{key: options[key] for key in _CSV_KEYS})
-    tables = (
-        [Path(options["stations"]).expanduser()] if options["stations"] and not gauges.attrs["credit"] else []
-    )
+def _gauges(data: Data) -> xr.Dataset:
+    if data.name == "demo":
+        return _synthetic(data.seed)[0]
+    path = _required("data.gauges", data.gauges)
+    gauges = read_gauges(path, **{key: getattr(data, key) for key in _CSV_KEYS})
+    tables = [Path(data.stations).expanduser()] if data.stations and not gauges.attrs["credit"] else []
     return gauges.assign_attrs(sha256=sha256([*archive_files(path), *tables]))
 
 
 @lru_cache(maxsize=1)
-def _corrected_gauges(data: Options, corrections: Options) -> xr.Dataset:
-    return _correct(_gauges(data), corrections)
-
-
-def _correct(gauges: xr.Dataset, corrections: Options) -> xr.Dataset:
-    return correct_gauges(gauges, **{kind: str(path) for kind, path in corrections if path})
+def _corrected_gauges(data: Data, corrections: Corrections) -> xr.Dataset:
+    return correct_gauges(_gauges(data), **corrections.given)
 
 
 @lru_cache(maxsize=1)
-def _altimetry(data: Options) -> xr.DataArray:
-    options = dict(data)
-    if options["name"] == "demo":
-        return _synthetic(options["seed"])[1]
-    path = _required(options, "altimetry")
-    altimetry = read_altimetry(path, variable=options["variable"])
+def _altimetry(data: Data) -> xr.DataArray:
+    if data.name == "demo":
+        return _synthetic(data.seed)[1]
+    path = _required("data.altimetry", data.altimetry)
+    altimetry = read_altimetry(path, variable=data.variable)
     return altimetry.assign_attrs(sha256=sha256(find_files(path, "data.altimetry")))
 
 
 @lru_cache(maxsize=1)
 def _study(
-    data: Options, corrections: Options, region: Options, baseline: str | None, months: str | None, key: str
+    data: Data, corrections: Corrections, region: Region, baseline: str | None, months: str | None, key: str
 ) -> Study:
     return prepare_study(
-        _corrected_gauges(data, corrections),
-        _altimetry(data),
-        Region(**dict(region)),
-        baseline,
-        months,
-        key,
-        0,
+        _corrected_gauges(data, corrections), _altimetry(data), region, baseline, months, key, 0
     )
 
 
-def _required(options: dict, key: str) -> Path:
-    if options[key] in (None, ""):
-        raise InputError(f"data.{key} is not set. Add data.{key}=PATH.")
-    return Path(str(options[key])).expanduser()
+def _required(key: str, path: str | None) -> Path:
+    if path is None:
+        raise InputError(f"{key} is not set. Add {key}=PATH.")
+    return Path(path).expanduser()

@@ -2,28 +2,72 @@
 
 import math
 import numbers
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from seatri.files import write_json, write_text
+from seatri.tracking.address import is_server, resolve_uri
 from seatri.tracking.registry import log_model, register
-from seatri.tracking.runs import Run, open_run
+from seatri.tracking.runs import Run, end_abandoned_runs, open_run
 from seatri.tracking.store import Store, TrackingError
-from seatri.workflows.config import Settings
-from seatri.workflows.plan import Output, Plan, Result
+from seatri.workflows.config import Config, config_yaml, input_paths
+from seatri.workflows.inputs import forget_inputs
+from seatri.workflows.output import Output, claimed
+from seatri.workflows.plan import Measurements, Plan, Result
 
 OUTPUT_TAG, JOB_TAG = "seatri.output", "seatri.job"
 
 
 @dataclass(frozen=True)
-class Place:
-    """Where a job's run belongs."""
+class Parent:
+    """What a job of a sweep knows of its parent run."""
 
-    command: str
     experiment_id: str
-    parent_id: str | None = None
-    job_number: int = 0
+    run_id: str
+    folder: Path
+    inputs: frozenset[Path]  # Of all jobs, so that none clears away what another reads.
+
+    def finished(self, config: Config, label: str) -> dict[str, float] | None:
+        """The metrics of the finished job with this label, if there is one."""
+        for child in Run(Store(config.tracking.uri), self.experiment_id, self.run_id).children():
+            if (child.info.status, child.info.run_name) == ("FINISHED", run_name(label, config.synthetic)):
+                return child.data.metrics
+        return None
+
+    def record_failure(self, command: str, config: Config, label: str, number: int, error: Exception) -> None:
+        """Give a job whose input was refused a FAILED run, so that the sweep shows it."""
+        tags = run_tags(command, config.synthetic) | {JOB_TAG: str(number)}
+        name = run_name(label or command, config.synthetic)
+        with (
+            suppress(type(error)),
+            open_run(Store(config.tracking.uri), self.experiment_id, name, tags, self.run_id),
+        ):
+            raise error
+
+
+def run_alone(command: str, planner: Callable[[Config], Plan], config: Config) -> Result:
+    """Input that cannot be used raises InputError before any run or file exists."""
+    start_afresh(config)
+    folder = config.output or f"{datetime.now():outputs/%Y-%m-%d/%H-%M-%S-%f}"
+    return run_job(command, planner(config), config, Path(folder))
+
+
+def start_afresh(config: Config) -> None:
+    """Forget the files that earlier calls read, and notice a silent server before the input is read."""
+    forget_inputs()
+    if is_server(resolve_uri(config.tracking.uri)):
+        Store(config.tracking.uri)
+
+
+def open_experiment(config: Config) -> tuple[Store, str]:
+    store = Store(config.tracking.uri, create=True)
+    experiment_id = store.experiment_id(config.tracking.experiment)
+    end_abandoned_runs(store, experiment_id)
+    return store, experiment_id
 
 
 def run_tags(command: str, synthetic: bool) -> dict[str, str]:
@@ -34,45 +78,58 @@ def run_name(name: str, synthetic: bool) -> str:
     return f"{name} (synthetic)" if synthetic else name
 
 
-def run_job(plan: Plan, settings: Settings, folder: Path, place: Place, label: str = "") -> dict[str, Any]:
-    """Returns what it wrote to summary.json."""
-    tags = run_tags(place.command, settings.synthetic)
-    name = run_name(label or plan.name, settings.synthetic)
-    output = Output(folder, settings.synthetic)
-    write_text(output.file("config.yaml"), settings.config_yaml)
-    store = Store(settings.tracking_uri)
-    own_tags = tags | {OUTPUT_TAG: str(folder), JOB_TAG: str(place.job_number)}
-    with open_run(store, place.experiment_id, name, own_tags, place.parent_id) as run:
-        run.log_parameters(plan.parameters)
-        result = plan.work(output)
-        summary: dict[str, Any] = {"run_id": run.id, "metrics": _finite(result.metrics)}
-        if settings.synthetic:
-            summary["synthetic"] = True
-        summary_file = folder / "summary.json"
-        write_json(summary_file, summary)
-        try:
-            _log(run, result, tags, settings.synthetic)
-            for file in output.files:
-                run.log_file(file)
-            if result.model_folder is not None:
-                summary["model_uri"] = log_model(
-                    run, result.model_folder, plan.parameters | result.parameters, tags
-                )
-                if settings.register is not None and place.parent_id is None:
-                    summary["registered_uri"] = register(
-                        run, summary["model_uri"], settings.register, settings.alias, tags
-                    )
-                write_json(summary_file, summary)
-            run.log_file(summary_file)
-        except TrackingError as error:
-            raise TrackingError(f"{error} The results are kept in {folder}.") from None
-    return summary
+def inputs_of(configs: Iterable[Config]) -> frozenset[Path]:
+    return frozenset(Path(path).expanduser().resolve() for config in configs for path in input_paths(config))
 
 
-def _log(run: Run, result: Result, tags: dict[str, str], synthetic: bool) -> None:
-    run.log_parameters(result.parameters)
-    run.log_metrics(result.metrics, result.curves)
-    for name, child in result.children.items():
+def output_of(plan: Plan, config: Config, folder: Path, parent: Parent | None = None) -> Output:
+    folder, inputs = (
+        folder.expanduser().absolute(),
+        inputs_of([config]) | (parent.inputs if parent else set()),
+    )
+    sweep_id = parent.run_id if parent and folder.is_relative_to(parent.folder) else None
+    return Output(folder, (*plan.files, "config.yaml", "summary.json"), inputs, config.synthetic, sweep_id)
+
+
+def run_job(
+    command: str, plan: Plan, config: Config, folder: Path, parent: Parent | None = None, number: int = 0
+) -> Result:
+    tags, name = run_tags(command, config.synthetic), run_name(plan.name, config.synthetic)
+    with claimed(output_of(plan, config, folder, parent)) as output:
+        store, experiment_id = (
+            open_experiment(config) if parent is None else (Store(config.tracking.uri), parent.experiment_id)
+        )
+        own_tags = tags | {OUTPUT_TAG: str(output.folder), JOB_TAG: str(number)}
+        with open_run(store, experiment_id, name, own_tags, parent.run_id if parent else None) as run:
+            run.log_parameters(plan.parameters)
+            measured = plan.work(output)
+            summary: dict[str, Any] = {"run_id": run.id, "metrics": _finite(measured.metrics)}
+            summary |= {"synthetic": True} if config.synthetic else {}
+            write_text(output.file("config.yaml"), config_yaml(config))
+            write_json(output.file("summary.json"), summary)
+            output.publish()
+            try:
+                _log(run, measured, tags, config.synthetic)
+                for file in set(output.written) - {"model", "summary.json"}:
+                    run.log_file(output.folder / file)
+                if "model" in output.written:
+                    parameters = plan.parameters | measured.parameters
+                    uri = summary["model_uri"] = log_model(run, output.folder / "model", parameters, tags)
+                    if config.register is not None and parent is None:
+                        summary["registered_uri"] = register(run, uri, config.register, config.alias, tags)
+                    write_json(output.file("summary.json"), summary)
+                    output.publish()
+                run.log_file(output.folder / "summary.json")
+            except TrackingError as error:
+                raise TrackingError(f"{error} The results are kept in {output.folder}.") from None
+    uris = summary.get("model_uri"), summary.get("registered_uri")
+    return Result(name, run.id, output.folder, summary["metrics"], *uris, measured.table)
+
+
+def _log(run: Run, measured: Measurements, tags: dict[str, str], synthetic: bool) -> None:
+    run.log_parameters(measured.parameters)
+    run.log_metrics(measured.metrics, measured.curves)
+    for name, child in measured.children.items():
         with open_run(run.store, run.experiment_id, run_name(name, synthetic), tags, run.id) as child_run:
             _log(child_run, child, tags, synthetic)
 

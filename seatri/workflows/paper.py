@@ -1,6 +1,6 @@
 """`seatri paper`: the experiments of Nitzke et al. (2021), one for each preset."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -8,8 +8,6 @@ import numpy as np
 import pandas as pd
 
 from seatri import months as calendar
-from seatri.cli.launch import launch
-from seatri.cli.request import Request
 from seatri.errors import InputError
 from seatri.evaluation.scores import score_months
 from seatri.evaluation.series import (
@@ -31,32 +29,48 @@ from seatri.plots.maps import Comparison, plot_misfits, plot_reconstructions, pl
 from seatri.progress import progress
 from seatri.study.network import Overlap
 from seatri.study.study import Study
-from seatri.workflows.config import Settings
+from seatri.workflows.config import Config
 from seatri.workflows.evaluate import measure_quality
 from seatri.workflows.inputs import study_of
-from seatri.workflows.plan import Output, Plan, Result, study_parameters
+from seatri.workflows.job import run_alone
+from seatri.workflows.output import Output
+from seatri.workflows.plan import Measurements, Plan, Result, study_parameters
 
-Work = Callable[[Output], Result]
-
-
-def main(request: Request) -> dict:
-    return launch(request, plan)
+Work = Callable[[Output], Measurements]
 
 
-def plan(settings: Settings) -> Plan:
+def paper(config: Config) -> Result:
+    """Run one of the experiments of Nitzke et al. (2021), and draw its figures.
+
+    Parameters
+    ----------
+    config
+        `paper.figure` chooses the experiment. The presets in `conf/experiment/` show the paper's own months.
+
+    Examples
+    --------
+    >>> result = seatri.paper(seatri.Config(paper={"figure": "stations"}, epoch="2015-06"))
+    >>> (result.folder / "stations.png").exists()
+    True
+    """
+    return run_alone("paper", plan, config)
+
+
+def plan(config: Config, sweep: Sequence[Config] = ()) -> Plan:
     planners = {
-        "stations": _stations,
-        "reconstructions": _reconstructions,
-        "quality": _quality,
-        "area_mean": _area_mean,
+        "stations": (_stations, ("stations.png",)),
+        "reconstructions": (_reconstructions, ("reconstructions.png", "misfits.png", "scores.csv")),
+        "quality": (_quality, ("q.csv", "q.png")),
+        "area_mean": (_area_mean, ("area_mean.csv", "area_mean.png")),
     }
-    figure = parse_choice("paper.figure", dict(settings.paper)["figure"], list(planners))
-    study, parameters, work = planners[figure](settings)
-    return Plan(f"paper {figure}", {"figure": figure, **parameters, **study_parameters(study)}, work)
+    figure = parse_choice("paper.figure", config.paper.figure, list(planners))
+    planner, files = planners[figure]
+    study, parameters, work = planner(config)
+    return Plan(f"paper {figure}", {"figure": figure, **parameters, **study_parameters(study)}, files, work)
 
 
-def _listed(settings: Settings, key: str) -> tuple:
-    values = dict(settings.paper)[key]
+def _listed(config: Config, key: str) -> tuple:
+    values = getattr(config.paper, key)
     if not isinstance(values, tuple) or not values:
         raise InputError(
             f"paper.{key}={values} is not a list. Write it in square brackets, as the preset does."
@@ -64,14 +78,14 @@ def _listed(settings: Settings, key: str) -> tuple:
     return values
 
 
-def _fit(settings: Settings, study: Study) -> Model:
-    return fit_study(study, settings.method, settings.k, settings.time_limit_seconds)
+def _fit(config: Config, study: Study) -> Model:
+    return fit_study(study, config.method, config.k, config.time_limit_seconds)
 
 
-def _stations(settings: Settings) -> tuple[Study, dict[str, Any], Work]:
-    study = study_of(settings, "epoch", settings.epoch, 0)
+def _stations(config: Config) -> tuple[Study, dict[str, Any], Work]:
+    study = study_of(config, "epoch", config.epoch, 0)
 
-    def work(output: Output) -> Result:
+    def work(output: Output) -> Measurements:
         network, month = study.network, study.overlap.months[-1:]
         (grid_m,) = read_months(network.window(study.altimetry), month, None)
         present = np.isfinite(study.overlap.heights_m[-1])
@@ -82,28 +96,26 @@ def _stations(settings: Settings) -> tuple[Study, dict[str, Any], Work]:
             present,
             calendar.label(month[0]),
         )
-        return Result({"stations": len(present), "missing_stations": int((~present).sum())})
+        return Measurements({"stations": len(present), "missing_stations": int((~present).sum())})
 
-    return study, {"epoch": settings.epoch}, work
+    return study, {"epoch": config.epoch}, work
 
 
-def _reconstructions(settings: Settings) -> tuple[Study, dict[str, Any], Work]:
-    study = study_of(settings, "epoch", settings.epoch, settings.order)
-    months = [
-        altimetry_months(study.altimetry, "paper.targets", text) for text in _listed(settings, "targets")
-    ]
+def _reconstructions(config: Config) -> tuple[Study, dict[str, Any], Work]:
+    study = study_of(config, "epoch", config.epoch, config.order)
+    months = [altimetry_months(study.altimetry, "paper.targets", text) for text in _listed(config, "targets")]
     targets = study.read(np.unique(np.concatenate(months)), "paper.targets")
     if len(targets.months) > 12:
         raise InputError(f"paper.targets has {len(targets.months)} months, and 12 fit on a page. Give fewer.")
     return (
         study,
-        {"epoch": settings.epoch, "k": settings.order},
-        partial(_compare_surfaces, settings, study, targets),
+        {"epoch": config.epoch, "k": config.order},
+        partial(_compare_surfaces, config, study, targets),
     )
 
 
-def _compare_surfaces(settings: Settings, study: Study, targets: Overlap, output: Output) -> Result:
-    model, delaunay = _fit(settings, study), Delaunay(study.network)
+def _compare_surfaces(config: Config, study: Study, targets: Overlap, output: Output) -> Measurements:
+    model, delaunay = _fit(config, study), Delaunay(study.network)
     comparisons = []
     for month, heights_m, field_m in zip(targets.months, targets.heights_m, targets.fields_m, strict=True):
         learned = model.estimator.surface(month, heights_m)
@@ -123,47 +135,45 @@ def _compare_surfaces(settings: Settings, study: Study, targets: Overlap, output
     scores = score_months(model, targets.months, targets.heights_m, study.altimetry)
     write_csv(output.file("scores.csv"), scores)
     columns = ("variance_cm2", "delaunay_variance_cm2")
-    return Result(
+    return Measurements(
         {f"{row['time']}_{column}": row[column] for _, row in scores.iterrows() for column in columns}
     )
 
 
-def _quality(settings: Settings) -> tuple[Study, dict[str, Any], Work]:
-    orders = [parse_order(k) for k in _listed(settings, "orders")]
-    study = study_of(settings, "period", settings.period, max(orders))
+def _quality(config: Config) -> tuple[Study, dict[str, Any], Work]:
+    orders = [parse_order(k) for k in _listed(config, "orders")]
+    study = study_of(config, "period", config.period, max(orders))
 
-    def work(output: Output) -> Result:
+    def work(output: Output) -> Measurements:
         curves, metrics = {}, dict[str, float]()
         for k in orders:
-            _, curves[k], measured = measure_quality(settings, study, k)
+            _, curves[k], measured = measure_quality(config, study, k)
             metrics |= {f"k{k}_{name}": value for name, value in measured.items()}
         table = pd.concat({str(k): curve for k, curve in curves.items()}, names=["k"]).reset_index("k")
         write_csv(output.file("q.csv"), table)
         plot_quality(output.page("q.png"), {f"k={k}": curve for k, curve in curves.items()})
-        return Result(metrics)
+        return Measurements(metrics)
 
-    return study, {"period": settings.period, "orders": orders, "pairs": settings.pairs}, work
+    return study, {"period": config.period, "orders": orders, "pairs": config.pairs}, work
 
 
-def _area_mean(settings: Settings) -> tuple[Study, dict[str, Any], Work]:
-    epochs = _listed(settings, "epochs")
+def _area_mean(config: Config) -> tuple[Study, dict[str, Any], Work]:
+    epochs = _listed(config, "epochs")
     if len(epochs) != 2:
         raise InputError(
             "paper.epochs needs two epochs: for the months before the baseline, and for the others."
         )
-    early, late = (study_of(settings, "paper.epochs", str(epoch), settings.order) for epoch in epochs)
-    months = calendar.select_months(
-        "period", settings.period, gauge_months(late.stations), "the gauge record"
-    )
-    parameters = {"period": settings.period, "epochs": epochs, "k": settings.order}
-    return late, parameters, partial(_compare_means, settings, early, late, months)
+    early, late = (study_of(config, "paper.epochs", str(epoch), config.order) for epoch in epochs)
+    months = calendar.select_months("period", config.period, gauge_months(late.stations), "the gauge record")
+    parameters = {"period": config.period, "epochs": epochs, "k": config.order}
+    return late, parameters, partial(_compare_means, config, early, late, months)
 
 
 def _compare_means(
-    settings: Settings, early: Study, late: Study, months: np.ndarray, output: Output
-) -> Result:
+    config: Config, early: Study, late: Study, months: np.ndarray, output: Output
+) -> Measurements:
     network, heights_m = late.network, late.heights(months)
-    models = _fit(settings, early), _fit(settings, late)
+    models = _fit(config, early), _fit(config, late)
     means_m = pd.DataFrame(np.nan, months, ["gauges", "altimetry", "reconstruction"])
     means_m["gauges"] = gauge_mean(heights_m, network.latitude)
     observed = np.intersect1d(months, late.baseline)
@@ -188,4 +198,4 @@ def _compare_means(
             metrics[f"{name}_trend_mm_per_year"] = trend_mm_per_year(months, series_m.to_numpy())
     write_csv(output.file("area_mean.csv"), table)
     plot_area_means(output.page("area_mean.png"), means_m, f"Area mean of region {late.region}")
-    return Result(metrics)
+    return Measurements(metrics)

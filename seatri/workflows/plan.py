@@ -1,4 +1,4 @@
-"""What a command hands to the machinery that runs and logs it."""
+"""A job between the check of its input and its run, and what comes of it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -9,34 +9,20 @@ import pandas as pd
 
 from seatri import months as calendar
 from seatri.model.model import Model
-from seatri.plots.page import Page
 from seatri.study.study import Study
 from seatri.tracking.address import redact
+from seatri.workflows.output import Output
 
 
 @dataclass
-class Output:
-    """A run's folder, and the files that the run has written to it."""
+class Measurements:
+    """What a job's work hands over to be logged."""
 
-    folder: Path
-    synthetic: bool
-    files: list[Path] = field(default_factory=list)
-
-    def file(self, name: str) -> Path:
-        self.files.append(self.folder / name)
-        return self.files[-1]
-
-    def page(self, name: str) -> Page:
-        return Page(self.file(name), self.synthetic)
-
-
-@dataclass
-class Result:
     metrics: dict[str, float]
     curves: dict[str, pd.Series] = field(default_factory=dict)  # Metrics with steps.
     parameters: dict[str, Any] = field(default_factory=dict)  # Those that only the work could tell.
-    model_folder: Path | None = None
-    children: dict[str, "Result"] = field(default_factory=dict)
+    children: dict[str, "Measurements"] = field(default_factory=dict)
+    table: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True)
@@ -45,7 +31,45 @@ class Plan:
 
     name: str
     parameters: dict[str, Any]
-    work: Callable[[Output], Result]
+    files: tuple[str, ...]  # All that the work may write.
+    work: Callable[[Output], Measurements]
+
+
+@dataclass(frozen=True)
+class Result:
+    """What `seatri.train` and the other jobs return.
+
+    Attributes
+    ----------
+    name
+        The name of the MLflow run.
+    run_id
+        Its id.
+    folder
+        The folder with the run's files.
+    metrics
+        The run's metrics. Each name ends in its unit, and what is undefined is left out.
+    model_uri
+        The logged model, which `seatri.load_model` reads; None for a job that trains none.
+    registered_uri
+        Its registered version, if `register` was given.
+    table
+        The job's main table, such as the leaderboard of `seatri.compare`, if it has one.
+
+    Examples
+    --------
+    >>> result = seatri.train(seatri.Config(epoch="2015-06", holdout_months=0))
+    >>> result.metrics["proven_optimal"], (result.folder / "triangles.png").exists()
+    (1, True)
+    """
+
+    name: str
+    run_id: str
+    folder: Path
+    metrics: dict[str, float]
+    model_uri: str | None = None
+    registered_uri: str | None = None
+    table: pd.DataFrame | None = None
 
 
 def input_parameters(inputs: dict[str, dict[str, Any]]) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """`seatri reconstruct`: maps from gauges alone, their area mean and its trend."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -10,8 +10,6 @@ import pandas as pd
 import xarray as xr
 
 from seatri import months as calendar
-from seatri.cli.launch import launch
-from seatri.cli.request import Request
 from seatri.evaluation.series import map_means, trend_mm_per_year
 from seatri.io.netcdf import write_batches
 from seatri.io.provenance import provenance
@@ -20,25 +18,40 @@ from seatri.model.model import Model, map_batches, tied_heights
 from seatri.plots.curves import plot_area_means
 from seatri.plots.maps import plot_triangles
 from seatri.study.corrections import corrections_of
-from seatri.workflows.config import Settings
+from seatri.workflows.config import Config
 from seatri.workflows.inputs import gauges_for, model_of
-from seatri.workflows.plan import Output, Plan, Result, input_parameters, model_parameters
+from seatri.workflows.job import run_alone
+from seatri.workflows.output import Output
+from seatri.workflows.plan import Measurements, Plan, Result, input_parameters, model_parameters
 
 log = logging.getLogger(__name__)
 
 _MONTHS_FOR_A_FAIR_TREND = 60
 
 
-def main(request: Request) -> dict:
-    return launch(request, plan)
+def reconstruct(config: Config) -> Result:
+    """Draw monthly maps from gauges alone, with their area mean and its trend.
+
+    Parameters
+    ----------
+    config
+        It needs `model`, and the gauges in `data`. `period` chooses the months.
+
+    Examples
+    --------
+    >>> seatri.fit(*seatri.synthetic_sea(), epoch=2015).save("model")
+    >>> seatri.reconstruct(seatri.Config(model="model", period="1970:1979")).metrics["months"]
+    120
+    """
+    return run_alone("reconstruct", plan, config)
 
 
-def plan(settings: Settings) -> Plan:
-    model = model_of(settings)
-    gauges = gauges_for(settings, model)
-    months, heights_m = tied_heights(model, gauges, settings.period)
+def plan(config: Config, sweep: Sequence[Config] = ()) -> Plan:
+    model = model_of(config)
+    gauges = gauges_for(config, model)
+    months, heights_m = tied_heights(model, gauges, config.period)
     period = calendar.describe(months)
-    parameters = model_parameters(settings.model, model) | {"period": period}
+    parameters = model_parameters(config.model, model) | {"period": period}
     parameters |= input_parameters({**corrections_of(gauges), "gauges": provenance(gauges)})
     work = partial(
         _reconstruct,
@@ -48,7 +61,8 @@ def plan(settings: Settings) -> Plan:
         heights_m,
         provenance(gauges) | corrections_of(gauges),
     )
-    return Plan(f"reconstruct {parameters['region']} {period}", parameters, work)
+    files = ("reconstruction.nc", "reconstruction.png", "area_mean.csv", "area_mean.png")
+    return Plan(f"reconstruct {parameters['region']} {period}", parameters, files, work)
 
 
 def _reconstruct(
@@ -58,7 +72,7 @@ def _reconstruct(
     heights_m: np.ndarray,
     gauges: dict[str, Any],
     output: Output,
-) -> Result:
+) -> Measurements:
     parts = []
 
     def batches() -> Iterator[xr.Dataset]:
@@ -93,7 +107,7 @@ def _reconstruct(
         "empty_months": int((~drawn).sum()),
         "trend_mm_per_year": trend_mm_per_year(months, means_m.to_numpy()),
     }
-    return Result(metrics)
+    return Measurements(metrics)
 
 
 def _warn_of_changing_area(cells: np.ndarray, months: np.ndarray) -> None:

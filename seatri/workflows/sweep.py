@@ -1,22 +1,28 @@
 """A sweep's parent run: a table of its children, a figure of them all, and the best model."""
 
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from seatri.cli.printing import print_summary, print_table
-from seatri.cli.request import Request
 from seatri.errors import InputError, name_some
 from seatri.evaluation.quality import Q_COLUMNS
 from seatri.files import write_json
 from seatri.io.tables import write_csv
 from seatri.plots.curves import plot_bars, plot_quality
 from seatri.tracking.registry import MODEL_URI_TAG, register
-from seatri.tracking.runs import Run, StoredRun
-from seatri.workflows.job import JOB_TAG, OUTPUT_TAG, run_tags
-from seatri.workflows.plan import Output
+from seatri.tracking.runs import Run, StoredRun, open_run
+from seatri.workflows.config import Config
+from seatri.workflows.job import JOB_TAG, OUTPUT_TAG, Parent, inputs_of, open_experiment, run_name, run_tags
+from seatri.workflows.output import Output, claimed
+from seatri.workflows.plan import Plan, Result
 
+Planner = Callable[[Config, Sequence[Config]], Plan]
+
+_HYDRA_FILES = ("multirun.yaml", "optimization_results.yaml")
 SKILL = "holdout_skill_percent"
 # The first of these that the children have is drawn.
 _HEADLINES = {
@@ -29,34 +35,109 @@ _HEADLINES = {
 }
 
 
-def conclude_sweep(parent: Run, request: Request, output: Output) -> dict[str, Any]:
-    """Raises, once all is logged, if any job did not finish."""
-    children = sorted(parent.children(), key=lambda child: int(child.data.tags[JOB_TAG]))
-    finished = [child for child in children if child.info.status == "FINISHED"]
-    summary: dict[str, Any] = {
-        "run_id": parent.id,
-        "metrics": {"jobs": len(request.jobs), "finished_jobs": len(finished)},
-    }
-    if children:
-        table = _table(children)
-        write_csv(output.file("children.csv"), table)
-        parent.log_table(table, "children.json")
-        headlines = [name for name in _HEADLINES if name in table]
-        print_table(table[["name", "status", *headlines, *table.columns.intersection(["horizon_months"])]])
-        _plot(parent, finished, table.set_index("name")[headlines[:1]].dropna(), output)
-    summary |= _choose_best(parent, finished, request, output.synthetic)
-    write_json(output.file("summary.json"), summary)
-    parent.log_metrics(summary["metrics"])
-    for file in output.files:
-        parent.log_file(file)
-    print_summary("sweep", summary, output.folder)
-    if len(finished) < len(request.jobs):
+@dataclass(frozen=True)
+class Sweep:
+    command: str
+    configs: Sequence[Config]
+    run: Run
+    output: Output
+
+    @property
+    def parent(self) -> Parent:
+        return Parent(self.run.experiment_id, self.run.id, self.output.folder, frozenset(self.output.inputs))
+
+    def conclude(self, job_count: int | None) -> tuple[Result, str | None, InputError | None]:
+        """Log the summary. Returns it, the name of the best job, and the error if any job did not finish."""
+        self.run.end_children()
+        children = sorted(self.run.children(), key=lambda child: int(child.data.tags[JOB_TAG]))
+        finished = [child for child in children if child.info.status == "FINISHED"]
+        counts = {"jobs": job_count or len(children), "finished_jobs": len(finished)}
+        shown = None
+        if children:
+            table = _table(children)
+            write_csv(self.output.file("children.csv"), table)
+            self.run.log_table(table, "children.json")
+            headlines = [name for name in _HEADLINES if name in table]
+            shown = table[["name", "status", *headlines, *table.columns.intersection(["horizon_months"])]]
+            _plot(self.run, finished, table.set_index("name")[headlines[:1]].dropna(), self.output)
+        best = self._choose_best(finished)
+        summary: dict[str, Any] = {"run_id": self.run.id, "metrics": counts, **best}
+        write_json(self.output.file("summary.json"), summary)
+        self.output.publish(self.run.id)
+        self.run.log_metrics(counts)
+        for name in set(self.output.written) - set(_HYDRA_FILES):
+            self.run.log_file(self.output.folder / name)
+        uris = best.get("model_uri"), best.get("registered_uri")
+        result = Result("sweep", self.run.id, self.output.folder, summary["metrics"], *uris, shown)
+        if len(finished) == counts["jobs"]:
+            return result, best.get("best"), None
         failed = name_some(child.info.run_name for child in children if child.info.status != "FINISHED")
-        raise InputError(
-            f"{len(request.jobs) - len(finished)} of {len(request.jobs)} jobs did not finish"
-            f"{f' ({failed})' * bool(failed)}. The others are kept; mend the errors above and run these."
+        return (
+            result,
+            best.get("best"),
+            InputError(
+                f"{counts['jobs'] - len(finished)} of {counts['jobs']} jobs did not finish"
+                f"{f' ({failed})' * bool(failed)}. The others are kept; mend the errors above and run these."
+            ),
         )
-    return summary
+
+    def _choose_best(self, finished: list[StoredRun]) -> dict[str, str]:
+        """The first of the models with the highest held-out skill is registered, if that was asked for."""
+        config = self.configs[0]
+        scored = [
+            child for child in finished if SKILL in child.data.metrics and MODEL_URI_TAG in child.data.tags
+        ]
+        if not scored:
+            if self.command == "train" and config.register is not None and finished:
+                raise InputError(
+                    f"Nothing was registered as {config.register}, since no model has a held-out score. "
+                    "Leave some months of the altimetry out of the epochs."
+                )
+            return {}
+        best = max(scored, key=lambda child: child.data.metrics[SKILL])
+        chosen = {"best": best.info.run_name, "model_uri": best.data.tags[MODEL_URI_TAG]}
+        self.run.tag("seatri.best_run_id", best.info.run_id)
+        if config.register is not None:
+            run, tags = replace(self.run, id=best.info.run_id), run_tags(self.command, config.synthetic)
+            chosen["registered_uri"] = register(run, chosen["model_uri"], config.register, config.alias, tags)
+        return chosen
+
+
+@contextmanager
+def open_sweep(
+    command: str, planner: Planner, configs: Sequence[Config], description: str, folder: Path
+) -> Iterator[Sweep]:
+    """Open the parent run, unless no job can use its input. The caller then runs the jobs."""
+    _check(command, planner, configs)
+    synthetic = configs[0].synthetic
+    names = ("children.csv", "sweep.png", "summary.json", *_HYDRA_FILES)
+    with claimed(Output(folder, names, inputs_of(configs), synthetic)) as output:
+        store, experiment_id = open_experiment(configs[0])
+        tags = run_tags(command, synthetic) | {"seatri.sweep": description}
+        with open_run(store, experiment_id, run_name(f"{command} {description}", synthetic), tags) as run:
+            output.expect_in_place(_HYDRA_FILES)
+            try:
+                yield Sweep(command, configs, run, output)
+            except BaseException:
+                with suppress(InputError, OSError):
+                    output.publish(run.id)
+                run.end_children()
+                raise
+
+
+def _check(command: str, planner: Planner, configs: Sequence[Config]) -> None:
+    if command == "train" and len({(job.register, job.alias) for job in configs}) > 1:
+        raise InputError("A sweep registers its best model under one name. Give one register and one alias.")
+    if command == "train" and configs[0].register and len({(job.region, job.data) for job in configs}) > 1:
+        raise InputError("Models of different regions or data have no best. Sweep without register.")
+    errors = []
+    for config in configs:
+        try:
+            planner(config, configs)
+            return
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]
 
 
 def _table(children: list[StoredRun]) -> pd.DataFrame:
@@ -92,23 +173,3 @@ def _plot(parent: Run, finished: list[StoredRun], headline: pd.DataFrame, output
     elif not headline.empty:
         (name,) = headline.columns
         plot_bars(output.page("sweep.png"), headline[name], "Runs of the sweep", _HEADLINES[name])
-
-
-def _choose_best(parent: Run, finished: list[StoredRun], request: Request, synthetic: bool) -> dict[str, str]:
-    """The first of the models with the highest held-out skill is registered, if that was asked for."""
-    settings = request.jobs[0]
-    scored = [child for child in finished if SKILL in child.data.metrics and MODEL_URI_TAG in child.data.tags]
-    if not scored:
-        if request.command == "train" and settings.register is not None and finished:
-            raise InputError(
-                f"Nothing was registered as {settings.register}, since no model has a held-out score. "
-                "Leave some months of the altimetry out of the epochs."
-            )
-        return {}
-    best = max(scored, key=lambda child: child.data.metrics[SKILL])
-    chosen = {"best": best.info.run_name, "model_uri": best.data.tags[MODEL_URI_TAG]}
-    parent.tag("seatri.best_run_id", best.info.run_id)
-    if settings.register is not None:
-        run, tags = replace(parent, id=best.info.run_id), run_tags(request.command, synthetic)
-        chosen["registered_uri"] = register(run, chosen["model_uri"], settings.register, settings.alias, tags)
-    return chosen

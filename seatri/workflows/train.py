@@ -1,16 +1,14 @@
 """`seatri train`: fit a model, score it on held-out months, and log it."""
 
 import logging
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from seatri import months as calendar
-from seatri.cli.launch import launch
-from seatri.cli.request import Request
 from seatri.errors import InputError
 from seatri.evaluation.scores import CM2_PER_M2, score_months, summarise
 from seatri.files import write_json
@@ -19,96 +17,99 @@ from seatri.io.tables import write_csv
 from seatri.model.estimator import TrainingFit
 from seatri.model.fit import fit_study
 from seatri.model.folds import spread_evenly
-from seatri.model.methods.calibrated.tuning import check_calibratable
+from seatri.model.methods import estimator_of
 from seatri.model.model import Model
-from seatri.model.storage import check_replaceable
 from seatri.plots.maps import plot_triangles
 from seatri.study.corrections import check_corrected
 from seatri.study.outlines import triangles_geojson
 from seatri.study.study import Study, baseline_months
 from seatri.tracking.pyfunc import save_pyfunc
-from seatri.workflows.config import Settings, Training
+from seatri.workflows.config import Config
 from seatri.workflows.inputs import altimetry_of, gauges_of, study_of
-from seatri.workflows.plan import Output, Plan, Result, study_parameters
+from seatri.workflows.job import run_alone
+from seatri.workflows.output import Output
+from seatri.workflows.plan import Measurements, Plan, Result, study_parameters
 
 log = logging.getLogger(__name__)
 
 
-def main(request: Request) -> dict:
-    if len({(job.register, job.alias) for job in request.jobs}) > 1:
-        raise InputError("A sweep registers its best model under one name. Give one register and one alias.")
-    if (
-        request.sweep
-        and request.jobs[0].register
-        and len({(job.region, job.data) for job in request.jobs}) > 1
-    ):
-        raise InputError("Models of different regions or data have no best. Sweep without register.")
-    return launch(request, plan)
+def train(config: Config) -> Result:
+    """Learn a model, score it on held-out months, log it to MLflow, and register it if `register` is set.
+
+    Parameters
+    ----------
+    config
+        `data`, `region`, `method`, `k`, `epoch` and `baseline` say what is learned.
+
+    Examples
+    --------
+    >>> result = seatri.train(seatri.Config(epoch="2015-06", holdout_months=6, register="sea"))
+    >>> result.registered_uri
+    'models:/sea/1'
+    """
+    return run_alone("train", plan, config)
 
 
-def plan(settings: Settings) -> Plan:
-    epoch = _epoch(settings, settings.training)
-    study = study_of(settings, "epoch", epoch, settings.order)
-    if settings.method == "calibrated":
-        check_calibratable(study.overlap)
-    held_out = _held_out_months(settings, study)
-    if settings.rivals and settings.register is not None and len(held_out) == 0:
+def plan(config: Config, sweep: Sequence[Config] = ()) -> Plan:
+    """`sweep` holds the configs of all jobs that this one is ranked against."""
+    estimator, epoch = estimator_of(config.method), _epoch(config)
+    study = study_of(config, "epoch", epoch, config.order)
+    estimator.check_training(study.overlap)
+    held_out = _held_out_months(config, study, sweep)
+    if sweep and config.register is not None and len(held_out) == 0:
         raise InputError(
-            f"register={settings.register} needs held-out months to tell the best model. "
+            f"register={config.register} needs held-out months to tell the best model. "
             "Leave some months out of every epoch, and keep holdout_months above 0."
         )
-    if settings.output is not None:
-        check_replaceable(Path(settings.output).expanduser() / "model")
-    parameters = {"method": settings.method, "epoch": epoch, **study_parameters(study)}
-    if settings.k is not None or settings.method != "calibrated":
-        parameters["k"] = settings.order
-    name = f"train {study.region} {settings.method} k={parameters.get('k', 'auto')} epoch={epoch}"
-    return Plan(name, parameters, partial(_train, settings, study, held_out))
+    parameters = {"method": config.method, "epoch": epoch, **study_parameters(study)}
+    if config.k is not None or not estimator.tunes_k:
+        parameters["k"] = config.order
+    name = f"train {study.region} {config.method} k={parameters.get('k', 'auto')} epoch={epoch}"
+    files = ("model", "triangles.geojson", "triangles.png", "stations.csv", "holdout.csv")
+    return Plan(name, parameters, files, partial(_train, config, study, held_out))
 
 
-def _epoch(settings: Settings, training: Training) -> str:
-    """By default the paper's method takes the baseline's last year, and the others take all of it."""
-    if training.epoch is not None:
-        return training.epoch
-    months = baseline_months(gauges_of(settings), altimetry_of(settings), training.baseline)
-    months = months[-12:] if training.method == "paper" else months
+def _epoch(config: Config, data_of: Config | None = None) -> str:
+    if config.epoch is not None:
+        return config.epoch
+    months = baseline_months(gauges_of(data_of or config), altimetry_of(data_of or config), config.baseline)
+    months = months[-(estimator_of(config.method).default_epoch_months or len(months)) :]
     return f"{calendar.label(months[0])}:{calendar.label(months[-1])}"
 
 
-def _held_out_months(settings: Settings, study: Study) -> np.ndarray:
+def _held_out_months(config: Config, study: Study, sweep: Sequence[Config]) -> np.ndarray:
     """Months that no job of the sweep trains on, so that all are scored on the same ones."""
-    trainings = {settings.training, *settings.rivals}
     trained = []
-    for training in trainings:
+    for job in {(job.epoch, job.baseline, job.method): job for job in (config, *sweep)}.values():
         with suppress(InputError):  # That job fails by itself.
-            trained += list(calendar.parse_months("epoch", _epoch(settings, training)))
-    months = np.setdiff1d(altimetry_months(study.altimetry, "period", settings.period), trained)
-    if settings.period is not None and len(months) == 0:
+            trained += list(calendar.parse_months("epoch", _epoch(job, config)))
+    months = np.setdiff1d(altimetry_months(study.altimetry, "period", config.period), trained)
+    if config.period is not None and len(months) == 0:
         raise InputError(
-            f"period={settings.period} has no month outside the epoch to score on. Choose other months."
+            f"period={config.period} has no month outside the epoch to score on. Choose other months."
         )
-    if settings.period is not None:
+    if config.period is not None:
         check_corrected(study.stations, months, "period")
     months = months[np.isfinite(study.heights(months)).sum(axis=1) >= 3]
-    return months if settings.period is not None else spread_evenly(months, settings.holdout_months)
+    return months if config.period is not None else spread_evenly(months, config.holdout_months)
 
 
-def _train(settings: Settings, study: Study, held_out: np.ndarray, output: Output) -> Result:
-    model = fit_study(study, settings.method, settings.k, settings.time_limit_seconds)
-    lessons = model.estimator.training_fits()
-    save_pyfunc(model, output.folder / "model")
-    shown = max(reversed(lessons), key=lambda lesson: len(np.unique(lesson.triangulation.triangles)))
+def _train(config: Config, study: Study, held_out: np.ndarray, output: Output) -> Measurements:
+    model = fit_study(study, config.method, config.k, config.time_limit_seconds)
+    fits = model.estimator.training_fits()
+    save_pyfunc(model, output.file("model"))
+    shown = max(reversed(fits), key=lambda fit: len(np.unique(fit.triangulation.triangles)))
     _write_triangles(model, shown, output)
-    gap = max(lesson.triangulation.gap for lesson in lessons)
-    proven = all(lesson.triangulation.proven_optimal for lesson in lessons)
+    gap = max(fit.triangulation.gap for fit in fits)
+    proven = all(fit.triangulation.proven_optimal for fit in fits)
     if not proven:
         log.warning("The time limit left the triangles unproven, with a gap of up to %.2g%%.", 100 * gap)
     metrics = {
         "stations": len(np.unique(shown.triangulation.triangles)),
         "triangles": len(shown.triangulation.triangles),
         "cells": shown.triangulation.cells,
-        "cost_cm2": CM2_PER_M2 * sum(lesson.triangulation.cost for lesson in lessons),
-        "delaunay_cost_cm2": CM2_PER_M2 * sum(lesson.triangulation.delaunay_cost for lesson in lessons),
+        "cost_cm2": CM2_PER_M2 * sum(fit.triangulation.cost for fit in fits),
+        "delaunay_cost_cm2": CM2_PER_M2 * sum(fit.triangulation.delaunay_cost for fit in fits),
         "training_months": len(study.overlap.months),
         "proven_optimal": int(proven),
         "optimality_gap": gap,
@@ -117,18 +118,16 @@ def _train(settings: Settings, study: Study, held_out: np.ndarray, output: Outpu
         scores = score_months(model, held_out, study.heights(held_out), study.altimetry)
         write_csv(output.file("holdout.csv"), scores)
         metrics |= {f"holdout_{name}": value for name, value in summarise(scores).items()}
-    elif settings.holdout_months:
+    elif config.holdout_months:
         log.warning("No month of the altimetry is left over, so the model has no held-out score.")
-    return Result(
-        metrics, parameters={"k": model.k, **model.description["tuned"]}, model_folder=output.folder / "model"
-    )
+    return Measurements(metrics, parameters={"k": model.k, **model.description["tuned"]})
 
 
-def _write_triangles(model: Model, lesson: TrainingFit, output: Output) -> None:
-    network, training, triangles = model.network, model.estimator.training, lesson.triangulation.triangles
+def _write_triangles(model: Model, fit: TrainingFit, output: Output) -> None:
+    network, training, triangles = model.network, model.estimator.training, fit.triangulation.triangles
     about = {
         "name": f"{'SYNTHETIC ' * output.synthetic}triangles",
-        "months": calendar.describe(lesson.months),
+        "months": calendar.describe(fit.months),
     }
     write_json(output.file("triangles.geojson"), triangles_geojson(network, triangles, about), indent=None)
     stations = {
@@ -139,7 +138,7 @@ def _write_triangles(model: Model, lesson: TrainingFit, output: Output) -> None:
         "datum_offset_m": network.offsets_m,
     }
     write_csv(output.file("stations.csv"), pd.DataFrame(stations))
-    last = lesson.months[-1]
+    last = fit.months[-1]
     title = f"Triangles of method {model.method}, k = {model.k}, over the altimetry of {calendar.label(last)}"
     field_m = training.fields_m[np.searchsorted(training.months, last)]
     plot_triangles(output.page("triangles.png"), network, field_m, triangles, title)

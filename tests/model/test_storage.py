@@ -26,6 +26,15 @@ def test_a_released_model_loads_whole(folder):
     np.testing.assert_allclose(rows["ssa"], known["ssa"].to_series().dropna(), atol=1e-7)
 
 
+@pytest.mark.parametrize("folder", sorted(RELEASED.glob("format-1/*/")), ids=lambda path: path.name)
+def test_the_names_of_the_arrays_are_those_released(folder):
+    seatri.load_model(folder).save("again")
+    with np.load("again/arrays.npz") as now, np.load(folder / "data/seatri/arrays.npz") as released:
+        assert set(released) <= set(now)
+        for name in released:
+            np.testing.assert_array_equal(now[name], released[name])
+
+
 def test_the_current_format_has_a_released_model_of_each_method():
     assert {path.name for path in RELEASED.glob(f"format-{FORMAT_VERSION}/*/")} == set(METHODS)
 

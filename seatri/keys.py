@@ -1,0 +1,122 @@
+"""Declaring a config key once. Hydra's defaults, the help, docstrings and the reference follow from it."""
+
+import inspect
+import textwrap
+from collections.abc import Callable, Iterator
+from dataclasses import MISSING, Field, field, fields
+from os import PathLike, fspath
+from typing import Any, ClassVar, TypeVar
+
+from seatri.errors import InputError
+
+Parser = Callable[[str, Any], Any]  # From the key's name and a value as given to the checked value.
+Kind = TypeVar("Kind", bound=type)
+
+
+def text(name: str, value: object) -> str | None:
+    if isinstance(value, dict | list | tuple):
+        raise InputError(
+            f"{name}={value} is not one value. Give one, and put a name with brackets in quotes."
+        )
+    return fspath(value) if isinstance(value, PathLike) else str(value) or None
+
+
+def as_given(_: str, value: Any) -> Any:
+    """For keys that the code which uses them checks."""
+    return value
+
+
+def key(default: Any, meaning: str, parse: Parser = text, *, auto: bool = False) -> Any:
+    """A field of a `Section`. With `auto`, None is spelled `auto` on the command line."""
+    return field(default=default, metadata={"meaning": meaning, "parse": parse, "auto": auto})
+
+
+def section(default: Callable[[], "Section"], meaning: str, parse: Parser | None = None) -> Any:
+    """A field that holds a section of further keys."""
+
+    def from_mapping(name: str, value: Any) -> Section:
+        kind = type(default())
+        if isinstance(value, kind):
+            value = {each.name: getattr(value, each.name) for each in fields(value)}  # type: ignore[arg-type]
+        if not isinstance(value, dict):
+            raise InputError(f"{name}={value} is not an option. Set its keys: {name}.KEY=VALUE.")
+        for unknown in value.keys() - inspect.signature(kind).parameters.keys():
+            raise InputError(f"{name}.{unknown} is not a key. See help(seatri.Config).")
+        return kind(**{inner: _hashable(each) for inner, each in value.items()})
+
+    def parse_section(name: str, value: Any) -> Section:
+        return from_mapping(name, value if parse is None else parse(name, value))
+
+    return field(
+        default_factory=default, metadata={"meaning": meaning, "parse": parse_section, "auto": False}
+    )
+
+
+class Section:
+    """The base of frozen dataclasses whose fields are config keys. Values are checked on construction."""
+
+    prefix: ClassVar[str] = ""
+    __dataclass_fields__: ClassVar[dict[str, Field]]
+
+    def __post_init__(self) -> None:
+        for each in fields(self):
+            value = getattr(self, each.name)
+            if each.metadata["auto"] and isinstance(value, str) and value == "auto":
+                value = None
+            if value is not None or each.default is not None:
+                value = each.metadata["parse"](self.prefix + each.name, value)
+            object.__setattr__(self, each.name, value)
+
+
+def as_mapping(values: Section) -> dict[str, Any]:
+    """Plain values, as a YAML file holds them."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return list(map(plain, value))
+        return as_mapping(value) if isinstance(value, Section) else "inf" if value == float("inf") else value
+
+    return {each.name: plain(_spelled(each, getattr(values, each.name))) for each in fields(values)}
+
+
+def defaults_of(kind: type[Section]) -> dict[str, Any]:
+    return {
+        each.name: defaults_of(inner) if (inner := _section_in(each)) else _spelled(each, each.default)
+        for each in fields(kind)
+    }
+
+
+def declared_keys(kind: type[Section]) -> Iterator[tuple[str, Any, str]]:
+    """The dotted name, the default and the meaning of each section and key."""
+    for each in fields(kind):
+        default = None if each.default is MISSING else _spelled(each, each.default)
+        yield kind.prefix + each.name, default, each.metadata["meaning"]
+        if inner := _section_in(each):
+            yield from declared_keys(inner)
+
+
+def documented(kind: Kind) -> Kind:
+    """Put the keys of a section into its docstring, as its parameters."""
+    own = getattr(kind, "prefix", "")
+    entries = (
+        f"{name.removeprefix(own)}\n{textwrap.indent(textwrap.fill(meaning, 100), '    ')}"
+        for name, _, meaning in declared_keys(kind)
+    )
+    summary, heading, examples = inspect.cleandoc(kind.__doc__ or "").partition("Examples\n")
+    kind.__doc__ = "\n".join([summary + "Parameters", 10 * "-", *entries, "", heading + examples])
+    return kind
+
+
+def _section_in(each: Field) -> type[Section] | None:
+    return None if each.default_factory is MISSING else type(each.default_factory())
+
+
+def _spelled(each: Field, value: Any) -> Any:
+    return "auto" if value is None and each.metadata["auto"] else value
+
+
+def _hashable(value: Any) -> Any:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, list | tuple):
+        return tuple(map(_hashable, value))
+    return str(value) if isinstance(value, dict) else value

@@ -1,0 +1,91 @@
+"""Choosing the stations of a region."""
+
+import logging
+
+import numpy as np
+import xarray as xr
+from scipy.spatial import cKDTree
+
+from seatri import months as calendar
+from seatri import sphere
+from seatri.errors import InputError, name_some
+from seatri.io.gauges.dataset import heights_of, station_order
+from seatri.study.areas import in_box, in_polygon
+from seatri.study.corrections import warn_of_uncorrected_stations
+from seatri.study.regions import PRESETS, Region, as_region
+
+log = logging.getLogger(__name__)
+
+_SAME_POSITION_KM = 0.01
+
+
+def select_stations(gauges: xr.Dataset, region: Region, baseline: np.ndarray) -> xr.Dataset:
+    """The region's stations that have enough values in the baseline, one for each position."""
+    ids = gauges["station"].values.astype(str)
+    longitude, latitude = gauges["longitude"].values, gauges["latitude"].values
+    counts = np.isfinite(heights_of(gauges, ids, baseline)).sum(axis=0)
+    chosen = in_box(region, longitude, latitude) & in_polygon(region, longitude, latitude)
+    listed = _listed_ids(gauges, region)
+    chosen = warn_of_uncorrected_stations(gauges, chosen if listed is None else chosen & np.isin(ids, listed))
+    if listed is None:
+        enough = counts > region.min_coverage * len(baseline) + 1e-9
+        rule = f"values in more than {region.min_coverage:.0%} (region.min_coverage)"
+    else:
+        least = 12 if len(baseline) >= 24 else 1
+        enough, rule = counts >= least, f"at least {least} month{'s' * (least > 1)}"
+        if (chosen & ~enough).any():
+            log.warning(
+                "Left out for want of %s of the baseline: stations %s.",
+                rule,
+                name_some(ids[chosen & ~enough]),
+            )
+    best_first = sorted(np.flatnonzero(chosen & enough), key=lambda at: (-counts[at], station_order(ids[at])))
+    kept = _one_for_each_position(np.array(best_first, dtype=int), ids, longitude, latitude)
+    if len(kept) < 3:
+        raise InputError(
+            f"region={region.name} has {chosen.sum()} stations, and {len(kept)} with {rule} of the baseline "
+            f"{calendar.describe(baseline)}; three are needed. Widen the region or change the baseline."
+            + (" A box or polygon alone needs region=custom." if listed and region.name in PRESETS else "")
+        )
+    stations = gauges.isel(station=sorted(kept, key=lambda at: station_order(ids[at])))
+    if "flagged" in stations and stations["flagged"].any():
+        flagged = stations["station"].values[stations["flagged"].values]
+        log.warning("PSMSL flags stations %s: read their documentation.", name_some(flagged, 40))
+    return stations
+
+
+def _listed_ids(gauges: xr.Dataset, region: Region) -> list[str] | None:
+    if region.stations is None:
+        return None
+    listed = [str(station) for station in region.stations]
+    is_preset = region.name in PRESETS and listed == list(map(str, as_region(region.name).stations or []))
+    if is_preset and region.name == "north_sea" and gauges.attrs.get("synthetic"):
+        return gauges["station"].values.tolist()  # The synthetic North Sea has ids of its own.
+    known = set(gauges["station"].values.astype(str))
+    unknown = [station for station in listed if station not in known]
+    source = gauges.attrs.get("source", "the gauges")
+    if is_preset and len(listed) - len(unknown) < 3:
+        raise InputError(
+            f"region={region.name} lists PSMSL ids that {source} lacks. Give the PSMSL archive with "
+            "data=files, or use region=custom with region.stations, region.box or region.polygon."
+        )
+    if unknown and not is_preset:
+        raise InputError(f"region.stations: {source} has no station {name_some(unknown)}. Check the ids.")
+    if unknown:
+        log.warning("%s lacks stations %s of region=%s.", source, name_some(unknown), region.name)
+    return listed
+
+
+def _one_for_each_position(
+    best_first: np.ndarray, ids: np.ndarray, longitude: np.ndarray, latitude: np.ndarray
+) -> np.ndarray:
+    vectors = sphere.unit_vectors(longitude[best_first], latitude[best_first])
+    dropped: dict[int, str] = {}
+    for better, worse in sorted(cKDTree(vectors).query_pairs(_SAME_POSITION_KM / sphere.EARTH_RADIUS_KM)):
+        if better not in dropped:
+            dropped.setdefault(worse, f"{ids[best_first[better]]} over {ids[best_first[worse]]}")
+    if dropped:
+        log.warning(
+            "Of stations at one position the better covered is kept: %s.", name_some(dropped.values(), 40)
+        )
+    return np.delete(best_first, list(dropped))

@@ -1,0 +1,114 @@
+import shutil
+from pathlib import Path
+
+import pytest
+from support.programs import client, stored_runs, summary
+
+import seatri
+from seatri.workflows import train
+
+
+def listing(folder):
+    paths = (path.relative_to(folder) for path in Path(folder).rglob("*"))
+    return sorted(
+        str(path)
+        for path in paths
+        if not {".seatri", "model"} & set(path.parts[:-1]) and path.name != ".seatri"
+    )
+
+
+@pytest.fixture
+def quick(files):
+    return ["train", *files, "region=custom", "epoch=2003-06", "holdout_months=3"]
+
+
+def test_a_second_run_cannot_write_into_a_folder_in_use(command, quick, monkeypatch):
+    log_model, refusals = seatri.workflows.job.log_model, []
+
+    def meet_another_run(*arguments):
+        refusals.append(command(*quick, "k=3", "output=out", status=2).err)
+        return log_model(*arguments)
+
+    monkeypatch.setattr("seatri.workflows.job.log_model", meet_another_run)
+    command(*quick, "k=1", "output=out", "register=sea")
+    assert "in use by another run" in refusals[0]
+    assert seatri.load_model("models:/sea/1").k == seatri.load_model("out/model").k == 1
+    assert len(stored_runs()) == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "sweep"),
+    [
+        ("config.yaml", []),
+        ("stations.csv", []),
+        ("summary.json", []),
+        ("multirun.yaml", ["-m", "k=1,2"]),
+        ("children.csv", ["-m", "k=1,2"]),
+    ],
+)
+def test_a_file_of_the_users_is_refused_before_the_work(command, quick, name, sweep):
+    Path(name).write_text("mine")
+    assert f"{name}, which seatri did not write" in command(*quick, *sweep, "output=.", status=2).err
+    assert Path(name).read_text() == "mine"
+    assert sorted(map(str, Path().iterdir())) == sorted([name, "mlflow.db"])
+    assert not stored_runs()
+
+
+def test_an_input_is_not_replaced_even_if_seatri_wrote_it(command, quick, sea):
+    command(*quick, "output=out")
+    sea[0]["height"].to_pandas().to_csv("wide.csv")
+    own = ["data.gauges=wide.csv", "data.unit=m", "data.stations=out/stations.csv"]
+    assert "its own input" in command(*quick, *own, "output=out", status=2).err
+
+
+def test_a_reused_folder_keeps_nothing_stale_but_all_that_is_the_users(command, quick, files):
+    command(*quick, "-m", "k=0,1,2", "output=out")
+    Path("out/2/notes.txt").write_text("mine")
+    command(*quick, "-m", "k=0", "holdout_months=0", "output=out")
+    assert [name for name in listing("out") if name[0] in "12" or "hold" in name] == ["2", "2/notes.txt"]
+    command(*quick, "output=out")
+    Path("out/holdout.csv").write_text("edited")
+    assert "changed since" in command(*quick, "output=out", status=2).err
+    command("reconstruct", *files, "model=out/model", "period=2001-01", "output=out")
+    left = {"2", "2/notes.txt", "holdout.csv", "model"}
+    logged = {artifact.path for artifact in client().list_artifacts(summary("out")["run_id"])}
+    assert set(listing("out")) == left | logged
+
+
+def test_a_failed_run_leaves_the_earlier_results(command, quick, monkeypatch):
+    command(*quick, "k=1", "output=out")
+    before = summary("out"), listing("out")
+
+    def fail(*_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(train, "score_months", fail)
+    command(*quick, "k=2", "output=out", status=1)
+    assert (summary("out"), listing("out"), seatri.load_model("out/model").k) == (*before, 1)
+
+
+def test_a_file_that_appears_during_the_run_is_kept_and_so_are_the_results(command, quick, monkeypatch):
+    fit = train.fit_study
+    monkeypatch.setattr(
+        train, "fit_study", lambda *given: (Path("out/config.yaml").write_text("mine"), fit(*given))[1]
+    )
+    assert "The results are in" in command(*quick, "output=out", status=2).err
+    assert Path("out/config.yaml").read_text() == "mine"
+    assert seatri.load_model(next(Path("out").glob("results-*/model"))).k == 2
+
+
+def test_a_folder_of_the_first_release_can_be_reused(command, quick):
+    command(*quick, "-m", "k=1,2", "output=swept")
+    command(*quick, "output=single")
+    for hidden in list(Path().rglob(".seatri")):
+        shutil.rmtree(hidden)
+    for folder in ("swept", "single"):
+        command(*quick, "holdout_months=0", f"output={folder}")
+        assert listing(folder) == [
+            "config.yaml",
+            "model",
+            "stations.csv",
+            "summary.json",
+            "triangles.geojson",
+            "triangles.png",
+        ]
