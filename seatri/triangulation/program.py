@@ -6,9 +6,10 @@ import time
 from typing import NamedTuple
 
 import numpy as np
-from pyscipopt import LP, SCIP_LPPARAM, SCIP_PARAMSETTING, Model, quicksum
+from pyscipopt import SCIP_LPPARAM, SCIP_PARAMSETTING, Model, quicksum
 
 from seatri.triangulation.geometry import Geometry
+from seatri.triangulation.scip import LinearProgram, optimise
 
 _INTEGRALITY = 1e-6
 _DUAL_TOLERANCE = 1e-8
@@ -25,6 +26,9 @@ class Choice(NamedTuple):
     lower_bound: float
     proven: bool
     branched: bool
+
+
+_OUT_OF_TIME = Choice(None, 0.0, False, False)
 
 
 class Program:
@@ -51,42 +55,45 @@ class Program:
             self._over_spot = _over_one_spot(triangles, geometry)
         self._starts_cold = len(triangles) > _CANDIDATES_PER_POINT_FOR_COLD_START * point_count
         self._presolves = point_count > _POINTS_WORTH_PRESOLVING
-        self._relaxation: LP | None = None
+        self._relaxation: LinearProgram | None = None
 
     def solve(self, costs: np.ndarray, deadline: float = math.inf) -> Choice:
         """Minimise; `deadline` is on the clock of `time.monotonic`."""
         if time.monotonic() >= deadline:
-            return Choice(None, 0.0, False, False)
-        relaxation = self._relax(costs)
-        relaxation.setRealParam(SCIP_LPPARAM.LPTILIM, _seconds_until(deadline))
-        relaxation.solve()
-        if not relaxation.isOptimal():
+            return _OUT_OF_TIME
+        # The kept relaxation is put back only after the solve, so an interrupted one is never reused.
+        relaxation, self._relaxation = self._relaxation, None
+        if relaxation is None:
+            relaxation = self._relax(costs)
+        else:
+            relaxation.set_costs(costs)
+        optimal = relaxation.solve(_seconds_until(deadline))
+        self._relaxation = relaxation
+        if not optimal:
+            if relaxation.timed_out():
+                return _OUT_OF_TIME
             return self._solve_integers(costs, np.arange(len(costs)), deadline)
-        shares = np.array(relaxation.getPrimal())
+        shares, reduced_costs = relaxation.solution()
         chosen = shares > 0.5
         bound = float((costs * shares).sum())
         if np.abs(shares - chosen).max() < _INTEGRALITY:
             return Choice(np.flatnonzero(chosen), bound, True, False)
-        return self._branch(costs, np.array(relaxation.getRedcost()), bound, deadline)
+        return self._branch(costs, reduced_costs, bound, deadline)
 
-    def _relax(self, costs: np.ndarray) -> LP:
-        if self._relaxation is not None:
-            change = self._relaxation.chgObj
-            for column, cost in enumerate(costs.tolist()):
-                change(column, cost)
-            return self._relaxation
-        self._relaxation = relaxation = LP()
-        relaxation.setRealParam(SCIP_LPPARAM.DUALFEASTOL, _DUAL_TOLERANCE)
-        relaxation.setIntParam(SCIP_LPPARAM.SCALING, 0)  # All coefficients are 1 or -1.
-        relaxation.setIntParam(SCIP_LPPARAM.PRESOLVING, int(self._presolves))
-        relaxation.setIntParam(SCIP_LPPARAM.PRICING, _DEVEX_PRICING)
-        relaxation.setIntParam(SCIP_LPPARAM.FROMSCRATCH, int(self._starts_cold))
-        sums = self._sums.tolist()
-        relaxation.addRows([[]] * len(sums), sums, sums)
-        entries = list(zip(self._rows.ravel().tolist(), self._signs.ravel().tolist(), strict=True))
-        relaxation.addCols([entries[at : at + 3] for at in range(0, len(entries), 3)], costs.tolist())
-        if over_spot := np.flatnonzero(self._over_spot).tolist():
-            relaxation.addRow([(column, 1.0) for column in over_spot], 1.0, 1.0)
+    def _relax(self, costs: np.ndarray) -> LinearProgram:
+        relaxation = LinearProgram(
+            {
+                SCIP_LPPARAM.DUALFEASTOL: _DUAL_TOLERANCE,
+                SCIP_LPPARAM.SCALING: 0,  # All coefficients are 1 or -1.
+                SCIP_LPPARAM.PRESOLVING: int(self._presolves),
+                SCIP_LPPARAM.PRICING: _DEVEX_PRICING,
+                SCIP_LPPARAM.FROMSCRATCH: int(self._starts_cold),
+            }
+        )
+        relaxation.add_empty_rows(self._sums)
+        relaxation.add_columns(costs, self._rows, self._signs)
+        if self._over_spot.any():
+            relaxation.require_sum_of_one(np.flatnonzero(self._over_spot))
         return relaxation
 
     def _branch(self, costs: np.ndarray, reduced_costs: np.ndarray, bound: float, deadline: float) -> Choice:
@@ -108,7 +115,7 @@ class Program:
     def _solve_integers(self, costs: np.ndarray, kept: np.ndarray, deadline: float) -> Choice:
         """Among the kept candidates. A proven choice of None means that they make no triangulation."""
         if time.monotonic() >= deadline:
-            return Choice(None, 0.0, False, False)
+            return _OUT_OF_TIME
         model = Model()
         model.hideOutput()
         model.setHeuristics(SCIP_PARAMSETTING.FAST)
@@ -126,10 +133,8 @@ class Program:
         if self._over_spot.any():
             model.addCons(quicksum(itertools.compress(used, self._over_spot[kept])) == 1)
         model.setParam("limits/time", _seconds_until(deadline))
-        model.optimize()
+        optimise(model)
         status = model.getStatus()
-        if status == "userinterrupt":
-            raise KeyboardInterrupt
         if status not in ("optimal", "infeasible", "timelimit"):
             raise RuntimeError(f"SCIP ended with status '{status}'.")
         chosen = kept[[model.getVal(x) > 0.5 for x in used]] if model.getNSols() else None
