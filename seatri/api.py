@@ -1,16 +1,97 @@
-"""Loading a model from wherever it is."""
+"""The public functions that join several layers: reading gauges with screening, and loading a model."""
 
 import re
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
+import xarray as xr
+
+from seatri.io.gauges.read import gauge_format
 from seatri.model.model import Model, load_folder
+from seatri.study.screening import screen_gauges
+
+
+def read_gauges(
+    path: str | PathLike,
+    *,
+    stations: str | PathLike | None = None,
+    unit: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    missing: Sequence[float] | None = None,
+) -> xr.Dataset:
+    """Read tide gauge records as monthly heights, each on its station's own datum.
+
+    The keywords are for CSV files. Readings finer than monthly are averaged, and spikes and datum jumps in
+    a CSV file are logged as warnings.
+
+    Parameters
+    ----------
+    path
+        PSMSL's monthly archive, zipped or unpacked, or a CSV file. A long CSV file has the columns station,
+        longitude, latitude, time and height; a wide one has time and one column for each station.
+    stations
+        A CSV file of station, longitude and latitude, if `path` has no positions.
+    unit
+        "m", "cm", "mm" or "ft", if the file does not name the unit of its heights.
+    date_order
+        "day_first" or "month_first", if dates such as 03/04/2015 leave it open.
+    decimal
+        "point" or "comma", if numbers such as 7,012 leave it open.
+    encoding
+        The name of a codec. The default is UTF-8, or what a byte order mark says.
+    missing
+        Numbers that stand for a missing height, such as `[-99]`. The usual ones, such as -99999, are known.
+
+    Returns
+    -------
+    xarray.Dataset
+        `height(time, station)` in metres, with each station's `name`, `longitude` and `latitude`. Station
+        ids are text, and a month is stamped with its first day.
+
+    Examples
+    --------
+    >>> with open("gauges.csv", "w") as file:
+    ...     print("station,longitude,latitude,time,height_mm", file=file)
+    ...     print("Cuxhaven,8.72,53.87,2015-06,7012", file=file)
+    ...     print("Cuxhaven,8.72,53.87,2015-07,7105", file=file)
+    >>> seatri.read_gauges("gauges.csv")["height"].sel(station="Cuxhaven").values.tolist()
+    [7.012, 7.105]
+    """
+    path = Path(path).expanduser()
+    file_format = gauge_format(path)
+    gauges = file_format.read(
+        path,
+        stations=stations,
+        unit=unit,
+        date_order=date_order,
+        decimal=decimal,
+        encoding=encoding,
+        missing=missing,
+    )
+    if not file_format.QUALITY_CONTROLLED:
+        screen_gauges(gauges)
+    return gauges
 
 
 def load_model(location: str | PathLike, *, tracking_uri: str | None = None) -> Model:
-    """Load a model folder, or an MLflow URI such as `models:/north-sea@champion`. No stored code is run.
+    """Load a trained model. Its files are read as data: no stored code is run.
 
-    `tracking_uri` defaults to MLflow's own setting, else to the store in the working folder.
+    Parameters
+    ----------
+    location
+        A folder from `Model.save` or `seatri train`, or an MLflow URI such as "models:/north-sea@champion".
+    tracking_uri
+        The MLflow store in which to look up a URI. The default is MLflow's own setting, else the store in
+        the working folder.
+
+    Examples
+    --------
+    >>> seatri.fit(*seatri.synthetic_sea(), epoch="2015-06").save("my-model")
+    >>> seatri.load_model("my-model")
+    <seatri.Model paper, k=2, 37 stations, epoch 2015-06>
     """
     if isinstance(location, str) and re.match(r"[A-Za-z][\w+-]+:/", location):
         from seatri.tracking.registry import load_logged_model

@@ -1,62 +1,44 @@
-"""Reading gauge records from whatever file the user has."""
+"""Finding the format of a gauge file among the modules of `formats`."""
 
-import numbers
-import zipfile
-from collections.abc import Sequence
+import pkgutil
+from importlib import import_module
 from os import PathLike
 from pathlib import Path
+from typing import Any, Protocol, cast
 
 import xarray as xr
 
 from seatri.errors import InputError
-from seatri.io.gauges.formats.csv import CsvOptions, read_gauge_csv
-from seatri.io.gauges.formats.psmsl import read_psmsl
-from seatri.io.text.dates import DATE_ORDERS
-from seatri.options import parse_choice
-from seatri.study.screening import screen_gauges
+from seatri.io.gauges import formats
 
-_DECIMAL_MARKS = {"point": ".", "comma": ","}
+# PSMSL takes any folder or zip and CSV takes any file, so every other format is asked before them.
+_ASKED_LAST = {"psmsl": 1, "csv": 2}
 
 
-def read_gauges(
-    path: str | PathLike,
-    *,
-    stations: str | PathLike | None = None,
-    unit: str | None = None,
-    date_order: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    missing: Sequence[float] | None = None,
-) -> xr.Dataset:
-    """Read PSMSL's monthly archive or a CSV file as `height(time, station)` in metres, on raw datums.
+class Format(Protocol):
+    """What each module of `formats` defines."""
 
-    The keywords are for CSV files, and mean what the config keys `data.stations` and so on mean.
-    """
-    path = Path(path).expanduser()
+    QUALITY_CONTROLLED: bool  # If not, the heights are screened for spikes and datum jumps when read.
+
+    def recognises(self, path: Path) -> bool: ...
+
+    def read(self, path: Path, **options: Any) -> xr.Dataset:
+        """`options` are the keywords of `seatri.read_gauges`; a format ignores those it has no use for."""
+
+    def files(self, path: Path, stations: Path | None) -> list[Path]:
+        """The files that `read` opens."""
+
+
+def gauge_format(path: Path) -> Format:
     if not path.exists():
         raise InputError(f"The gauge file {path} does not exist. Check the path in data.gauges.")
-    if path.suffix in (".rlrdata", ".metdata") or path.name == "filelist.txt":
-        raise InputError(
-            f"{path} is one file of a PSMSL archive. Give the zip, or the folder that holds filelist.txt."
-        )
-    if path.suffix.lower() in (".xlsx", ".xls", ".ods"):
-        raise InputError(f"{path} is a spreadsheet. Export it as CSV.")
-    if path.is_dir() or path.suffix.lower() == ".zip" or zipfile.is_zipfile(path):
-        return read_psmsl(path)
-    if missing is not None and not (
-        isinstance(missing, list | tuple) and all(isinstance(code, numbers.Real) for code in missing)
-    ):
-        raise InputError(f"data.missing={missing} is not a list of numbers. Write it as [-99].")
-    options = CsvOptions(
-        stations=None if stations is None else Path(stations).expanduser(),
-        unit=None if unit is None else parse_choice("data.unit", unit, ("m", "cm", "mm", "ft")),
-        date_order=None if date_order is None else parse_choice("data.date_order", date_order, DATE_ORDERS),
-        decimal=None
-        if decimal is None
-        else _DECIMAL_MARKS[parse_choice("data.decimal", decimal, list(_DECIMAL_MARKS))],
-        encoding=None if encoding is None else str(encoding),
-        missing=missing,
-    )
-    gauges = read_gauge_csv(path, options)
-    screen_gauges(gauges)
-    return gauges
+    names = [module.name for module in pkgutil.iter_modules(formats.__path__)]
+    names.sort(key=lambda name: _ASKED_LAST.get(name, 0))
+    modules = (cast(Format, import_module(f"{formats.__name__}.{name}")) for name in names)
+    return next(module for module in modules if module.recognises(path))
+
+
+def gauge_files(path: str | PathLike, stations: str | PathLike | None = None) -> list[Path]:
+    """The files that `seatri.read_gauges` reads for these arguments, in a fixed order, for a checksum."""
+    path = Path(path).expanduser()
+    return gauge_format(path).files(path, Path(stations).expanduser() if stations else None)

@@ -1,1 +1,1 @@
-"""One module for each file format of tide gauge records."""
+"""The file formats of tide gauge records. To add one, add a module that has the names of `read.Format`."""

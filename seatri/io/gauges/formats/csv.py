@@ -1,9 +1,11 @@
 """Gauge heights in a CSV file: long, or wide with a table of stations."""
 
 import logging
-from collections.abc import Sequence
+import numbers
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,14 +14,18 @@ import xarray as xr
 from seatri.errors import InputError, name_some
 from seatri.io.gauges.averaging import monthly_means
 from seatri.io.gauges.dataset import build_gauges
-from seatri.io.text.dates import has_time, read_times, time_columns
+from seatri.io.text.dates import DATE_ORDERS, has_time, read_times, time_columns
 from seatri.io.text.headings import UNITS_M, find_column, roles_in, split_unit, unit_named
 from seatri.io.text.numbers import decimal_mark, is_missing_code, read_numbers
 from seatri.io.text.stations import clean_id, has_station, read_ids, read_positions, read_station_table
 from seatri.io.text.table import Table, parse_table, read_text
+from seatri.options import parse_choice
 
 log = logging.getLogger(__name__)
 
+QUALITY_CONTROLLED = False
+SPREADSHEET_SUFFIXES = (".xlsx", ".xls", ".ods")
+_MARKS = {"point": ".", "comma": ","}
 _LEAST_MARGIN_M = 0.3
 
 
@@ -28,12 +34,24 @@ class CsvOptions:
     stations: Path | None
     unit: str | None
     date_order: str | None
-    decimal: str | None  # The mark itself.
+    decimal: str | None  # "." or ",".
     encoding: str | None
     missing: Sequence[float] | None
 
 
-def read_gauge_csv(path: Path, options: CsvOptions) -> xr.Dataset:
+def recognises(path: Path) -> bool:
+    """CSV is the fallback, whatever the file's name."""
+    return True
+
+
+def files(path: Path, stations: Path | None) -> list[Path]:
+    return [path] if stations is None else [path, stations]
+
+
+def read(path: Path, **keywords: Any) -> xr.Dataset:
+    if path.suffix.lower() in SPREADSHEET_SUFFIXES:
+        raise InputError(f"{path} is a spreadsheet. Export it as CSV.")
+    options = _parse_options(keywords)
     wanted = "station, longitude, latitude, time and height_m, or with time and one column for each station"
     text = read_text(path, "data.gauges", options.encoding)
     table = parse_table(text, path, lambda headings: has_time(roles_in(headings)), wanted)
@@ -60,6 +78,25 @@ def read_gauge_csv(path: Path, options: CsvOptions) -> xr.Dataset:
     readings["time"] = times[readings.index].to_numpy()
     readings["height_m"] = _without_codes(readings, path, options.missing)
     return build_gauges(stations.loc[readings["station"].unique()], monthly_means(readings, path), path.name)
+
+
+def _parse_options(keywords: dict[str, Any]) -> CsvOptions:
+    def parsed(key: str, parse: Callable[[Any], Any]) -> Any:
+        return None if keywords.get(key) is None else parse(keywords[key])
+
+    missing = keywords.get("missing")
+    if missing is not None and not (
+        isinstance(missing, list | tuple) and all(isinstance(code, numbers.Real) for code in missing)
+    ):
+        raise InputError(f"data.missing={missing} is not a list of numbers. Write it as [-99].")
+    return CsvOptions(
+        stations=parsed("stations", lambda path: Path(path).expanduser()),
+        unit=parsed("unit", lambda unit: parse_choice("data.unit", unit, ("m", "cm", "mm", "ft"))),
+        date_order=parsed("date_order", lambda order: parse_choice("data.date_order", order, DATE_ORDERS)),
+        decimal=parsed("decimal", lambda name: _MARKS[parse_choice("data.decimal", name, list(_MARKS))]),
+        encoding=parsed("encoding", str),
+        missing=missing,
+    )
 
 
 def _long(table: Table, stations: pd.DataFrame, options: CsvOptions) -> pd.DataFrame:

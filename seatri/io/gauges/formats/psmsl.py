@@ -4,7 +4,7 @@ import io
 import logging
 import zipfile
 import zlib
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PurePath, PurePosixPath
 
 import numpy as np
 import pandas as pd
@@ -13,9 +13,11 @@ import xarray as xr
 from seatri import months as calendar
 from seatri.errors import InputError, name_some
 from seatri.io.gauges.dataset import build_gauges
+from seatri.io.gauges.formats.csv import SPREADSHEET_SUFFIXES
 
 log = logging.getLogger(__name__)
 
+QUALITY_CONTROLLED = True
 CREDIT = (
     "Permanent Service for Mean Sea Level, Tide Gauge Data; "
     "Holgate et al. (2013), doi:10.2112/JCOASTRES-D-12-00175.1"
@@ -24,11 +26,25 @@ _MISSING_MM = -99999
 _RECORD_SUFFIXES = (".rlrdata", ".metdata")
 
 
-def archive_files(path: Path) -> list[Path]:
-    """The files that make up the archive."""
+def recognises(path: Path) -> bool:
+    """Any folder or zip, and the files of an archive, for which `read` says what to give instead."""
+    if path.suffix.lower() in SPREADSHEET_SUFFIXES:  # Most spreadsheets are zips too.
+        return False
+    return path.is_dir() or path.suffix.lower() == ".zip" or _is_member(path) or zipfile.is_zipfile(path)
+
+
+def files(path: Path, stations: Path | None = None) -> list[Path]:
     if not path.is_dir():
         return [path]
-    return sorted(file for file in path.rglob("*") if _belongs(file.relative_to(path).as_posix()))
+    return sorted(file for file in path.rglob("*") if _is_member(file))
+
+
+def read(path: Path, **options: object) -> xr.Dataset:
+    if _is_member(path):
+        raise InputError(
+            f"{path} is one file of a PSMSL archive. Give the zip, or the folder that holds filelist.txt."
+        )
+    return read_psmsl(path)
 
 
 def read_psmsl(path: Path) -> xr.Dataset:
@@ -58,17 +74,19 @@ def read_psmsl(path: Path) -> xr.Dataset:
     return build_gauges(stations, _parse_records(records, names, path), path.name, CREDIT)
 
 
-def _belongs(name: str) -> bool:
-    base = PurePosixPath(name).name
-    return not base.startswith(".") and (base == "filelist.txt" or base.endswith(_RECORD_SUFFIXES))
+def _is_member(file: PurePath) -> bool:
+    """Whether an archive's reader needs this file; hidden ones, as macOS adds to a zip, are passed over."""
+    return not file.name.startswith(".") and (file.name == "filelist.txt" or file.suffix in _RECORD_SUFFIXES)
 
 
 def _read_members(path: Path) -> dict[str, bytes]:
     if path.is_dir():
-        return {file.relative_to(path).as_posix(): file.read_bytes() for file in archive_files(path)}
+        return {file.relative_to(path).as_posix(): file.read_bytes() for file in files(path)}
     try:
         with zipfile.ZipFile(path) as archive:
-            return {name: archive.read(name) for name in archive.namelist() if _belongs(name)}
+            return {
+                name: archive.read(name) for name in archive.namelist() if _is_member(PurePosixPath(name))
+            }
     except (zipfile.BadZipFile, zlib.error, EOFError) as error:
         raise InputError(f"{path} is damaged or cut short ({error}). Download it again.") from None
 
