@@ -91,7 +91,7 @@ def load_model(location: str | PathLike, *, tracking_uri: str | None = None) -> 
     --------
     >>> seatri.fit(*seatri.synthetic_sea(), epoch="2015-06").save("my-model")
     >>> seatri.load_model("my-model")
-    <seatri.Model paper, k=2, 37 stations, epoch 2015-06>
+    <seatri.Model paper, k=2, 38 stations, epoch 2015-06>
     """
     if isinstance(location, str) and re.match(r"[A-Za-z][\w+-]+:/", location):
         from seatri.tracking.registry import load_logged_model

@@ -4,7 +4,16 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """A file, option or array cannot be used. The message names it and says what to change."""
+    """A file, option or array cannot be used. The message names it and says what to change.
+
+    Examples
+    --------
+    >>> try:
+    ...     seatri.read_gauges("absent.csv")
+    ... except seatri.InputError as error:
+    ...     print(error)
+    The gauge file absent.csv does not exist. Check the path in data.gauges.
+    """
 
 
 def name_some(names: Iterable[object], most: int = 8) -> str:

@@ -17,9 +17,27 @@ _VALUES_PER_READ = 4_000_000
 
 
 def read_altimetry(path: str | PathLike, *, variable: str | None = None) -> xr.DataArray:
-    """Open a netCDF file, a folder or a glob as monthly sea level anomaly (time, latitude, longitude) in m.
+    """Open gridded altimetry as monthly means of sea level anomaly.
 
     Values are read only when they are used, so a global series costs no memory here.
+
+    Parameters
+    ----------
+    path
+        A netCDF file, a folder of them, or a glob. Grids finer than monthly are averaged.
+    variable
+        The name of the variable. By default it is found by a usual name, such as `sla`, or its standard name.
+
+    Returns
+    -------
+    xarray.DataArray
+        (time, latitude, longitude) in metres, with ascending axes.
+
+    Examples
+    --------
+    >>> seatri.synthetic_sea()[1].sel(time="2015").to_netcdf("altimetry.nc")
+    >>> dict(seatri.read_altimetry("altimetry.nc").sizes)
+    {'time': 12, 'latitude': 50, 'longitude': 68}
     """
     return open_series(path, SEA_LEVEL, variable)
 

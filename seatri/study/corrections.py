@@ -36,9 +36,35 @@ def correct_gauges(
     pressure: str | PathLike | None = None,
     gia: str | PathLike | None = None,
 ) -> xr.Dataset:
-    """Subtract the dynamic atmospheric correction or the inverse barometer, and glacial isostatic adjustment.
+    """Remove from gauge heights the response to the atmosphere, and glacial isostatic adjustment (GIA).
 
     Heights that a file does not cover become NaN; fitting and predicting name those that they need.
+
+    Parameters
+    ----------
+    gauges
+        Monthly heights, from `seatri.read_gauges`. Each correction can be applied once.
+    dac
+        Grids of the dynamic atmospheric correction: a netCDF file, a folder or a glob.
+    pressure
+        Grids of sea level pressure, for the inverse barometer. `dac` includes it, so give only one of them.
+    gia
+        Rates of relative sea level change by station, negative where the land rises: Peltier's drsl table,
+        or a CSV file with the columns station and rate_mm_per_year. Heights at the start of 2000 are kept.
+
+    Returns
+    -------
+    xarray.Dataset
+        The corrected gauges, with coordinates that record the corrections.
+
+    Examples
+    --------
+    >>> gauges, _ = seatri.synthetic_sea()
+    >>> with open("gia.csv", "w") as file:
+    ...     print("station,rate_mm_per_year", "S01,-2.0", sep="\\n", file=file)
+    >>> change = seatri.correct_gauges(gauges, gia="gia.csv")["height"] - gauges["height"]
+    >>> round(change.sel(station="S01", time="2010-01").item(), 3)
+    0.02
     """
     gauge_months(gauges)
     asked = {

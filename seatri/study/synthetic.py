@@ -1,4 +1,4 @@
-"""A seeded synthetic North Sea, for trying seatri without downloading anything.
+"""A seeded synthetic North Sea.
 
 It has a rough coastline, gauges on that coast, seasons, a trend, surges, gaps and a datum for each gauge.
 """
@@ -42,7 +42,28 @@ _SHETLAND = (-1.3, 60.3)
 
 
 def synthetic_sea(seed: int = 0) -> tuple[xr.Dataset, xr.DataArray]:
-    """Gauges and altimetry in the form that the readers give."""
+    """Make up tide gauges and altimetry of the North Sea, for trying seatri without downloading anything.
+
+    Parameters
+    ----------
+    seed
+        Of the random numbers. The same seed gives the same sea.
+
+    Returns
+    -------
+    gauges : xarray.Dataset
+        1965 to 2015, as `seatri.read_gauges` gives them.
+    altimetry : xarray.DataArray
+        1993 to 2015, as `seatri.read_altimetry` gives it. The true trend is 2 mm a year.
+
+    Examples
+    --------
+    >>> gauges, altimetry = seatri.synthetic_sea()
+    >>> dict(gauges["height"].sizes)
+    {'time': 612, 'station': 38}
+    >>> altimetry.dims
+    ('time', 'latitude', 'longitude')
+    """
     random = np.random.default_rng(seed)
     longitude, latitude = np.arange(-4.875, 12, 0.25), np.arange(49.625, 62, 0.25)
     months = np.arange(12 * _GAUGE_YEARS[0], 12 * _GAUGE_YEARS[1] + 12)

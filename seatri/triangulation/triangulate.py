@@ -15,14 +15,37 @@ from seatri.triangulation.solver import Solver
 
 @dataclass(frozen=True)
 class Triangulation:
-    """A checked triangulation and how well it fits."""
+    """The result of `seatri.triangulate`: a checked triangulation, and how well it fits.
 
-    triangles: np.ndarray  # (t, 3) indices into the points, anticlockwise.
-    cost: float  # Summed squared misfit.
+    Attributes
+    ----------
+    triangles
+        (t, 3) indices into the points, each row anticlockwise.
+    cost
+        The summed squared misfit to the reference values.
+    delaunay_cost
+        The same for Delaunay's triangulation. `cost` is never above it.
+    cells
+        The number of reference points that lie in the convex hull and have a value.
+    proven_optimal
+        False if the time limit ended the solve.
+    gap
+        The relative optimality gap: the optimum costs at least `cost * (1 - gap)`.
+
+    Examples
+    --------
+    >>> kite = [[0, 0], [2, -1], [4, 0], [2, 1]]
+    >>> result = seatri.triangulate(kite, [0, 1, 0, 1], [[2, 0]], [0.25])
+    >>> result.cost, result.delaunay_cost, result.proven_optimal
+    (0.0625, 0.5625, True)
+    """
+
+    triangles: np.ndarray
+    cost: float
     delaunay_cost: float
-    cells: int  # Reference points inside the hull that have a value.
+    cells: int
     proven_optimal: bool
-    gap: float  # The optimum costs at least `cost * (1 - gap)`.
+    gap: float
 
 
 def triangulate(
@@ -36,12 +59,28 @@ def triangulate(
 ) -> Triangulation:
     """Find the triangulation of order k whose linear interpolation best fits the reference values.
 
-    Points are planar, of shape (n, 2), or unit vectors on the sphere, of shape (n, 3).
-    Reference values that are NaN or masked are skipped. `k` may be `math.inf`.
-    If SCIP reaches the time limit, the result is valid but not `proven_optimal`.
+    Parameters
+    ----------
+    points
+        Distinct points in the plane, of shape (n, 2), or unit vectors on the sphere, of shape (n, 3).
+    heights
+        The value at each point.
+    reference_points
+        Where the surface is known, of shape (m, 2) or (m, 3) like `points`. Those outside the convex hull
+        of `points` are skipped.
+    reference_values
+        The value at each reference point. NaN and masked values are skipped.
+    k
+        The most points that a triangle's circumcircle may hold: 0 is Delaunay's triangulation, and
+        `math.inf` allows any triangle.
+    time_limit_seconds
+        Wall-clock time for SCIP, which starts once the candidate triangles and their costs are known.
+        A result that reaches the limit is valid, but not `proven_optimal`.
 
+    Examples
+    --------
     >>> square = [[0, 0], [1, 0], [1, 1], [0, 1]]
-    >>> triangulate(square, [0, 1, 0, 1], [[0.5, 0.5]], [1.0]).triangles.tolist()
+    >>> seatri.triangulate(square, [0, 1, 0, 1], [[0.5, 0.5]], [1.0]).triangles.tolist()
     [[0, 1, 3], [1, 2, 3]]
     """
     k, time_limit_seconds = parse_order(k), parse_time_limit(time_limit_seconds)
