@@ -8,7 +8,7 @@ KM_PER_DEGREE = EARTH_RADIUS_KM * np.pi / 180
 
 
 def unit_vectors(longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
-    """Sines of degrees keep the equator, the poles and antipodes exact."""
+    """Points on the unit sphere. Sines of degrees keep the equator, the poles and antipodes exact."""
     ring = cosdg(latitude)
     return np.stack([ring * cosdg(longitude), ring * sindg(longitude), sindg(latitude)], axis=-1)
 
@@ -19,12 +19,12 @@ def to_degrees(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def distance_km(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Along the great circle between unit vectors."""
+    """The great-circle distance between unit vectors."""
     return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(np.linalg.norm(first - second, axis=-1) / 2, 1))
 
 
 def wrap_longitude(degrees: np.ndarray) -> np.ndarray:
-    """Into [-180, 180), leaving values that are there already untouched to the last bit."""
+    """Wrap into [-180, 180). Longitudes already in that range are not rounded."""
     return np.where((degrees >= -180) & (degrees < 180), degrees, np.round((degrees + 180) % 360 - 180, 9))
 
 
@@ -32,7 +32,7 @@ def longitude_span(longitude: np.ndarray) -> tuple[float, float]:
     """West end and width of the shortest arc that holds all the longitudes."""
     ordered = np.unique(wrap_longitude(longitude))
     gaps = np.diff(ordered, prepend=ordered[-1] - 360)
-    # An even ring has no widest gap; start it at the date line.
+    # Evenly spaced global longitudes have no widest gap; start them at the date line.
     widest = 0 if gaps[0] > gaps.max() - 1e-3 else int(gaps.argmax())
     return float(ordered[widest]), float(360 - gaps[widest])
 

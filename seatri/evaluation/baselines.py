@@ -1,4 +1,4 @@
-"""The methods to beat. Those that use gauges get the same background, tuning and robustness as ours."""
+"""Baselines: climatology, ridge and EOF. The last two treat the gauges as `method=calibrated` does."""
 
 import itertools
 from functools import partial
@@ -12,7 +12,7 @@ from seatri.model.anomalies import Anomalies, fit_seasons
 from seatri.model.estimator import Surface, reporting
 from seatri.model.folds import blocked_folds
 from seatri.model.mesh import nearest_cells
-from seatri.model.regression import Regression, Ridge, fill_gaps, usual_surprise
+from seatri.model.regression import Regression, Ridge, fill_gaps, residual_scales
 from seatri.study.network import Network, Overlap
 from seatri.study.study import Study
 from seatri.triangulation.solver import Solver
@@ -24,7 +24,7 @@ _NO_TRIANGLES = np.empty((0, 3), dtype=int)
 
 
 class Climatology:
-    """Each cell's mean and seasons; no gauges."""
+    """Each cell's mean and seasonal cycle; it uses no gauges."""
 
     def __init__(self, study: Study) -> None:
         training = study.overlap
@@ -50,7 +50,7 @@ class Climatology:
 
 
 class CellRegression:
-    """From the gauges straight to the cells, with no triangles between."""
+    """A regression of every cell on the gauges, without triangles."""
 
     def __init__(
         self, study: Study, anomalies: Anomalies, regression: Regression, tuned: dict[str, Any]
@@ -100,14 +100,16 @@ def learn_eof(study: Study) -> CellRegression:
     rows = np.arange(len(filled_m))
     amplitudes = modes.amplitudes(rows, count).astype(np.float32)
     gain = (amplitudes.T @ anomalies.cells_m).T @ (amplitudes.T @ modes.at_stations_m).astype(np.float32)
-    surprise = usual_surprise(
+    scales = residual_scales(
         filled_m, np.isnan(anomalies.gauges_m), partial(modes.covariance, count=count, noise=noise)
     )
-    regression = Regression(modes.covariance(rows, count, noise), gain, surprise)
+    regression = Regression(modes.covariance(rows, count, noise), gain, scales)
     return CellRegression(study, anomalies, regression, {"modes": count, "noise_factor": noise})
 
 
 class _Modes:
+    """The area-weighted empirical orthogonal functions (EOFs) of the altimetry's anomalies."""
+
     def __init__(self, network: Network, training: Overlap, anomalies: Anomalies) -> None:
         weights = np.cos(np.radians(network.cell_latitude)).astype(np.float32)
         self._products = ((anomalies.cells_m * weights) @ anomalies.cells_m.T).astype(float)
@@ -115,7 +117,7 @@ class _Modes:
         self.at_stations_m = anomalies.cells_m[:, nearest_cells(network, training)].astype(float)
 
     def amplitudes(self, rows: np.ndarray, count: int) -> np.ndarray:
-        """(months, modes), learned from the rows; its transpose takes series to their modes' covariances."""
+        """The (months, modes) principal components of the rows, scaled so that `.T @ series` is a loading."""
         if (key := rows.tobytes()) not in self._vectors:
             self._vectors[key] = np.zeros((len(self._products), len(rows)))
             self._vectors[key][rows] = np.linalg.eigh(self._products[np.ix_(rows, rows)])[1][:, ::-1]

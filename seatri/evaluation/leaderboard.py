@@ -34,28 +34,28 @@ class Entry:
 
 
 class HeldOutTest:
-    """The cells are those with a value in every month of both periods, in the hull of the month's gauges."""
+    """Scores methods on the cells that have a value in every month, inside the hull of the month's gauges."""
 
     def __init__(self, study: Study, test: Overlap) -> None:
         self._study, self._test = study, test
         complete = np.isfinite(study.overlap.fields_m).all(axis=0) & np.isfinite(test.fields_m).all(axis=0)
         self._delaunay = Delaunay(study.network)
-        self._plain_m = np.full_like(test.fields_m, np.nan)
+        self._delaunay_m = np.full_like(test.fields_m, np.nan)
         for row, (month, heights_m) in enumerate(zip(test.months, test.heights_m, strict=True)):
             if (surface := self._delaunay.surface(month, heights_m)) is not None:
-                self._plain_m[row, complete] = surface.values_m[complete]
-        self._rows = np.flatnonzero(np.isfinite(self._plain_m).sum(axis=1) > 1)
+                self._delaunay_m[row, complete] = surface.values_m[complete]
+        self._rows = np.flatnonzero(np.isfinite(self._delaunay_m).sum(axis=1) > 1)
         if len(self._rows) == 0:
             raise InputError("No cell has altimetry in every month of epoch and period. Choose shorter ones.")
 
     def run(self, k: float | None, time_limit_seconds: float | None) -> dict[str, Entry]:
         names = (*BASELINES, *METHODS)
         return {
-            name: self._enter(name, k, time_limit_seconds)
+            name: self._fit_and_score(name, k, time_limit_seconds)
             for name in progress(names, "Comparing", len(names))
         }
 
-    def _enter(self, name: str, k: float | None, time_limit_seconds: float | None) -> Entry:
+    def _fit_and_score(self, name: str, k: float | None, time_limit_seconds: float | None) -> Entry:
         if name == "delaunay":
             return self.score(self._delaunay, {})
         if name in BASELINES:
@@ -73,11 +73,11 @@ class HeldOutTest:
         test, latitude = self._test, self._study.network.cell_latitude
         squares_m2, monthly = np.zeros(len(latitude)), []
         for row in self._rows:
-            month, plain_m = int(test.months[row]), self._plain_m[row]
+            month, delaunay_m = int(test.months[row]), self._delaunay_m[row]
             surface = mapper.surface(month, test.heights_m[row])
-            own = np.isfinite(plain_m + (np.nan if surface is None else surface.values_m))
+            own = np.isfinite(delaunay_m + (np.nan if surface is None else surface.values_m))
             misfit_m = (
-                plain_m if surface is None else np.where(own, surface.values_m, plain_m)
+                delaunay_m if surface is None else np.where(own, surface.values_m, delaunay_m)
             ) - test.fields_m[row]
             squares_m2 += np.nan_to_num(misfit_m) ** 2
             covered = np.nan
@@ -111,7 +111,7 @@ def check_apart(key: str, learned: np.ndarray, period: np.ndarray) -> None:
 
 
 def leaderboard(entries: dict[str, Entry]) -> pd.DataFrame:
-    """The best first."""
+    """One row for each method, the lowest variance first."""
     table = pd.DataFrame([{"method": name, **entry.metrics} for name, entry in entries.items()])
     table.insert(
         4, "skill_percent", 100 * (1 - table["variance_cm2"] / entries["delaunay"].metrics["variance_cm2"])
@@ -123,7 +123,9 @@ def leaderboard(entries: dict[str, Entry]) -> pd.DataFrame:
 
 
 def skill_maps_percent(entries: dict[str, Entry]) -> dict[str, np.ndarray]:
-    plain_m2 = np.where(entries["delaunay"].squares_m2 > 0, entries["delaunay"].squares_m2, np.nan)
+    delaunay_m2 = np.where(entries["delaunay"].squares_m2 > 0, entries["delaunay"].squares_m2, np.nan)
     return {
-        name: 100 * (1 - entry.squares_m2 / plain_m2) for name, entry in entries.items() if name != "delaunay"
+        name: 100 * (1 - entry.squares_m2 / delaunay_m2)
+        for name, entry in entries.items()
+        if name != "delaunay"
     }

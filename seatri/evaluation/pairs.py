@@ -35,7 +35,7 @@ def score_pairs(
     time_limit_seconds: float | None = None,
     workers: int | None = 1,
 ) -> xr.Dataset:
-    """Score every ordered pair, or those whole years apart. `workers=None` uses all cores if that pays."""
+    """Score every ordered pair, or those whole years apart. `workers=None` uses all cores for large jobs."""
     groups = [
         group for group in _group_pairs(overlap, climatological) if network.spans_triangle(group.members)
     ]

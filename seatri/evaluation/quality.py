@@ -23,15 +23,15 @@ def quality_curve(pairs: xr.Dataset) -> pd.DataFrame:
     rows = []
     for span, at in pd.Series(spans).groupby(spans).indices.items():
         values = reductions[training[at], target[at]]
-        # A pair is in a resample as much as both its months are.
+        # A pair's bootstrap weight is the product of its months' weights.
         pair_weights = weights[:, training[at]] * (weights[:, target[at]] if span else 1)
         resampled = pair_weights @ values / pair_weights.sum(axis=1)
         low, high = np.quantile(resampled - values.mean(), [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
         rows.append((span, len(at), values.mean(), min(low, 0), max(high, 0)))
     curve = pd.DataFrame(rows, columns=["span_months", "pairs", *Q_COLUMNS])
 
-    # Pairs within a block or two resample to nearly one value, which would make the least certain spans
-    # look the surest. They take the spread of the other spans, scaled to their own number.
+    # The bootstrap understates the spread of a span whose pairs fall in one or two blocks. Such spans take
+    # the median band of the others, scaled by one over the square root of their number of pairs.
     few = curve["pairs"] < np.where(curve["span_months"] > 0, 1, 0.5) * _LEAST_PAIRS_TO_RESAMPLE
     root = np.sqrt(curve["pairs"])
     for side in ("q_low_cm2", "q_high_cm2"):

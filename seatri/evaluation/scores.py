@@ -12,7 +12,7 @@ from seatri.progress import progress
 
 CM_PER_M = 100.0
 CM2_PER_M2 = CM_PER_M**2
-NORMAL_90 = 1.645  # So many standard errors hold 90% of normal errors.
+NORMAL_90 = 1.645  # The half-width of a 90% normal interval, in standard errors.
 _COLUMNS = ["stations", "cells", "variance_cm2", "delaunay_variance_cm2", "bias_cm"]
 
 
@@ -34,16 +34,18 @@ def score_months(
     ):
         row = {}
         surface = model.estimator.surface(int(month), heights)
-        if surface is not None and (plain := delaunay.through(surface.gauges, heights)) is not None:
+        if surface is not None and (reference := delaunay.through(surface.gauges, heights)) is not None:
             truth_m = field[network.cells]
-            scored = np.isfinite(truth_m + plain.values_m + surface.values_m)
+            scored = np.isfinite(truth_m + reference.values_m + surface.values_m)
             if scored.sum() > 1:
-                misfit_m, plain_misfit_m = ((each.values_m - truth_m)[scored] for each in (surface, plain))
+                misfit_m, reference_misfit_m = (
+                    (each.values_m - truth_m)[scored] for each in (surface, reference)
+                )
                 values = [
                     len(surface.gauges),
                     scored.sum(),
                     variance_cm2(misfit_m),
-                    variance_cm2(plain_misfit_m),
+                    variance_cm2(reference_misfit_m),
                 ]
                 row = dict(zip(_COLUMNS, [*values, CM_PER_M * misfit_m.mean()], strict=True))
         rows.append(row)

@@ -33,7 +33,7 @@ def map_means(maps: xr.Dataset) -> pd.DataFrame:
 
 
 def gauge_mean(heights_m: np.ndarray, latitude: np.ndarray) -> np.ndarray:
-    """Of (months, stations), over the stations with the longest records, so that the mix stays the same."""
+    """The area mean of (months, stations), over the longest records only, so the stations hardly change."""
     counts = np.isfinite(heights_m).sum(axis=0)
     long = counts >= _LONG_RECORD_SHARE * counts.max()
     return area_mean(heights_m[:, long], latitude[long])
@@ -50,7 +50,7 @@ def trend_mm_per_year(months: np.ndarray, series_m: np.ndarray) -> float:
 
 
 def moving_average(series: np.ndarray, window_months: int) -> np.ndarray:
-    """Centred; NaN where the window leaves the series or over a tenth of it is missing."""
+    """A centred moving average; NaN where the window leaves the series or over a tenth of it is missing."""
     # An even window takes half of each end month, so that it stays centred and removes the seasons.
     weights = np.ones(window_months) if window_months % 2 else np.convolve(np.ones(window_months), [0.5, 0.5])
     averages = np.full(len(series), np.nan)

@@ -1,4 +1,4 @@
-"""Downloading one file: whole, checked, and with retries."""
+"""Downloading one file atomically, with a check of its content and with retries."""
 
 import http.client
 import logging
@@ -15,12 +15,12 @@ from seatri.progress import progress
 log = logging.getLogger(__name__)
 
 FIRST_PAUSE_SECONDS = 1.0
-_SILENCE_SECONDS = 30
+_TIMEOUT_SECONDS = 30
 _MEGABYTE = 2**20
-_PASSING_STATUSES = (408, 425, 429, 500, 502, 503, 504)
+_TRANSIENT_STATUSES = (408, 425, 429, 500, 502, 503, 504)
 
 
-class _PassingError(Exception):
+class _TransientError(Exception):
     """Another try may succeed."""
 
 
@@ -34,9 +34,9 @@ def download(url: str, target: Path, check: Callable[[Path], object], retries: i
                 try:
                     check(draft)
                 except InputError:
-                    raise _PassingError("it sent something else, or a damaged file") from None
+                    raise _TransientError("it sent something else, or a damaged file") from None
             return
-        except _PassingError as error:
+        except _TransientError as error:
             if attempt == retries:
                 raise InputError(
                     f"Cannot download {url} ({error}). Check {key} and run again: finished files are kept."
@@ -47,19 +47,19 @@ def download(url: str, target: Path, check: Callable[[Path], object], retries: i
 
 def _receive(url: str, key: str) -> Iterator[bytes]:
     try:
-        with urllib.request.urlopen(url, timeout=_SILENCE_SECONDS) as response:
+        with urllib.request.urlopen(url, timeout=_TIMEOUT_SECONDS) as response:
             size, received = int(response.headers.get("Content-Length", 0)), 0
             chunks = iter(lambda: response.read(_MEGABYTE), b"")
             for chunk in progress(chunks, f"{url.rpartition('/')[2]}, MB", -(-size // _MEGABYTE)):
                 received += len(chunk)
                 yield chunk
     except urllib.error.HTTPError as error:
-        if error.code in _PASSING_STATUSES:
-            raise _PassingError(f"HTTP {error.code}") from None
+        if error.code in _TRANSIENT_STATUSES:
+            raise _TransientError(f"HTTP {error.code}") from None
         raise InputError(f"Cannot download {url} (HTTP {error.code}). Correct {key}.") from None
     except (ValueError, http.client.InvalidURL):
         raise InputError(f"{key}={url} is not an address. Start it with https://.") from None
     except (OSError, http.client.HTTPException) as error:
-        raise _PassingError(first_line(error)) from None
+        raise _TransientError(first_line(error)) from None
     if received < size:
-        raise _PassingError(f"only {received} of {size} bytes came")
+        raise _TransientError(f"only {received} of {size} bytes came")

@@ -1,7 +1,7 @@
 """Splitting gauges and altimetry into a background and the anomalies that a regression can learn.
 
-A regression shrinks what it passes on, and would shrink the trend. So the slow signal of the whole network
-goes round it, and so does the drift of a single gauge, which a regression would amplify.
+Ridge regression shrinks its predictions, and would damp the trend. So the network's low-frequency signal is
+removed first and added back afterwards. The drift of single gauges, which it would amplify, is removed too.
 """
 
 import warnings
@@ -13,26 +13,29 @@ from scipy.ndimage import correlate1d
 from seatri import months as calendar
 from seatri.model.estimator import Interpolator
 from seatri.study.network import Network, Overlap, Record
+from seatri.study.robust import SIGMA_PER_MAD
 
 SLOW_MONTHS = 121
 LEAST_MONTHS_OF_GAUGE = 12
-_REAL_DRIFT_SPREADS = 1.345  # Huber's constant.
-_MOST_REAL_DRIFT_M = 0.02
-_SPREAD_PER_MEDIAN = 1.4826
+_HUBER_SIGMAS = 1.345  # A gauge's departure from the network beyond this counts as drift.
+_MOST_OCEANIC_DEPARTURE_M = 0.02
 _RATE_PENALTY_YEARS2 = (0.1 / 0.002) ** 2  # Noise of 10 cm, against rates of about 2 mm a year.
 _CELLS_PER_BATCH = 20_000
-# Next to nothing for a whole series, this keeps the harmonics tame where a season is missing.
+# A ridge penalty: negligible for a complete series, it bounds the harmonics where a season is missing.
 _HARMONIC_PENALTY = np.diag([1e-9, 0.5, 0.5, 0.5, 0.5])
 
 
 @dataclass(frozen=True, eq=False)
 class GaugeBackground:
-    """It is worked out once from the whole record, so a map does not depend on the months asked for."""
+    """The seasonal cycles, common low-frequency signal and drifts of the gauges.
+
+    They are estimated once from the whole record, so a map does not depend on the months asked for.
+    """
 
     seasons_m: np.ndarray  # (5, stations); NaN for a gauge with too few training months.
     months: np.ndarray  # Consecutive.
-    slow_m: np.ndarray  # NaN where the record cannot tell.
-    drift_m: np.ndarray  # (months, stations): how far a gauge strays from the network, beyond what seas do.
+    slow_m: np.ndarray  # The network's mean, smoothed over ten years; NaN in months without a gauge.
+    drift_m: np.ndarray  # (months, stations): slow departure from the network, beyond ocean variability.
 
     @classmethod
     def learn(cls, record: Record, training_months: np.ndarray) -> "GaugeBackground":
@@ -46,14 +49,14 @@ class GaugeBackground:
         motion_m = np.outer(years, _relative_rates(years, anomalies_m))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)  # Months without a gauge are expected.
-            slow_m = _running_line(np.nanmean(anomalies_m - motion_m, axis=1))
-            own_m = motion_m + np.nan_to_num(_running_mean(anomalies_m - motion_m - slow_m[:, None]))
-            own_m -= own_m[rows].mean(axis=0)
-            spread_m = _SPREAD_PER_MEDIAN * np.nanmedian(
-                np.abs(np.where(enough, own_m, np.nan)), axis=1, keepdims=True
+            slow_m = _local_linear_fit(np.nanmean(anomalies_m - motion_m, axis=1))
+            departure_m = motion_m + np.nan_to_num(_running_mean(anomalies_m - motion_m - slow_m[:, None]))
+            departure_m -= departure_m[rows].mean(axis=0)
+            sigma_m = SIGMA_PER_MAD * np.nanmedian(
+                np.abs(np.where(enough, departure_m, np.nan)), axis=1, keepdims=True
             )
-        real_m = np.minimum(_REAL_DRIFT_SPREADS * spread_m, _MOST_REAL_DRIFT_M)
-        drift_m = own_m - np.clip(own_m, -real_m, real_m)
+        oceanic_m = np.minimum(_HUBER_SIGMAS * sigma_m, _MOST_OCEANIC_DEPARTURE_M)
+        drift_m = departure_m - np.clip(departure_m, -oceanic_m, oceanic_m)
         seasons_m = fit_seasons(training_months, (heights_m - slow_m[:, None] - drift_m)[rows])
         return cls(np.where(enough, seasons_m, np.nan), record.months, slow_m, drift_m)
 
@@ -95,7 +98,7 @@ class Anomalies:
         return cls(background, gauges_m, cells_m, np.hstack(seasons_m))
 
     def tied_seasons_m(self, network: Network, triangles: np.ndarray, nearest: np.ndarray) -> np.ndarray:
-        """The cells' seasons, with the mean tied at the stations: between them, a decade's mean is noise."""
+        """The cells' seasonal terms. The mean is interpolated from the stations, as a cell's own is noisy."""
         means_m = Interpolator(network)(triangles, self.cell_seasons_m[0, nearest])
         return np.vstack([means_m, self.cell_seasons_m[1:]])
 
@@ -110,7 +113,7 @@ def fit_seasons(months: np.ndarray, series: np.ndarray, term_count: int = 5) -> 
 
 
 def _relative_rates(years: np.ndarray, anomalies_m: np.ndarray) -> np.ndarray:
-    """Fit a signal for each month and a rate for each gauge. Long records decide which rate is zero.
+    """Fit a common signal and a rate for each gauge. The rates average zero, weighted by record length.
 
     Without the rates, the network's mean would step whenever a gauge on rising land joins it.
     """
@@ -133,11 +136,11 @@ def _running_mean(series: np.ndarray) -> np.ndarray:
     return _running_sum(series) / np.where(counts >= 0.3 * SLOW_MONTHS, counts, np.nan)
 
 
-def _running_line(series: np.ndarray) -> np.ndarray:
-    """The running mean, except that at the record's ends it follows the slope instead of lagging."""
+def _local_linear_fit(series: np.ndarray) -> np.ndarray:
+    """Local linear regression: like a running mean, but without its lag at the ends of the record."""
     known = np.isfinite(series)
     count, first, second = (_running_sum(known, power) for power in range(3))
-    # The slope of a few years is mostly weather; this damps it, and hardly touches that of five.
+    # A ridge penalty on the slope: it damps a slope fitted to a year or two, and hardly one fitted to five.
     second += SLOW_MONTHS * 24**2 / 12
     with np.errstate(divide="ignore", invalid="ignore"):
         line = (second * _running_sum(series) - first * _running_sum(series, 1)) / (count * second - first**2)

@@ -1,4 +1,4 @@
-"""Blocked cross-validation: neighbouring months are alike, so they are held out together."""
+"""Blocked cross-validation: months are autocorrelated, so consecutive ones are held out together."""
 
 from collections.abc import Iterator
 
@@ -16,7 +16,7 @@ def blocked_folds(count: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
 
 
 def spread_evenly(months: np.ndarray, most: int) -> np.ndarray:
-    """At most so many of the months, alike for all seasons and spread over the years."""
+    """A sample of at most `most` months, stratified by calendar month and spread over the years."""
     if len(months) <= most:
         return months
     by_season = months[np.lexsort((months, months % 12))]

@@ -7,7 +7,7 @@ from scipy.spatial import cKDTree
 from seatri.study.network import Network, Overlap
 from seatri.study.prepare import CELL_COVERAGE
 
-_PULL_CELLS = 0.5  # A corner is drawn to its nearest cell with this weight, which settles those among land.
+_PRIOR_WEIGHT_CELLS = 0.5  # Shrinks a corner towards its nearest cell, for corners with only land around.
 _MONTHS_PER_BATCH = 12
 
 
@@ -19,21 +19,25 @@ def nearest_cells(network: Network, training: Overlap) -> np.ndarray:
 
 
 class MeshFit:
+    """Least squares on the triangles' piecewise linear basis. `corners_m` is (months, stations)."""
+
     def __init__(
         self, network: Network, triangles: np.ndarray, fields_m: np.ndarray, nearest: np.ndarray
     ) -> None:
         cells, corners, weights = network.cell_index.interpolation(triangles)
-        spread = sparse.csr_array(
+        basis = sparse.csr_array(
             (weights.ravel(), (corners.ravel(), np.tile(cells, 3))), (len(nearest), fields_m.shape[1])
         )
         batches = range(0, len(fields_m), _MONTHS_PER_BATCH)
         self._moments = np.hstack(
-            [spread @ fields_m[start : start + _MONTHS_PER_BATCH].T for start in batches]
+            [basis @ fields_m[start : start + _MONTHS_PER_BATCH].T for start in batches]
         ).T
-        self._overlaps = (spread @ spread.T).toarray()
-        pulled = self._overlaps + _PULL_CELLS * np.eye(len(nearest))
-        self.corners_m = np.linalg.solve(pulled, (self._moments + _PULL_CELLS * fields_m[:, nearest]).T).T
+        self._gram = (basis @ basis.T).toarray()
+        regularised = self._gram + _PRIOR_WEIGHT_CELLS * np.eye(len(nearest))
+        self.corners_m = np.linalg.solve(
+            regularised, (self._moments + _PRIOR_WEIGHT_CELLS * fields_m[:, nearest]).T
+        ).T
 
     def loss(self, rows: np.ndarray, corners_m: np.ndarray) -> float:
-        """The squared misfit of these corner heights to the fields of the rows, but for a constant."""
-        return float(((corners_m @ self._overlaps - 2 * self._moments[rows]) * corners_m).sum())
+        """The squared misfit of these corner heights to the fields of the rows, up to a constant."""
+        return float(((corners_m @ self._gram - 2 * self._moments[rows]) * corners_m).sum())

@@ -1,4 +1,4 @@
-"""Ridge regression from whichever gauges report, with less trust in one that disagrees with the others."""
+"""Ridge regression from whichever gauges report, with outlying gauges downweighted."""
 
 import itertools
 from collections.abc import Callable, Iterator
@@ -10,18 +10,18 @@ from scipy.spatial.distance import cdist
 
 from seatri.model.folds import blocked_folds
 from seatri.sphere import EARTH_RADIUS_KM
+from seatri.study.robust import SIGMA_PER_MAD
 
 PENALTIES = tuple(0.00125 * 2.0 ** np.arange(13))  # As shares of a gauge's mean variance.
 REACHES_KM = (np.inf, 4000.0, 2000.0, 1000.0, 500.0)
-_OUTLYING_SPREADS = 2.5
-_SPREAD_PER_MEDIAN = 1.4826
+_OUTLIER_SIGMAS = 2.5
 _FILLING_PENALTY = 0.1
 _TINY_M2 = 1e-12
 
 
 class Penalty(NamedTuple):
     ridge: float
-    reach_km: float  # Covariances fade over this distance; far ones are mostly chance.
+    reach_km: float  # The length scale of the Gaussian taper that localises the covariances.
 
     def describe(self) -> dict[str, str]:
         return {name: f"{value:g}" for name, value in self._asdict().items()}
@@ -31,7 +31,7 @@ class Penalty(NamedTuple):
 class Regression:
     covariance: np.ndarray  # (stations, stations), noise included.
     gain: np.ndarray  # (targets, stations): their covariance with the gauges.
-    usual_surprise: np.ndarray  # Of each gauge; see the function of this name.
+    residual_scale: np.ndarray  # Of each gauge; see `residual_scales`.
     _inverses: dict[bytes, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     def predict(self, anomalies_m: np.ndarray) -> np.ndarray:
@@ -42,18 +42,20 @@ class Regression:
             inverse = self._inverses[members.tobytes()] = np.linalg.inv(
                 self.covariance[np.ix_(members, members)]
             )
-        plain, precision = inverse @ anomalies_m[members], inverse.diagonal()
-        usual_m = self.usual_surprise[members] / np.sqrt(precision)
-        weights, diagonal = plain, precision
+        unweighted, precision = inverse @ anomalies_m[members], inverse.diagonal()
+        sigma_m = self.residual_scale[members] / np.sqrt(precision)
+        weights, diagonal = unweighted, precision
         for _ in range(3):
-            residuals_m = weights / diagonal  # Of each gauge, predicted from the others.
-            storminess = max(1.0, _SPREAD_PER_MEDIAN * float(np.median(np.abs(residuals_m / usual_m))))
-            excess_m2 = residuals_m**2 - (_OUTLYING_SPREADS * storminess * usual_m) ** 2
+            residuals_m = weights / diagonal  # Leave-one-out residuals.
+            month_scale = max(1.0, SIGMA_PER_MAD * float(np.median(np.abs(residuals_m / sigma_m))))
+            excess_m2 = residuals_m**2 - (_OUTLIER_SIGMAS * month_scale * sigma_m) ** 2
             # Woodbury's identity adds that excess to the noise of the few gauges that have one.
-            odd = np.flatnonzero(excess_m2 > 0)
-            update = np.linalg.solve(np.diag(1 / excess_m2[odd]) + inverse[np.ix_(odd, odd)], inverse[odd])
-            weights = plain - update.T @ plain[odd]
-            diagonal = np.maximum(precision - (inverse[odd] * update).sum(axis=0), _TINY_M2)
+            outliers = np.flatnonzero(excess_m2 > 0)
+            update = np.linalg.solve(
+                np.diag(1 / excess_m2[outliers]) + inverse[np.ix_(outliers, outliers)], inverse[outliers]
+            )
+            weights = unweighted - update.T @ unweighted[outliers]
+            diagonal = np.maximum(precision - (inverse[outliers] * update).sum(axis=0), _TINY_M2)
         padded = np.zeros(len(anomalies_m), dtype=self.gain.dtype)
         padded[members] = weights
         return self.gain @ padded
@@ -74,7 +76,7 @@ class Ridge:
 
         rows = np.arange(len(self.filled_m))
         gain = self._gain(rows, targets_m, target_places, penalty.reach_km)
-        return Regression(covariance(rows), gain, usual_surprise(self.filled_m, self._gaps, covariance))
+        return Regression(covariance(rows), gain, residual_scales(self.filled_m, self._gaps, covariance))
 
     def cross_predict(
         self, targets_m: np.ndarray, target_places: np.ndarray, reach_km: float, ridges: tuple[float, ...]
@@ -117,7 +119,7 @@ class Ridge:
 
 
 def fill_gaps(anomalies_m: np.ndarray) -> np.ndarray:
-    """Each gap becomes what the month's other gauges predict. Zeros would understate the covariances."""
+    """Impute gaps by iterated regression on the month's other gauges. Zeros would understate covariances."""
     gaps, filled_m = np.isnan(anomalies_m), np.nan_to_num(anomalies_m)
     for _ in range(4 * gaps.any()):
         covariance = filled_m.T @ filled_m / len(filled_m)
@@ -129,10 +131,10 @@ def fill_gaps(anomalies_m: np.ndarray) -> np.ndarray:
     return filled_m
 
 
-def usual_surprise(
+def residual_scales(
     filled_m: np.ndarray, gaps: np.ndarray, covariance: Callable[[np.ndarray], np.ndarray]
 ) -> np.ndarray:
-    """How far each gauge lies from what the others predict, in units of what `covariance(rows)` expects."""
+    """The cross-validated RMS of each gauge's leave-one-out residual, standardised by `covariance(rows)`."""
     squares = np.zeros(filled_m.shape)
     for rows, held in blocked_folds(len(filled_m)):
         precision = np.linalg.inv(covariance(rows))

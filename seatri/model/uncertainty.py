@@ -16,8 +16,8 @@ from seatri.study.network import Overlap
 _MOST_MONTHS, _MOST_THINNED_MONTHS = 120, 36
 _MOST_RESIDUALS = 10_000_000  # On a fine grid, fewer months are scored.
 _THINNED_SHARES = (0.6, 0.3, 0.1)
-_PRIOR_MONTHS = 3  # A cell that was seldom inside the hull leans on the mean of all.
-_LEAST_GROWTH = 0.05  # The variance grows at least as this power of one over the number of gauges.
+_PRIOR_MONTHS = 3  # The weight with which each cell's variance is shrunk towards the mean of all cells.
+_LEAST_EXPONENT = 0.05  # The variance grows at least as this power of one over the number of gauges.
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +54,7 @@ class _Trial(NamedTuple):
 
 def estimate_uncertainty(training: Overlap, learn: Callable[[Overlap], Estimator]) -> Uncertainty | None:
     """None if the training months are too few."""
-    trials = list(_try_held_out(training, learn)) if len(training.months) >= LEAST_MONTHS else []
+    trials = list(_cross_validate(training, learn)) if len(training.months) >= LEAST_MONTHS else []
     whole = [trial for trial in trials if trial.share == 1]
     if not whole:
         return None
@@ -64,7 +64,7 @@ def estimate_uncertainty(training: Overlap, learn: Callable[[Overlap], Estimator
     return Uncertainty(variances_m2 + _slow_variances(whole), seasons, counts, factors)
 
 
-def _try_held_out(training: Overlap, learn: Callable[[Overlap], Estimator]) -> Iterator[_Trial]:
+def _cross_validate(training: Overlap, learn: Callable[[Overlap], Estimator]) -> Iterator[_Trial]:
     affordable = _MOST_RESIDUALS // training.fields_m.shape[1]
     tested = spread_evenly(training.months, int(np.clip(affordable, LEAST_MONTHS, _MOST_MONTHS)))
     thinned = spread_evenly(tested, min(_MOST_THINNED_MONTHS, len(tested) // 2))
@@ -94,7 +94,7 @@ def _cell_variances(trials: list[_Trial]) -> np.ndarray:
 
 
 def _slow_variances(trials: list[_Trial]) -> np.ndarray:
-    """How the blocks' mean residuals vary. The datum hides this while training; other years have it."""
+    """The variance of the folds' mean residuals: slow error that the datum tie hides in training years."""
     means_m = []
     for fold in {trial.fold for trial in trials}:
         sums_m, counts = _sum_and_count([trial.residuals_m for trial in trials if trial.fold == fold])
@@ -103,7 +103,7 @@ def _slow_variances(trials: list[_Trial]) -> np.ndarray:
 
 
 def _season_factors(trials: list[_Trial], variances_m2: np.ndarray) -> np.ndarray:
-    """One annual harmonic in the logarithm."""
+    """A variance factor for each calendar month, from an annual harmonic fitted to the log variance."""
     season = np.array([trial.month % 12 for trial in trials])
     ratios = np.maximum([np.nanmean(trial.residuals_m**2 / variances_m2) for trial in trials], 1e-9)
     terms = calendar.seasonal_terms(np.arange(12))[:, :3]
@@ -113,14 +113,14 @@ def _season_factors(trials: list[_Trial], variances_m2: np.ndarray) -> np.ndarra
 
 
 def _count_factors(trials: list[_Trial], variances_m2: np.ndarray, station_count: int) -> np.ndarray:
-    """Gauge counts and their factors: each thinned map against the whole one, on the cells that both have."""
+    """Gauge counts and their variance factors, from maps with gauges withheld against maps with all."""
     whole = {trial.month: trial for trial in trials if trial.share == 1}
     usual = float(np.mean([trial.gauge_count for trial in whole.values()]))
-    factors = {station_count + 1.0: (usual / (station_count + 1)) ** _LEAST_GROWTH, usual: 1.0}
+    factors = {station_count + 1.0: (usual / (station_count + 1)) ** _LEAST_EXPONENT, usual: 1.0}
 
     def add(count: float, measured: float) -> None:
         if count < (above := min(factors)):
-            factors[count] = max(measured, factors[above] * (above / count) ** _LEAST_GROWTH)
+            factors[count] = max(measured, factors[above] * (above / count) ** _LEAST_EXPONENT)
 
     for share in _THINNED_SHARES:
         if thinned := [trial for trial in trials if trial.share == share and trial.month in whole]:

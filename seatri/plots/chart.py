@@ -45,7 +45,7 @@ def _aspect(network: Network) -> float:
 
 
 class Chart:
-    """Land is where the altimetry never has a value."""
+    """A map panel of a network. Land is drawn where the altimetry never has a value."""
 
     def __init__(self, axes: Axes, network: Network, title: str = "") -> None:
         self._axes: Any = axes
@@ -54,7 +54,7 @@ class Chart:
         self._grid = _cell_edges(network.grid_longitude), _cell_edges(network.grid_latitude)
         self._longitude = sphere.eastward_from(network.grid_longitude.mean() - 180, network.longitude)
         axes.pcolorfast(*self._grid, np.ma.masked_array(np.ones(network.sea.shape), network.sea), cmap=_LAND)
-        self._frame()
+        self._set_limits()
         axes.set_title(title)
         axes.set_aspect(_aspect(network))
         for axis, label in ((axes.xaxis, _longitude_label), (axes.yaxis, _latitude_label)):
@@ -65,7 +65,7 @@ class Chart:
         """`values` are on the network's cells, or on its whole grid."""
         grid = self._network.to_grid(values) if values.ndim == 1 else values
         self._axes.pcolorfast(*self._grid, np.ma.masked_invalid(grid), norm=scale.norm, cmap=scale.cmap)
-        self._frame()
+        self._set_limits()
 
     def triangles(self, triangles: np.ndarray, colour: str = "0.15") -> None:
         edges = np.unique(np.sort(triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)), axis=0)
@@ -89,7 +89,7 @@ class Chart:
         )
 
     def station_ids(self) -> None:
-        """Each goes to the first free side of its station; in a crowd, some are left out."""
+        """Label each station on its first free side; labels that would overlap are left out."""
         if self._crowded:
             return
         (west, east), (south, north) = self._axes.get_xlim(), self._axes.get_ylim()
@@ -111,7 +111,7 @@ class Chart:
                     )
                     break
 
-    def _frame(self) -> None:
+    def _set_limits(self) -> None:
         longitude, latitude = (
             np.append(self._grid[0], self._longitude),
             np.append(self._grid[1], self._network.latitude),

@@ -13,7 +13,7 @@ from seatri.plots.page import COLOURS, Page
 
 
 def plot_quality(page: Page, curves: Mapping[str, pd.DataFrame]) -> None:
-    """q over all spans, where there are any between the whole years, and over whole years."""
+    """q against the span: a panel of whole years, and one of all spans if there are others."""
     has_all_spans = any((curve["span_months"] % 12).any() for curve in curves.values())
     title = f"Variance against Delaunay's by span between training and target, with {CONFIDENCE:.0%} bands"
     with page.figure(title, 8, 3.6 + 3 * has_all_spans) as figure:

@@ -64,7 +64,7 @@ def plot_reconstructions(page: Page, network: Network, months: list[Comparison],
     with page.figure(title, *_grid_inches(network, 2, len(months))) as figure:
         grid = _panels(figure, 2, len(months))
         for column, month in zip(grid.T, months, strict=True):
-            for axes, (name, surface) in zip(column, _both(month), strict=True):
+            for axes, (name, surface) in zip(column, _named_surfaces(month), strict=True):
                 chart = Chart(axes, network, f"{month.label}, {name}")
                 chart.field(CM_PER_M * surface.values_m, scale)
                 chart.triangles(surface.triangles)
@@ -75,14 +75,14 @@ def plot_reconstructions(page: Page, network: Network, months: list[Comparison],
 def plot_misfits(page: Page, network: Network, months: list[Comparison], title: str) -> None:
     """Squared misfits of the learned and of Delaunay's surface, and their difference."""
     squares = np.array(
-        [[CM2_PER_M2 * (s.values_m - m.altimetry_m) ** 2 for _, s in _both(m)] for m in months]
+        [[CM2_PER_M2 * (s.values_m - m.altimetry_m) ** 2 for _, s in _named_surfaces(m)] for m in months]
     )
     differences = squares[:, 0] - squares[:, 1]
     scale, difference_scale = positive_scale(squares), signed_scale(differences)
     with page.figure(title, *_grid_inches(network, 3, len(months))) as figure:
         grid = _panels(figure, 3, len(months))
         for column, month, pair, difference in zip(grid.T, months, squares, differences, strict=True):
-            for axes, (name, surface), square in zip(column, _both(month), pair, strict=False):
+            for axes, (name, surface), square in zip(column, _named_surfaces(month), pair, strict=False):
                 chart = Chart(axes, network, f"{month.label}, {name}")
                 chart.field(square, scale)
                 chart.triangles(surface.triangles, "0.85")
@@ -106,7 +106,7 @@ def plot_skill(page: Page, network: Network, skill_percent: dict[str, np.ndarray
         figure.colorbar(scale, ax=grid, label="Share of Delaunay's squared misfit removed (%)", extend="min")
 
 
-def _both(month: Comparison) -> tuple[tuple[str, Surface], ...]:
+def _named_surfaces(month: Comparison) -> tuple[tuple[str, Surface], ...]:
     return ("learned", month.learned), ("Delaunay", month.delaunay)
 
 

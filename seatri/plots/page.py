@@ -1,4 +1,4 @@
-"""The page that every figure is drawn on."""
+"""The style, title and file of a figure."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

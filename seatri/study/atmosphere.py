@@ -1,4 +1,4 @@
-"""The sea's response to the atmosphere at the stations, from grids of it or of pressure."""
+"""The sea's response to the atmosphere at the stations, from grids of DAC or of sea level pressure."""
 
 import numpy as np
 import xarray as xr
@@ -9,7 +9,7 @@ from seatri.io.altimetry import read_months
 # The inverse barometer of the Aviso and PO.DAAC handbooks. The datum absorbs the reference pressure.
 _METRES_PER_HECTOPASCAL = -0.009948
 _REFERENCE_HECTOPASCALS = 1013.3
-_REACH = np.arange(-2, 4)  # Rows and columns round a station, for grids that have no values on land.
+_STENCIL = np.arange(-2, 4)  # Rows and columns round a station, for grids that have no values on land.
 
 
 def inverse_barometer_m(pressure_hpa: np.ndarray) -> np.ndarray:
@@ -50,9 +50,9 @@ def sample_grids(
 
 
 def _neighbours(axis: np.ndarray, places: np.ndarray, closed: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Indices and weights along one axis. The outer ones weigh so little that they only fill in."""
+    """Indices and weights along one axis. The outer weights are tiny: they matter only beside land."""
     position = np.interp(places, axis, np.arange(len(axis)))
-    indices = np.floor(position).astype(int)[:, None] + _REACH
+    indices = np.floor(position).astype(int)[:, None] + _STENCIL
     distance = np.abs(indices - position[:, None])
     weights = np.maximum(1 - distance, 1e-9 * np.exp(-2 * distance))
     if closed:

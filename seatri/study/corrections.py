@@ -1,7 +1,7 @@
-"""Correcting gauges, and the record of it that they carry.
+"""Correcting gauges for the atmosphere and for glacial isostatic adjustment.
 
-The record is in coordinates, which outlast selection and arithmetic: `dac`, `pressure` or `gia` names the
-file, `gia_mm_per_year` holds the rates, and `month_corrected` and `station_corrected` say where it reached.
+Corrections are recorded in coordinates, which survive selection and arithmetic: `dac`, `pressure` or `gia`
+names the file, `gia_mm_per_year` holds the rates, and `month_corrected` and `station_corrected` the coverage.
 """
 
 import logging
@@ -112,7 +112,7 @@ def check_corrected(gauges: xr.Dataset, months: np.ndarray, key: str) -> None:
 
 
 def warn_of_uncorrected_stations(gauges: xr.Dataset, among: np.ndarray) -> np.ndarray:
-    """Returns the mask `among` without them."""
+    """Returns the mask `among` without the stations that a correction does not cover."""
     if "station_corrected" not in gauges.coords:
         return among
     lacking = among & ~gauges["station_corrected"].values

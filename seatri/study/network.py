@@ -21,7 +21,7 @@ class Network:
     longitude: np.ndarray
     latitude: np.ndarray
     offsets_m: np.ndarray  # Added to a raw height, they tie it to the altimetry's datum.
-    gia_mm_per_year: np.ndarray  # Removed from the heights before that; zeros if none was.
+    gia_mm_per_year: np.ndarray  # Removed before the offsets were computed; zeros if uncorrected.
     projection: str
     grid_longitude: np.ndarray
     grid_latitude: np.ndarray
@@ -75,7 +75,7 @@ class Network:
     def read_fields(self, altimetry: xr.DataArray, months: np.ndarray) -> np.ndarray:
         """(months, cells) in metres. Single precision holds the products' 0.1 mm and halves the memory.
 
-        A cell's months lie together, as costs are summed, so that no copy is needed for that.
+        The array is column-major, which lets `CostTable` use it without a copy.
         """
         fields_m = np.empty((len(months), len(self.cells)), dtype=np.float32, order="F")
         for row, values in enumerate(read_months(self.window(altimetry), months, "Reading altimetry")):
@@ -97,7 +97,7 @@ class Overlap:
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """All that is known of a network's gauges."""
+    """The full records of a network's gauges, also outside the altimetry's years."""
 
     months: np.ndarray  # Consecutive.
     heights_m: np.ndarray  # (months, stations), tied to the altimetry's datum.

@@ -34,7 +34,7 @@ def triangles_geojson(network: Network, triangles: np.ndarray, about: dict[str, 
 
 
 def _outline(network: Network, corners: np.ndarray) -> shapely.Geometry:
-    """The three corners. On the sphere or across the date line, its traced outline, cut at 180 degrees."""
+    """A triangle's polygon. On the sphere or across the date line, it is densified and cut at 180°."""
     if network.projection != SPHERE and np.ptp(network.longitude[corners]) < 180:
         polygon = shapely.Polygon(np.column_stack([network.longitude[corners], network.latitude[corners]]))
         return shapely.geometry.polygon.orient(polygon)

@@ -28,7 +28,7 @@ _FAR_FROM_SEA_KM = 200.0
 def build_network(
     stations: xr.Dataset, altimetry: xr.DataArray, region: Region, baseline: np.ndarray, used: np.ndarray
 ) -> Network:
-    """`used` are further months whose cells count as sea."""
+    """A cell counts as sea if it has altimetry in some month of `baseline` or `used`."""
     ids = stations["station"].values.astype(str)
     longitude, latitude = stations["longitude"].values, stations["latitude"].values
     projection = define_projection(str(region.projection), longitude, latitude)
@@ -43,19 +43,19 @@ def build_network(
     )
 
     all_longitudes, all_latitudes = _flat_coordinates(altimetry)
-    inside = _inside(geometry, hull, project(projection, all_longitudes, all_latitudes))
+    inside = _inside_hull(geometry, hull, project(projection, all_longitudes, all_latitudes))
     if len(inside) == 0:
         raise no_sea
     spread = np.append(longitude, all_longitudes[inside]), np.append(latitude, all_latitudes[inside])
     window = window_around(altimetry, *spread, _MARGIN_KM)
     mean_m, covered, sea = _baseline_statistics(window, baseline, np.setdiff1d(used, baseline))
     cell_longitude, cell_latitude = _flat_coordinates(window)
-    cells = _inside(geometry, hull, project(projection, cell_longitude, cell_latitude))
+    cells = _inside_hull(geometry, hull, project(projection, cell_longitude, cell_latitude))
     cells = cells[sea[cells] & region.in_polygon(cell_longitude[cells], cell_latitude[cells])]
     if len(cells) == 0 or not covered.any():
         raise no_sea
 
-    sea_mean_m, distance_km = _nearest(window, mean_m, covered, projection, stations)
+    sea_mean_m, distance_km = _nearest_cell_mean(window, mean_m, covered, projection, stations)
     for station in np.flatnonzero(distance_km > 0.8 * _MARGIN_KM):
         # Its nearest cell may lie beyond the window.
         one = stations.isel(station=[station])
@@ -63,7 +63,7 @@ def build_network(
             altimetry, longitude[[station]], latitude[[station]], 1.25 * distance_km[station]
         )
         wider_mean_m, wider_covered, _ = _baseline_statistics(wider, baseline, baseline[:0])
-        (sea_mean_m[station],), (distance_km[station],) = _nearest(
+        (sea_mean_m[station],), (distance_km[station],) = _nearest_cell_mean(
             wider, wider_mean_m, wider_covered, projection, one
         )
     if (far := distance_km > _FAR_FROM_SEA_KM).any():
@@ -118,7 +118,7 @@ def _flat_coordinates(grids: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
     return longitude.ravel().astype(float), latitude.ravel().astype(float)
 
 
-def _inside(geometry: Geometry, triangles: np.ndarray, points: np.ndarray) -> np.ndarray:
+def _inside_hull(geometry: Geometry, triangles: np.ndarray, points: np.ndarray) -> np.ndarray:
     shown = np.flatnonzero(np.isfinite(points).all(axis=1))
     return shown[CellIndex(geometry, points[shown]).interpolation(triangles).cell]
 
@@ -139,7 +139,7 @@ def _baseline_statistics(
     return sums_m / np.maximum(counts, 1), counts > CELL_COVERAGE * len(baseline) + 1e-9, sea
 
 
-def _nearest(
+def _nearest_cell_mean(
     window: xr.DataArray, mean_m: np.ndarray, covered: np.ndarray, projection: str, stations: xr.Dataset
 ) -> tuple[np.ndarray, np.ndarray]:
     """Baseline mean of, and distance in km to, each station's nearest covered cell."""

@@ -11,20 +11,20 @@ from seatri import months as calendar
 from seatri import sphere
 from seatri.errors import name_some
 from seatri.io.gauges.dataset import gauge_months, heights_of
+from seatri.study.robust import SIGMA_PER_MAD
 
 log = logging.getLogger(__name__)
 
 _NEIGHBOURS, _NEIGHBOURHOOD_KM = 6, 500
 _WINDOW = 12  # Values on each side of a jump.
 _LEAST_SPIKE_M, _LEAST_JUMP_M, _LEAST_LONE_JUMP_M = 1.0, 0.2, 0.25
-_SPIKE_SPREADS, _JUMP_SPREADS = 10, 3
-_SPREAD_PER_MEDIAN = 1.4826
+_SPIKE_SIGMAS, _JUMP_SIGMAS = 10, 3
 
 
 def screen_gauges(gauges: xr.Dataset) -> None:
     ids, months = gauges["station"].values.astype(str), np.sort(gauge_months(gauges))
     heights_m = pd.DataFrame(heights_of(gauges, ids, months), months)
-    # The seasons come from differences to a running median, which a jump hardly bends.
+    # The seasonal cycle is estimated about a running median, which is robust to datum jumps.
     by_season = (heights_m - heights_m.rolling(_WINDOW + 1, center=True, min_periods=1).median()).groupby(
         months % 12
     )
@@ -38,7 +38,7 @@ def screen_gauges(gauges: xr.Dataset) -> None:
         own_m = anomalies_m[at].dropna()
         deviations_m = own_m - own_m.rolling(2 * _WINDOW + 1, center=True, min_periods=1).median()
         spiking = deviations_m.abs() > max(
-            _LEAST_SPIKE_M, _SPIKE_SPREADS * _SPREAD_PER_MEDIAN * deviations_m.abs().median()
+            _LEAST_SPIKE_M, _SPIKE_SIGMAS * SIGMA_PER_MAD * deviations_m.abs().median()
         )
         spikes += _describe(station, list(deviations_m[spiking].items()))
         others_m = anomalies_m[[other for other in neighbours[at] if other not in (at, len(ids))]]
@@ -53,7 +53,7 @@ def screen_gauges(gauges: xr.Dataset) -> None:
 
 
 def _describe(station: str, events: list[tuple[int, float]]) -> list[str]:
-    """The largest first."""
+    """A station's events for a warning, the largest first."""
     events = sorted(events, key=lambda event: -abs(event[1]))
     texts = [f"{calendar.label(month)} ({size_m:+.2f} m)" for month, size_m in events]
     return [f"station {station} in {name_some(texts, 3)}"] if texts else []
@@ -68,17 +68,17 @@ def _jumps(own_m: pd.Series, others_m: pd.DataFrame) -> list[tuple[int, float]]:
         return []
     others_m = others_m.loc[own_m.index]
     shared_m = others_m.median(axis=1).where(others_m.count(axis=1) >= 3)
-    has_company = shared_m.notna().rolling(2 * _WINDOW, center=True, min_periods=1).min() > 0
+    has_neighbours = shared_m.notna().rolling(2 * _WINDOW, center=True, min_periods=1).min() > 0
     relative_m = own_m - shared_m
-    steps_m = _steps(relative_m).where(has_company, steps_m).where(steps_m.abs() > _LEAST_JUMP_M / 2)
+    steps_m = _steps(relative_m).where(has_neighbours, steps_m).where(steps_m.abs() > _LEAST_JUMP_M / 2)
     least_m = np.where(
-        has_company, _least_step(relative_m, _LEAST_JUMP_M), _least_step(own_m, _LEAST_LONE_JUMP_M)
+        has_neighbours, _jump_threshold(relative_m, _LEAST_JUMP_M), _jump_threshold(own_m, _LEAST_LONE_JUMP_M)
     )
     suspect = np.flatnonzero(steps_m.abs() > least_m)
     found = []
     for run in np.split(suspect, np.flatnonzero(np.diff(suspect) > _WINDOW) + 1) if len(suspect) else []:
-        values_m = (relative_m if has_company.iloc[run].all() else own_m).to_numpy()
-        # Medians find that there is a step; means find where.
+        values_m = (relative_m if has_neighbours.iloc[run].all() else own_m).to_numpy()
+        # The medians detect a step; the difference of means locates it.
         contrasts_m = [
             values_m[at : at + _WINDOW // 2].mean() - values_m[max(at - _WINDOW // 2, 0) : at].mean()
             for at in run
@@ -96,6 +96,6 @@ def _steps(series_m: pd.Series) -> pd.Series:
     return after_m - series_m.rolling(_WINDOW, min_periods=_WINDOW // 2).median().shift()
 
 
-def _least_step(series_m: pd.Series, floor_m: float) -> float:
-    monthly_spread_m = _SPREAD_PER_MEDIAN * series_m.diff().abs().median() / np.sqrt(2)
-    return float(np.fmax(floor_m, _JUMP_SPREADS * monthly_spread_m))
+def _jump_threshold(series_m: pd.Series, floor_m: float) -> float:
+    monthly_sigma_m = SIGMA_PER_MAD * series_m.diff().abs().median() / np.sqrt(2)
+    return float(np.fmax(floor_m, _JUMP_SIGMAS * monthly_sigma_m))

@@ -77,16 +77,16 @@ def synthetic_sea(seed: int = 0) -> tuple[xr.Dataset, xr.DataArray]:
     gauges = _gauges(random, months, places, level_m[:, rows, columns])
 
     observed = months >= 12 * _ALTIMETRY_YEARS[0]
-    seen_m = level_m[observed] + random.normal(0, 0.008, level_m[observed].shape)
+    altimetry_m = level_m[observed] + random.normal(0, 0.008, level_m[observed].shape)
     coasts = [
         shapely.Polygon([*c, *i]) for c, i in zip((_BRITAIN, _CONTINENT, _NORWAY), _INLAND, strict=True)
     ]
     land = shapely.union_all([*coasts, shapely.Point(_SHETLAND).buffer(0.2)])
-    seen_m[:, shapely.contains_xy(land, *np.meshgrid(longitude, latitude))] = np.nan
+    altimetry_m[:, shapely.contains_xy(land, *np.meshgrid(longitude, latitude))] = np.nan
     inshore = shapely.contains_xy(land.buffer(0.1), *np.meshgrid(longitude, latitude))
-    seen_m[inshore & (random.random(seen_m.shape) < 0.002)] = np.nan
+    altimetry_m[inshore & (random.random(altimetry_m.shape) < 0.002)] = np.nan
     altimetry = xr.DataArray(
-        seen_m,
+        altimetry_m,
         coords={"time": calendar.to_dates(months[observed]), "latitude": latitude, "longitude": longitude},
         name="sla",
         attrs={"units": "m", "source": SOURCE, "credit": "", "synthetic": 1},
@@ -98,8 +98,10 @@ def _sea_level(random: np.random.Generator, months: np.ndarray, x: np.ndarray, y
     years = calendar.to_years(months)[:, None, None]
     storminess = 1 + 0.5 * np.cos(2 * np.pi * years)
 
-    def weather(memory: float) -> np.ndarray:
-        return lfilter([np.sqrt(1 - memory**2)], [1, -memory], random.normal(size=len(months)))[:, None, None]
+    def red_noise(autocorrelation: float) -> np.ndarray:
+        return lfilter(
+            [np.sqrt(1 - autocorrelation**2)], [1, -autocorrelation], random.normal(size=len(months))
+        )[:, None, None]
 
     bight = np.exp(-(((x - 8.5) / 4) ** 2) - ((y - 54.5) / 2.2) ** 2)
     trench = np.exp(-(((x - 8) / 4) ** 2) - ((y - 59.5) / 1.5) ** 2)
@@ -107,9 +109,9 @@ def _sea_level(random: np.random.Generator, months: np.ndarray, x: np.ndarray, y
     return (
         TREND_M_PER_YEAR * (years - 2004)
         + (0.05 + 0.04 * bight + 0.04 * trench) * np.cos(2 * np.pi * (years - 0.82 - 0.08 * bight))
-        + storminess * (0.02 + 0.09 * bight) * weather(0.2)
-        + 0.04 * trench * weather(0.5)
-        + 0.005 * (y - 56) * storminess * weather(0.1)
+        + storminess * (0.02 + 0.09 * bight) * red_noise(0.2)
+        + 0.04 * trench * red_noise(0.5)
+        + 0.005 * (y - 56) * storminess * red_noise(0.1)
         + 0.012 * eddies / eddies.std()
     )
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import ConvexHull, Delaunay, QhullError, cKDTree
 
-from seatri.triangulation.circles import Sightings, join, scan_edges
+from seatri.triangulation.circles import EdgeTriangles, join, scan_edges
 from seatri.triangulation.geometry import Geometry, NoTriangleError, cross, sorted_unique
 from seatri.triangulation.limits import check_size
 
@@ -48,7 +48,7 @@ def find_candidates(geometry: Geometry, k: float) -> Candidates:
 
 
 def _empty_triangles(keys: np.ndarray, order: np.ndarray, beyond: np.ndarray, count: int) -> Candidates:
-    """Keep what was seen from all three edges, and whose circle holds points only beyond those edges."""
+    """Keep the triangles found from all three edges that have no point inside them."""
     by_key = np.argsort(keys)
     keys, beyond = keys[by_key], beyond[by_key]
     start = np.flatnonzero(keys[:-2] == keys[2:])
@@ -81,13 +81,13 @@ def _seed_edges(geometry: Geometry, k: int) -> np.ndarray:
     return sorted_unique(np.concatenate(seeds))
 
 
-def _scan(geometry: Geometry, edges: np.ndarray, k: int) -> Iterator[Sightings]:
+def _scan(geometry: Geometry, edges: np.ndarray, k: int) -> Iterator[EdgeTriangles]:
     """Scan edges against their neighbourhood where that provably suffices, else against all points."""
     waiting = np.arange(len(edges))
     neighbours = _NEIGHBOURS_PER_ORDER * (k + 2)
     while 4 * neighbours < len(geometry) and len(waiting):
         tree = cKDTree(geometry.scaled)
-        waiting = waiting[cKDTree(geometry.scaled[edges[waiting, 0]]).indices]  # Near edges side by side.
+        waiting = waiting[cKDTree(geometry.scaled[edges[waiting, 0]]).indices]  # Spatial order.
         unsettled = []
         for patch in np.array_split(waiting, -(-len(waiting) // _EDGES_PER_PATCH)):
             found, settled = _scan_patch(geometry, tree, edges[patch], neighbours, k)
@@ -103,7 +103,7 @@ def _scan(geometry: Geometry, edges: np.ndarray, k: int) -> Iterator[Sightings]:
 
 def _scan_patch(
     geometry: Geometry, tree: cKDTree, edges: np.ndarray, neighbours: int, k: int
-) -> tuple[Sightings, np.ndarray]:
+) -> tuple[EdgeTriangles, np.ndarray]:
     """Scan against the points of one ball. An edge is settled if its widest circles stay inside the ball."""
     a, b = geometry.scaled[edges[:, :1]], geometry.scaled[edges[:, 1:]]
     centre = a.mean(axis=(0, 1))
@@ -117,4 +117,4 @@ def _scan_patch(
         diameter = ab * ac * bc / twice_area
     inside = (last >= 0) & (twice_area > 1e-11) & (offset + 1.01 * diameter < distances[-1])
     settled = inside.all(axis=1)
-    return Sightings(*(field[settled[found.edge]] for field in found)), settled
+    return EdgeTriangles(*(field[settled[found.edge]] for field in found)), settled

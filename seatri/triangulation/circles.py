@@ -16,8 +16,8 @@ from seatri.triangulation.geometry import DETERMINANT_ERROR, Geometry, cross
 _POWER_ERROR = 3e-14  # Bounds the rounding error of (p - a)·(p - b).
 
 
-class Sightings(NamedTuple):
-    """Triangles of order at most k, each as seen from one of its edges."""
+class EdgeTriangles(NamedTuple):
+    """Triangles of order at most k, listed once for each scanned edge that they have."""
 
     edge: np.ndarray  # Row in the scanned edges.
     apex: np.ndarray
@@ -28,12 +28,12 @@ class Sightings(NamedTuple):
 
 def scan_edges(
     geometry: Geometry, edges: np.ndarray, columns: np.ndarray, k: int
-) -> tuple[Sightings, np.ndarray]:
+) -> tuple[EdgeTriangles, np.ndarray]:
     """Find the triangles on each edge, among the sorted point indices `columns`.
 
-    An edge has no sightings if no triangulation of order k can hold it: that is so when it passes through
+    An edge gets no triangles if no triangulation of order k can hold it: that is so when it passes through
     a point, or when the first circle on either side holds more than k points.
-    Also returns, for each edge, the last point that mattered on its left and on its right (-1: all did).
+    Also returns, for each edge, the point of the widest circle tried on each side (-1: too few points).
     """
     rows = np.arange(len(edges))[:, None]
     points, a, b = geometry.scaled[columns], geometry.scaled[edges[:, 0]], geometry.scaled[edges[:, 1]]
@@ -72,7 +72,7 @@ def scan_edges(
     edge, rank = np.nonzero(real & (order <= k) & ~(useless | doubtful)[:, None])
     left = on_left[edge, rank]
     apex = columns[nearest[(~left).astype(np.intp), edge, by_parameter[edge, rank] % kept]]
-    found = [Sightings(edge, apex, left, order[edge, rank], beyond[edge, rank])]
+    found = [EdgeTriangles(edge, apex, left, order[edge, rank], beyond[edge, rank])]
 
     for row in np.flatnonzero(doubtful):
         shortlist = columns[_shortlist(reach[row], side[row], power_error[row, 0], ends[row], k)]
@@ -82,10 +82,10 @@ def scan_edges(
     return join(found), np.where(bounded, columns[last], -1).T
 
 
-def join(parts: list[Sightings]) -> Sightings:
+def join(parts: list[EdgeTriangles]) -> EdgeTriangles:
     if len(parts) == 1:
         return parts[0]
-    return Sightings(*(np.concatenate(field) for field in zip(*parts, strict=True)))
+    return EdgeTriangles(*(np.concatenate(field) for field in zip(*parts, strict=True)))
 
 
 def _first_on_each_side(reach: np.ndarray, side: np.ndarray, kept: int) -> tuple[np.ndarray, np.ndarray]:
@@ -114,7 +114,9 @@ def _shortlist(
     return wanted
 
 
-def _scan_exactly(geometry: Geometry, row: int, edge: np.ndarray, others: np.ndarray, k: int) -> Sightings:
+def _scan_exactly(
+    geometry: Geometry, row: int, edge: np.ndarray, others: np.ndarray, k: int
+) -> EdgeTriangles:
     a, b = geometry.integers[edge]
     points = geometry.integers[others]
     normal = cross(a, b)
@@ -140,4 +142,4 @@ def _scan_exactly(geometry: Geometry, row: int, edge: np.ndarray, others: np.nda
         if order <= k:
             found.append((row, apex, on_left, order, beyond))
     table = np.array([] if useless else found, dtype=np.int64).reshape(-1, 5).T
-    return Sightings(table[0], table[1], table[2] == 1, table[3], table[4])
+    return EdgeTriangles(table[0], table[1], table[2] == 1, table[3], table[4])

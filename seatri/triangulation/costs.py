@@ -6,9 +6,9 @@ from seatri.triangulation.cover import CellIndex
 from seatri.triangulation.geometry import triangle_keys
 
 _VALUES_PER_BATCH = 200_000
-_MOST_SUMS = 40_000_000  # Beyond this, the table starts afresh.
+_MOST_SUMS = 40_000_000  # Beyond this, the cache is emptied.
 # A cell on an edge is shared by the triangles on both sides. One on a corner, and the outer half of one
-# on the hull, costs the same in every triangulation, so no triangle needs to bear it.
+# on the hull, costs the same in every triangulation, so it is charged to no triangle.
 _SHARE = np.array([1.0, 0.5, 0.0])
 
 

@@ -36,7 +36,7 @@ class Interpolation(NamedTuple):
 
 
 class CellIndex:
-    """The cells (reference points) that belong with one set of points."""
+    """Point location: finds the cells (reference points) in triangles on one set of points."""
 
     def __init__(self, geometry: Geometry, cell_points: np.ndarray) -> None:
         self.geometry = geometry
@@ -67,7 +67,7 @@ class CellIndex:
         weights = np.empty((3, len(self)))
         for cover in self.cover(triangles):
             owner[cover.cell] = cover.triangle
-            # Where two triangles of a batch share a cell, only the one that won may write its weights.
+            # Where two triangles of a batch share a cell, only its owner writes the weights.
             won = owner[cover.cell] == cover.triangle
             weights[:, cover.cell[won]] = cover.weights[:, won]
         cell = np.flatnonzero(owner >= 0)

@@ -47,7 +47,7 @@ def as_vectors(points: np.ndarray) -> np.ndarray:
 class Geometry:
     """The points to be triangulated."""
 
-    vectors: np.ndarray  # As given: these define every predicate.
+    vectors: np.ndarray  # Unscaled; the exact predicates use these.
     origin: np.ndarray
     extent: np.ndarray
     spherical: bool

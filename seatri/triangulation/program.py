@@ -14,10 +14,10 @@ from seatri.triangulation.scip import LinearProgram, optimise
 _INTEGRALITY = 1e-6
 _DUAL_TOLERANCE = 1e-8
 _DEVEX_PRICING = 6
-# With so many candidates, the last basis is a worse start for new costs than none.
+# Above this, warm-starting the simplex from the previous basis is slower than starting cold.
 _CANDIDATES_PER_POINT_FOR_COLD_START = 20
 _POINTS_WORTH_PRESOLVING = 2000
-_FIRST_MARGIN = 0.002  # Of the bound; most optima lie closer to it.
+_FIRST_MARGIN = 0.002  # As a share of the LP bound; most integer optima lie within it.
 _MARGIN_SLACK = 1e-3  # Covers the tolerance of the reduced costs.
 
 
@@ -36,8 +36,8 @@ class Program:
 
     An inner edge has as many triangles on its left as on its right, and a hull edge has one.
     The closed sphere has no hull, and one more equation says that it is covered once. That is the same as
-    having 2n - 4 triangles; it is stated for one spot, since a dense row slows the simplex twentyfold.
-    The relaxation is nearly always integral, so branch and bound runs only when it is not.
+    having 2n - 4 triangles; it is stated at one probe point, as a dense row slows the simplex twentyfold.
+    The LP relaxation is nearly always integral, so branch and bound runs only when it is not.
     """
 
     def __init__(self, triangles: np.ndarray, geometry: Geometry) -> None:
@@ -50,9 +50,9 @@ class Program:
         has_side = np.zeros((2, len(edges)))
         has_side[(tails > heads).astype(np.intp), self._rows] = 1
         self._sums = has_side[0] - has_side[1]
-        self._over_spot = np.zeros(len(triangles), dtype=bool)
+        self._covers_probe = np.zeros(len(triangles), dtype=bool)
         if not self._sums.any():
-            self._over_spot = _over_one_spot(triangles, geometry)
+            self._covers_probe = _covering_probe(triangles, geometry)
         self._starts_cold = len(triangles) > _CANDIDATES_PER_POINT_FOR_COLD_START * point_count
         self._presolves = point_count > _POINTS_WORTH_PRESOLVING
         self._relaxation: LinearProgram | None = None
@@ -92,14 +92,15 @@ class Program:
         )
         relaxation.add_empty_rows(self._sums)
         relaxation.add_columns(costs, self._rows, self._signs)
-        if self._over_spot.any():
-            relaxation.require_sum_of_one(np.flatnonzero(self._over_spot))
+        if self._covers_probe.any():
+            relaxation.require_sum_of_one(np.flatnonzero(self._covers_probe))
         return relaxation
 
     def _branch(self, costs: np.ndarray, reduced_costs: np.ndarray, bound: float, deadline: float) -> Choice:
-        """Branch on few candidates: a triangulation costs the bound plus its triangles' reduced costs.
+        """Branch and bound with reduced-cost fixing, widening the margin until the optimum is proven.
 
-        So a solution within a margin of the bound is optimal if no candidate within that margin was left out.
+        A triangulation costs the LP bound plus its triangles' reduced costs. So a solution within a margin
+        of the bound is optimal if every candidate with a reduced cost within that margin was kept.
         """
         margin, best = _FIRST_MARGIN * max(bound, 1.0), None
         while True:
@@ -113,7 +114,7 @@ class Program:
             margin = 3 * margin if best is None else excess
 
     def _solve_integers(self, costs: np.ndarray, kept: np.ndarray, deadline: float) -> Choice:
-        """Among the kept candidates. A proven choice of None means that they make no triangulation."""
+        """Solve the integer program on the kept candidates. A proven None means that it is infeasible."""
         if time.monotonic() >= deadline:
             return _OUT_OF_TIME
         model = Model()
@@ -130,8 +131,8 @@ class Program:
         for row_terms, total in zip(terms, self._sums.tolist(), strict=True):
             if row_terms or total:
                 model.addCons(quicksum(row_terms) == total)
-        if self._over_spot.any():
-            model.addCons(quicksum(itertools.compress(used, self._over_spot[kept])) == 1)
+        if self._covers_probe.any():
+            model.addCons(quicksum(itertools.compress(used, self._covers_probe[kept])) == 1)
         model.setParam("limits/time", _seconds_until(deadline))
         optimise(model)
         status = model.getStatus()
@@ -141,8 +142,8 @@ class Program:
         return Choice(chosen, max(model.getDualbound(), 0.0), status != "timelimit", True)
 
 
-def _over_one_spot(triangles: np.ndarray, geometry: Geometry) -> np.ndarray:
-    """Mask of the triangles over the spot beside point 0, just left of the first triangle's first edge."""
+def _covering_probe(triangles: np.ndarray, geometry: Geometry) -> np.ndarray:
+    """Mask of the triangles over a probe beside point 0, just left of the first triangle's first edge."""
     around = np.flatnonzero(triangles[:, 0] == 0)
     corner, start, end = triangles[around].T
     towards = np.full(len(around), start[0])

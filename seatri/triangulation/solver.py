@@ -11,14 +11,14 @@ from seatri.triangulation.check import check_triangulations
 from seatri.triangulation.geometry import Geometry
 from seatri.triangulation.program import Program
 
-_SCALED_COST = 2.0**17  # About Delaunay's cost as SCIP sees it, so that tolerances ignore the unit.
+_SCALED_COST = 2.0**17  # Delaunay's cost is scaled to about this, so SCIP's tolerances fit any unit.
 _TIE_BREAK = 1e-7  # Above SCIP's tolerance, and 1e-12 of the cost.
 
 
 class Solution(NamedTuple):
     chosen: np.ndarray  # Rows of `Solver.triangles`.
     proven: bool
-    slack: float  # How far the optimum may lie below this solution's cost.
+    slack: float  # The absolute gap: how far the optimum may lie below this solution's cost.
     branched: bool
 
 
@@ -57,7 +57,7 @@ class Solver:
             return Solution(self.delaunay, True, 0.0, False)
         deadline = math.inf if time_limit_seconds is None else time.monotonic() + time_limit_seconds
         unit = 2.0 ** math.frexp(ceiling)[1] / _SCALED_COST
-        # A triangle dearer than all of Delaunay's is never chosen; capping it keeps the numbers tame.
+        # A triangle that costs more than Delaunay's total is never chosen; capping it aids conditioning.
         choice = self._program.solve(np.minimum(costs, 2 * ceiling) / unit + self._tie_break, deadline)
         chosen = choice.chosen
         if chosen is None and choice.proven:
@@ -68,7 +68,7 @@ class Solver:
         return Solution(chosen, choice.proven, slack, choice.branched)
 
     def _find_delaunay(self) -> np.ndarray:
-        """Points on one circle allow several; take one that owes nothing to the costs."""
+        """The rows of Delaunay's triangles. Among cocircular points, the shortest edges decide."""
         rows = np.flatnonzero(self.order == 0)
         triangles = self._local[rows]
         directed = np.sort(triangles * len(self._geometry) + triangles[:, [1, 2, 0]], axis=None)

@@ -1,4 +1,4 @@
-"""A spatial index that lists the cells near each of many triangles, with few to spare."""
+"""A spatial index that lists the cells near each of many triangles, with few false positives."""
 
 from collections.abc import Iterator
 

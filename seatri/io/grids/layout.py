@@ -87,7 +87,7 @@ def read_layout(path: Path, quantity: Quantity, name: str | None) -> Layout:
 
 
 def _check_length(dataset: netCDF4.Dataset, path: Path) -> None:
-    """The netCDF library reads the missing end of a classic file as zeros, without a word."""
+    """The netCDF library reads the missing end of a classic file as zeros, and raises no error."""
     if not dataset.data_model.startswith("NETCDF3") or path.suffix in _UNPACKERS:
         return
     whole = path.stat().st_size > sum(v.size * v.dtype.itemsize for v in dataset.variables.values())

@@ -33,13 +33,15 @@ def attribute(holder: Any, name: str) -> str:
 
 def read_steps(dataset: netCDF4.Dataset, grid: netCDF4.Variable, path: Path) -> tuple[Steps, str | None]:
     """The steps of a grid variable, and the dimension along which they lie."""
-    clocks = [v for v in dataset.variables.values() if " since " in attribute(v, "units") and v.ndim <= 1]
-    clocks = [v for v in clocks if v.ndim and v.dimensions[0] in grid.dimensions] or [
-        v for v in clocks if v.size == 1
+    time_variables = [
+        v for v in dataset.variables.values() if " since " in attribute(v, "units") and v.ndim <= 1
     ]
-    clocks.sort(key=lambda v: v.name.lower() not in ("time", "valid_time"))
-    if clocks:
-        dates, length_days = _decode(dataset, clocks[0], path)
+    time_variables = [v for v in time_variables if v.ndim and v.dimensions[0] in grid.dimensions] or [
+        v for v in time_variables if v.size == 1
+    ]
+    time_variables.sort(key=lambda v: v.name.lower() not in ("time", "valid_time"))
+    if time_variables:
+        dates, length_days = _decode(dataset, time_variables[0], path)
     elif named := _AVISO_DAC_NAME.search(path.name):
         dates = cftime.num2date([int(named[1]) * 24 + int(named[2])], "hours since 1950-01-01")
         length_days = 0.25
@@ -53,17 +55,19 @@ def read_steps(dataset: netCDF4.Dataset, grid: netCDF4.Variable, path: Path) -> 
             f"{path} has no times from {calendar.FIRST_YEAR} to {calendar.LAST_YEAR}. Check their unit."
         )
     day = np.array([date.day - 1 + date.hour / 24 + date.minute / 1440 for date in dates])
-    return Steps(month, day, length_days), clocks[0].dimensions[0] if clocks and clocks[0].ndim else None
+    return Steps(month, day, length_days), time_variables[0].dimensions[
+        0
+    ] if time_variables and time_variables[0].ndim else None
 
 
-def _decode(dataset: netCDF4.Dataset, clock: netCDF4.Variable, path: Path) -> tuple[np.ndarray, float]:
-    units, kind = attribute(clock, "units"), attribute(clock, "calendar").lower() or "standard"
+def _decode(dataset: netCDF4.Dataset, time: netCDF4.Variable, path: Path) -> tuple[np.ndarray, float]:
+    units, kind = attribute(time, "units"), attribute(time, "calendar").lower() or "standard"
     if units.lower().startswith("month"):
-        kind = "360_day"  # The one calendar in which a month has a length; it counts them rightly.
+        kind = "360_day"  # cftime accepts "months since" only in this calendar.
         units = re.sub(r"(\d{4}-\d\d?)-31", r"\1-30", units)
-    clock.set_auto_scale(True)
-    values = np.atleast_1d(clock[...]).astype(float)
-    bounds = dataset.variables.get(attribute(clock, "bounds"))
+    time.set_auto_scale(True)
+    values = np.atleast_1d(time[...]).astype(float)
+    bounds = dataset.variables.get(attribute(time, "bounds"))
     try:
         if not np.isfinite(values).all():
             raise ValueError("a time is missing")
@@ -80,12 +84,12 @@ def _decode(dataset: netCDF4.Dataset, clock: netCDF4.Variable, path: Path) -> tu
         return cftime.num2date(values, units, kind), _declared_days(dataset, len(values))
     except (ValueError, OverflowError, IndexError) as error:
         raise InputError(
-            f"{path}: cannot read the times in '{units}' ({error}). Correct {clock.name}."
+            f"{path}: cannot read the times in '{units}' ({error}). Correct {time.name}."
         ) from None
 
 
 def _declared_days(dataset: netCDF4.Dataset, step_count: int) -> float:
-    """Only for a lone step: tools that average a series keep its old global attributes."""
+    """A single step's length, from the global attributes. Averaged series often keep outdated ones."""
     if step_count > 1:
         return np.nan
     start, end = (

@@ -32,7 +32,7 @@ def read_step(
     low, high = quantity.plausible
     suspect = (values < low) | (values > high)
     if not suspect.any():
-        suspect = _posing_fill(raw, missing)
+        suspect = _undeclared_fill(raw, missing)
     if suspect.any():
         raise InputError(
             f"{layout.path}: {layout.variable} is {values[suspect][0]:.6g} {quantity.unit} in "
@@ -43,14 +43,14 @@ def read_step(
 
 
 def _decimal(number: object) -> float:
-    """A single-precision 0.0001 means 0.0001."""
+    """Convert through text, so that a single-precision 0.0001 becomes exactly the double 0.0001."""
     return float(str(np.ravel(number)[0]))  # type: ignore[call-overload]
 
 
 def _read_window(
     variable: netCDF4.Variable, roles: tuple[str, ...], step: int, rows: np.ndarray, columns: np.ndarray
 ) -> np.ndarray:
-    """Read plain slices, two of them where the window lies across the file's seam."""
+    """Read plain slices, two of them where the window lies across the ends of the longitude axis."""
     ordered = np.unique(columns)
     gaps = np.diff(ordered)
     runs = np.split(ordered, [gaps.argmax() + 1]) if len(gaps) and gaps.max() > 1 else [ordered]
@@ -82,7 +82,7 @@ def _missing(raw: np.ndarray, attributes: dict) -> np.ndarray:
     return missing
 
 
-def _posing_fill(raw: np.ndarray, missing: np.ndarray) -> np.ndarray:
+def _undeclared_fill(raw: np.ndarray, missing: np.ndarray) -> np.ndarray:
     """Cells that hold a usual fill code far more often than the field holds any other value."""
     present = raw[~missing]
     sample = present[:: max(1, len(present) // 5000)]

@@ -1,4 +1,4 @@
-"""Dates in their many spellings. What could mean two things is refused."""
+"""Dates in their many spellings. Ambiguous ones are refused."""
 
 import logging
 import re
@@ -170,7 +170,7 @@ def _decimal_years(table: Table, column: int, spellings: list[str]) -> Callable[
             month = round(12 * year) if starts else int(12 * year)
             return datetime(month // 12, month % 12 + 1, 1)
         start, end = datetime(int(year), 1, 1), datetime(int(year) + 1, 1, 1)
-        # Half the last digit, or rounding would put the first of a month on the day before.
+        # Add half the last digit, or rounding would put the first of a month on the day before.
         return start + (end - start) * (year % 1 + 0.5 * 10.0 ** -max(len(text) - 5, 4))
 
     return parse

@@ -27,7 +27,7 @@ _ROLES = {
     "flag": ("flag flags quality qc qcflag qualityflag",),
     "rate": ("rate gia giarate rsl rslrate trend",),
 }
-_REMARKS = {"deg", "degree", "degrees", "e", "n", "east", "north", "utc", "gmt", "dd", "wgs84", "in"}
+_IGNORED_SUFFIXES = {"deg", "degree", "degrees", "e", "n", "east", "north", "utc", "gmt", "dd", "wgs84", "in"}
 
 
 def unit_named(text: str) -> str | None:
@@ -36,7 +36,7 @@ def unit_named(text: str) -> str | None:
 
 
 def split_unit(heading: str) -> tuple[str, str | None]:
-    """`height_mm`, `Sea level (m)`, `Height [cm above datum]`, `heightMm`."""
+    """The name and unit in `height_mm`, `Sea level (m)`, `Height [cm above datum]` or `heightMm`."""
     suffix = re.fullmatch(r"(.+?)(?:\s*[(\[]\s*(\w+)[^/]*[)\]]|[\s_/.-]+(\w+?)|(?<=[a-z])(M|Mm|Cm))", heading)
     last = re.fullmatch(r"(.+?)[\s_/.-]+([A-Za-z]+)", heading)
     for match in filter(None, (suffix, last)):
@@ -48,7 +48,7 @@ def split_unit(heading: str) -> tuple[str, str | None]:
 def role_of(heading: str) -> tuple[str, int] | None:
     """The role, and the rank of this name among the role's."""
     words = re.findall(r"[a-z0-9]+", re.sub(r"[(\[].*", "", split_unit(heading)[0].lower()))
-    while len(words) > 1 and words[-1] in _REMARKS:
+    while len(words) > 1 and words[-1] in _IGNORED_SUFFIXES:
         words.pop()
     name = re.sub(r"(mm|cm|m)(per)?(year|yr|y|a)1?$", "", "".join(words)) or "".join(words)
     for role, groups in _ROLES.items():

@@ -24,7 +24,7 @@ def is_missing_code(values: np.ndarray) -> np.ndarray:
 
 
 def decimal_mark(table: Table, columns: list[int]) -> str | None:
-    """The one mark that the columns show to be the decimal one, if they do."""
+    """The decimal mark, if the columns' numbers leave no doubt of it."""
     texts = pd.unique(table.cells[columns].to_numpy().ravel())
     marks = set()
     for text in texts:
@@ -37,7 +37,7 @@ def decimal_mark(table: Table, columns: list[int]) -> str | None:
 
 
 def read_numbers(table: Table, column: int, large: bool = False, mark: str | None = None) -> pd.Series:
-    """NaN where missing. Only among `large` numbers can 7,012 be thousands; `mark` then settles it."""
+    """NaN where missing. If values may be `large`, 7,012 is ambiguous and needs the decimal `mark`."""
     texts = table.cells[column]
     values = {}
     for text in pd.unique(texts):

@@ -40,7 +40,7 @@ def read_ids(table: Table) -> pd.Series:
 
 
 def read_positions(table: Table) -> pd.DataFrame:
-    """By id: name, longitude, latitude, flagged."""
+    """The stations, indexed by id: name, longitude, latitude, flagged."""
     ids = read_ids(table)
     columns = {
         role: find_column(table.headings, role, table.path) for role in ("longitude", "latitude", "name")

@@ -20,18 +20,18 @@ log = logging.getLogger(__name__)
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _MOST_LINES_ABOVE_HEADER = 200
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (b"\xff\xfe", "utf-16"),
     (b"\xfe\xff", "utf-16"),
 )
-_PLAIN_SIGNS = dict.fromkeys([0xFEFF, 0x200B, 0x200E, 0x200F, 0x2060, 0x1A]) | {
+_TO_ASCII = dict.fromkeys([0xFEFF, 0x200B, 0x200E, 0x200F, 0x2060, 0x1A]) | {
     0xA0: " ",
     0x202F: " ",
     0x2009: " ",
 }
-_PLAIN_SIGNS |= {0xFF10 + digit: str(digit) for digit in range(10)} | {0xFF0E: ".", 0xFF0D: "-"}
+_TO_ASCII |= {0xFF10 + digit: str(digit) for digit in range(10)} | {0xFF0E: ".", 0xFF0D: "-"}
 _STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
@@ -43,7 +43,7 @@ class Table:
     separator: str
 
     def error(self, column: int, faulty: pd.Series, fault: str) -> InputError:
-        """About the first cell of the column where `faulty` holds."""
+        """An error about the first cell of the column where `faulty` holds."""
         line = faulty.idxmax()
         return InputError(
             f"{self.path}, line {line}: {self.headings[column]} is {self.cells[column][line]!r}, {fault}"
@@ -56,7 +56,7 @@ def read_text(path: Path, key: str, encoding: str | None = None) -> str:
         content = path.read_bytes()
     except OSError as error:
         raise InputError(f"{key}: cannot read {path} ({error.strerror}). Check the path.") from None
-    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
     if content.startswith(codecs.BOM_UTF8):
         marked = "utf-8"
     elif marked is None and content[:200].count(0) > len(content[:200]) / 3:
@@ -76,7 +76,7 @@ def read_text(path: Path, key: str, encoding: str | None = None) -> str:
             )
     if "\0" in text.rstrip("\0"):
         raise InputError(f"{key}: {path} is not a text file. Export it as CSV, or unpack it.")
-    return re.sub(r"\r+\n?", "\n", unicodedata.normalize("NFC", text.rstrip("\0")).translate(_PLAIN_SIGNS))
+    return re.sub(r"\r+\n?", "\n", unicodedata.normalize("NFC", text.rstrip("\0")).translate(_TO_ASCII))
 
 
 def parse_table(text: str, path: Path, is_header: Callable[[list[str]], bool], wanted: str) -> Table:
@@ -88,7 +88,7 @@ def parse_table(text: str, path: Path, is_header: Callable[[list[str]], bool], w
             if (
                 len(headings) > 1
                 and is_header(headings)
-                and _goes_on(text, lines.tell(), separator, is_header)
+                and _is_followed_by_data(text, lines.tell(), separator, is_header)
             ):
                 return _read_rows(lines, path, headings, separator, header_line)
     raise InputError(f"{path} has no header with {wanted}. Add such a line above the values.")
@@ -102,7 +102,9 @@ def _split(line: str, separator: str) -> list[str]:
     return [" ".join(field.split()) for field in fields]
 
 
-def _goes_on(text: str, start: int, separator: str, is_header: Callable[[list[str]], bool]) -> bool:
+def _is_followed_by_data(
+    text: str, start: int, separator: str, is_header: Callable[[list[str]], bool]
+) -> bool:
     """Tells a header from a title or comment that happens to hold the same words."""
     following = (
         line for line in text[start : start + 200_000].split("\n") if line.strip(' \t,;|"') and line[0] != "#"

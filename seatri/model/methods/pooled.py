@@ -8,7 +8,7 @@ from seatri.triangulation.costs import CostTable
 from seatri.triangulation.solver import Solver
 from seatri.triangulation.triangulate import Triangulation, best_triangulation
 
-_PESSIMISM = 0.9  # A triangle that was never seen whole is taken to be dearer than this share of the others.
+_PRIOR_QUANTILE = 0.9  # Of the triangles' costs per cell: the prior for one with few complete months.
 _PRIOR_MONTHS = 1.0
 
 
@@ -44,22 +44,22 @@ class Pooled(Estimator):
 
 
 def pool_costs(costs: np.ndarray, cell_counts: np.ndarray) -> np.ndarray:
-    """Sum (triangles, months) over the months, charging for those in which a corner has no height.
+    """Sum (triangles, months) over the months, imputing those in which a corner has no height.
 
-    Such a month costs the triangle's own rate times the month's storminess. The rate is drawn towards a
-    high one, or the solver would favour triangles that were seen only in a few lucky months.
+    An imputed cost is the triangle's mean cost times a factor for the month. The mean is shrunk towards a
+    high prior, or the solver would favour triangles that were observed only in a few calm months.
     """
     seen = ~np.isnan(costs)
     sums = np.nansum(costs, axis=1)
     if seen.all():
         return sums
     usual = (sums / np.maximum(seen.sum(axis=1), 1)) @ seen
-    storminess = np.divide(np.nansum(costs, axis=0), usual, out=np.ones(len(usual)), where=usual > 0)
-    exposure, cells = seen @ storminess, cell_counts.mean(axis=1)
+    month_factors = np.divide(np.nansum(costs, axis=0), usual, out=np.ones(len(usual)), where=usual > 0)
+    exposure, cells = seen @ month_factors, cell_counts.mean(axis=1)
     rated = exposure * cells > 0
-    high_rate = np.quantile(sums[rated] / (exposure * cells)[rated], _PESSIMISM) if rated.any() else 0.0
-    rate = (sums + _PRIOR_MONTHS * high_rate * cells) / (exposure + _PRIOR_MONTHS)
-    return sums + rate * (~seen @ storminess)
+    prior_rate = np.quantile(sums[rated] / (exposure * cells)[rated], _PRIOR_QUANTILE) if rated.any() else 0.0
+    rate = (sums + _PRIOR_MONTHS * prior_rate * cells) / (exposure + _PRIOR_MONTHS)
+    return sums + rate * (~seen @ month_factors)
 
 
 ESTIMATOR = Pooled

@@ -8,7 +8,7 @@ _LEAST_SHARED = 0.9
 
 
 class Similar(SingleMonth):
-    """Learns from the training month whose pattern of gauge heights, apart from its level, is closest."""
+    """Learns from the training month whose gauge heights differ from the target's with least variance."""
 
     def choose(self, month: int, heights_m: np.ndarray) -> int:
         differences_m = self.training.heights_m - heights_m

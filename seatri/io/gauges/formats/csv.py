@@ -74,9 +74,9 @@ def read(path: Path, **keywords: Any) -> xr.Dataset:
             "%s has a column of flags, which is not read. Remove the values that it marks as bad.", path
         )
     times = read_times(table, options.date_order)
-    readings = (_long if has_station(roles) else _wide)(table, stations, options)
+    readings = (_read_long if has_station(roles) else _read_wide)(table, stations, options)
     readings["time"] = times[readings.index].to_numpy()
-    readings["height_m"] = _without_codes(readings, path, options.missing)
+    readings["height_m"] = _mask_missing_codes(readings, path, options.missing)
     return build_gauges(stations.loc[readings["station"].unique()], monthly_means(readings, path), path.name)
 
 
@@ -99,7 +99,7 @@ def _parse_options(keywords: dict[str, Any]) -> CsvOptions:
     )
 
 
-def _long(table: Table, stations: pd.DataFrame, options: CsvOptions) -> pd.DataFrame:
+def _read_long(table: Table, stations: pd.DataFrame, options: CsvOptions) -> pd.DataFrame:
     written = read_ids(table)
     ids = written.map({text: _known_id(text, stations) for text in pd.unique(written)})
     if ids.isna().any():
@@ -126,7 +126,7 @@ def _long(table: Table, stations: pd.DataFrame, options: CsvOptions) -> pd.DataF
     return pd.concat(parts).assign(station=ids)
 
 
-def _wide(table: Table, stations: pd.DataFrame, options: CsvOptions) -> pd.DataFrame:
+def _read_wide(table: Table, stations: pd.DataFrame, options: CsvOptions) -> pd.DataFrame:
     parts, unknown = {}, []
     for column in sorted(set(range(len(table.headings))) - set(time_columns(table))):
         heading = table.headings[column]
@@ -158,7 +158,7 @@ def _known_id(text: str, stations: pd.DataFrame) -> str | None:
 
 
 def _heights(table: Table, column: int, unit: str | None, options: CsvOptions) -> pd.DataFrame:
-    """The numbers as written, and what takes them to metres."""
+    """The numbers as written, and their factor to metres."""
     heading = table.headings[column]
     if unit and options.unit and UNITS_M[unit] != UNITS_M[options.unit]:
         raise InputError(
@@ -182,8 +182,8 @@ def _heights(table: Table, column: int, unit: str | None, options: CsvOptions) -
     return pd.DataFrame({"written": read_numbers(table, column, large, mark), "to_m": UNITS_M[unit]})
 
 
-def _without_codes(readings: pd.DataFrame, path: Path, missing: Sequence[float] | None) -> np.ndarray:
-    """Heights in metres. A usual code is missing if it lies far from the station's other heights."""
+def _mask_missing_codes(readings: pd.DataFrame, path: Path, missing: Sequence[float] | None) -> np.ndarray:
+    """Heights in metres. A code such as -999 is missing if it is far from the station's other heights."""
     written = readings["written"].where(~readings["written"].isin(missing or [])).to_numpy()
     heights_m = written * readings["to_m"].to_numpy()
     for station, rows in readings.groupby("station").indices.items():

@@ -48,7 +48,7 @@ def read(path: Path, **options: object) -> xr.Dataset:
 
 
 def read_psmsl(path: Path) -> xr.Dataset:
-    """Values flagged for attention are dropped."""
+    """Read the archive. Values flagged for attention are dropped."""
     contents = _read_members(path)
     lists = [name for name in contents if name.endswith("filelist.txt")]
     if len(lists) != 1:

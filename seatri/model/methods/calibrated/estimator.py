@@ -1,4 +1,4 @@
-"""Drawing, fitting and storing a calibrated model."""
+"""Fitting, predicting with and storing a calibrated model."""
 
 import logging
 from collections.abc import Callable
@@ -29,7 +29,7 @@ _BACKGROUND = Layout(
     drift_m="drift_m",
 )
 _REGRESSION = Layout(
-    Regression, "method.regression", covariance="covariance", gain="gain", usual_surprise="usual_surprise"
+    Regression, "method.regression", covariance="covariance", gain="gain", residual_scale="usual_surprise"
 )
 
 
