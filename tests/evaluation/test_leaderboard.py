@@ -11,13 +11,13 @@ from seatri.months import parse_months
 from seatri.study.study import prepare_study
 
 
-def test_of(gauges, altimetry, region, epoch, period):
+def held_out_test(gauges, altimetry, region, epoch, period):
     study = prepare_study(gauges, altimetry, region, epoch, epoch, "epoch", 2)
     return study, HeldOutTest(study, study.read(parse_months("period", period), "period"))
 
 
 def test_a_known_misfit_is_scored_and_delaunay_fills_in(sea):
-    study, test = test_of(*sea, seatri.Region(), "2003:2005", "2000:2002")
+    study, test = held_out_test(*sea, seatri.Region(), "2003:2005", "2000:2002")
     truth = study.read(parse_months("period", "2000:2002"), "period")
 
     class Drifting:
@@ -36,7 +36,7 @@ def test_a_known_misfit_is_scored_and_delaunay_fills_in(sea):
 
 
 def test_the_baselines_recover_a_sea_of_few_modes(sea):
-    study, test = test_of(*sea, seatri.Region(), "2002:2005", "2000:2001")
+    study, test = held_out_test(*sea, seatri.Region(), "2002:2005", "2000:2001")
     climatology, eof, ridge = (
         test.score(learn(study), {}).metrics["variance_cm2"]
         for learn in (Climatology, learn_eof, learn_ridge)
@@ -56,7 +56,7 @@ def test_the_baselines_recover_a_sea_of_few_modes(sea):
 def test_the_real_seas(real_gauges, region, delaunay, paper, calibrated):
     gauges = seatri.correct_gauges(real_gauges, gia=GIA if region == "baltic" else None)
     altimetry = seatri.read_altimetry(DATA / "altimetry" / f"duacs-{region.replace('_', '-')}.nc")
-    study, test = test_of(gauges, altimetry, region, "2005:2015", "1993:2004")
+    study, test = held_out_test(gauges, altimetry, region, "2005:2015", "1993:2004")
     assert test.score(Delaunay(study.network), {}).metrics["variance_cm2"] == pytest.approx(
         delaunay, abs=0.06
     )
@@ -72,6 +72,6 @@ def test_the_real_seas(real_gauges, region, delaunay, paper, calibrated):
 def test_the_inverse_barometer_halves_the_real_north_seas_misfit(real_gauges, real_north_sea):
     variances = []
     for gauges in (real_gauges, seatri.correct_gauges(real_gauges, pressure=PRESSURE)):
-        study, test = test_of(gauges, real_north_sea, "north_sea", "2003:2012", "1993:2002")
+        study, test = held_out_test(gauges, real_north_sea, "north_sea", "2003:2012", "1993:2002")
         variances.append(test.score(Delaunay(study.network), {}).metrics["variance_cm2"])
     assert variances == pytest.approx([71.7, 33.6], rel=0.02)
