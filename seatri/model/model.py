@@ -32,7 +32,7 @@ class Model:
     --------
     >>> gauges, altimetry = seatri.synthetic_sea()
     >>> seatri.fit(gauges, altimetry, epoch="2015-06")
-    <seatri.Model paper, k=2, 37 stations, epoch 2015-06>
+    <seatri.Model paper, k=2, 38 stations, epoch 2015-06>
     """
 
     def __init__(

@@ -1,4 +1,4 @@
-"""A seeded synthetic North Sea, for trying seatri without downloading anything.
+"""A seeded synthetic North Sea.
 
 It has a rough coastline, gauges on that coast, seasons, a trend, surges, gaps and a datum for each gauge.
 """
@@ -42,7 +42,28 @@ _SHETLAND = (-1.3, 60.3)
 
 
 def synthetic_sea(seed: int = 0) -> tuple[xr.Dataset, xr.DataArray]:
-    """Gauges and altimetry in the form that the readers give."""
+    """Make up tide gauges and altimetry of the North Sea, for trying seatri without downloading anything.
+
+    Parameters
+    ----------
+    seed
+        Of the random numbers. The same seed gives the same sea.
+
+    Returns
+    -------
+    gauges : xarray.Dataset
+        1965 to 2015, as `seatri.read_gauges` gives them.
+    altimetry : xarray.DataArray
+        1993 to 2015, as `seatri.read_altimetry` gives it. The true trend is 2 mm a year.
+
+    Examples
+    --------
+    >>> gauges, altimetry = seatri.synthetic_sea()
+    >>> dict(gauges["height"].sizes)
+    {'time': 612, 'station': 38}
+    >>> altimetry.dims
+    ('time', 'latitude', 'longitude')
+    """
     random = np.random.default_rng(seed)
     longitude, latitude = np.arange(-4.875, 12, 0.25), np.arange(49.625, 62, 0.25)
     months = np.arange(12 * _GAUGE_YEARS[0], 12 * _GAUGE_YEARS[1] + 12)
@@ -56,16 +77,16 @@ def synthetic_sea(seed: int = 0) -> tuple[xr.Dataset, xr.DataArray]:
     gauges = _gauges(random, months, places, level_m[:, rows, columns])
 
     observed = months >= 12 * _ALTIMETRY_YEARS[0]
-    seen_m = level_m[observed] + random.normal(0, 0.008, level_m[observed].shape)
+    altimetry_m = level_m[observed] + random.normal(0, 0.008, level_m[observed].shape)
     coasts = [
         shapely.Polygon([*c, *i]) for c, i in zip((_BRITAIN, _CONTINENT, _NORWAY), _INLAND, strict=True)
     ]
     land = shapely.union_all([*coasts, shapely.Point(_SHETLAND).buffer(0.2)])
-    seen_m[:, shapely.contains_xy(land, *np.meshgrid(longitude, latitude))] = np.nan
+    altimetry_m[:, shapely.contains_xy(land, *np.meshgrid(longitude, latitude))] = np.nan
     inshore = shapely.contains_xy(land.buffer(0.1), *np.meshgrid(longitude, latitude))
-    seen_m[inshore & (random.random(seen_m.shape) < 0.002)] = np.nan
+    altimetry_m[inshore & (random.random(altimetry_m.shape) < 0.002)] = np.nan
     altimetry = xr.DataArray(
-        seen_m,
+        altimetry_m,
         coords={"time": calendar.to_dates(months[observed]), "latitude": latitude, "longitude": longitude},
         name="sla",
         attrs={"units": "m", "source": SOURCE, "credit": "", "synthetic": 1},
@@ -77,8 +98,10 @@ def _sea_level(random: np.random.Generator, months: np.ndarray, x: np.ndarray, y
     years = calendar.to_years(months)[:, None, None]
     storminess = 1 + 0.5 * np.cos(2 * np.pi * years)
 
-    def weather(memory: float) -> np.ndarray:
-        return lfilter([np.sqrt(1 - memory**2)], [1, -memory], random.normal(size=len(months)))[:, None, None]
+    def red_noise(autocorrelation: float) -> np.ndarray:
+        return lfilter(
+            [np.sqrt(1 - autocorrelation**2)], [1, -autocorrelation], random.normal(size=len(months))
+        )[:, None, None]
 
     bight = np.exp(-(((x - 8.5) / 4) ** 2) - ((y - 54.5) / 2.2) ** 2)
     trench = np.exp(-(((x - 8) / 4) ** 2) - ((y - 59.5) / 1.5) ** 2)
@@ -86,9 +109,9 @@ def _sea_level(random: np.random.Generator, months: np.ndarray, x: np.ndarray, y
     return (
         TREND_M_PER_YEAR * (years - 2004)
         + (0.05 + 0.04 * bight + 0.04 * trench) * np.cos(2 * np.pi * (years - 0.82 - 0.08 * bight))
-        + storminess * (0.02 + 0.09 * bight) * weather(0.2)
-        + 0.04 * trench * weather(0.5)
-        + 0.005 * (y - 56) * storminess * weather(0.1)
+        + storminess * (0.02 + 0.09 * bight) * red_noise(0.2)
+        + 0.04 * trench * red_noise(0.5)
+        + 0.005 * (y - 56) * storminess * red_noise(0.1)
         + 0.012 * eddies / eddies.std()
     )
 

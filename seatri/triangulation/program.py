@@ -6,17 +6,18 @@ import time
 from typing import NamedTuple
 
 import numpy as np
-from pyscipopt import LP, SCIP_LPPARAM, SCIP_PARAMSETTING, Model, quicksum
+from pyscipopt import SCIP_LPPARAM, SCIP_PARAMSETTING, Model, quicksum
 
 from seatri.triangulation.geometry import Geometry
+from seatri.triangulation.scip import LinearProgram, optimise
 
 _INTEGRALITY = 1e-6
 _DUAL_TOLERANCE = 1e-8
 _DEVEX_PRICING = 6
-# With so many candidates, the last basis is a worse start for new costs than none.
+# Above this, warm-starting the simplex from the previous basis is slower than starting cold.
 _CANDIDATES_PER_POINT_FOR_COLD_START = 20
 _POINTS_WORTH_PRESOLVING = 2000
-_FIRST_MARGIN = 0.002  # Of the bound; most optima lie closer to it.
+_FIRST_MARGIN = 0.002  # As a share of the LP bound; most integer optima lie within it.
 _MARGIN_SLACK = 1e-3  # Covers the tolerance of the reduced costs.
 
 
@@ -27,13 +28,16 @@ class Choice(NamedTuple):
     branched: bool
 
 
+_OUT_OF_TIME = Choice(None, 0.0, False, False)
+
+
 class Program:
     """One variable for each candidate and one equation for each edge.
 
     An inner edge has as many triangles on its left as on its right, and a hull edge has one.
     The closed sphere has no hull, and one more equation says that it is covered once. That is the same as
-    having 2n - 4 triangles; it is stated for one spot, since a dense row slows the simplex twentyfold.
-    The relaxation is nearly always integral, so branch and bound runs only when it is not.
+    having 2n - 4 triangles; it is stated at one probe point, as a dense row slows the simplex twentyfold.
+    The LP relaxation is nearly always integral, so branch and bound runs only when it is not.
     """
 
     def __init__(self, triangles: np.ndarray, geometry: Geometry) -> None:
@@ -46,53 +50,57 @@ class Program:
         has_side = np.zeros((2, len(edges)))
         has_side[(tails > heads).astype(np.intp), self._rows] = 1
         self._sums = has_side[0] - has_side[1]
-        self._over_spot = np.zeros(len(triangles), dtype=bool)
+        self._covers_probe = np.zeros(len(triangles), dtype=bool)
         if not self._sums.any():
-            self._over_spot = _over_one_spot(triangles, geometry)
+            self._covers_probe = _covering_probe(triangles, geometry)
         self._starts_cold = len(triangles) > _CANDIDATES_PER_POINT_FOR_COLD_START * point_count
         self._presolves = point_count > _POINTS_WORTH_PRESOLVING
-        self._relaxation: LP | None = None
+        self._relaxation: LinearProgram | None = None
 
     def solve(self, costs: np.ndarray, deadline: float = math.inf) -> Choice:
         """Minimise; `deadline` is on the clock of `time.monotonic`."""
         if time.monotonic() >= deadline:
-            return Choice(None, 0.0, False, False)
-        relaxation = self._relax(costs)
-        relaxation.setRealParam(SCIP_LPPARAM.LPTILIM, _seconds_until(deadline))
-        relaxation.solve()
-        if not relaxation.isOptimal():
+            return _OUT_OF_TIME
+        # The kept relaxation is put back only after the solve, so an interrupted one is never reused.
+        relaxation, self._relaxation = self._relaxation, None
+        if relaxation is None:
+            relaxation = self._relax(costs)
+        else:
+            relaxation.set_costs(costs)
+        optimal = relaxation.solve(_seconds_until(deadline))
+        self._relaxation = relaxation
+        if not optimal:
+            if relaxation.timed_out():
+                return _OUT_OF_TIME
             return self._solve_integers(costs, np.arange(len(costs)), deadline)
-        shares = np.array(relaxation.getPrimal())
+        shares, reduced_costs = relaxation.solution()
         chosen = shares > 0.5
         bound = float((costs * shares).sum())
         if np.abs(shares - chosen).max() < _INTEGRALITY:
             return Choice(np.flatnonzero(chosen), bound, True, False)
-        return self._branch(costs, np.array(relaxation.getRedcost()), bound, deadline)
+        return self._branch(costs, reduced_costs, bound, deadline)
 
-    def _relax(self, costs: np.ndarray) -> LP:
-        if self._relaxation is not None:
-            change = self._relaxation.chgObj
-            for column, cost in enumerate(costs.tolist()):
-                change(column, cost)
-            return self._relaxation
-        self._relaxation = relaxation = LP()
-        relaxation.setRealParam(SCIP_LPPARAM.DUALFEASTOL, _DUAL_TOLERANCE)
-        relaxation.setIntParam(SCIP_LPPARAM.SCALING, 0)  # All coefficients are 1 or -1.
-        relaxation.setIntParam(SCIP_LPPARAM.PRESOLVING, int(self._presolves))
-        relaxation.setIntParam(SCIP_LPPARAM.PRICING, _DEVEX_PRICING)
-        relaxation.setIntParam(SCIP_LPPARAM.FROMSCRATCH, int(self._starts_cold))
-        sums = self._sums.tolist()
-        relaxation.addRows([[]] * len(sums), sums, sums)
-        entries = list(zip(self._rows.ravel().tolist(), self._signs.ravel().tolist(), strict=True))
-        relaxation.addCols([entries[at : at + 3] for at in range(0, len(entries), 3)], costs.tolist())
-        if over_spot := np.flatnonzero(self._over_spot).tolist():
-            relaxation.addRow([(column, 1.0) for column in over_spot], 1.0, 1.0)
+    def _relax(self, costs: np.ndarray) -> LinearProgram:
+        relaxation = LinearProgram(
+            {
+                SCIP_LPPARAM.DUALFEASTOL: _DUAL_TOLERANCE,
+                SCIP_LPPARAM.SCALING: 0,  # All coefficients are 1 or -1.
+                SCIP_LPPARAM.PRESOLVING: int(self._presolves),
+                SCIP_LPPARAM.PRICING: _DEVEX_PRICING,
+                SCIP_LPPARAM.FROMSCRATCH: int(self._starts_cold),
+            }
+        )
+        relaxation.add_empty_rows(self._sums)
+        relaxation.add_columns(costs, self._rows, self._signs)
+        if self._covers_probe.any():
+            relaxation.require_sum_of_one(np.flatnonzero(self._covers_probe))
         return relaxation
 
     def _branch(self, costs: np.ndarray, reduced_costs: np.ndarray, bound: float, deadline: float) -> Choice:
-        """Branch on few candidates: a triangulation costs the bound plus its triangles' reduced costs.
+        """Branch and bound with reduced-cost fixing, widening the margin until the optimum is proven.
 
-        So a solution within a margin of the bound is optimal if no candidate within that margin was left out.
+        A triangulation costs the LP bound plus its triangles' reduced costs. So a solution within a margin
+        of the bound is optimal if every candidate with a reduced cost within that margin was kept.
         """
         margin, best = _FIRST_MARGIN * max(bound, 1.0), None
         while True:
@@ -106,9 +114,9 @@ class Program:
             margin = 3 * margin if best is None else excess
 
     def _solve_integers(self, costs: np.ndarray, kept: np.ndarray, deadline: float) -> Choice:
-        """Among the kept candidates. A proven choice of None means that they make no triangulation."""
+        """Solve the integer program on the kept candidates. A proven None means that it is infeasible."""
         if time.monotonic() >= deadline:
-            return Choice(None, 0.0, False, False)
+            return _OUT_OF_TIME
         model = Model()
         model.hideOutput()
         model.setHeuristics(SCIP_PARAMSETTING.FAST)
@@ -123,21 +131,19 @@ class Program:
         for row_terms, total in zip(terms, self._sums.tolist(), strict=True):
             if row_terms or total:
                 model.addCons(quicksum(row_terms) == total)
-        if self._over_spot.any():
-            model.addCons(quicksum(itertools.compress(used, self._over_spot[kept])) == 1)
+        if self._covers_probe.any():
+            model.addCons(quicksum(itertools.compress(used, self._covers_probe[kept])) == 1)
         model.setParam("limits/time", _seconds_until(deadline))
-        model.optimize()
+        optimise(model)
         status = model.getStatus()
-        if status == "userinterrupt":
-            raise KeyboardInterrupt
         if status not in ("optimal", "infeasible", "timelimit"):
             raise RuntimeError(f"SCIP ended with status '{status}'.")
         chosen = kept[[model.getVal(x) > 0.5 for x in used]] if model.getNSols() else None
         return Choice(chosen, max(model.getDualbound(), 0.0), status != "timelimit", True)
 
 
-def _over_one_spot(triangles: np.ndarray, geometry: Geometry) -> np.ndarray:
-    """Mask of the triangles over the spot beside point 0, just left of the first triangle's first edge."""
+def _covering_probe(triangles: np.ndarray, geometry: Geometry) -> np.ndarray:
+    """Mask of the triangles over a probe beside point 0, just left of the first triangle's first edge."""
     around = np.flatnonzero(triangles[:, 0] == 0)
     corner, start, end = triangles[around].T
     towards = np.full(len(around), start[0])

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from seatri import months as calendar
-from seatri.api import read_gauges
 from seatri.errors import InputError
 from seatri.io.altimetry import grid_months, read_altimetry
 from seatri.io.download import download
+from seatri.io.gauges.formats.psmsl import read_psmsl
 from seatri.progress import progress
 from seatri.workflows.config import Config
 
@@ -35,7 +35,7 @@ def fetch(config: Config) -> Downloads:
     urls = {month: _fill_in(options.altimetry_url, month) for month in months if options.altimetry_url}
     archive, grids = cache / "rlr_monthly.zip", cache / "altimetry"
     if options.gauges_url and (options.refresh or not archive.exists()):
-        download(options.gauges_url, archive, read_gauges, options.retries, "fetch.gauges_url")
+        download(options.gauges_url, archive, read_psmsl, options.retries, "fetch.gauges_url")
     for month, url in progress(urls.items(), "Altimetry months", len(urls)):
         grid = grids / url.partition("?")[0].rpartition("/")[2]
         if options.refresh or not grid.exists():

@@ -6,13 +6,12 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from seatri.api import load_model
+from seatri.api import load_model, read_gauges
 from seatri.errors import InputError
 from seatri.files import sha256
 from seatri.io.altimetry import read_altimetry
 from seatri.io.gauges.dataset import gauge_months
-from seatri.io.gauges.formats.psmsl import archive_files
-from seatri.io.gauges.read import read_gauges
+from seatri.io.gauges.read import gauge_files
 from seatri.io.grids.series import find_files
 from seatri.model.heights import check_same_corrections
 from seatri.model.model import Model
@@ -79,8 +78,7 @@ def _gauges(data: Data) -> xr.Dataset:
         return _synthetic(data.seed)[0]
     path = _required("data.gauges", data.gauges)
     gauges = read_gauges(path, **{key: getattr(data, key) for key in _CSV_KEYS})
-    tables = [Path(data.stations).expanduser()] if data.stations and not gauges.attrs["credit"] else []
-    return gauges.assign_attrs(sha256=sha256([*archive_files(path), *tables]))
+    return gauges.assign_attrs(sha256=sha256(gauge_files(path, data.stations)))
 
 
 @lru_cache(maxsize=1)
