@@ -18,10 +18,10 @@ from mlflow.entities import Run as StoredRun
 from seatri import __version__
 from seatri.errors import InputError, first_line
 from seatri.tracking.address import redact
+from seatri.tracking.limits import KEY, RUN_NAME, fitted, shorten
 from seatri.tracking.store import Store
 
 _PARENT_TAG = "mlflow.parentRunId"
-_LONGEST_PARAMETER = 6000
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Run:
     id: str
 
     def log_parameters(self, parameters: Mapping[str, Any]) -> None:
-        texts = [Param(key, str(value)[:_LONGEST_PARAMETER]) for key, value in parameters.items()]
+        texts = [Param(*item) for item in fitted(parameters).items()]
         with self.store.explained():
             self.store.client.log_batch(self.id, params=texts)
 
@@ -45,7 +45,9 @@ class Run:
             (name, value, step) for name, curve in (curves or {}).items() for step, value in curve.items()
         ]
         finite = [
-            Metric(name, float(value), now, int(step)) for name, value, step in points if math.isfinite(value)
+            Metric(shorten(name, KEY), float(value), now, int(step))
+            for name, value, step in points
+            if math.isfinite(value)
         ]
         with self.store.explained():
             self.store.client.log_batch(self.id, metrics=finite)
@@ -61,11 +63,11 @@ class Run:
 
     def tag(self, key: str, value: str) -> None:
         with self.store.explained():
-            self.store.client.set_tag(self.id, key, value)
+            self.store.client.set_tag(self.id, *fitted({key: value}).popitem())
 
     def curve(self, name: str) -> pd.Series:
         with self.store.explained():
-            history = self.store.client.get_metric_history(self.id, name)
+            history = self.store.client.get_metric_history(self.id, shorten(name, KEY))
         return pd.Series({point.step: point.value for point in history}, dtype=float).sort_index()
 
     def children(self) -> list[StoredRun]:
@@ -84,8 +86,9 @@ def open_run(
     store: Store, experiment_id: str, name: str, tags: Mapping[str, str], parent_id: str | None = None
 ) -> Iterator[Run]:
     """The run ends as FINISHED, as FAILED on an error, or as KILLED on an interrupt."""
+    name = shorten(name, RUN_NAME)
     tags = {
-        **tags,
+        **fitted(tags),
         "mlflow.source.name": "seatri",
         "seatri.version": __version__,
         "seatri.host": socket.gethostname(),

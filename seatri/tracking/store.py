@@ -1,144 +1,80 @@
-"""Reaching a tracking store, and creating a local one."""
+"""The tracking store, with its artifacts and its model registry."""
 
-import signal
+import logging
+import os
 import sqlite3
-import threading
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 
-import requests
-from filelock import FileLock
-from mlflow import MlflowClient
-from mlflow.exceptions import MlflowException
-from sqlalchemy import Engine, event
-from sqlalchemy.exc import SQLAlchemyError
+from seatri.tracking import limits, relocation
+from seatri.tracking.address import is_database, redact, resolve_uri
+from seatri.tracking.connection import Connection, MissingStoreError, TrackingError
 
-from seatri.errors import InputError, first_line
-from seatri.files import whole
-from seatri.tracking.address import is_server, redact, resolve_uri, sqlite_path
+log = logging.getLogger(__name__)
 
-_ANSWER_SECONDS = 4
-_INTERRUPTS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
-_TRAINING_VIEW = {"mlflow.experimentKind": "custom_model_development"}  # Not the UI's view for chatbots.
+_REGISTRY_KEY, _ROOT_KEY = "MLFLOW_REGISTRY_URI", "MLFLOW_DEFAULT_ARTIFACT_ROOT"
 
 
-class TrackingError(InputError):
-    """The store cannot be reached, or refuses."""
-
-
-class Store:
-    """A connection. Calls to `client` belong inside `explained()`."""
+class Store(Connection):
+    """The tracking store. `create` says that runs will be logged, so it is made if it is missing."""
 
     def __init__(self, uri: str | None, *, create: bool = False) -> None:
-        self.uri = resolve_uri(uri)
-        self.shown_uri = redact(self.uri)
-        self._path = sqlite_path(self.uri)
-        self.check_reachable()
-        with self.explained():
-            if self._path is not None and not _holds_data(self._path):
-                if not create:
-                    raise TrackingError(
-                        f"There is no tracking store at {self._path}. "
-                        "Work in the folder where you trained, or give its store in tracking.uri."
-                    )
-                self._create(self._path)
-            self.client = MlflowClient(self.uri, registry_uri=self.uri)
-
-    def check_reachable(self) -> None:
-        """MLflow itself would retry for minutes."""
-        if not is_server(self.uri):
+        super().__init__(uri, "tracking", "tracking.uri", create)
+        self._create = create
+        if create:
+            self.check_writable()
+        registry: Connection = self
+        with suppress(MissingStoreError):  # A local registry that is yet to be made is no fault.
+            registry = self.registry
+        if self.path is None:
             return
         try:
-            requests.get(f"{self.uri.rstrip('/')}/health", timeout=_ANSWER_SECONDS)
-        except requests.exceptions.SSLError:
-            pass  # It answers, and MLflow has its own settings for certificates.
-        except (requests.RequestException, ValueError):
-            raise TrackingError(
-                f"The tracking server {self.shown_uri} does not answer. Start it, or correct tracking.uri."
-            ) from None
+            if self.is_writable():
+                relocation.follow_folder(self.path)
+            if registry is not self and registry.path is not None and registry.is_writable():
+                relocation.follow_models(registry.path, relocation.artifact_root(self.path))
+        except (sqlite3.Error, OSError) as error:
+            if create:
+                raise self.failure(error) from None
+            log.warning("%s", self.failure(error))  # Its models can still be loaded.
 
-    @contextmanager
-    def explained(self) -> Iterator[None]:
-        """Turn the store's failures into one line."""
-        try:
-            with nullcontext() if is_server(self.uri) else _uninterrupted():
-                yield
-        except (
-            MlflowException,
-            SQLAlchemyError,
-            sqlite3.Error,
-            requests.RequestException,
-            ImportError,
-        ) as error:
-            self.check_reachable()
-            raise TrackingError(
-                f"The tracking store {self.shown_uri} failed ({redact(first_line(error))}). "
-                "Check tracking.uri, its credentials and its free space."
-            ) from None
+    @cached_property
+    def registry(self) -> Connection:
+        """The store itself, unless MLFLOW_REGISTRY_URI names another."""
+        uri = registry_uri()
+        return self if uri in (None, self.uri) else open_registry(uri, create=self._create)
 
     def experiment_id(self, name: str) -> str:
-        with self.explained():
-            experiment = self.client.get_experiment_by_name(name)
-            if experiment is None:
-                # Left to itself, MLflow ties the artifacts to whichever folder this process works in.
-                beside = None if self._path is None else (self._path.parent / "mlruns").as_uri()
-                try:
-                    return self.client.create_experiment(name, beside, _TRAINING_VIEW)
-                except MlflowException:
-                    if (experiment := self.client.get_experiment_by_name(name)) is None:
-                        raise
-        if experiment.lifecycle_stage != "active":
+        return self.find_or_create_experiment(name, self._artifact_location)
+
+    def _artifact_location(self) -> str | None:
+        """Left to itself, MLflow silently ties the artifacts to whichever folder this process works in."""
+        if self.path is not None:
+            return relocation.artifact_root(self.path).as_uri()
+        if not is_database(self.uri):
+            return None
+        root = os.environ.get(_ROOT_KEY) or relocation.ARTIFACTS
+        location = root if ":/" in root else Path(root).expanduser().resolve().as_uri()
+        if len(location) > limits.ARTIFACT_ROOT:
             raise TrackingError(
-                f"The MLflow experiment '{name}' is deleted. Set another tracking.experiment."
+                f"The artifact location {redact(location)} is longer than the {limits.ARTIFACT_ROOT} "
+                f"characters that the database holds. Set {_ROOT_KEY} to a shorter folder."
             )
-        return experiment.experiment_id
-
-    def lock(self) -> AbstractContextManager:
-        """Makes the processes that share a local store take turns."""
-        return nullcontext() if self._path is None else FileLock(f"{self._path}.lock")
-
-    def _create(self, path: Path) -> None:
-        """MLflow cannot mend a store whose creation was cut short or done twice at once."""
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with self.lock():
-            if not _holds_data(path):
-                with whole(path) as draft, _unsynced():
-                    MlflowClient(f"sqlite:///{draft.as_posix()}").search_experiments(max_results=1)
+        log.info(
+            "The new experiment keeps its files in %s. %s chooses the place.", redact(location), _ROOT_KEY
+        )
+        return location
 
 
-@contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """An interrupt waits: MLflow would leave its transaction open, and the store locked."""
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    numbers = [n for n in _INTERRUPTS if in_main_thread and signal.getsignal(n) is signal.default_int_handler]
-    arrived = []
-    for number in numbers:
-        signal.signal(number, lambda number, _: arrived.append(number))
-    try:
-        yield
-    finally:
-        for number in numbers:
-            signal.signal(number, signal.default_int_handler)
-        if arrived:
-            raise KeyboardInterrupt
+def registry_uri() -> str | None:
+    """`mlflow.set_registry_uri` sets the variable too."""
+    uri = os.environ.get(_REGISTRY_KEY)
+    return resolve_uri(uri, _REGISTRY_KEY) if uri else None
 
 
-@contextmanager
-def _unsynced() -> Iterator[None]:
-    """A draft is synced once when it is whole, and not after each of MLflow's hundred migrations."""
-
-    def relax(connection: sqlite3.Connection, _: object) -> None:
-        connection.executescript("PRAGMA synchronous=OFF; PRAGMA journal_mode=MEMORY")
-
-    event.listen(Engine, "connect", relax)
-    try:
-        yield
-    finally:
-        event.remove(Engine, "connect", relax)
-
-
-def _holds_data(path: Path) -> bool:
-    if path.is_dir():
-        raise TrackingError(f"tracking.uri names the folder {path}. Add a file name, such as mlflow.db.")
-    return path.exists() and path.stat().st_size > 0
+def open_registry(uri: str | None, *, create: bool = False) -> Connection:
+    registry = Connection(uri, "registry", _REGISTRY_KEY, create)
+    with registry.explained():
+        registry.client.search_registered_models(max_results=1)  # A server may answer and still refuse.
+    return registry

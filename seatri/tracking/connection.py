@@ -1,0 +1,149 @@
+"""Reaching an MLflow database or server, and turning its failures into one line."""
+
+import os
+import signal
+import sqlite3
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+
+import requests
+from filelock import FileLock
+from mlflow import MlflowClient
+from mlflow.exceptions import MlflowException
+from sqlalchemy import inspect
+from sqlalchemy.exc import SQLAlchemyError
+
+from seatri.errors import InputError
+from seatri.tracking import database, limits
+from seatri.tracking.address import is_database, is_server, redact, resolve_uri, sqlite_path
+
+_FAILURES = (MlflowException, SQLAlchemyError, sqlite3.Error, requests.RequestException, ImportError)
+_INTERRUPTS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_TRAINING_VIEW = {"mlflow.experimentKind": "custom_model_development"}  # Not the UI's view for chatbots.
+
+
+class TrackingError(InputError):
+    """The store cannot be reached, or refuses."""
+
+
+class MissingStoreError(TrackingError):
+    """The store has not been created."""
+
+
+class Connection:
+    """To a database or a server. Calls to `client` belong inside `explained()`."""
+
+    def __init__(self, uri: str | None, role: str, key: str, create: bool) -> None:
+        self.uri = resolve_uri(uri, key)
+        self.shown_uri = redact(self.uri)
+        self.path = sqlite_path(self.uri)
+        self._role, self._key = role, key
+        self.check_reachable()
+        with self.explained(OSError, ValueError), self._prepared(create):
+            self.client = MlflowClient(self.uri, registry_uri=self.uri)
+
+    def check_reachable(self) -> None:
+        """MLflow itself would retry for minutes."""
+        if not is_server(self.uri):
+            return
+        try:
+            requests.get(f"{self.uri.rstrip('/')}/health", timeout=database.ANSWER_SECONDS)
+        except requests.exceptions.SSLError:
+            pass  # It answers, and MLflow has its own settings for certificates.
+        except (requests.RequestException, ValueError):
+            raise TrackingError(
+                f"The {self._role} server {self.shown_uri} does not answer. Start it, or correct {self._key}."
+            ) from None
+
+    def is_writable(self) -> bool:
+        """SQLite keeps its journal in the database's folder."""
+        return self.path is None or all(
+            os.access(p, os.W_OK) for p in (self.path, self.path.resolve().parent)
+        )
+
+    def check_writable(self) -> None:
+        if not self.is_writable():
+            raise TrackingError(
+                f"The {self._role} store {self.path} is read-only. "
+                f"Make it and its folder writable, or name another in {self._key}."
+            )
+
+    @contextmanager
+    def explained(self, *more: type[Exception]) -> Iterator[None]:
+        """Turn the store's failures, and errors of any further types, into one line."""
+        failures: tuple[type[Exception], ...] = (*_FAILURES, *more)
+        try:
+            with nullcontext() if is_server(self.uri) else _uninterrupted():
+                yield
+        except InputError:
+            raise
+        except failures as error:
+            self.check_reachable()
+            raise self.failure(error) from None
+
+    def lock(self) -> AbstractContextManager:
+        """Makes the processes that share a local store take turns."""
+        return nullcontext() if self.path is None else FileLock(f"{self.path}.lock")
+
+    def find_or_create_experiment(self, name: str, location: Callable[[], str | None]) -> str:
+        short = limits.shorten(name, limits.EXPERIMENT_NAME)
+        with self.explained():
+            find = self.client.get_experiment_by_name
+            if (experiment := find(name) or find(short)) is None:
+                try:
+                    return self.client.create_experiment(short, location(), _TRAINING_VIEW)
+                except MlflowException:
+                    if (experiment := find(short)) is None:
+                        raise
+        if experiment.lifecycle_stage != "active":
+            raise TrackingError(
+                f"The MLflow experiment '{name}' is deleted. Set another tracking.experiment."
+            )
+        return experiment.experiment_id
+
+    def failure(self, error: Exception) -> TrackingError:
+        reason = database.diagnose(error, self._key)
+        return TrackingError(f"The {self._role} store {self.shown_uri} failed {reason}")
+
+    @contextmanager
+    def _prepared(self, create: bool) -> Iterator[None]:
+        """Inside, MLflow may open the store: it exists, or this process alone is creating it."""
+        missing = MissingStoreError(
+            f"There is no {self._role} store at {self.path or self.shown_uri}. "
+            f"Work in the folder where you trained, or give its store in {self._key}."
+        )
+        if self.path is not None:
+            if self.path.is_dir():
+                raise TrackingError(
+                    f"{self._key} names the folder {self.path}. Add a file name, such as mlflow.db."
+                )
+            if not database.holds_data(self.path):
+                if not create:
+                    raise missing
+                database.create_sqlite(self.path)
+            yield
+        elif is_database(self.uri):
+            with database.connected(self.uri) as connection:
+                if not create and not inspect(connection).has_table("experiments"):
+                    raise missing
+                yield
+        else:
+            yield
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """An interrupt waits: MLflow would leave its transaction open, and the store locked."""
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    numbers = [n for n in _INTERRUPTS if in_main_thread and signal.getsignal(n) is signal.default_int_handler]
+    arrived = []
+    for number in numbers:
+        signal.signal(number, lambda number, _: arrived.append(number))
+    try:
+        yield
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.default_int_handler)
+        if arrived:
+            raise KeyboardInterrupt

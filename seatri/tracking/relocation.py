@@ -1,0 +1,180 @@
+"""Making a SQLite store follow its folder. MLflow records absolute locations, which a move leaves behind."""
+
+import logging
+import os
+import shutil
+import sqlite3
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from functools import partial
+from pathlib import Path
+from urllib.parse import urlparse
+from urllib.request import url2pathname
+
+from seatri.files import whole
+
+log = logging.getLogger(__name__)
+
+ARTIFACTS = "mlruns"
+_WAIT_SECONDS = 600  # Another process may be copying files.
+_FILES = [("runs", "artifact_uri"), ("logged_models", "artifact_location")]
+_VERSIONS = [("model_versions", "storage_location"), ("model_versions", "source")]
+_TAGGED = ("experiment_tags", "tags", "trace_tags", "registered_model_tags", "model_version_tags")
+_LOCATIONS = [
+    ("experiments", "artifact_location"),
+    *_FILES,
+    *_VERSIONS,
+    ("logged_model_tags", "tag_value"),
+    *((table, "value") for table in _TAGGED),
+]
+
+
+def artifact_root(database: Path) -> Path:
+    """Beside the database; for a linked database, beside the link if only that has artifacts."""
+    roots = [database.resolve().parent / ARTIFACTS, database.parent.resolve() / ARTIFACTS]
+    return next(filter(_exists, roots), roots[0])
+
+
+def local_path(location: str) -> Path | None:
+    if location.startswith("file:"):
+        return Path(url2pathname(urlparse(location).path))
+    return Path(location) if Path(location).is_absolute() else None
+
+
+def found_in(root: Path, location: str) -> Path | None:
+    """The files of a run or model in `root`, whichever mlruns folder its location names."""
+    _, named, inside = (local_path(location) or Path()).as_posix().rpartition(f"/{ARTIFACTS}/")
+    return root / inside if named and _exists(root / inside) else None
+
+
+def follow_folder(database: Path) -> None:
+    """Point the store at the artifacts beside it. A store that has not moved is only read."""
+    root = artifact_root(database)
+    with _connected(database) as db:
+        if not _former_roots(db, root) and not _has_stray_default(db, root):
+            return
+        db.execute("BEGIN IMMEDIATE")  # Another process may have been first, so all is read again.
+        for former in _former_roots(db, root):
+            _fetch_files(db, former, root)
+            _rewrite(db, _LOCATIONS, partial(_moved, former=former, root=root))
+        if _has_stray_default(db, root):
+            default = _spelled(root / "0", like="")
+            db.execute("UPDATE experiments SET artifact_location = ? WHERE experiment_id = 0", [default])
+
+
+def follow_models(registry: Path, root: Path) -> None:
+    """Point a separate registry at models that moved to `root`. A copy does not take over a shared one."""
+    travels_along = registry.resolve().is_relative_to(root.parent)
+
+    def moved(location: str) -> Path | None:
+        left = travels_along or not _exists(local_path(location))
+        return found_in(root, location) if left else None
+
+    with _connected(registry) as db:
+        _rewrite(db, _VERSIONS, moved)
+
+
+@contextmanager
+def _connected(database: Path) -> Iterator[sqlite3.Connection]:
+    """All changes are one transaction."""
+    with closing(sqlite3.connect(database, timeout=_WAIT_SECONDS)) as db, db:
+        yield db
+
+
+def _former_roots(db: sqlite3.Connection, root: Path) -> set[Path]:
+    """The mlruns folders that once stood beside the database, as opposed to those that a user chose."""
+    experiments = dict(db.execute("SELECT experiment_id, IFNULL(artifact_location, '') FROM experiments"))
+    roots = set()
+    for number, location in experiments.items():
+        path = local_path(location) or Path()
+        former = path.parent if path.name == str(number) else path
+        if former.name != ARTIFACTS or former == root:
+            continue
+        # seatri gives its experiments this location, and MLflow puts Default's inside the same folder.
+        ours = location == former.as_uri() and local_path(experiments.get(0, "")) == former / "0"
+        runs = db.execute("SELECT artifact_uri FROM runs WHERE experiment_id = ?", [number])
+        if ours or any(found_in(root, uri) for (uri,) in runs.fetchall()):
+            roots.add(former)
+    return roots
+
+
+def _has_stray_default(db: sqlite3.Connection, root: Path) -> bool:
+    """MLflow ties the Default experiment to the working folder, wherever the database is."""
+    unused = db.execute(
+        "SELECT artifact_location FROM experiments WHERE experiment_id = 0 "
+        "AND NOT EXISTS (SELECT 1 FROM runs WHERE experiment_id = 0)"
+    )
+    return any(
+        Path(text).is_absolute() and Path(text).match(f"{ARTIFACTS}/0") and Path(text) != root / "0"
+        for (text,) in unused.fetchall()
+    )
+
+
+def _fetch_files(db: sqlite3.Connection, former: Path, root: Path) -> None:
+    """Copy in what exists only at the former place, so that the folder is complete by itself."""
+    copied = lost = 0
+    for table, column in _FILES:
+        for source in filter(None, map(local_path, _locations(db, table, column))):
+            if not source.is_relative_to(former) or (target := root / source.relative_to(former)).is_dir():
+                continue
+            if _exists(source):
+                _copy(source, target)
+                copied += 1
+            elif table == "logged_models":  # Many runs have no files at all.
+                lost += 1
+    if copied:
+        log.warning(
+            "The files of %d runs and models were only in %s. Copied them to %s.", copied, former, root
+        )
+    if lost:
+        log.warning(
+            "The store has moved without the files of %d of its models. Put what %s held into %s.",
+            lost,
+            former,
+            root,
+        )
+
+
+def _copy(source: Path, target: Path) -> None:
+    """Unlike copytree, this leaves the copy of a read-only folder writable."""
+    with whole(target) as draft:
+        draft.mkdir()
+        for path in sorted(source.rglob("*")):
+            if path.is_dir():
+                (draft / path.relative_to(source)).mkdir()
+            else:
+                shutil.copyfile(path, draft / path.relative_to(source))
+
+
+def _moved(location: str, former: Path, root: Path) -> Path | None:
+    """What lay elsewhere in the folder, such as a run's output, follows only if it came along."""
+    path = local_path(location)
+    if path is None or not path.is_relative_to(former.parent):
+        return None
+    moved = root.parent / path.relative_to(former.parent)
+    return moved if path.is_relative_to(former) or _exists(moved) else None
+
+
+def _rewrite(
+    db: sqlite3.Connection, columns: list[tuple[str, str]], moved: Callable[[str], Path | None]
+) -> None:
+    for table, column in columns:
+        rows = db.execute(f"SELECT rowid, {column} FROM {table} WHERE {column} LIKE '%/%'").fetchall()
+        for row, text in rows:
+            if (path := moved(text)) and path != local_path(text):
+                spelled = str(path) if table.endswith("tags") and text[0] == "/" else _spelled(path, text)
+                db.execute(f"UPDATE {table} SET {column} = ? WHERE rowid = ?", [spelled, row])
+
+
+def _locations(db: sqlite3.Connection, table: str, column: str) -> list[str]:
+    return [text for (text,) in db.execute(f"SELECT {column} FROM {table}") if text]
+
+
+def _exists(path: Path | None) -> bool:
+    """Unlike `Path.exists`, this does not raise for a former place that is now another user's."""
+    return path is not None and os.access(path, os.F_OK)
+
+
+def _spelled(path: Path, like: str) -> str:
+    """MLflow decodes a percent sign even in a plain artifact path, so that is written as a URI."""
+    return path.as_uri() if like.startswith("file:") or "%" in str(path) else str(path)
