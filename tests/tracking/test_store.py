@@ -1,32 +1,17 @@
 import signal
 import socket
-import sys
 from pathlib import Path
-from subprocess import DEVNULL
 
 import pytest
 from sqlalchemy import Engine, event
-from support.programs import free_port, run_program, serving, statuses, stored_runs, summary
+from support.programs import free_port, run_program, statuses, stored_runs, summary
+from support.stores import server
 
 import seatri
 from seatri.tracking.address import redact
 from seatri.workflows import train
 
 SECRET = "s3cr3t-w0rd"
-
-
-def server(folder, port):
-    store = [
-        "--backend-store-uri",
-        f"sqlite:///{folder}/mlflow.db",
-        "--artifacts-destination",
-        f"{folder}/artifacts",
-    ]
-    return serving(
-        [sys.executable, "-m", "mlflow", "server", *store, "--port", str(port), "--workers", "1"],
-        port,
-        stdout=DEVNULL,
-    )
 
 
 def test_a_submitit_sweep_logs_to_a_server_and_its_password_is_written_nowhere(
