@@ -46,12 +46,17 @@ def _run(request: Request, planner: Planner) -> Result:
     output_of(plan, config, folder).check()
     master.hydra.run.dir = str(folder)
 
-    def run(_: DictConfig) -> Result:
-        with chdir(home):  # Paths mean the same with hydra.job.chdir=true.
-            return run_job(request.command, plan, config, folder)
+    def run(_: DictConfig) -> Result | Exception:
+        try:
+            with chdir(home):  # Paths mean the same with hydra.job.chdir=true.
+                return run_job(request.command, plan, config, folder)
+        except (InputError, OSError, MemoryError) as error:
+            return error  # If it were raised, Hydra would print a message of its own.
 
     request.loader.amend(request.config_name, request.overrides, master)
     result = request.hydra.run(request.config_name, run, request.overrides).return_value
+    if isinstance(result, Exception):
+        raise result
     print_result(result)
     return result
 

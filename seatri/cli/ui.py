@@ -37,6 +37,7 @@ def main(request: Request) -> None:
     # In the environment, since other users can see a command's arguments.
     environment = os.environ | {
         "MLFLOW_BACKEND_STORE_URI": store.uri,
+        "MLFLOW_REGISTRY_STORE_URI": store.registry.uri,
         "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
     }
     server = ["-m", "mlflow", "server", "--host", _HOST, "--port", str(port), "--workers", "1"]

@@ -65,6 +65,8 @@ def start_afresh(config: Config) -> None:
 
 def open_experiment(config: Config) -> tuple[Store, str]:
     store = Store(config.tracking.uri, create=True)
+    if config.register is not None:
+        store.registry.check_writable()
     experiment_id = store.experiment_id(config.tracking.experiment)
     end_abandoned_runs(store, experiment_id)
     return store, experiment_id

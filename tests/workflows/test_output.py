@@ -31,7 +31,7 @@ def test_a_second_run_cannot_write_into_a_folder_in_use(command, quick, monkeypa
 
     monkeypatch.setattr("seatri.workflows.job.log_model", meet_another_run)
     command(*quick, "k=1", "output=out", "register=sea")
-    assert "in use by another run" in refusals[0]
+    assert "in use by another run" in refusals[0] and "Error executing" not in refusals[0]
     assert seatri.load_model("models:/sea/1").k == seatri.load_model("out/model").k == 1
     assert len(stored_runs()) == 1
 
