@@ -37,7 +37,7 @@ def tie_heights(
     months = months if within is None else np.intersect1d(months, within)
     heights_m = network.tie(gauges, months)
     if "gia" not in gauges.coords:
-        heights_m -= gia_shift_m(months, network.gia_mm_per_year)
+        heights_m -= gia_shift_m(months, network.removed_mm_per_year)
     warn_of_uncorrected_stations(gauges, np.isin(gauges["station"].values.astype(str), network.ids))
     reported = np.flatnonzero(np.isfinite(heights_m).any(axis=1))
     if len(lacking := uncorrected_months(gauges, months)):
@@ -85,8 +85,8 @@ def _check_stations(network: Network, gauges: xr.Dataset, source: str) -> None:
                 f"Stations {name_some(shared[moved])} of {source} are not where the model has them. "
                 "Give gauges with the ids that it was trained on, or train again."
             )
-    if "gia" in gauges.coords and network.gia_mm_per_year.any():
-        other = ~np.isclose(gauges["gia_mm_per_year"].values[theirs], network.gia_mm_per_year[mine])
+    if "gia" in gauges.coords and network.removed_mm_per_year.any():
+        other = ~np.isclose(gauges["gia_mm_per_year"].values[theirs], network.removed_mm_per_year[mine])
         if other.any():
             raise InputError(
                 f"corrections.gia has other rates for stations {name_some(shared[other])} than the model. "

@@ -7,7 +7,7 @@ names the file, `gia_mm_per_year` holds the rates, and `month_corrected` and `st
 import logging
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -91,6 +91,19 @@ def correct_gauges(
 def corrections_of(gauges: xr.Dataset) -> dict[str, dict[str, Any]]:
     """The provenance of each correction that was applied."""
     return {kind: provenance(gauges[kind]) for kind in KINDS if kind in gauges.coords}
+
+
+class RemovedRates(NamedTuple):
+    """The steady rate of relative sea level change that the corrections took out of each station."""
+
+    mm_per_year: np.ndarray  # Zero where none was.
+    error_mm_per_year: np.ndarray  # The standard error of a GNSS rate; NaN where the rate is not from GNSS.
+
+
+def removed_rates(gauges: xr.Dataset) -> RemovedRates:
+    count = gauges.sizes["station"]
+    rates = gauges["gia_mm_per_year"].values if "gia" in gauges.coords else np.zeros(count)
+    return RemovedRates(rates, np.full(count, np.nan))
 
 
 def uncorrected_months(gauges: xr.Dataset, months: np.ndarray) -> np.ndarray:

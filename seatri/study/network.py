@@ -21,7 +21,7 @@ class Network:
     longitude: np.ndarray
     latitude: np.ndarray
     offsets_m: np.ndarray  # Added to a raw height, they tie it to the altimetry's datum.
-    gia_mm_per_year: np.ndarray  # Removed before the offsets were computed; zeros if uncorrected.
+    removed_mm_per_year: np.ndarray  # Land motion and GIA, taken out of the heights before that.
     projection: str
     grid_longitude: np.ndarray
     grid_latitude: np.ndarray

@@ -12,6 +12,7 @@ from seatri.errors import InputError, name_some
 from seatri.io.altimetry import read_months, window_around
 from seatri.io.gauges.dataset import heights_of
 from seatri.study.areas import in_polygon
+from seatri.study.corrections import removed_rates
 from seatri.study.network import Network, Overlap
 from seatri.study.projection import define_projection, project
 from seatri.study.regions import Region
@@ -79,9 +80,7 @@ def build_network(
         longitude=longitude,
         latitude=latitude,
         offsets_m=sea_mean_m - np.nanmean(heights_of(stations, ids, baseline), axis=0),
-        gia_mm_per_year=stations["gia_mm_per_year"].values
-        if "gia" in stations.coords
-        else np.zeros(len(ids)),
+        removed_mm_per_year=removed_rates(stations).mm_per_year,
         projection=projection,
         grid_longitude=window["longitude"].values.astype(float),
         grid_latitude=window["latitude"].values.astype(float),

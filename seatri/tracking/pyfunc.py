@@ -93,7 +93,9 @@ def save_pyfunc(model: Model, folder: Path) -> None:
 
 def _example(model: Model) -> pd.DataFrame:
     training = model.estimator.training
-    shift_m = gia_shift_m(training.months[-1:], model.network.gia_mm_per_year)[0] - model.network.offsets_m
+    shift_m = (
+        gia_shift_m(training.months[-1:], model.network.removed_mm_per_year)[0] - model.network.offsets_m
+    )
     raw_m = np.round(training.heights_m[-1] + shift_m, 3)
     heights = {
         station: [height]
