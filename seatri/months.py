@@ -75,3 +75,14 @@ def seasonal_terms(months: np.ndarray) -> np.ndarray:
     """(months, 5): a constant, and the annual and semi-annual harmonics."""
     angle = 2 * np.pi * to_years(months % 12)
     return np.column_stack([np.ones(len(months)), *(f(n * angle) for n in (1, 2) for f in (np.cos, np.sin))])
+
+
+def trend_weights_per_year(months: np.ndarray) -> np.ndarray:
+    """A series times these is its least-squares slope, fitted with the seasonal terms.
+
+    They are NaN for under twelve months.
+    """
+    if len(months) < 12:
+        return np.full(len(months), np.nan)
+    years = to_years(months)
+    return np.linalg.pinv(np.column_stack([years - years.mean(), seasonal_terms(months)]), 1e-9)[0]

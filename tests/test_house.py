@@ -91,7 +91,7 @@ def test_the_promised_names_and_arguments_stand():
         seatri.load_model: "location tracking_uri",
         seatri.Region: "name stations box polygon projection min_coverage",
         seatri.Triangulation: "triangles cost delaunay_cost cells proven_optimal gap",
-        seatri.Model.predict: "self gauges period",
+        seatri.Model.predict: "self gauges period members",
         seatri.Model.save: "self folder",
     }
     assert {each: " ".join(inspect.signature(each).parameters) for each in promised} == promised

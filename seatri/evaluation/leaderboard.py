@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import cKDTree
 
 from seatri import months as calendar
 from seatri.errors import InputError
@@ -13,10 +14,11 @@ from seatri.evaluation.scores import CM_PER_M, NORMAL_90, variance_cm2
 from seatri.evaluation.series import area_mean, trend_mm_per_year
 from seatri.model.estimator import Delaunay, Surface
 from seatri.model.fit import fit_study
-from seatri.model.methods import METHODS
+from seatri.model.methods import METHODS, estimator_of
 from seatri.model.uncertainty import Uncertainty
 from seatri.progress import progress
-from seatri.study.network import Overlap
+from seatri.sphere import unit_vectors
+from seatri.study.network import Network, Overlap
 from seatri.study.study import Study
 
 BASELINES = ("delaunay", "climatology", "eof", "ridge")
@@ -24,6 +26,23 @@ BASELINES = ("delaunay", "climatology", "eof", "ridge")
 
 class Mapper(Protocol):
     def surface(self, month: int, heights_m: np.ndarray) -> Surface | None: ...
+
+
+class OnOtherCells:
+    """Maps from a study's own gauges, on the cells of another network."""
+
+    def __init__(self, mapper: Mapper, study: Study, network: Network) -> None:
+        self._mapper, self._study = mapper, study
+        own, other = (
+            unit_vectors(each.cell_longitude, each.cell_latitude) for each in (study.network, network)
+        )
+        self._cells = cKDTree(own).query(other, distance_upper_bound=1e-6)[1]
+
+    def surface(self, month: int, heights_m: np.ndarray) -> Surface | None:
+        if (surface := self._mapper.surface(month, self._study.heights(np.array([month]))[0])) is None:
+            return None
+        error_m = None if surface.error_m is None else np.append(surface.error_m, np.nan)[self._cells]
+        return surface._replace(values_m=np.append(surface.values_m, np.nan)[self._cells], error_m=error_m)
 
 
 @dataclass(frozen=True)
@@ -36,8 +55,9 @@ class Entry:
 class HeldOutTest:
     """Scores methods on the cells that have a value in every month, inside the hull of the month's gauges."""
 
-    def __init__(self, study: Study, test: Overlap) -> None:
-        self._study, self._test = study, test
+    def __init__(self, study: Study, test: Overlap, whole_sea: Study | None = None) -> None:
+        """`whole_sea` is the study for the methods that take every gauge. Without it they are left out."""
+        self._study, self._test, self._whole_sea = study, test, whole_sea
         complete = np.isfinite(study.overlap.fields_m).all(axis=0) & np.isfinite(test.fields_m).all(axis=0)
         self._delaunay = Delaunay(study.network)
         self._delaunay_m = np.full_like(test.fields_m, np.nan)
@@ -49,7 +69,10 @@ class HeldOutTest:
             raise InputError("No cell has altimetry in every month of epoch and period. Choose shorter ones.")
 
     def run(self, k: float | None, time_limit_seconds: float | None) -> dict[str, Entry]:
-        names = (*BASELINES, *METHODS)
+        names = [
+            *BASELINES,
+            *(name for name in METHODS if self._whole_sea or not estimator_of(name).whole_sea),
+        ]
         return {
             name: self._fit_and_score(name, k, time_limit_seconds)
             for name in progress(names, "Comparing", len(names))
@@ -63,8 +86,14 @@ class HeldOutTest:
                 self._study
             )
             return self.score(baseline, baseline.tuned)
-        model = fit_study(self._study, name, k, time_limit_seconds)
-        return self.score(model.estimator, {"k": model.k, **model.description["tuned"]}, model.uncertainty)
+        study = self._whole_sea if self._whole_sea and estimator_of(name).whole_sea else self._study
+        model = fit_study(study, name, k, time_limit_seconds)
+        mapper = (
+            model.estimator
+            if study is self._study
+            else OnOtherCells(model.estimator, study, self._study.network)
+        )
+        return self.score(mapper, {"k": model.k, **model.description["tuned"]}, model.uncertainty)
 
     def score(
         self, mapper: Mapper, settings: dict[str, Any], uncertainty: Uncertainty | None = None
@@ -81,7 +110,9 @@ class HeldOutTest:
             ) - test.fields_m[row]
             squares_m2 += np.nan_to_num(misfit_m) ** 2
             covered = np.nan
-            if uncertainty is not None and surface is not None:
+            if surface is not None and surface.error_m is not None:
+                covered = (np.abs(misfit_m) <= NORMAL_90 * surface.error_m)[own].sum()
+            elif uncertainty is not None and surface is not None:
                 covered = (
                     np.abs(misfit_m) <= NORMAL_90 * uncertainty.standard_error_m(month, len(surface.gauges))
                 )[own].sum()
@@ -95,7 +126,7 @@ class HeldOutTest:
             "bias_cm": CM_PER_M * biases_m.mean(),
             "trend_error_mm_per_year": trend_mm_per_year(test.months[self._rows], biases_m),
             "error_coverage_percent": np.nan
-            if uncertainty is None
+            if np.isnan(covered_cells).all()
             else 100 * np.nansum(covered_cells) / own_cells.sum(),
             "filled_by_delaunay_percent": 100 * (1 - own_cells.sum() / cells.sum()),
         }

@@ -6,7 +6,6 @@ import xarray as xr
 
 from seatri import months as calendar
 from seatri.io.altimetry import read_months
-from seatri.model.estimator import Delaunay
 from seatri.model.model import Model
 from seatri.progress import progress
 
@@ -26,7 +25,7 @@ def score_months(
 ) -> pd.DataFrame:
     """One row a month. Both are scored on the cells in the hull of the gauges that the model used."""
     network = model.network
-    delaunay = Delaunay(network)
+    delaunay = model.estimator.delaunay()
     fields_m = read_months(network.window(altimetry), months, None)
     rows = []
     for month, heights, field in progress(

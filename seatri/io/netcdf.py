@@ -25,7 +25,9 @@ def write_batches(path: Path, batches: Iterable[xr.Dataset]) -> None:
             span = slice(written, written + batch.sizes["time"])
             for name, variable in batch.variables.items():
                 if "time" in variable.dims:
-                    file[str(name)][span] = _encode(variable.values)
+                    file[str(name)][(slice(None),) * variable.dims.index("time") + (span,)] = _encode(
+                        variable.values
+                    )
             written = span.stop
 
 
@@ -54,7 +56,7 @@ def _define(file: netCDF4.Dataset, batch: xr.Dataset) -> None:
         file.createDimension(str(dimension), None if dimension == "time" else size)
     for name, variable in batch.variables.items():
         dtype = _encode(variable.values[:1]).dtype
-        is_map = variable.ndim == 3
+        is_map = variable.ndim >= 3
         stored = file.createVariable(
             str(name),
             dtype,
@@ -62,7 +64,7 @@ def _define(file: netCDF4.Dataset, batch: xr.Dataset) -> None:
             fill_value=np.nan if name in batch.data_vars and dtype.kind == "f" else False,
             compression="zlib" if is_map else None,
             complevel=1,
-            chunksizes=(1, *variable.shape[1:]) if is_map else None,
+            chunksizes=(*[1] * (variable.ndim - 2), *variable.shape[-2:]) if is_map else None,
         )
         is_time = variable.dtype.kind == "M" and name != batch["time"].attrs.get("bounds")
         stored.setncatts(variable.attrs | (_TIME_ATTRIBUTES if is_time else {}))

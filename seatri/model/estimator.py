@@ -6,8 +6,9 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from seatri.errors import InputError
 from seatri.options import DEFAULT_ORDER, parse_order
-from seatri.study.network import Network, Overlap
+from seatri.study.network import Network, Overlap, Record
 from seatri.study.study import Study
 from seatri.triangulation.cover import Interpolation
 from seatri.triangulation.solver import Solver
@@ -20,6 +21,16 @@ class Surface(NamedTuple):
     triangles: np.ndarray
     training_month: int | None = None  # None unless one month's altimetry chose the triangles.
     gap: float = 0.0  # Above zero if a time limit left the triangles unproven.
+    error_m: np.ndarray | None = None  # The standard error on the cells, if the method gives its own.
+    members_m: np.ndarray | None = None  # (members, cells): equally likely surfaces.
+
+
+class SeriesErrors(NamedTuple):
+    """Standard errors of what is derived from a run of maps, as against the true sea in the same months."""
+
+    area_mean_m: np.ndarray  # For each month; NaN where there is no map.
+    cell_trend_mm_per_year: np.ndarray
+    mean_trend_mm_per_year: float
 
 
 class TrainingFit(NamedTuple):
@@ -52,21 +63,25 @@ def reporting(heights_m: np.ndarray) -> np.ndarray:
 class Delaunay:
     """Linear interpolation in Delaunay's triangles: the reference that every method is scored against."""
 
-    def __init__(self, network: Network) -> None:
-        self._network = network
-        self._draw = Interpolator(network)
+    def __init__(self, network: Network, stations: np.ndarray | None = None) -> None:
+        """Only `stations` are used, if they are given."""
+        self._stations = np.arange(len(network.ids)) if stations is None else stations
+        self._network = network if stations is None else network.of_stations(stations)
+        self._draw = Interpolator(self._network)
         self._triangles: dict[bytes, np.ndarray] = {}
 
     def surface(self, month: int, heights_m: np.ndarray) -> Surface | None:
         return self.through(reporting(heights_m), heights_m)
 
     def through(self, members: np.ndarray, heights_m: np.ndarray) -> Surface | None:
-        key = members.tobytes()
-        if key not in self._triangles:
-            if not self._network.spans_triangle(members):
+        used = np.flatnonzero(np.isin(self._stations, members))
+        if (triangles := self._triangles.get(used.tobytes())) is None:
+            if len(used) < 3 or not self._network.spans_triangle(used):
                 return None
-            self._triangles[key] = Solver(self._network.geometry, 0, members).checked_delaunay()
-        return Surface(self._draw(self._triangles[key], heights_m), members, self._triangles[key])
+            triangles = Solver(self._network.geometry, 0, used).checked_delaunay()
+            self._triangles[used.tobytes()] = triangles
+        values_m = self._draw(triangles, heights_m[self._stations])
+        return Surface(values_m, self._stations[used], self._stations[triangles])
 
 
 class Estimator(ABC):
@@ -74,6 +89,9 @@ class Estimator(ABC):
 
     tunes_k: ClassVar[bool] = False  # Whether cross-validation chooses k when the user gives none.
     default_epoch_months: ClassVar[int | None] = None  # The baseline's last so many; None for all of it.
+    # Whether it takes every gauge of the region and maps all its sea. It then also gives its own errors.
+    whole_sea: ClassVar[bool] = False
+    members = 0  # The size of the ensemble that comes with each surface.
 
     def __init__(
         self, network: Network, training: Overlap, k: float, time_limit_seconds: float | None
@@ -107,6 +125,27 @@ class Estimator(ABC):
 
     def stored_training(self) -> Overlap:
         return self.training
+
+    @property
+    def nodes(self) -> Network:
+        """What the triangles index: a network whose stations are the corners. A node at sea has no id."""
+        return self.network
+
+    def delaunay(self) -> Delaunay:
+        """The reference that this method is scored against."""
+        return Delaunay(self.network)
+
+    def given(self, record: Record, members: int = 0) -> "Estimator":
+        """The estimator for gauges with this whole record, which may differ from that of the training."""
+        if members:
+            raise InputError(
+                f"members={members} needs a model of method=historical. Train one, or leave it out."
+            )
+        return self
+
+    def series_errors(self, months: np.ndarray, heights_m: np.ndarray) -> SeriesErrors | None:
+        """None unless the method gives its own errors."""
+        return None
 
     @abstractmethod
     def surface(self, month: int, heights_m: np.ndarray) -> Surface | None:

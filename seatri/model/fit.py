@@ -49,10 +49,11 @@ def fit(
         The months that choose the stations and tie each to the altimetry's datum. The default is all months
         of the altimetry.
     method
-        "paper", "similar", "pooled" or "calibrated".
+        "paper", "similar", "pooled", "calibrated" or "historical".
     k
         The most stations that a triangle's circumcircle may hold: 0 is Delaunay's triangulation, and
-        `math.inf` allows any triangle. The default is 2, except that "calibrated" cross-validates it.
+        `math.inf` allows any triangle. The default is 2, but "calibrated" and "historical"
+        cross-validate it.
     time_limit_seconds
         For each solve. A triangulation that reaches the limit is valid, but not proven optimal.
 
@@ -65,9 +66,8 @@ def fit(
     """
     method = parse_choice("method", method, METHODS)
     k = None if k is None else parse_order(k)
-    study = prepare_study(
-        gauges, altimetry, region, baseline, epoch, "epoch", DEFAULT_ORDER if k is None else k
-    )
+    order, whole_sea = DEFAULT_ORDER if k is None else k, estimator_of(method).whole_sea
+    study = prepare_study(gauges, altimetry, region, baseline, epoch, "epoch", order, whole_sea)
     return fit_study(study, method, k, parse_time_limit(time_limit_seconds))
 
 
@@ -75,7 +75,7 @@ def fit_study(study: Study, method: str, k: float | None, time_limit_seconds: fl
     if not study.inputs.keys() & set(ATMOSPHERIC) and not study.inputs["gauges"].get("synthetic"):
         log.warning(_UNCORRECTED)
     learn, tuned = estimator_of(method).tune(study, k, time_limit_seconds)
-    uncertainty = estimate_uncertainty(study.overlap, learn)
+    uncertainty = None if estimator_of(method).whole_sea else estimate_uncertainty(study.overlap, learn)
     estimator = learn(study.overlap)
     description = {
         "seatri_version": __version__,

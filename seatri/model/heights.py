@@ -17,7 +17,7 @@ from seatri.study.corrections import (
     uncorrected_months,
     warn_of_uncorrected_stations,
 )
-from seatri.study.network import Network
+from seatri.study.network import Network, Record
 
 log = logging.getLogger(__name__)
 
@@ -35,9 +35,7 @@ def tie_heights(
     check_same_corrections(corrections, list(corrections_of(gauges)))
     months = calendar.select_months("period", period, available, source)
     months = months if within is None else np.intersect1d(months, within)
-    heights_m = network.tie(gauges, months)
-    if "gia" not in gauges.coords:
-        heights_m -= gia_shift_m(months, network.removed_mm_per_year)
+    heights_m = _tied(network, gauges, months)
     warn_of_uncorrected_stations(gauges, np.isin(gauges["station"].values.astype(str), network.ids))
     reported = np.flatnonzero(np.isfinite(heights_m).any(axis=1))
     if len(lacking := uncorrected_months(gauges, months)):
@@ -53,6 +51,21 @@ def tie_heights(
         )
     span = slice(reported[0], reported[-1] + 1) if period is None else slice(None)
     return months[span], heights_m[span]
+
+
+def tied_record(network: Network, gauges: xr.Dataset) -> Record:
+    """All months from the gauges' first height to their last; none if they have no height."""
+    months = np.sort(gauge_months(gauges))
+    months = months[np.isfinite(_tied(network, gauges, months)).any(axis=1)]
+    months = np.arange(months[0], months[-1] + 1) if len(months) else months
+    return Record(months, _tied(network, gauges, months))
+
+
+def _tied(network: Network, gauges: xr.Dataset, months: np.ndarray) -> np.ndarray:
+    heights_m = network.tie(gauges, months)
+    return (
+        heights_m if "gia" in gauges.coords else heights_m - gia_shift_m(months, network.removed_mm_per_year)
+    )
 
 
 def check_same_corrections(trained: list[str], given: list[str]) -> None:

@@ -14,7 +14,6 @@ from seatri.model.estimator import Estimator, Surface
 from seatri.model.uncertainty import Uncertainty
 from seatri.progress import progress
 from seatri.study.corrections import KINDS
-from seatri.study.network import Network
 
 log = logging.getLogger(__name__)
 
@@ -45,6 +44,8 @@ _ATTRIBUTES = {
         "long_name": "standard error of ssa, from cross-validation in the training months",
         "units": "m",
     },
+    "ssa_members": {"long_name": "equally likely sea surface anomalies", "units": "m"},
+    "member": {"standard_name": "realization", "long_name": "member of the ensemble", "units": "1"},
     "gauge_count": {"long_name": "number of tide gauges used", "units": "1"},
     "training_month": {"long_name": "month whose altimetry chose the triangles, if one month did"},
     "optimality_gap": {"long_name": "relative gap that a time limit left; 0 if proven optimal", "units": "1"},
@@ -59,7 +60,9 @@ def draw_maps(
     months_per_batch: int | None,
 ) -> Iterator[xr.Dataset]:
     """The maps of tied heights in batches, so that a century need not fit in memory."""
-    size = months_per_batch or max(1, _VALUES_PER_BATCH // estimator.network.sea.size)
+    size = months_per_batch or max(
+        1, _VALUES_PER_BATCH // estimator.network.sea.size // (1 + estimator.members)
+    )
     estimator.warn_of(months[np.isfinite(heights_m).sum(axis=1) >= 3])
     surfaces, empty, unproven = [], [], []
     for row in progress(range(len(months)), "Reconstructing", len(months)):
@@ -69,9 +72,7 @@ def draw_maps(
         elif surface.gap > 0:
             unproven.append(months[row])
         if len(surfaces) == size or row == len(months) - 1:
-            yield _as_dataset(
-                estimator.network, months[row + 1 - len(surfaces) : row + 1], surfaces, uncertainty
-            )
+            yield _as_dataset(estimator, months[row + 1 - len(surfaces) : row + 1], surfaces, uncertainty)
             surfaces = []
     if empty:
         log.warning("These months are empty for want of gauges: %s.", calendar.describe(np.array(empty), 20))
@@ -82,8 +83,9 @@ def draw_maps(
 
 
 def _as_dataset(
-    network: Network, months: np.ndarray, surfaces: list[Surface | None], uncertainty: Uncertainty | None
+    estimator: Estimator, months: np.ndarray, surfaces: list[Surface | None], uncertainty: Uncertainty | None
 ) -> xr.Dataset:
+    network = estimator.network
     values_m = np.full((len(months), *network.sea.shape), np.nan)
     counts, gaps = np.zeros(len(months), dtype=np.int32), np.zeros(len(months))
     trained = np.full(len(months), "NaT", dtype="datetime64[ns]")
@@ -107,13 +109,23 @@ def _as_dataset(
             "longitude": network.grid_longitude,
         },
     )
-    if uncertainty is not None:
+    if uncertainty is not None or estimator.whole_sea:
         errors_m = np.full(values_m.shape, np.nan, dtype=np.float32)
-        for row in np.flatnonzero(counts).tolist():
-            errors_m[row] = network.to_grid(uncertainty.standard_error_m(months[row], counts[row]))
+        for row, surface in enumerate(surfaces):
+            if surface is not None and surface.error_m is not None:
+                errors_m[row] = network.to_grid(surface.error_m)
+            elif surface is not None and uncertainty is not None:
+                errors_m[row] = network.to_grid(uncertainty.standard_error_m(months[row], counts[row]))
         errors_m[np.isnan(values_m)] = np.nan
         maps["ssa_error"] = _GRID, errors_m
         maps["ssa"].attrs["ancillary_variables"] = "ssa_error"
+    if estimator.members:
+        members_m = np.full((estimator.members, len(months), network.sea.size), np.nan, dtype=np.float32)
+        for row, surface in enumerate(surfaces):
+            if surface is not None:
+                members_m[:, row, network.cells] = surface.members_m
+        maps["ssa_members"] = ("member", *_GRID), members_m.reshape(-1, *values_m.shape)
+        maps.coords["member"] = np.arange(estimator.members, dtype=np.int32)
     for name, variable in maps.variables.items():
         variable.attrs.update(_ATTRIBUTES.get(str(name), {}))
     maps["time"].encoding["units"] = "days since 1950-01-01"

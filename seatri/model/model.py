@@ -12,12 +12,13 @@ import xarray as xr
 from seatri.errors import InputError
 from seatri.io.provenance import provenance
 from seatri.model.estimator import Estimator
-from seatri.model.heights import tie_heights
+from seatri.model.heights import tie_heights, tied_record
 from seatri.model.layout import NETWORK, TRAINING
 from seatri.model.maps import describe_maps, draw_maps
 from seatri.model.methods import METHODS, estimator_of
 from seatri.model.storage import read_folder, write_folder
 from seatri.model.uncertainty import UNCERTAINTY, Uncertainty
+from seatri.options import parse_count
 from seatri.study.corrections import KINDS
 
 _MOST_VALUES_IN_MEMORY = 400_000_000
@@ -70,7 +71,7 @@ class Model:
         epoch = self._description["epoch"]
         return f"<seatri.Model {self.method}, k={self.k}, {len(self.stations)} stations, epoch {epoch}>"
 
-    def predict(self, gauges: xr.Dataset, period: str | int | None = None) -> xr.Dataset:
+    def predict(self, gauges: xr.Dataset, period: str | int | None = None, *, members: int = 0) -> xr.Dataset:
         """Draw a map of sea surface anomaly for each month.
 
         Parameters
@@ -81,12 +82,16 @@ class Model:
         period
             A month ("1976-01"), a year or a range ("1965:1992"). The default is every month from the first to
             the last height of the model's stations.
+        members
+            For a "historical" model: the size of an ensemble of equally likely reconstructions. Compute
+            anything from each member, and the spread of the results is its error.
 
         Returns
         -------
         xarray.Dataset
             `ssa(time, latitude, longitude)` in metres; a month with too few gauges is all NaN. A model with
-            24 training months or more adds the standard error `ssa_error`.
+            24 training months or more adds the standard error `ssa_error`. The ensemble is
+            `ssa_members(member, time, latitude, longitude)`.
 
         Examples
         --------
@@ -96,13 +101,15 @@ class Model:
         12
         """
         months, heights_m = tied_heights(self, gauges, period)
-        cells = self.network.sea.size
-        if len(months) * cells > _MOST_VALUES_IN_MEMORY:
+        cells, count = self.network.sea.size, len(months) * (1 + parse_count("members", members, least=0))
+        if count * cells > _MOST_VALUES_IN_MEMORY:
             raise InputError(
-                f"{len(months)} maps of {cells} cells are too many to hold in memory. "
+                f"{count} maps of {cells} cells are too many to hold in memory. "
                 "Ask for a shorter period, or use seatri reconstruct, which writes them as it goes."
             )
-        (maps,) = map_batches(self, months, heights_m, provenance(gauges), len(months))
+        (maps,) = map_batches(
+            informed(self, gauges, members), months, heights_m, provenance(gauges), len(months)
+        )
         return maps
 
     def save(self, folder: str | PathLike) -> None:
@@ -129,6 +136,12 @@ def tied_heights(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The months of the period, and their (months, stations) heights on the altimetry's datum."""
     return tie_heights(model.network, model.corrections, gauges, period, within)
+
+
+def informed(model: Model, gauges: xr.Dataset, members: int = 0) -> Model:
+    """The model as it stands once it has seen the whole record of these gauges."""
+    estimator = model.estimator.given(tied_record(model.network, gauges), members)
+    return Model(estimator, model.description, model.uncertainty)
 
 
 def map_batches(

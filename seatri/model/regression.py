@@ -34,14 +34,19 @@ class Regression:
     residual_scale: np.ndarray  # Of each gauge; see `residual_scales`.
     _inverses: dict[bytes, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
-    def predict(self, anomalies_m: np.ndarray) -> np.ndarray:
-        """The targets from one month's gauges, NaN where absent."""
-        members = np.flatnonzero(np.isfinite(anomalies_m))
+    def inverse(self, members: np.ndarray) -> np.ndarray:
+        """Of these gauges' covariance. The last one is kept, since months in a row often have the same."""
         if (inverse := self._inverses.get(members.tobytes())) is None:
             self._inverses.clear()
             inverse = self._inverses[members.tobytes()] = np.linalg.inv(
                 self.covariance[np.ix_(members, members)]
             )
+        return inverse
+
+    def predict(self, anomalies_m: np.ndarray) -> np.ndarray:
+        """The targets from one month's gauges, NaN where absent."""
+        members = np.flatnonzero(np.isfinite(anomalies_m))
+        inverse = self.inverse(members)
         unweighted, precision = inverse @ anomalies_m[members], inverse.diagonal()
         sigma_m = self.residual_scale[members] / np.sqrt(precision)
         weights, diagonal = unweighted, precision

@@ -1,6 +1,6 @@
 """The stations and sea cells of a model, fixed once it is trained."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -55,6 +55,11 @@ class Network:
     @cached_property
     def cell_index(self) -> CellIndex:
         return CellIndex(self.geometry, self.cell_points)
+
+    def of_stations(self, stations: np.ndarray) -> "Network":
+        """The same cells, with only these stations."""
+        columns = ("ids", "names", "longitude", "latitude", "offsets_m", "removed_mm_per_year")
+        return replace(self, **{name: getattr(self, name)[stations] for name in columns})
 
     def spans_triangle(self, members: np.ndarray) -> bool:
         return self.geometry.subset(members).spans_triangle()

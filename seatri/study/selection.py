@@ -25,7 +25,7 @@ def select_stations(gauges: xr.Dataset, region: Region, baseline: np.ndarray) ->
     longitude, latitude = gauges["longitude"].values, gauges["latitude"].values
     counts = np.isfinite(heights_of(gauges, ids, baseline)).sum(axis=0)
     chosen = in_box(region, longitude, latitude) & in_polygon(region, longitude, latitude)
-    listed = _listed_ids(gauges, region)
+    listed = listed_ids(gauges, region)
     chosen = warn_of_uncorrected_stations(gauges, chosen if listed is None else chosen & np.isin(ids, listed))
     if listed is None:
         enough = counts > region.min_coverage * len(baseline) + 1e-9
@@ -48,13 +48,17 @@ def select_stations(gauges: xr.Dataset, region: Region, baseline: np.ndarray) ->
             + (" A box or polygon alone needs region=custom." if listed and region.name in PRESETS else "")
         )
     stations = gauges.isel(station=sorted(kept, key=lambda at: station_order(ids[at])))
-    if "flagged" in stations and stations["flagged"].any():
-        flagged = stations["station"].values[stations["flagged"].values]
-        log.warning("PSMSL flags stations %s: read their documentation.", name_some(flagged, 40))
+    warn_of_flags(stations)
     return stations
 
 
-def _listed_ids(gauges: xr.Dataset, region: Region) -> list[str] | None:
+def warn_of_flags(stations: xr.Dataset) -> None:
+    if "flagged" in stations and stations["flagged"].any():
+        flagged = stations["station"].values[stations["flagged"].values]
+        log.warning("PSMSL flags stations %s: read their documentation.", name_some(flagged, 40))
+
+
+def listed_ids(gauges: xr.Dataset, region: Region) -> list[str] | None:
     if region.stations is None:
         return None
     listed = [str(station) for station in region.stations]

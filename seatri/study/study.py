@@ -16,6 +16,7 @@ from seatri.study.prepare import build_network, read_overlap
 from seatri.study.regions import Region, as_region
 from seatri.study.screening import screen_gauges
 from seatri.study.selection import select_stations
+from seatri.study.whole_sea import read_and_tie, whole_sea_network
 from seatri.triangulation.limits import check_size
 
 log = logging.getLogger(__name__)
@@ -36,8 +37,9 @@ class Study:
         return self.network.tie(self.stations, months)
 
     def record(self) -> Record:
+        """From the first height or training month to the last."""
         months = gauge_months(self.stations)
-        months = months[np.isfinite(self.heights(months)).any(axis=1)]
+        months = np.append(months[np.isfinite(self.heights(months)).any(axis=1)], self.overlap.months)
         months = np.arange(months.min(), months.max() + 1)
         return Record(months, self.heights(months))
 
@@ -54,19 +56,28 @@ def prepare_study(
     months: object,
     key: str,
     k: float,
+    whole_sea: bool = False,
+    also: Network | None = None,
 ) -> Study:
-    """`months` is the text of the option `key`. Too high a `k` is refused before any grid is read."""
+    """`months` is the text of the option `key`. Too high a `k` is refused before any grid is read.
+
+    With `whole_sea`, the network has every gauge of the region and all its sea, and the cells of `also`.
+    """
     region = as_region(region)
     tied = baseline_months(gauges, altimetry, baseline)
     used = altimetry_months(altimetry, key, months)
     if months is None:
         used = np.setdiff1d(used, uncorrected_months(gauges, used))
     check_corrected(gauges, used, key)
-    stations = select_stations(gauges, region, tied)
-    check_size(stations.sizes["station"], k)
-    network = build_network(stations, altimetry, region, tied, used)
-    overlap = read_overlap(network, stations, altimetry, used, key)
-    screen_gauges(stations)
+    if whole_sea:
+        stations, network = whole_sea_network(gauges, altimetry, region, used, also)
+        network, overlap = read_and_tie(network, stations, altimetry, used, key)
+    else:
+        stations = select_stations(gauges, region, tied)
+        check_size(stations.sizes["station"], k)
+        network = build_network(stations, altimetry, region, tied, used)
+        overlap = read_overlap(network, stations, altimetry, used, key)
+        screen_gauges(stations)
     inputs = {"gauges": provenance(gauges), "altimetry": provenance(altimetry), **corrections_of(gauges)}
     return Study(region.name, tied, network, overlap, stations, altimetry, inputs)
 

@@ -11,9 +11,9 @@ from seatri.io.tables import write_csv
 from seatri.model.methods import METHODS, estimator_of
 from seatri.plots.curves import plot_bars
 from seatri.plots.maps import plot_skill
-from seatri.study.study import Study
+from seatri.study.study import Study, prepare_study
 from seatri.workflows.config import Config
-from seatri.workflows.inputs import altimetry_of, study_of
+from seatri.workflows.inputs import altimetry_of, gauges_of, study_of
 from seatri.workflows.job import run_alone
 from seatri.workflows.output import Output
 from seatri.workflows.plan import Measurements, Plan, Result, study_parameters
@@ -46,7 +46,9 @@ def plan(config: Config, sweep: Sequence[Config] = ()) -> Plan:
     study = study_of(config, "epoch", config.epoch, config.order, baseline=config.epoch)
     for method in METHODS:
         estimator_of(method).check_training(study.overlap)
-    test = HeldOutTest(study, study.read(period, "period"))
+    given = gauges_of(config), study.altimetry, config.region, config.baseline or config.epoch, config.epoch
+    whole_sea = prepare_study(*given, "epoch", config.order, whole_sea=True, also=study.network)
+    test = HeldOutTest(study, study.read(period, "period"), whole_sea)
     parameters = {"epoch": config.epoch, "period": config.period, **study_parameters(study)}
     name = f"compare {study.region} epoch={config.epoch} period={config.period}"
     work = partial(_compare, config, study, test, parameters)

@@ -185,7 +185,7 @@ class Config(Section):
     k: float | None = key(
         None,
         "The most stations in a triangle's circumcircle: 0 (Delaunay), 1, 2, ... or `inf`. `auto` is 2, but "
-        "`calibrated` cross-validates it.",
+        "`calibrated` and `historical` cross-validate it.",
         lambda _, value: parse_order(value),
         auto=True,
     )
@@ -195,6 +195,10 @@ class Config(Section):
         _choice("all", "climatological"),
     )
     holdout_months: int = key(60, "The most months on which `train` scores its model; 0 for none.", _count(0))
+    members: int = key(
+        0, "For a `historical` model: the size of an ensemble of equally likely reconstructions.", _count(0)
+    )
+    folds: int = key(5, "The groups of gauges that `validate` withholds in turn.", _count(2))
     time_limit_seconds: float | None = key(
         None,
         "For each solve, by the clock. A result that reaches it is valid, marked unproven, and has its gap.",

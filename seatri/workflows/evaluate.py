@@ -18,7 +18,7 @@ from seatri.io.altimetry import altimetry_months
 from seatri.io.netcdf import write_dataset
 from seatri.io.provenance import provenance
 from seatri.io.tables import write_csv
-from seatri.model.model import Model, tied_heights
+from seatri.model.model import Model, informed, tied_heights
 from seatri.plots.curves import plot_monthly_scores, plot_quality
 from seatri.study.corrections import corrections_of
 from seatri.study.study import Study
@@ -127,7 +127,7 @@ def _plan_scores(config: Config) -> Plan:
         name,
         parameters,
         ("scores.csv", "scores.png"),
-        partial(_score_model, model, months, heights_m, altimetry),
+        partial(_score_model, informed(model, gauges), months, heights_m, altimetry),
     )
 
 

@@ -36,6 +36,8 @@ def gauges_for(config: Config, model: Model) -> xr.Dataset:
     gauges = _gauges(config.data)
     if (own := np.isin(gauges["station"].values, model.stations)).any():
         gauges = gauges.isel(station=own)
+        if model.estimator.whole_sea:  # It screens the gauges itself, and learns from all their months.
+            return correct_gauges(gauges, **config.corrections.given)
         screen_gauges(gauges)
     months = select_months("period", config.period, gauge_months(gauges), gauges.attrs["source"])
     return correct_gauges(gauges.sel(time=to_dates(months)), **config.corrections.given)
@@ -45,9 +47,17 @@ def altimetry_of(config: Config) -> xr.DataArray:
     return _altimetry(config.data)
 
 
-def study_of(config: Config, key: str, months: str | None, k: float, baseline: str | None = None) -> Study:
+def study_of(
+    config: Config,
+    key: str,
+    months: str | None,
+    k: float,
+    baseline: str | None = None,
+    whole_sea: bool = False,
+) -> Study:
     """`months` is the text of the option `key`; `baseline` stands in if the config has none."""
-    study = _study(config.data, config.corrections, config.region, config.baseline or baseline, months, key)
+    baseline = config.baseline or baseline
+    study = _study(config.data, config.corrections, config.region, baseline, months, key, whole_sea)
     check_size(len(study.network.ids), k)
     return study
 
@@ -97,10 +107,16 @@ def _altimetry(data: Data) -> xr.DataArray:
 
 @lru_cache(maxsize=1)
 def _study(
-    data: Data, corrections: Corrections, region: Region, baseline: str | None, months: str | None, key: str
+    data: Data,
+    corrections: Corrections,
+    region: Region,
+    baseline: str | None,
+    months: str | None,
+    key: str,
+    whole_sea: bool,
 ) -> Study:
     return prepare_study(
-        _corrected_gauges(data, corrections), _altimetry(data), region, baseline, months, key, 0
+        _corrected_gauges(data, corrections), _altimetry(data), region, baseline, months, key, 0, whole_sea
     )
 
 

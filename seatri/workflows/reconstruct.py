@@ -14,7 +14,7 @@ from seatri.evaluation.series import map_means, trend_mm_per_year
 from seatri.io.netcdf import write_batches
 from seatri.io.provenance import provenance
 from seatri.io.tables import write_csv
-from seatri.model.model import Model, map_batches, tied_heights
+from seatri.model.model import Model, informed, map_batches, tied_heights
 from seatri.plots.curves import plot_area_means
 from seatri.plots.maps import plot_triangles
 from seatri.study.corrections import corrections_of
@@ -50,7 +50,7 @@ def plan(config: Config, sweep: Sequence[Config] = ()) -> Plan:
     model = model_of(config)
     gauges = gauges_for(config, model)
     months, heights_m = tied_heights(model, gauges, config.period)
-    period = calendar.describe(months)
+    model, period = informed(model, gauges, config.members), calendar.describe(months)
     parameters = model_parameters(config.model, model) | {"period": period}
     parameters |= input_parameters({**corrections_of(gauges), "gauges": provenance(gauges)})
     work = partial(
@@ -93,13 +93,14 @@ def _reconstruct(
         surface = model.estimator.surface(int(months[row]), heights_m[row])
         assert surface is not None
         title = f"Reconstruction of {calendar.label(months[row])} from {len(surface.gauges)} gauges"
+        nodes = model.estimator.nodes
         plot_triangles(
             output.page("reconstruction.png"),
-            model.network,
+            nodes,
             surface.values_m,
             surface.triangles,
             title,
-            surface.gauges,
+            np.flatnonzero(np.isin(nodes.ids, model.network.ids[surface.gauges])),
         )
         plot_area_means(output.page("area_mean.png"), means_m.to_frame("reconstruction"), "Area mean")
     metrics = {

@@ -53,7 +53,7 @@ def train(config: Config) -> Result:
 def plan(config: Config, sweep: Sequence[Config] = ()) -> Plan:
     """`sweep` holds the configs of all jobs that this one is ranked against."""
     estimator, epoch = estimator_of(config.method), _epoch(config)
-    study = study_of(config, "epoch", epoch, config.order)
+    study = study_of(config, "epoch", epoch, config.order, whole_sea=estimator.whole_sea)
     estimator.check_training(study.overlap)
     held_out = _held_out_months(config, study, sweep)
     if sweep and config.register is not None and len(held_out) == 0:
@@ -105,7 +105,9 @@ def _train(config: Config, study: Study, held_out: np.ndarray, output: Output) -
     if not proven:
         log.warning("The time limit left the triangles unproven, with a gap of up to %.2g%%.", 100 * gap)
     metrics = {
-        "stations": len(np.unique(shown.triangulation.triangles)),
+        "stations": len(
+            study.network.ids if model.estimator.whole_sea else np.unique(shown.triangulation.triangles)
+        ),
         "triangles": len(shown.triangulation.triangles),
         "cells": shown.triangulation.cells,
         "cost_cm2": CM2_PER_M2 * sum(fit.triangulation.cost for fit in fits),
@@ -125,11 +127,12 @@ def _train(config: Config, study: Study, held_out: np.ndarray, output: Output) -
 
 def _write_triangles(model: Model, fit: TrainingFit, output: Output) -> None:
     network, training, triangles = model.network, model.estimator.training, fit.triangulation.triangles
+    nodes = model.estimator.nodes
     about = {
         "name": f"{'SYNTHETIC ' * output.synthetic}triangles",
         "months": calendar.describe(fit.months),
     }
-    write_json(output.file("triangles.geojson"), triangles_geojson(network, triangles, about), indent=None)
+    write_json(output.file("triangles.geojson"), triangles_geojson(nodes, triangles, about), indent=None)
     stations = {
         "station": network.ids,
         "name": network.names,
@@ -141,4 +144,11 @@ def _write_triangles(model: Model, fit: TrainingFit, output: Output) -> None:
     last = fit.months[-1]
     title = f"Triangles of method {model.method}, k = {model.k}, over the altimetry of {calendar.label(last)}"
     field_m = training.fields_m[np.searchsorted(training.months, last)]
-    plot_triangles(output.page("triangles.png"), network, field_m, triangles, title)
+    plot_triangles(
+        output.page("triangles.png"),
+        nodes,
+        field_m,
+        triangles,
+        title,
+        np.intersect1d(triangles, np.flatnonzero(nodes.ids != "")),
+    )

@@ -1,0 +1,150 @@
+"""Fitting, predicting with and storing a historical model."""
+
+import logging
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import cKDTree
+
+from seatri import months as calendar
+from seatri.errors import InputError, name_some
+from seatri.model.estimator import Delaunay, Estimator, SeriesErrors, Surface, TrainingFit, reporting
+from seatri.model.folds import LEAST_MONTHS
+from seatri.model.methods.historical import arrays as stored
+from seatri.model.methods.historical.fitting import Learned, learn
+from seatri.model.methods.historical.nodes import NodeFit, with_nodes
+from seatri.model.methods.historical.posterior import Posterior
+from seatri.options import parse_order
+from seatri.sphere import EARTH_RADIUS_KM
+from seatri.study.network import Network, Overlap, Record
+from seatri.study.study import Study
+
+log = logging.getLogger(__name__)
+
+MOST_GAUGES, MOST_MEMBERS = 2500, 1000
+_REFERENCE_COVERAGE, _SAME_POSITION_KM = 0.7, 0.01
+
+
+class Historical(Estimator):
+    """Estimates a slow signal and a monthly anomaly at the nodes of one triangulation of the whole sea."""
+
+    tunes_k = True
+    whole_sea = True
+
+    def __init__(
+        self,
+        network: Network,
+        training: Overlap,
+        k: float,
+        learned: Learned,
+        record: Record | None = None,
+        members: int = 0,
+    ) -> None:
+        super().__init__(network, training, k, None)
+        self.learned, self.members = learned, members
+        self._record = record or Record(learned.parts.record_months, learned.parts.record_m.astype(float))
+
+    @cached_property
+    def nodes(self) -> Network:
+        station, longitude, latitude = self.learned.parts.nodes
+        return with_nodes(self.network, station.astype(int), longitude, latitude)
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        to_cells: sparse.csr_array = NodeFit(self.nodes, self.learned.triangulation.triangles).to_cells
+        return Posterior(self.learned, to_cells, self._record, self.members)
+
+    def given(self, record: Record, members: int = 0) -> "Historical":
+        """The record replaces the stored one over the months that it spans."""
+        if members > MOST_MEMBERS:
+            raise InputError(f"members={members} is over the limit of {MOST_MEMBERS}. Ask for fewer.")
+        own = self._record
+        span = np.append(own.months, record.months)
+        months = np.arange(span.min(), span.max() + 1)
+        heights_m = np.full((len(months), len(self.network.ids)), np.nan)
+        for each in (own, record):
+            heights_m[each.months - months[0]] = each.heights_m.astype(np.float32)
+        return Historical(
+            self.network, self.training, self.k, self.learned, Record(months, heights_m), members
+        )
+
+    def surface(self, month: int, heights_m: np.ndarray) -> Surface | None:
+        anomalies_m = self.posterior.anomalies_m(month, heights_m)
+        if len(gauges := reporting(anomalies_m)) == 0:
+            return None
+        values_m, triangulation = self.posterior.map_m(month, anomalies_m), self.learned.triangulation
+        error_m, departures_m = self.posterior.errors_m(month, gauges, self.members)
+        members_m = values_m + departures_m if self.members else None
+        return Surface(
+            values_m, gauges, triangulation.triangles, None, float(triangulation.gap), error_m, members_m
+        )
+
+    def series_errors(self, months: np.ndarray, heights_m: np.ndarray) -> SeriesErrors:
+        gauges = [
+            reporting(self.posterior.anomalies_m(*each)) for each in zip(months, heights_m, strict=True)
+        ]
+        return self.posterior.series_errors(months, gauges, np.cos(np.radians(self.network.cell_latitude)))
+
+    def delaunay(self) -> Delaunay:
+        """Of the gauges that the training months tie to the altimetry, one for each position."""
+        tied = np.flatnonzero(np.isfinite(self.training.heights_m).mean(axis=0) > _REFERENCE_COVERAGE)
+        twins = cKDTree(self.network.vectors[tied]).query_pairs(_SAME_POSITION_KM / EARTH_RADIUS_KM)
+        return Delaunay(self.network, np.delete(tied, [later for _, later in twins]))
+
+    def training_fits(self) -> list[TrainingFit]:
+        return [TrainingFit(self.training.months, self.learned.triangulation)]
+
+    def warn_of(self, months: np.ndarray) -> None:
+        record, ids = self.posterior.record, self.network.ids
+        if record.jumps:
+            jumps = sorted(record.jumps, key=lambda jump: -abs(jump.size_m))
+            texts = [
+                f"{ids[each.gauge]} in {calendar.label(each.month)} ({each.size_m:+.2f} m)" for each in jumps
+            ]
+            log.warning("A new datum starts where a station jumps: %s.", name_some(texts, 6))
+        if record.wild.any():
+            wild = name_some(ids[record.wild.any(axis=0)], 6)
+            log.warning("%d wild values of stations %s are given no weight.", record.wild.sum(), wild)
+
+    @classmethod
+    def check_training(cls, training: Overlap) -> None:
+        if len(training.months) < LEAST_MONTHS:
+            raise InputError(
+                f"method=historical needs {LEAST_MONTHS} months of altimetry, and the epoch has "
+                f"{len(training.months)}. Give a longer epoch; all of the altimetry is best."
+            )
+        if (count := training.heights_m.shape[1]) > MOST_GAUGES:
+            raise InputError(
+                f"method=historical takes up to {MOST_GAUGES} stations, and the region has {count}. "
+                "Choose a smaller region."
+            )
+        if np.isfinite(training.heights_m).any(axis=1).sum() < LEAST_MONTHS / 2:
+            raise InputError(
+                "No gauge of the region reports for a year of the epoch, so nothing ties the gauges to the "
+                "altimetry. Widen the region or the epoch."
+            )
+
+    @classmethod
+    def tune(
+        cls, study: Study, k: float | None, time_limit_seconds: float | None
+    ) -> tuple[Callable[[Overlap], Estimator], dict[str, Any]]:
+        cls.check_training(study.overlap)
+        learned, order, tuning = learn(study, k, time_limit_seconds)
+        tuned = {name: f"{value:g}" for name, value in tuning._asdict().items()}
+        tuned["sea_nodes"] = str(int((learned.parts.nodes[0] < 0).sum()))
+        return lambda training: cls(study.network, training, order, learned), tuned
+
+    def arrays(self) -> dict[str, Any]:
+        return stored.arrays_of(self.learned)
+
+    def stored_training(self) -> Overlap:
+        return Overlap(self.training.months, self.training.heights_m, self.training.fields_m[:, :0])
+
+    @classmethod
+    def restore(
+        cls, network: Network, training: Overlap, description: dict[str, Any], arrays: dict[str, np.ndarray]
+    ) -> "Historical":
+        return cls(network, training, parse_order(description["k"]), stored.read(arrays))
