@@ -39,6 +39,12 @@ class CleanRecord(NamedTuple):
     wild: np.ndarray  # Where a value was removed.
     jumps: list[Jump]
 
+    def within(self, months: np.ndarray) -> "CleanRecord":
+        """From the first of these months to the last."""
+        rows = (self.months >= months[0]) & (self.months <= months[-1])
+        jumps = [jump for jump in self.jumps if months[0] < jump.month <= months[-1]]
+        return CleanRecord(self.months[rows], self.anomalies_m[rows], self.wild[rows], jumps)
+
     def without_jumps(self) -> np.ndarray:
         steady_m = self.anomalies_m.copy()
         for jump in self.jumps:

@@ -21,8 +21,8 @@ from seatri.model.methods.historical.nodes import (
     with_nodes,
 )
 from seatri.model.methods.historical.residuals import Residuals
-from seatri.model.methods.historical.slow import SlowModel, SlowSolution, SlowSystem
-from seatri.model.methods.historical.slow_terms import SCALES
+from seatri.model.methods.historical.slow import SlowModel, SlowSystem
+from seatri.model.methods.historical.slow_terms import FROM_ALTIMETRY, SCALES
 from seatri.model.methods.historical.surrogates import surrogates
 from seatri.model.regression import Regression
 from seatri.study.corrections import removed_rates
@@ -74,16 +74,14 @@ def learn(study: Study, k: float | None, time_limit_seconds: float | None) -> tu
     slow, modes = _slow_model(
         study, cleaned, _without_seasons(training.months, fields_m), places, sites, covered
     )
+    slow = SlowSystem(slow, cleaned.within(training.months)).learn_scales(slow)
     system = SlowSystem(slow, cleaned)
-    slow = system.learn_scales(slow)
+    slow = system.learn_scales(slow, keep=FROM_ALTIMETRY)
     solution = system.solve(slow)
     del system
     amplitudes_m = np.hstack([solution.amplitudes_m(month, ESTIMATE) for month in training.months]).T
-    gauges_m = np.array(
-        [
-            fast_anomalies_m(slow, solution, *each)
-            for each in zip(cleaned.months, cleaned.anomalies_m, strict=True)
-        ]
+    gauges_m = (
+        cleaned.anomalies_m - np.hstack([solution.at_gauges_m(month, ESTIMATE) for month in cleaned.months]).T
     )
 
     fast_m = np.nan_to_num(_without_seasons(training.months, fields_m - amplitudes_m @ modes.T))
@@ -119,16 +117,6 @@ def learn(study: Study, k: float | None, time_limit_seconds: float | None) -> tu
         record.months, record.heights_m.astype(np.float32), seasons_m, nodes, node_modes, cell_seasons_m
     )
     return Learned(parts, slow, regression, residuals, triangulation), k, tuning
-
-
-def fast_anomalies_m(
-    slow: SlowModel, solution: SlowSolution, month: int, anomalies_m: np.ndarray
-) -> np.ndarray:
-    """What is left of a month's gauge anomalies once the slow sea and each gauge's own terms are removed."""
-    explained_m = slow.gauge_modes @ solution.amplitudes_m(month, ESTIMATE) + solution.offsets_m(
-        month, ESTIMATE
-    )
-    return anomalies_m - explained_m[:, 0]
 
 
 def _slow_model(

@@ -9,7 +9,7 @@ from scipy import linalg, sparse
 from seatri import months as calendar
 from seatri.model.estimator import SeriesErrors
 from seatri.model.methods.historical.cleaning import clean
-from seatri.model.methods.historical.fitting import ESTIMATE, Learned, fast_anomalies_m
+from seatri.model.methods.historical.fitting import ESTIMATE, Learned
 from seatri.model.methods.historical.residuals import Sinusoids
 from seatri.model.methods.historical.slow import SlowSystem
 from seatri.progress import progress
@@ -53,7 +53,7 @@ class Posterior:
             return np.full(len(heights_m), np.nan)
         seasons_m = calendar.seasonal_terms(np.array([month]))[0] @ self._learned.parts.gauge_seasons_m
         anomalies_m = np.where(np.isfinite(self.record.anomalies_m[row]), heights_m - seasons_m, np.nan)
-        return fast_anomalies_m(self._learned.slow, self.solution, month, anomalies_m)
+        return anomalies_m - self.solution.at_gauges_m(month, ESTIMATE)[:, 0]
 
     def map_m(self, month: int, anomalies_m: np.ndarray) -> np.ndarray:
         parts = self._learned.parts
@@ -67,11 +67,11 @@ class Posterior:
         That of the slow model, less what the month's interpolation takes back; what the absent gauges would
         have added; and what even all gauges cannot see.
         """
-        learned, errors = self._learned, slice(1, None)
-        amplitudes_m = self.solution.amplitudes_m(month, errors)
-        at_gauges_m = (
-            learned.slow.gauge_modes[members] @ amplitudes_m + self.solution.offsets_m(month, errors)[members]
-        )
+        learned, columns = self._learned, slice(None)
+        amplitudes_m = self.solution.amplitudes_m(month, columns)[:, 1:]
+        if not learned.slow.months[0] <= month <= learned.slow.months[-1]:
+            amplitudes_m = amplitudes_m - self.solution.coastal_m(month, columns)[:, 1:]
+        at_gauges_m = self.solution.at_gauges_m(month, columns)[members, 1:]
         season = np.float32(learned.residuals.season_factors[month % 12])
         root, inverse_root = self._roots
         noise = season * self._weather.at(month)

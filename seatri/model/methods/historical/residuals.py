@@ -74,14 +74,16 @@ class Sinusoids:
         uniform = np.stack(
             [np.random.default_rng([seed, draw]).random((3, count)) for draw in range(draws)], axis=2
         )
-        self._origin = float(training_months.mean())
+        self._origin = float(training_months[[0, -1]].mean())
         self._speeds = (2 * np.pi * bands[..., 0] * (bands[..., 1] / bands[..., 0]) ** uniform[0]).astype(
             np.float32
         )
         self._phases = (2 * np.pi * uniform[1]).astype(np.float32)
         self._amplitudes = np.sqrt(-2 * np.log1p(-uniform[2])).astype(np.float32)
-        self._means = np.zeros_like(self._amplitudes)
-        self._means = sum(map(self.at, training_months), self._means) / len(training_months)
+        half_turns, span = self._speeds / 2, int(np.ptp(training_months)) + 1
+        self._means = (
+            self._amplitudes * np.cos(self._phases) * np.sin(span * half_turns) / (span * np.sin(half_turns))
+        )
 
     def at(self, month: int) -> np.ndarray:
         return (

@@ -53,17 +53,28 @@ class SlowSolution(NamedTuple):
 
     sea: SeaTerms
     gauges: GaugeTerms
-    sea_values: np.ndarray  # (functions, modes, columns); the altimetry's drift is left out.
+    gauge_modes: np.ndarray
+    sea_values: np.ndarray  # (modes, functions, columns)
     gauge_values: np.ndarray  # (terms, columns)
 
     def amplitudes_m(self, month: int, columns: slice) -> np.ndarray:
-        """(modes, columns)"""
-        return np.tensordot(self.sea.at((month + 0.5) / 12), self.sea_values[..., columns], 1)
+        """(modes, columns): the slow sea."""
+        return (self.sea.at((month + 0.5) / 12) * self.sea.is_sea) @ self.sea_values[..., columns]
 
-    def offsets_m(self, month: int, columns: slice) -> np.ndarray:
-        """(gauges, columns): what each gauge adds to the sea."""
-        terms_m = self.gauges.at((month + 0.5) / 12)[:, None] * self.gauge_values[:, columns]
-        return np.add.reduceat(terms_m, self.gauges.firsts)
+    def coastal_m(self, month: int, columns: slice) -> np.ndarray:
+        """(modes, columns): the slow difference between the gauges' sea and the altimetry's.
+
+        Only the training months show it. Subtracting a guess of it in others would damp real decades, so
+        there it is part of the error.
+        """
+        return (self.sea.at((month + 0.5) / 12) * self.sea.is_coastal) @ self.sea_values[..., columns]
+
+    def at_gauges_m(self, month: int, columns: slice) -> np.ndarray:
+        """(gauges, columns): the slow sea, with all that each gauge adds to it."""
+        year, starts = (month + 0.5) / 12, self.gauges.firsts
+        loadings = self.gauges.at(year)
+        design = sparse.csr_array((loadings, np.arange(len(loadings)), np.append(starts, len(loadings))))
+        return self.gauge_modes @ self.amplitudes_m(month, columns) + design @ self.gauge_values[:, columns]
 
 
 class _Year(NamedTuple):
@@ -98,16 +109,17 @@ class SlowSystem:
         noise = np.array([np.random.default_rng([0, draw]).normal(size=len(values)) for draw in range(draws)])
         errors = linalg.solve_triangular(factor, noise.reshape(draws, len(values)).T, check_finite=False)
         columns = np.column_stack([values, errors])
-        sea_values = np.zeros((*self._sea.shape, 1 + draws))
-        sea_values[self._sea.function, self._sea.mode] = columns[: self._split]
-        sea_values[self._sea.is_drift] = 0
-        return SlowSolution(self._sea, self._gauges, sea_values, columns[self._split :])
+        sea_values = np.zeros((*self._sea.shape[::-1], 1 + draws))
+        sea_values[self._sea.mode, self._sea.function] = columns[: self._split]
+        return SlowSolution(self._sea, self._gauges, model.gauge_modes, sea_values, columns[self._split :])
 
-    def learn_scales(self, model: SlowModel) -> SlowModel:
-        """Maximise the marginal likelihood, by MacKay's fixed-point updates."""
-        rounds = 10 if len(self._moments) < _MOST_TERMS_TO_CONVERGE else 4
+    def learn_scales(self, model: SlowModel, keep: tuple[str, ...] = ()) -> SlowModel:
+        """Maximise the marginal likelihood, by MacKay's fixed-point updates. Scales in `keep` stay."""
+        kept = np.isin(list(SCALES), keep)
+        rounds = 6 if len(self._moments) < _MOST_TERMS_TO_CONVERGE else 4
         for _ in progress(range(rounds), "Learning the slow signal", rounds):
-            model = self._updated(model)
+            updated = self._updated(model)
+            model = replace(updated, scales=np.where(kept, model.scales, updated.scales))
         return model
 
     def _years(self, model: SlowModel, record: CleanRecord) -> Iterator[_Year]:
@@ -122,7 +134,7 @@ class SlowSystem:
         no_gauges = np.zeros((self._sea.shape[1], len(self._gauges.gauge)))
         for year in np.unique(model.months // 12):
             rows = model.months // 12 == year
-            functions = self._sea.at(calendar.to_years(model.months[rows]).mean()) * ~self._sea.is_drift
+            functions = self._sea.at(calendar.to_years(model.months[rows]).mean()) * self._sea.is_sea
             share = rows.sum() / 12
             yield _Year(
                 functions,
@@ -152,7 +164,7 @@ class SlowSystem:
         mixed = np.zeros((modes.shape[1], len(loadings)))
         mixed[:, active] = (weighted @ modes).T
         functions = self._sea.at(np.average(years, weights=known.sum(axis=1))) * (
-            self._sea.is_drift == differenced
+            self._sea.is_sea != differenced
         )
         return _Year(functions, modes.T @ precision @ modes, mixed, modes.T @ (precision @ means_m))
 
