@@ -86,10 +86,10 @@ def test_the_promised_names_and_arguments_stand():
         seatri.triangulate: "points heights reference_points reference_values k time_limit_seconds",
         seatri.read_gauges: "path stations unit date_order decimal encoding missing",
         seatri.read_altimetry: "path variable",
-        seatri.correct_gauges: "gauges dac pressure gia",
+        seatri.correct_gauges: "gauges dac pressure gia land_motion",
         seatri.fit: "gauges altimetry epoch region baseline method k time_limit_seconds",
         seatri.load_model: "location tracking_uri",
-        seatri.Region: "name stations box polygon projection min_coverage",
+        seatri.Region: "name stations box polygon projection min_coverage exclude",
         seatri.Triangulation: "triangles cost delaunay_cost cells proven_optimal gap",
         seatri.Model.predict: "self gauges period members",
         seatri.Model.save: "self folder",
@@ -108,7 +108,7 @@ def test_the_promised_config_keys_stand():
         epoch period method k pairs holdout_months time_limit_seconds workers model register alias output
         tracking.uri tracking.experiment fetch.cache fetch.gauges_url fetch.altimetry_url
         fetch.altimetry_period fetch.retries fetch.refresh ui.port paper.figure paper.targets paper.orders
-        paper.epochs
+        paper.epochs corrections.land_motion region.exclude
     """
     assert set(promised.split()) <= {name for name, _, _ in declared_keys(seatri.Config)}
 

@@ -34,12 +34,12 @@ COMMANDS = {
     "reconstruct": Command(
         "draw monthly maps from gauges alone",
         "model=models:/north-sea@champion data=files data.gauges=rlr_monthly.zip period=1965-01:1992-12",
-        ("model", "period", "members", *_EVERY_RUN),
+        ("model", "period", "members", "region.exclude", *_EVERY_RUN),
     ),
     "evaluate": Command(
         "score triangulations against Delaunay: q by span, or a trained model by month",
         f"-m {_FILES} k=1,2,3,inf period=1993-01:2015-12",
-        ("period", "pairs", "model", "method", "workers", *_LEARNING),
+        ("period", "pairs", "model", "method", "workers", "region.exclude", *_LEARNING),
     ),
     "compare": Command(
         "score every method and baseline on held-out months",

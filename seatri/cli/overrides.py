@@ -16,6 +16,11 @@ _TEXT_KEY = re.compile(
 )
 _MEANT_FOR_HYDRA = re.compile(r"null$|['\"]|(range|choice|sort|shuffle|interval|int|tag)\(")
 
+# In a list: a quoted item, or a bare one that is not a plain id. Hydra would read the id 1e3 as a number.
+_ITEM = re.compile(
+    r"""('[^']*'|"[^"]*")|(?<=[\[,]) *(?![1-9][\d:-]* *[,\]])([^\[\],'"$ ][^\[\],'"]*?) *(?=[,\]])"""
+)
+
 
 def key_of(override: str) -> str:
     return override.partition("=")[0].lstrip("+~")
@@ -29,6 +34,8 @@ def normalise(override: str, sweeping: bool) -> str:
         )
     if key == "+experiment":
         return override.removeprefix("+")
+    if key_of(override) == "region.exclude" and value.startswith("["):
+        return f"{key}={_ITEM.sub(lambda item: item[1] or quoted(item[2]), value)}"
     if not _TEXT_KEY.fullmatch(key_of(override)) or _MEANT_FOR_HYDRA.match(value):
         return override
     is_list = sweeping or key_of(override) in ("baseline", "epoch", "period")

@@ -88,5 +88,6 @@ def fit_study(study: Study, method: str, k: float | None, time_limit_seconds: fl
         "epoch": calendar.describe(study.overlap.months, 100),
         "baseline": calendar.describe(study.baseline, 100),
         "inputs": study.inputs,
+        "exclude": list(study.excluded),
     }
     return Model(estimator, description, uncertainty)

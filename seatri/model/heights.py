@@ -1,8 +1,10 @@
 """Checking that gauges are a model's own, and bringing their heights to its datum."""
 
 import logging
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from seatri import months as calendar
@@ -18,6 +20,7 @@ from seatri.study.corrections import (
     warn_of_uncorrected_stations,
 )
 from seatri.study.network import Network, Record
+from seatri.study.rates import RATES, removed_rates, with_every_station
 
 log = logging.getLogger(__name__)
 
@@ -35,8 +38,10 @@ def tie_heights(
     check_same_corrections(corrections, list(corrections_of(gauges)))
     months = calendar.select_months("period", period, available, source)
     months = months if within is None else np.intersect1d(months, within)
+    gauges = with_every_station(gauges)
     heights_m = _tied(network, gauges, months)
-    warn_of_uncorrected_stations(gauges, np.isin(gauges["station"].values.astype(str), network.ids))
+    if any(kind in gauges.coords for kind in ATMOSPHERIC):
+        warn_of_uncorrected_stations(gauges, np.isin(gauges["station"].values.astype(str), network.ids))
     reported = np.flatnonzero(np.isfinite(heights_m).any(axis=1))
     if len(lacking := uncorrected_months(gauges, months)):
         if period is not None or len(reported) == 0:
@@ -55,21 +60,36 @@ def tie_heights(
 
 def tied_record(network: Network, gauges: xr.Dataset) -> Record:
     """All months from the gauges' first height to their last; none if they have no height."""
-    months = np.sort(gauge_months(gauges))
+    months, gauges = np.sort(gauge_months(gauges)), with_every_station(gauges)
     months = months[np.isfinite(_tied(network, gauges, months)).any(axis=1)]
     months = np.arange(months[0], months[-1] + 1) if len(months) else months
     return Record(months, _tied(network, gauges, months))
 
 
 def _tied(network: Network, gauges: xr.Dataset, months: np.ndarray) -> np.ndarray:
-    heights_m = network.tie(gauges, months)
-    return (
-        heights_m if "gia" in gauges.coords else heights_m - gia_shift_m(months, network.removed_mm_per_year)
-    )
+    """The model's rates replace the gauges', which may have been judged on another part of the record."""
+    return network.tie(gauges, months) - gia_shift_m(months, _rates_to_remove(network, gauges))
+
+
+def _rates_to_remove(network: Network, gauges: xr.Dataset) -> np.ndarray:
+    """In mm/yr: the model's rates, less those that are out of the gauges already."""
+    removed = pd.Series(removed_rates(gauges).mm_per_year, gauges["station"].values.astype(str))
+    return np.nan_to_num(network.removed_mm_per_year - removed.reindex(network.ids).to_numpy())
+
+
+def check_same_rates(network: Network, inputs: dict[str, dict[str, Any]], gauges: xr.Dataset) -> None:
+    """A file of rates other than the training's would be ignored, so it is refused if it disagrees."""
+    given, other = corrections_of(gauges), ~np.isclose(_rates_to_remove(network, gauges), 0)
+    for kind in RATES:
+        if kind in given and given[kind].get("sha256") != inputs[kind].get("sha256") and other.any():
+            raise InputError(
+                f"corrections.{kind} has other rates for stations {name_some(network.ids[other])} than the "
+                "model. Leave it out: the model applies its own."
+            )
 
 
 def check_same_corrections(trained: list[str], given: list[str]) -> None:
-    """A model holds its stations' GIA rates, and applies them itself where they are not given."""
+    """A model holds its stations' rates of land motion and GIA, so those need not be given."""
     for kind in ATMOSPHERIC:
         if kind in trained and kind not in given:
             raise InputError(
@@ -97,11 +117,4 @@ def _check_stations(network: Network, gauges: xr.Dataset, source: str) -> None:
             raise InputError(
                 f"Stations {name_some(shared[moved])} of {source} are not where the model has them. "
                 "Give gauges with the ids that it was trained on, or train again."
-            )
-    if "gia" in gauges.coords and network.removed_mm_per_year.any():
-        other = ~np.isclose(gauges["gia_mm_per_year"].values[theirs], network.removed_mm_per_year[mine])
-        if other.any():
-            raise InputError(
-                f"corrections.gia has other rates for stations {name_some(shared[other])} than the model. "
-                "Leave it out: the model applies its own."
             )

@@ -10,9 +10,10 @@ import numpy as np
 import xarray as xr
 
 from seatri.errors import InputError
+from seatri.io.gauges.dataset import gauge_months
 from seatri.io.provenance import provenance
 from seatri.model.estimator import Estimator
-from seatri.model.heights import tie_heights, tied_record
+from seatri.model.heights import check_same_rates, tie_heights, tied_record
 from seatri.model.layout import NETWORK, TRAINING
 from seatri.model.maps import describe_maps, draw_maps
 from seatri.model.methods import METHODS, estimator_of
@@ -20,6 +21,7 @@ from seatri.model.storage import read_folder, write_folder
 from seatri.model.uncertainty import UNCERTAINTY, Uncertainty
 from seatri.options import parse_count
 from seatri.study.corrections import KINDS
+from seatri.study.exclusions import without
 
 _MOST_VALUES_IN_MEMORY = 400_000_000
 
@@ -59,12 +61,12 @@ class Model:
 
     @property
     def corrections(self) -> list[str]:
-        """The names of the corrections that the training gauges had, such as `pressure` and `gia`."""
+        """The corrections that the training gauges had, among `dac`, `pressure`, `gia` and `land_motion`."""
         return [kind for kind in KINDS if kind in self._description["inputs"]]
 
     @property
     def description(self) -> dict[str, Any]:
-        """How it was trained: among others `region`, `epoch`, `baseline`, `projection` and `inputs`."""
+        """How it was trained: among others `region`, `exclude`, `epoch`, `baseline` and `inputs`."""
         return copy.deepcopy(self._description)
 
     def __repr__(self) -> str:
@@ -78,7 +80,8 @@ class Model:
         ----------
         gauges
             Heights as `seatri.read_gauges` gives them, on the datums that the model was trained with. If it
-            was trained with `dac` or `pressure`, correct them in the same way first.
+            was trained with `dac` or `pressure`, correct them in the same way first. The model removes its
+            own rates of land motion and GIA, and leaves out what `Region.exclude` did in training.
         period
             A month ("1976-01"), a year or a range ("1965:1992"). The default is every month from the first to
             the last height of the model's stations.
@@ -135,12 +138,20 @@ def tied_heights(
     model: Model, gauges: xr.Dataset, period: object = None, within: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The months of the period, and their (months, stations) heights on the altimetry's datum."""
-    return tie_heights(model.network, model.corrections, gauges, period, within)
+    tied = tie_heights(model.network, model.corrections, without_excluded(model, gauges), period, within)
+    check_same_rates(model.network, model.description["inputs"], gauges)
+    return tied
+
+
+def without_excluded(model: Model, gauges: xr.Dataset) -> xr.Dataset:
+    """The gauges without the heights that were excluded from the model's training."""
+    gauge_months(gauges)
+    return without(gauges, model.description.get("exclude", []))
 
 
 def informed(model: Model, gauges: xr.Dataset, members: int = 0) -> Model:
     """The model as it stands once it has seen the whole record of these gauges."""
-    estimator = model.estimator.given(tied_record(model.network, gauges), members)
+    estimator = model.estimator.given(tied_record(model.network, without_excluded(model, gauges)), members)
     return Model(estimator, model.description, model.uncertainty)
 
 

@@ -1,13 +1,13 @@
-"""Correcting gauges for the atmosphere and for glacial isostatic adjustment.
+"""Correcting gauges for the atmosphere, for land motion and for glacial isostatic adjustment.
 
-Corrections are recorded in coordinates, which survive selection and arithmetic: `dac`, `pressure` or `gia`
-names the file, `gia_mm_per_year` holds the rates, and `month_corrected` and `station_corrected` the coverage.
+Corrections are recorded in coordinates, which survive selection and arithmetic: one for each of `KINDS` names
+its file, and `month_corrected` and `station_corrected` hold the coverage. `seatri.study.rates` adds rates.
 """
 
 import logging
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -20,13 +20,15 @@ from seatri.io.gauges.dataset import gauge_months
 from seatri.io.grids.quantities import DAC, PRESSURE
 from seatri.io.grids.series import find_files, open_series
 from seatri.io.provenance import provenance
-from seatri.io.rates import gia_shift_m, read_gia
 from seatri.study.atmosphere import inverse_barometer_m, sample_grids
+from seatri.study.exclusions import SET_ASIDE
+from seatri.study.rates import RATES, find_rates, remove_rates
+from seatri.study.rates import removed_rates as removed_rates
 
 log = logging.getLogger(__name__)
 
 ATMOSPHERIC = ("dac", "pressure")
-KINDS = (*ATMOSPHERIC, "gia")
+KINDS = (*ATMOSPHERIC, *RATES)
 
 
 def correct_gauges(
@@ -35,10 +37,12 @@ def correct_gauges(
     dac: str | PathLike | None = None,
     pressure: str | PathLike | None = None,
     gia: str | PathLike | None = None,
+    land_motion: str | PathLike | None = None,
 ) -> xr.Dataset:
-    """Remove from gauge heights the response to the atmosphere, and glacial isostatic adjustment (GIA).
+    """Remove from gauge heights the response to the atmosphere, land motion and glacial isostatic adjustment.
 
-    Heights that a file does not cover become NaN; fitting and predicting name those that they need.
+    Heights that a file does not cover become NaN, except that with `land_motion` a station without a rate is
+    kept as it is. Fitting and predicting name those that they need. Rates count from the start of 2000.
 
     Parameters
     ----------
@@ -49,8 +53,13 @@ def correct_gauges(
     pressure
         Grids of sea level pressure, for the inverse barometer. `dac` includes it, so give only one of them.
     gia
-        Rates of relative sea level change by station, negative where the land rises: Peltier's drsl table,
-        or a CSV file with the columns station and rate_mm_per_year. Heights at the start of 2000 are kept.
+        Rates of relative sea level change from glacial isostatic adjustment (GIA), negative where the land
+        rises: Peltier's drsl table or dsea grid, Caron's grid, or a CSV file with the columns station and
+        rate_mm_per_year. With `land_motion`, it serves only the stations that have no usable GNSS rate.
+    land_motion
+        Vertical land velocities, up positive: NGL's table at gauges, a MIDAS file, a table of SONEL's, or a
+        CSV file with station (or longitude and latitude), uplift_mm_per_year and, if known,
+        error_mm_per_year. Give whole records, since a rate that a gauge's own trend contradicts is not used.
 
     Returns
     -------
@@ -65,11 +74,16 @@ def correct_gauges(
     >>> change = seatri.correct_gauges(gauges, gia="gia.csv")["height"] - gauges["height"]
     >>> round(change.sel(station="S01", time="2010-01").item(), 3)
     0.02
+    >>> with open("gnss.csv", "w") as file:
+    ...     print("station,subsidence_mm_per_year,error_mm_per_year", "S01,1.0,0.4", sep="\\n", file=file)
+    >>> corrected = seatri.correct_gauges(gauges, gia="gia.csv", land_motion="gnss.csv")
+    >>> round((corrected["height"] - gauges["height"]).sel(station="S01", time="2010-01").item(), 3)
+    -0.01
     """
     gauge_months(gauges)
     asked = {
         kind: location
-        for kind, location in zip(KINDS, (dac, pressure, gia), strict=True)
+        for kind, location in zip(KINDS, (dac, pressure, gia, land_motion), strict=True)
         if location is not None
     }
     applied = corrections_of(gauges)
@@ -79,31 +93,18 @@ def correct_gauges(
         raise InputError(
             "corrections.dac includes the inverse barometer of corrections.pressure. Give only one."
         )
-    for kind, location in asked.items():
-        gauges = (
-            _remove_gia(gauges, Path(location).expanduser())
-            if kind == "gia"
-            else _remove_atmosphere(gauges, kind, location)
-        )
-    return gauges
+    found: dict[str, Any] = {}
+    # Rates are judged first, since the atmosphere's files may cut the records short.
+    for kind in filter(asked.__contains__, RATES):
+        found |= find_rates(gauges, kind, Path(asked[kind]).expanduser())
+    for kind in filter(asked.__contains__, ATMOSPHERIC):
+        gauges = _remove_atmosphere(gauges, kind, asked[kind])
+    return remove_rates(gauges, found) if found else gauges
 
 
 def corrections_of(gauges: xr.Dataset) -> dict[str, dict[str, Any]]:
     """The provenance of each correction that was applied."""
     return {kind: provenance(gauges[kind]) for kind in KINDS if kind in gauges.coords}
-
-
-class RemovedRates(NamedTuple):
-    """The steady rate of relative sea level change that the corrections took out of each station."""
-
-    mm_per_year: np.ndarray  # Zero where none was.
-    error_mm_per_year: np.ndarray  # The standard error of a GNSS rate; NaN where the rate is not from GNSS.
-
-
-def removed_rates(gauges: xr.Dataset) -> RemovedRates:
-    count = gauges.sizes["station"]
-    rates = gauges["gia_mm_per_year"].values if "gia" in gauges.coords else np.zeros(count)
-    return RemovedRates(rates, np.full(count, np.nan))
 
 
 def uncorrected_months(gauges: xr.Dataset, months: np.ndarray) -> np.ndarray:
@@ -129,20 +130,16 @@ def warn_of_uncorrected_stations(gauges: xr.Dataset, among: np.ndarray) -> np.nd
     if "station_corrected" not in gauges.coords:
         return among
     lacking = among & ~gauges["station_corrected"].values
-    files = " or ".join(f"corrections.{kind} ({gauges[kind].item()})" for kind in corrections_of(gauges))
+    kinds = ATMOSPHERIC if "land_motion" in gauges.coords else KINDS
+    files = " or ".join(
+        f"corrections.{kind} ({gauges[kind].item()})" for kind in kinds if kind in gauges.coords
+    )
     ids = name_some(gauges["station"].values[lacking], 20)
     if lacking.any() and lacking.sum() > among.sum() - 3:
         raise InputError(f"{files} does not cover stations {ids}. Give files that cover the region.")
     if lacking.any():
         log.warning("%s does not cover stations %s; left out.", files, ids)
     return among & ~lacking
-
-
-def _remove_gia(gauges: xr.Dataset, path: Path) -> xr.Dataset:
-    rates = read_gia(path).reindex(gauges["station"].values.astype(str)).to_numpy()
-    corrected = _subtract(gauges, gia_shift_m(gauge_months(gauges), rates), np.isfinite(rates))
-    source = {"source": path.name, "sha256": sha256([path])}
-    return corrected.assign_coords(gia=((), path.name, source), gia_mm_per_year=("station", rates))
 
 
 def _remove_atmosphere(gauges: xr.Dataset, kind: str, location: str | PathLike) -> xr.Dataset:
@@ -172,7 +169,7 @@ def _remove_atmosphere(gauges: xr.Dataset, kind: str, location: str | PathLike) 
 
 
 def _subtract(gauges: xr.Dataset, shift_m: np.ndarray, reached: np.ndarray) -> xr.Dataset:
-    height = gauges["height"].transpose("time", "station")
+    heights = [gauges[name].transpose("time", "station") for name in ("height", SET_ASIDE) if name in gauges]
     reached = reached & (gauges["station_corrected"].values if "station_corrected" in gauges.coords else True)
-    corrected = gauges.assign(height=height.copy(data=height.values - shift_m))
+    corrected = gauges.assign({each.name: each.copy(data=each.values - shift_m) for each in heights})
     return corrected.assign_coords(station_corrected=("station", reached))

@@ -12,6 +12,7 @@ import yaml
 
 from seatri.errors import InputError
 from seatri.keys import Section, documented, key
+from seatri.study.exclusions import check_exclusions
 
 PRESETS = ("north_sea", "baltic", "mediterranean", "global")
 
@@ -77,6 +78,12 @@ class Region(Section):
         0.7,
         "A station that is not listed by id needs values in more than this share of the baseline.",
         _share,
+    )
+    exclude: Sequence[int | str] | None = key(
+        None,
+        "Stations to leave out, or parts of their records: "
+        "`[7,80:2014-12:2015-06,9:1916,20::1950,22:2019:]`. A model remembers them.",
+        check_exclusions,
     )
 
 

@@ -11,6 +11,7 @@ from seatri import months as calendar
 from seatri import sphere
 from seatri.errors import name_some
 from seatri.io.gauges.dataset import gauge_months, heights_of
+from seatri.study.exclusions import exclusion_override, span_entry
 from seatri.study.robust import SIGMA_PER_MAD
 
 log = logging.getLogger(__name__)
@@ -33,7 +34,7 @@ def screen_gauges(gauges: xr.Dataset) -> None:
     vectors = sphere.unit_vectors(gauges["longitude"].values, gauges["latitude"].values)
     reach = _NEIGHBOURHOOD_KM / sphere.EARTH_RADIUS_KM
     neighbours = cKDTree(vectors).query(vectors, _NEIGHBOURS + 1, distance_upper_bound=reach)[1]
-    spikes, jumps = [], []
+    spikes, jumps, spike_entries, jump_entries = [], [], [], []
     for at, station in enumerate(ids):
         own_m = anomalies_m[at].dropna()
         deviations_m = own_m - own_m.rolling(2 * _WINDOW + 1, center=True, min_periods=1).median()
@@ -41,15 +42,39 @@ def screen_gauges(gauges: xr.Dataset) -> None:
             _LEAST_SPIKE_M, _SPIKE_SIGMAS * SIGMA_PER_MAD * deviations_m.abs().median()
         )
         spikes += _describe(station, list(deviations_m[spiking].items()))
+        spike_entries += [span_entry(station, month, month) for month in own_m.index[spiking]]
         others_m = anomalies_m[[other for other in neighbours[at] if other not in (at, len(ids))]]
-        jumps += _describe(station, _jumps(own_m[~spiking], others_m))
+        steps = _jumps(own_m[~spiking], others_m)
+        jumps += _describe(station, steps)
+        jump_entries += _off_datum(station, own_m.index.to_numpy(), steps)
     source = gauges.attrs.get("source", "The gauges")
     if spikes:
         log.warning(
-            "%s has impossible heights, used as they are: %s. Remove them.", source, "; ".join(spikes)
+            "%s has impossible heights, used as they are: %s. Remove them with %s.",
+            source,
+            "; ".join(spikes),
+            exclusion_override(gauges, spike_entries),
         )
     if jumps:
-        log.warning("%s may have datum jumps: %s. Check those records.", source, "; ".join(jumps))
+        log.warning(
+            "%s may have datum jumps: %s. Check those records; %s keeps the longest datum of each.",
+            source,
+            "; ".join(jumps),
+            exclusion_override(gauges, jump_entries),
+        )
+
+
+def _off_datum(station: str, months: np.ndarray, jumps: list[tuple[int, float]]) -> list[str]:
+    """Entries of region.exclude for the stretches between jumps that lie off the level of the longest."""
+    starts = [month for month, _ in jumps]
+    levels_m = np.cumsum([0, *(size_m for _, size_m in jumps)])
+    longest = np.bincount(np.searchsorted(starts, months, side="right"), minlength=1).argmax()
+    spans = zip([None, *starts], [*(month - 1 for month in starts), None], levels_m, strict=True)
+    return [
+        span_entry(station, first, last)
+        for first, last, level_m in spans
+        if abs(level_m - levels_m[longest]) > _LEAST_JUMP_M / 2
+    ]
 
 
 def _describe(station: str, events: list[tuple[int, float]]) -> list[str]:

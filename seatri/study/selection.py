@@ -12,6 +12,7 @@ from seatri.errors import InputError, name_some
 from seatri.io.gauges.dataset import heights_of, station_order
 from seatri.study.areas import in_box, in_polygon
 from seatri.study.corrections import warn_of_uncorrected_stations
+from seatri.study.exclusions import excluded_stations
 from seatri.study.regions import PRESETS, Region, as_region
 
 log = logging.getLogger(__name__)
@@ -25,6 +26,7 @@ def select_stations(gauges: xr.Dataset, region: Region, baseline: np.ndarray) ->
     longitude, latitude = gauges["longitude"].values, gauges["latitude"].values
     counts = np.isfinite(heights_of(gauges, ids, baseline)).sum(axis=0)
     chosen = in_box(region, longitude, latitude) & in_polygon(region, longitude, latitude)
+    chosen &= ~np.isin(ids, excluded_stations(region.exclude))
     listed = listed_ids(gauges, region)
     chosen = warn_of_uncorrected_stations(gauges, chosen if listed is None else chosen & np.isin(ids, listed))
     if listed is None:
@@ -55,7 +57,10 @@ def select_stations(gauges: xr.Dataset, region: Region, baseline: np.ndarray) ->
 def warn_of_flags(stations: xr.Dataset) -> None:
     if "flagged" in stations and stations["flagged"].any():
         flagged = stations["station"].values[stations["flagged"].values]
-        log.warning("PSMSL flags stations %s: read their documentation.", name_some(flagged, 40))
+        log.warning(
+            "PSMSL flags stations %s: read their documentation. region.exclude leaves stations out.",
+            name_some(flagged, 40),
+        )
 
 
 def listed_ids(gauges: xr.Dataset, region: Region) -> list[str] | None:

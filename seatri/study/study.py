@@ -11,8 +11,10 @@ from seatri.io.altimetry import altimetry_months
 from seatri.io.gauges.dataset import gauge_months
 from seatri.io.provenance import provenance
 from seatri.study.corrections import check_corrected, corrections_of, describe_uncorrected, uncorrected_months
+from seatri.study.exclusions import exclude
 from seatri.study.network import Network, Overlap, Record
 from seatri.study.prepare import build_network, read_overlap
+from seatri.study.rates import warn_of_rates
 from seatri.study.regions import Region, as_region
 from seatri.study.screening import screen_gauges
 from seatri.study.selection import select_stations
@@ -31,6 +33,7 @@ class Study:
     stations: xr.Dataset  # The whole records of the network's gauges.
     altimetry: xr.DataArray
     inputs: dict[str, dict[str, Any]]
+    excluded: tuple[str, ...] = ()  # The entries of region.exclude.
 
     def heights(self, months: np.ndarray) -> np.ndarray:
         """(months, stations) on the altimetry's datum."""
@@ -69,6 +72,7 @@ def prepare_study(
     if months is None:
         used = np.setdiff1d(used, uncorrected_months(gauges, used))
     check_corrected(gauges, used, key)
+    gauges = exclude(gauges, region.exclude)
     if whole_sea:
         stations, network = whole_sea_network(gauges, altimetry, region, used, also)
         network, overlap = read_and_tie(network, stations, altimetry, used, key)
@@ -78,8 +82,10 @@ def prepare_study(
         network = build_network(stations, altimetry, region, tied, used)
         overlap = read_overlap(network, stations, altimetry, used, key)
         screen_gauges(stations)
+    warn_of_rates(stations)
     inputs = {"gauges": provenance(gauges), "altimetry": provenance(altimetry), **corrections_of(gauges)}
-    return Study(region.name, tied, network, overlap, stations, altimetry, inputs)
+    excluded = tuple(map(str, region.exclude or ()))
+    return Study(region.name, tied, network, overlap, stations, altimetry, inputs, excluded)
 
 
 def baseline_months(gauges: xr.Dataset, altimetry: xr.DataArray, baseline: object) -> np.ndarray:

@@ -17,10 +17,12 @@ from seatri.errors import InputError, name_some
 from seatri.io.altimetry import read_months, window_around
 from seatri.io.gauges.dataset import gauge_months, heights_of, station_order
 from seatri.study.areas import in_box, in_polygon
-from seatri.study.corrections import removed_rates, warn_of_uncorrected_stations
+from seatri.study.corrections import ATMOSPHERIC, corrections_of, warn_of_uncorrected_stations
+from seatri.study.exclusions import excluded_stations
 from seatri.study.network import Network, Overlap
 from seatri.study.prepare import CELL_COVERAGE
 from seatri.study.projection import define_projection
+from seatri.study.rates import removed_rates, with_every_station
 from seatri.study.regions import PRESETS, Region, as_region
 from seatri.study.selection import listed_ids, warn_of_flags
 
@@ -53,7 +55,7 @@ def whole_sea_network(
 ) -> tuple[xr.Dataset, Network]:
     """The records of the stations, and the network. The cells of `also` are mapped besides the region's."""
     area = _outlined(region, gauges)
-    stations = _useful_stations(gauges, region, area)
+    stations = _useful_stations(with_every_station(gauges), region, area)
     here = Places(stations["longitude"].values, stations["latitude"].values)
     everywhere = _cells_of(altimetry)
     wanted = everywhere.take(_wanted(everywhere, area, here, also))
@@ -151,7 +153,9 @@ def _useful_stations(gauges: xr.Dataset, region: Region, area: Region) -> xr.Dat
             list(map(str, region.stations)) if area.stations is None else listed_ids(gauges, region) or [],
         )
         chosen |= listed & in_polygon(region, longitude, latitude)
-    chosen = warn_of_uncorrected_stations(gauges, chosen & in_box(region, longitude, latitude))
+    chosen &= in_box(region, longitude, latitude) & ~np.isin(ids, excluded_stations(region.exclude))
+    if not corrections_of(gauges).keys().isdisjoint(ATMOSPHERIC):  # No station is lost for want of a rate.
+        chosen = warn_of_uncorrected_stations(gauges, chosen)
     chosen &= gauges["height"].count("time").values >= LEAST_MONTHS
     if not chosen.any():
         raise InputError(f"region={region.name} has no station with {LEAST_MONTHS} months. Widen the region.")

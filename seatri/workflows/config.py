@@ -80,7 +80,14 @@ class Corrections(Section):
 
     dac: str | None = key(None, "Grids of the dynamic atmospheric correction.")
     pressure: str | None = key(None, "Grids of sea level pressure, for the inverse barometer.")
-    gia: str | None = key(None, "Rates of relative sea level change from glacial isostatic adjustment.")
+    gia: str | None = key(
+        None, "A table or grid of rates of relative sea level change from glacial isostatic adjustment."
+    )
+    land_motion: str | None = key(
+        None,
+        "A table of vertical land velocities from GNSS, up positive. `corrections.gia` then serves only the "
+        "stations that have no usable rate.",
+    )
 
     @property
     def given(self) -> dict[str, str]:

@@ -14,9 +14,10 @@ from seatri.io.gauges.dataset import gauge_months
 from seatri.io.gauges.read import gauge_files
 from seatri.io.grids.series import find_files
 from seatri.model.heights import check_same_corrections
-from seatri.model.model import Model
+from seatri.model.model import Model, without_excluded
 from seatri.months import select_months, to_dates
 from seatri.study.corrections import correct_gauges
+from seatri.study.exclusions import exclude
 from seatri.study.regions import Region
 from seatri.study.screening import screen_gauges
 from seatri.study.study import Study, prepare_study
@@ -33,7 +34,7 @@ def gauges_of(config: Config) -> xr.Dataset:
 def gauges_for(config: Config, model: Model) -> xr.Dataset:
     """Only the model's stations and the period are corrected, since DAC files are many."""
     check_same_corrections(model.corrections, list(config.corrections.given))
-    gauges = _gauges(config.data)
+    gauges = without_excluded(model, exclude(_gauges(config.data), config.region.exclude, model.stations))
     if (own := np.isin(gauges["station"].values, model.stations)).any():
         gauges = gauges.isel(station=own)
         if model.estimator.whole_sea:  # It screens the gauges itself, and learns from all their months.

@@ -8,7 +8,7 @@ from support.seas import small_sea
 from support.shared import GIA, needs_real_data
 
 import seatri
-from seatri.io.rates import read_gia
+from seatri.io.rates.gia import read_gia
 
 ANYWHERE = seatri.Region()
 MONTHS = pd.date_range("2000-01", "2004-12", freq="MS")
@@ -130,10 +130,10 @@ def test_land_motion_is_removed_once_whether_or_not_the_file_is_given_again(sea)
 )
 def test_tables_of_rates(text):
     Path("rates.txt").write_text(text)
-    assert read_gia(Path("rates.txt")).to_dict() == {"7": -1.5}
+    assert read_gia(Path("rates.txt")).set_index("station")["mm_per_year"].to_dict() == {"7": -1.5}
 
 
 @needs_real_data
 def test_the_real_table_of_rates():
-    rates = read_gia(GIA)
+    rates = read_gia(GIA).set_index("station")["mm_per_year"]
     assert (len(rates), rates["638"], rates["1382"]) == (2145, -1.46, 1.9)

@@ -1,0 +1,140 @@
+"""Rates of relative sea level change from GIA: Peltier's table and grids, Caron's grid, and CSV."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from seatri import sphere
+from seatri.errors import InputError, name_some
+from seatri.io.grids.layout import _axes, _check_length, open_netcdf
+from seatri.io.grids.times import attribute
+from seatri.io.rates.columns import FASTEST_MM_PER_YEAR, read_columns
+from seatri.io.rates.sites import numbers_in, one_for_each_station, read_rates_text, site_table
+
+_KEY = "corrections.gia"
+_NUMBER = r"-?\d+\.\d+"
+_PELTIER_HEADER = re.compile(r"(?m)^[ \t]*Lat\s+Long\s+Location")
+_PELTIER_ROW = re.compile(rf"\s*({_NUMBER})\s+({_NUMBER})\s+(\d+)\s.*?(?:\s*{_NUMBER}){{2}}\s*({_NUMBER})\s*")
+_CARON_START = re.compile(r"(?m)^%.*\n\s*(?=(?:[-+.\deE]+[ \t]+){7}[-+.\deE]+[ \t]*$)")
+_GRID_NAME = re.compile(r"(dsea|d?rsl)(_\w+)?|gia(_rate)?|rate", re.IGNORECASE)
+_GRID_UNIT = re.compile(r"(mm|cm|m) ?(?:(?:/|per) ?(?:year|yr|y|a)|(?:year|yr|y|a)\^?-1)")
+_NETCDF_STARTS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+
+
+def read_gia(path: Path) -> pd.DataFrame | xr.DataArray:
+    """A table of sites or a (latitude, longitude) grid, in mm/yr; negative where the land rises."""
+    if _is_netcdf(path):
+        return _read_netcdf(path)
+    text = read_rates_text(path, _KEY)
+    if start := _CARON_START.search(text):
+        return _parse_caron(text[start.end() :], path)
+    if re.search(r"(?m)^\s*>>\s*\d|\bV_GPS\b|\sMIDAS\d", text):
+        raise InputError(f"{_KEY}: {path} holds GNSS velocities. Give it as corrections.land_motion.")
+    header = _PELTIER_HEADER.search(text)
+    rows = _parse_peltier(text, path, header.start()) if header else read_columns(text, path, of_land=False)
+    sites = one_for_each_station(site_table(rows, path), path)
+    for site in sites[sites["mm_per_year"].abs() > FASTEST_MM_PER_YEAR][:1].itertuples():
+        rate = (
+            f"the rate {site.mm_per_year:g}"
+            if pd.isna(site.station)
+            else f"the rate of station {site.station}"
+        )
+        raise InputError(f"{path}: {rate} is too fast for land motion. Give it in mm/yr.")
+    return sites
+
+
+def is_peltier_table(text: str) -> bool:
+    return bool(_PELTIER_HEADER.search(text))
+
+
+def is_gia_grid(text: str) -> bool:
+    return bool(_CARON_START.search(text))
+
+
+def _parse_peltier(text: str, path: Path, header_start: int) -> pd.DataFrame:
+    if (
+        "geoid" in text[:header_start].lower()
+        or "relative" not in text[header_start:].partition("\n")[0].lower()
+    ):
+        raise InputError(
+            f"{path} does not hold rates of relative sea level. Give the drsl table, not drad or dsea."
+        )
+    rows = []
+    for line in filter(str.strip, text[header_start:].lstrip().split("\n")[1:]):
+        if (row := _PELTIER_ROW.fullmatch(line)) is None:
+            raise InputError(f"{path} has the line {line.strip()!r}, which is cut short. Download it again.")
+        rows.append(row.groups())
+    return pd.DataFrame(rows, columns=["latitude", "longitude", "station", "mm_per_year"])
+
+
+def _parse_caron(text: str, path: Path) -> xr.DataArray:
+    """Colatitude, longitude, and the rates of the land, the geoid and gravity, each with its spread."""
+    lines = [line for line in text.split("\n") if line.strip() and not line.startswith("%")]
+    colatitude, longitude, land, geoid = np.array(
+        [numbers_in(line, [0, 1, 2, 4], 8, path) for line in lines]
+    ).T
+    if colatitude.min() < 0 or colatitude.max() > 180:
+        raise InputError(f"{path}: the first column is not a colatitude. Give degrees from the North Pole.")
+    rates = pd.Series(geoid - land).groupby([90 - colatitude, longitude]).first().unstack()
+    if rates.size > len(lines):
+        raise InputError(f"{path} is not a whole grid, and may be cut short. Download it again.")
+    return _grid(rates.to_numpy(), rates.index.to_numpy(), rates.columns.to_numpy(), path)
+
+
+def _is_netcdf(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return file.read(4) in _NETCDF_STARTS
+    except OSError:
+        return False  # Reading it as text says why.
+
+
+def _read_netcdf(path: Path) -> xr.DataArray:
+    with open_netcdf(path) as dataset:
+        _check_length(dataset, path)
+        dataset.set_auto_maskandscale(True)
+        rows, columns = _axes(dataset, "latitude"), _axes(dataset, "longitude")
+        grids = [
+            each
+            for each in dataset.variables.values()
+            if rows.keys() & set(each.dimensions) and columns.keys() & set(each.dimensions)
+        ]
+        found = [
+            each
+            for each in grids
+            if _GRID_NAME.fullmatch(each.name)
+            and sum(size > 1 for size in each.shape) == 2
+            and not re.search(r"(?i)geoid|uplift|radial|land motion", attribute(each, "long_name"))
+        ]
+        if len(found) != 1:
+            raise InputError(
+                f"{path} has no single grid of the rate of relative sea level; its grids are "
+                f"{name_some(each.name for each in grids) or 'none'}. Give Peltier's dsea grid, not drad, "
+                "or a grid named rsl."
+            )
+        (variable,) = found
+        # Peltier's grids are in mm/yr, whether or not they say so.
+        unit = attribute(variable, "units") or "mm/yr" * variable.name.lower().startswith("dsea")
+        if (stated := _GRID_UNIT.fullmatch(unit.lower())) is None:
+            raise InputError(f"{path}: {variable.name} has no known unit. Set its units attribute to mm/yr.")
+        row, column = (next(name for name in variable.dimensions if name in axes) for axes in (rows, columns))
+        rates = xr.DataArray(np.ma.filled(variable[:].astype(float), np.nan), dims=variable.dimensions)
+        return _grid(
+            rates.squeeze().transpose(row, column).values * {"mm": 1, "cm": 10, "m": 1000}[stated[1]],
+            np.asarray(rows[row][:], dtype=float),
+            np.asarray(columns[column][:], dtype=float),
+            path,
+        )
+
+
+def _grid(mm_per_year: np.ndarray, latitude: np.ndarray, longitude: np.ndarray, path: Path) -> xr.DataArray:
+    if (np.abs(mm_per_year) > FASTEST_MM_PER_YEAR).any():
+        raise InputError(f"{path} has rates too fast for GIA. Give mm/yr, and declare any fill value.")
+    eastward = sphere.eastward_from(sphere.longitude_span(longitude)[0], longitude)
+    (longitude, columns), (latitude, rows) = (
+        np.unique(each, return_index=True) for each in (eastward, latitude)
+    )
+    return xr.DataArray(mm_per_year[np.ix_(rows, columns)], {"latitude": latitude, "longitude": longitude})

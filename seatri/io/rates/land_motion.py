@@ -1,0 +1,69 @@
+"""Vertical land velocities from GNSS: NGL's table at gauges, MIDAS files, SONEL's tables and CSV."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+
+from seatri.errors import InputError
+from seatri.io.rates.columns import FASTEST_MM_PER_YEAR, read_columns
+from seatri.io.rates.gia import is_gia_grid, is_peltier_table
+from seatri.io.rates.sites import (
+    COLUMNS,
+    is_placed,
+    numbers_in,
+    one_for_each_station,
+    read_rates_text,
+    site_table,
+)
+
+_KEY = "corrections.land_motion"
+# Longitude, latitude, and the upward velocity and its error in m/yr, as NGL's midas.readme.txt orders them.
+_MIDAS_COLUMNS, _MIDAS_WIDTH = [25, 24, 10, 13], 27
+
+
+def read_land_motion(path: Path) -> pd.DataFrame:
+    """A table of sites, in mm/yr and up positive."""
+    text = read_rates_text(path, _KEY)
+    if is_peltier_table(text) or is_gia_grid(text):
+        raise InputError(
+            f"{_KEY}: {path} is a model of GIA, not GNSS velocities. Give it as corrections.gia."
+        )
+    if re.search(r"(?m)^\s*>>\s*\d", text):
+        rows = _parse_at_gauges(text, path)
+    elif first := re.search(r"(?m)^[ \t]*\w+[ \t]+MIDAS\d*[ \t]+\d{4}\.", text):
+        rows = _parse_midas(text[first.start() :], path)
+    else:
+        rows = read_columns(_without_sonel_layout(text), path, of_land=True)
+    sites = site_table(rows, path)
+    # One site may move that fast after an earthquake, but not most.
+    if len(sites) > 2 and sites["mm_per_year"].abs().median() > FASTEST_MM_PER_YEAR:
+        raise InputError(f"{path}: the rates are too fast for land motion. Give them in mm/yr.")
+    placed = is_placed(sites)
+    return pd.concat([sites[placed], one_for_each_station(sites[~placed], path)], ignore_index=True)
+
+
+def _parse_at_gauges(text: str, path: Path) -> pd.DataFrame:
+    """`>>` gives a gauge's id and `##` its estimate. The GNSS sites below them are skipped."""
+    rows = []
+    for block in re.split(r"(?m)^\s*>>", text)[1:]:
+        if (found := re.match(r"\s*(\d+).*\n\s*##(.*)", block)) is None:
+            title = block.partition("\n")[0].strip()
+            raise InputError(f"{path} has no line ## under '>> {title}'. Download it again.")
+        rows.append([found[1], *numbers_in(found[2], [0, 1, 2, 3], 5, path)])
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def _parse_midas(text: str, path: Path) -> pd.DataFrame:
+    lines = [line for line in text.split("\n") if line.strip() and not line.startswith("#")]
+    rows = pd.DataFrame(
+        [numbers_in(line, _MIDAS_COLUMNS, _MIDAS_WIDTH, path) for line in lines], columns=COLUMNS[1:]
+    )
+    return rows * [1, 1, 1000, 1000]
+
+
+def _without_sonel_layout(text: str) -> str:
+    """SONEL's tables have rules round the header, and mix tabs with spaces."""
+    if not re.search(r"(?i)\bLon[ \t]+Lat[ \t].*\bV_GPS\b", text):
+        return text
+    return re.sub(r"(?m)^[# ]*-{5,} *$", "", text.replace("\t", " "))

@@ -1,0 +1,89 @@
+"""Whether a GNSS rate, measured over a few recent years, can hold for a gauge's whole record.
+
+A gauge's trend plus the uplift of its land is the geocentric rise of the sea, which is known within limits.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from seatri.study.robust import SIGMA_PER_MAD
+
+# The global mean rise before and since 1993, and the spread of long regional trends about it.
+_ALTIMETRY_YEAR, _EARLIER_RISE_MM_PER_YEAR, _LATER_RISE_MM_PER_YEAR = 1993, 1.5, 3.3
+_REGIONAL_MM_PER_YEAR = 1.0
+_SIGMAS = 3
+# Motion from melting ice or from pumping keeps its direction over a century, but not quite its speed.
+_CHANGE_OF_SPEED = 0.2
+_FASTEST_REBOUND_MM_PER_YEAR = 15.0  # No land rises faster from the last ice age.
+_LEAST_MONTHS_OF_A_YEAR, _LEAST_YEARS, _LONGEST_GAP_YEARS = 6, 5, 10
+_LEAST_JUMP_MM, _JUMP_SIGMAS = 100.0, 4
+_LEAST_ANNUAL_SCATTER_MM = 20.0
+_PERSISTENCE = 1.5  # A correlation of 0.4 from year to year widens a trend's error by this.
+_LEAST_CONTRADICTING_SHARE = 0.25
+
+
+class Stretch(NamedTuple):
+    """Part of a record between jumps, and the uplift of the land that its trend implies."""
+
+    years: int
+    uplift_mm_per_year: float
+    error_mm_per_year: float
+
+
+def unsteady(
+    months: np.ndarray, heights_m: np.ndarray, uplift_mm_per_year: np.ndarray, error_mm_per_year: np.ndarray
+) -> np.ndarray:
+    """The stations whose record contradicts their rate, or cannot vouch for a very fast one."""
+    rated = np.flatnonzero(np.isfinite(uplift_mm_per_year))
+    annual_mm = 1000 * _annual_levels(months, heights_m[:, rated])
+    rejected = np.zeros(len(uplift_mm_per_year), dtype=bool)
+    for at, levels_mm in zip(rated, annual_mm.to_numpy().T, strict=True):
+        known = np.isfinite(levels_mm)
+        stretches = list(_stretches(annual_mm.index.to_numpy()[known], levels_mm[known]))
+        rejected[at] = _rejects(stretches, uplift_mm_per_year[at], error_mm_per_year[at])
+    return rejected
+
+
+def _rejects(stretches: list[Stretch], uplift_mm_per_year: float, error_mm_per_year: float) -> bool:
+    """Each stretch is asked alone: the years after an earthquake agree with the rate of those years."""
+    years, implied, errors = np.reshape(stretches, (-1, 3)).T
+    shared = np.clip(np.sign(uplift_mm_per_year) * implied, 0, abs(uplift_mm_per_year))
+    spread = np.sqrt(errors**2 + error_mm_per_year**2 + (_CHANGE_OF_SPEED * shared) ** 2)
+    agrees = np.abs(implied - uplift_mm_per_year) <= _SIGMAS * spread
+    if years[~agrees].sum() > _LEAST_CONTRADICTING_SHARE * years.sum():
+        return True
+    supports = agrees & (np.sign(uplift_mm_per_year) * implied > _SIGMAS * errors)
+    return abs(uplift_mm_per_year) > _FASTEST_REBOUND_MM_PER_YEAR and not supports.any()
+
+
+def _annual_levels(months: np.ndarray, heights_m: np.ndarray) -> pd.DataFrame:
+    """(years, stations). Medians keep a jump within a year from being spread over two steps."""
+    heights, years = pd.DataFrame(heights_m), months // 12
+    seasons = (heights - heights.groupby(years).transform("median")).groupby(months % 12).transform("median")
+    by_year = (heights - seasons).groupby(years)
+    return by_year.median().where(by_year.count() >= _LEAST_MONTHS_OF_A_YEAR)
+
+
+def _stretches(years: np.ndarray, levels_mm: np.ndarray) -> Iterator[Stretch]:
+    if len(years) < _LEAST_YEARS:
+        return
+    gaps, steps_mm = np.diff(years), np.diff(levels_mm)
+    surprises_mm = np.abs(steps_mm - gaps * np.median(steps_mm / gaps))
+    jumps = surprises_mm > max(_LEAST_JUMP_MM, _JUMP_SIGMAS * SIGMA_PER_MAD * np.median(surprises_mm))
+    for part in np.split(np.arange(len(years)), np.flatnonzero(jumps | (gaps > _LONGEST_GAP_YEARS)) + 1):
+        if len(part) >= _LEAST_YEARS:
+            yield _stretch(years[part], levels_mm[part])
+
+
+def _stretch(years: np.ndarray, levels_mm: np.ndarray) -> Stretch:
+    """The trend is Theil and Sen's: the median slope of all pairs of years."""
+    early, late = np.triu_indices(len(years), 1)
+    trend = np.median((levels_mm[late] - levels_mm[early]) / (years[late] - years[early]))
+    residuals_mm = levels_mm - trend * years
+    scatter_mm = SIGMA_PER_MAD * np.median(np.abs(residuals_mm - np.median(residuals_mm)))
+    error = _PERSISTENCE * max(scatter_mm, _LEAST_ANNUAL_SCATTER_MM) / np.linalg.norm(years - years.mean())
+    rise = np.where(years < _ALTIMETRY_YEAR, _EARLIER_RISE_MM_PER_YEAR, _LATER_RISE_MM_PER_YEAR).mean()
+    return Stretch(len(years), float(rise - trend), float(np.hypot(error, _REGIONAL_MM_PER_YEAR)))
