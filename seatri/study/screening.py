@@ -101,7 +101,9 @@ def _jumps(own_m: pd.Series, others_m: pd.DataFrame) -> list[tuple[int, float]]:
     )
     suspect = np.flatnonzero(steps_m.abs() > least_m)
     found = []
-    for run in np.split(suspect, np.flatnonzero(np.diff(suspect) > _WINDOW) + 1) if len(suspect) else []:
+    # A step back, soon after the first, is a jump of its own.
+    breaks = (np.diff(suspect) > _WINDOW) | (np.diff(np.sign(steps_m.iloc[suspect])) != 0)
+    for run in np.split(suspect, np.flatnonzero(breaks) + 1) if len(suspect) else []:
         values_m = (relative_m if has_neighbours.iloc[run].all() else own_m).to_numpy()
         # The medians detect a step; the difference of means locates it.
         contrasts_m = [

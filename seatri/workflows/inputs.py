@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from seatri.api import load_model, read_gauges
+from seatri.api import load_model
 from seatri.errors import InputError
 from seatri.files import sha256
 from seatri.io.altimetry import read_altimetry
 from seatri.io.gauges.dataset import gauge_months
-from seatri.io.gauges.read import gauge_files
+from seatri.io.gauges.read import gauge_files, gauge_format
 from seatri.io.grids.series import find_files
 from seatri.model.heights import check_same_corrections
 from seatri.model.model import Model, without_excluded
@@ -88,7 +88,8 @@ def _gauges(data: Data) -> xr.Dataset:
     if data.name == "demo":
         return _synthetic(data.seed)[0]
     path = _required("data.gauges", data.gauges)
-    gauges = read_gauges(path, **{key: getattr(data, key) for key in _CSV_KEYS})
+    # Not screened yet: a job screens the stations that it uses, once region.exclude is applied.
+    gauges = gauge_format(path).read(path, **{key: getattr(data, key) for key in _CSV_KEYS})
     return gauges.assign_attrs(sha256=sha256(gauge_files(path, data.stations)))
 
 
