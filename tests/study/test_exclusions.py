@@ -4,7 +4,6 @@ import shlex
 import numpy as np
 import pytest
 import xarray as xr
-from support.seas import write_sea
 
 import seatri
 from seatri import months as calendar
@@ -81,16 +80,16 @@ def test_the_warnings_give_overrides_that_remove_the_faults(sea, caplog):
     assert overrides == ["region.exclude=[7:2000,2:2002-09]", "region.exclude=[7:2000,3:2002-03:2003-08]"]
 
 
-def test_a_trained_model_takes_further_entries(sea, command, tmp_path):
+def test_a_trained_model_takes_further_entries(sea, command):
     seatri.fit(*sea, region=seatri.Region(), epoch=2005).save("model")
     spoiled = sea[0].copy(deep=True)
     spoiled["height"].loc["2002-09-01", "9"] += 3
-    files = write_sea(tmp_path, spoiled, sea[1])
-    given = [
-        *(word for word in files if word.startswith("data")),
-        "model=model",
-        "region.exclude=[9:2002-09]",
-    ]
+    spoiled["height"].drop_vars(["name", "flagged"], errors="ignore").to_dataframe("height_m").to_csv(
+        "gauges.csv"
+    )
+    sea[1].to_netcdf("sla.nc")
+    files = ["data=files", "data.gauges=gauges.csv", "data.altimetry=sla.nc"]
+    given = [*files, "model=model", "region.exclude=[9:2002-09]"]
     printed = command("reconstruct", *given, "period=2002", "output=maps")
     assert "impossible" not in printed.err and "no effect" not in printed.err
     expected = seatri.load_model("model").predict(sea[0].drop_sel(station="9"), "2002-09")["ssa"]
