@@ -6,17 +6,18 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from seatri.api import load_model, read_gauges
+from seatri.api import load_model
 from seatri.errors import InputError
 from seatri.files import sha256
 from seatri.io.altimetry import read_altimetry
 from seatri.io.gauges.dataset import gauge_months
-from seatri.io.gauges.read import gauge_files
+from seatri.io.gauges.read import gauge_files, gauge_format
 from seatri.io.grids.series import find_files
 from seatri.model.heights import check_same_corrections
-from seatri.model.model import Model
+from seatri.model.model import Model, without_excluded
 from seatri.months import select_months, to_dates
 from seatri.study.corrections import correct_gauges
+from seatri.study.exclusions import exclude
 from seatri.study.regions import Region
 from seatri.study.screening import screen_gauges
 from seatri.study.study import Study, prepare_study
@@ -33,7 +34,7 @@ def gauges_of(config: Config) -> xr.Dataset:
 def gauges_for(config: Config, model: Model) -> xr.Dataset:
     """Only the model's stations and the period are corrected, since DAC files are many."""
     check_same_corrections(model.corrections, list(config.corrections.given))
-    gauges = _gauges(config.data)
+    gauges = without_excluded(model, exclude(_gauges(config.data), config.region.exclude, model.stations))
     if (own := np.isin(gauges["station"].values, model.stations)).any():
         gauges = gauges.isel(station=own)
         if model.estimator.whole_sea:  # It screens the gauges itself, and learns from all their months.
@@ -87,7 +88,8 @@ def _gauges(data: Data) -> xr.Dataset:
     if data.name == "demo":
         return _synthetic(data.seed)[0]
     path = _required("data.gauges", data.gauges)
-    gauges = read_gauges(path, **{key: getattr(data, key) for key in _CSV_KEYS})
+    # Not screened yet: a job screens the stations that it uses, once region.exclude is applied.
+    gauges = gauge_format(path).read(path, **{key: getattr(data, key) for key in _CSV_KEYS})
     return gauges.assign_attrs(sha256=sha256(gauge_files(path, data.stations)))
 
 
