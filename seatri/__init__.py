@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from seatri.workflows.plan import Result as Result
     from seatri.workflows.reconstruct import reconstruct as reconstruct
     from seatri.workflows.train import train as train
+    from seatri.workflows.validate import validate as validate
 
 __version__ = "0.2.0"
 
@@ -45,6 +46,7 @@ _HOMES = {
     "synthetic_sea": "study.synthetic",
     "train": "workflows.train",
     "triangulate": "triangulation.triangulate",
+    "validate": "workflows.validate",
 }
 __all__ = list(_HOMES)
 

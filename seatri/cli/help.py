@@ -46,6 +46,11 @@ COMMANDS = {
         f"{_FILES} epoch=2005-01:2015-12 period=1993-01:2004-12",
         ("epoch", "period", *_LEARNING),
     ),
+    "validate": Command(
+        "score a model, or a method, against tide gauges that it is not given",
+        "model=models:/north-sea@champion data=files data.gauges=rlr_monthly.zip",
+        ("model", "method", "epoch", "period", "folds", *_LEARNING),
+    ),
     "paper": Command(
         "run the experiments of Nitzke et al. (2021)",
         _FILES,

@@ -151,6 +151,14 @@ class Estimator(ABC):
     def surface(self, month: int, heights_m: np.ndarray) -> Surface | None:
         """`heights_m` are on the altimetry's datum, NaN where absent. None if too few gauges report."""
 
+    def values_m(self, month: int, heights_m: np.ndarray) -> np.ndarray | None:
+        """Only the values of `surface`, which a method may have a quicker way to."""
+        return None if (surface := self.surface(month, heights_m)) is None else surface.values_m
+
+    def forgetting(self, stations: np.ndarray) -> "Estimator":
+        """The estimator without what it has stored of the records of the stations in this mask."""
+        return self
+
     @abstractmethod
     def training_fits(self) -> list[TrainingFit]:
         """The triangulations of the training months."""

@@ -1,7 +1,7 @@
 """A trained model: predicting with it, saving it and loading it."""
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -21,7 +21,7 @@ from seatri.model.storage import read_folder, write_folder
 from seatri.model.uncertainty import UNCERTAINTY, Uncertainty
 from seatri.options import parse_count
 from seatri.study.corrections import KINDS
-from seatri.study.exclusions import without
+from seatri.study.exclusions import excluded_stations, without
 
 _MOST_VALUES_IN_MEMORY = 400_000_000
 
@@ -149,9 +149,11 @@ def without_excluded(model: Model, gauges: xr.Dataset) -> xr.Dataset:
     return without(gauges, model.description.get("exclude", []))
 
 
-def informed(model: Model, gauges: xr.Dataset, members: int = 0) -> Model:
-    """The model as it stands once it has seen the whole record of these gauges."""
-    estimator = model.estimator.given(tied_record(model.network, without_excluded(model, gauges)), members)
+def informed(model: Model, gauges: xr.Dataset, members: int = 0, withheld: Sequence[str] = ()) -> Model:
+    """The model once it has seen the whole record of these gauges, and forgotten the `withheld` ones."""
+    withheld = [*withheld, *excluded_stations(gauges.attrs.get("excluded"))]
+    estimator = model.estimator.forgetting(np.isin(model.network.ids, withheld))
+    estimator = estimator.given(tied_record(model.network, without_excluded(model, gauges)), members)
     return Model(estimator, model.description, model.uncertainty)
 
 

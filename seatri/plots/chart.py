@@ -17,18 +17,18 @@ _LAND = ListedColormap(["#cfc8b8"])
 _MOST_LABELS = 60
 
 
-def signed_scale(*fields: np.ndarray) -> ScalarMappable:
-    limit = _robust_limit(fields)
+def signed_scale(*fields: np.ndarray, quantile: float = 0.99) -> ScalarMappable:
+    limit = _robust_limit(fields, quantile)
     return ScalarMappable(Normalize(-limit, limit), "RdBu_r")
 
 
-def positive_scale(*fields: np.ndarray) -> ScalarMappable:
-    return ScalarMappable(Normalize(0, _robust_limit(fields)), "viridis")
+def positive_scale(*fields: np.ndarray, quantile: float = 0.99) -> ScalarMappable:
+    return ScalarMappable(Normalize(0, _robust_limit(fields, quantile)), "viridis")
 
 
-def _robust_limit(fields: tuple[np.ndarray, ...]) -> float:
+def _robust_limit(fields: tuple[np.ndarray, ...], quantile: float) -> float:
     sizes = np.abs(np.concatenate([field[np.isfinite(field)] for field in fields]))
-    return float(np.quantile(sizes, 0.99) or sizes.max() or 1) if len(sizes) else 1.0
+    return float(np.quantile(sizes, quantile) or sizes.max() or 1) if len(sizes) else 1.0
 
 
 def panel_inches(network: Network, area: float = 20.0) -> tuple[float, float]:
@@ -87,6 +87,20 @@ class Chart:
         self._axes.scatter(
             *position, area, colour, edgecolors="white", linewidths=area / 40, zorder=3, label=label
         )
+
+    def values(
+        self,
+        members: np.ndarray,
+        values: np.ndarray,
+        scale: ScalarMappable,
+        marker: str = "o",
+        label: str | None = None,
+    ) -> None:
+        """A colour at each of these stations; `values` are of all stations."""
+        position = self._longitude[members], self._network.latitude[members]
+        area = 8 if len(values) > 10 * _MOST_LABELS else 22
+        style = {"edgecolors": "0.2", "linewidths": 0.3, "zorder": 4, "label": label}
+        self._axes.scatter(*position, area, scale.to_rgba(values[members]), marker=marker, **style)
 
     def station_ids(self) -> None:
         """Label each station on its first free side; labels that would overlap are left out."""

@@ -52,7 +52,7 @@ def train(config: Config) -> Result:
 
 def plan(config: Config, sweep: Sequence[Config] = ()) -> Plan:
     """`sweep` holds the configs of all jobs that this one is ranked against."""
-    estimator, epoch = estimator_of(config.method), _epoch(config)
+    estimator, epoch = estimator_of(config.method), epoch_of(config)
     study = study_of(config, "epoch", epoch, config.order, whole_sea=estimator.whole_sea)
     estimator.check_training(study.overlap)
     held_out = _held_out_months(config, study, sweep)
@@ -69,7 +69,7 @@ def plan(config: Config, sweep: Sequence[Config] = ()) -> Plan:
     return Plan(name, parameters, files, partial(_train, config, study, held_out))
 
 
-def _epoch(config: Config, data_of: Config | None = None) -> str:
+def epoch_of(config: Config, data_of: Config | None = None) -> str:
     if config.epoch is not None:
         return config.epoch
     months = baseline_months(gauges_of(data_of or config), altimetry_of(data_of or config), config.baseline)
@@ -82,7 +82,7 @@ def _held_out_months(config: Config, study: Study, sweep: Sequence[Config]) -> n
     trained = []
     for job in {(job.epoch, job.baseline, job.method): job for job in (config, *sweep)}.values():
         with suppress(InputError):  # That job fails by itself.
-            trained += list(calendar.parse_months("epoch", _epoch(job, config)))
+            trained += list(calendar.parse_months("epoch", epoch_of(job, config)))
     months = np.setdiff1d(altimetry_months(study.altimetry, "period", config.period), trained)
     if config.period is not None and len(months) == 0:
         raise InputError(

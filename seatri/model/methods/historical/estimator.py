@@ -71,6 +71,10 @@ class Historical(Estimator):
             self.network, self.training, self.k, self.learned, Record(months, heights_m), members
         )
 
+    def forgetting(self, stations: np.ndarray) -> "Historical":
+        record = Record(self._record.months, np.where(stations, np.nan, self._record.heights_m))
+        return Historical(self.network, self.training, self.k, self.learned, record)
+
     def surface(self, month: int, heights_m: np.ndarray) -> Surface | None:
         anomalies_m = self.posterior.anomalies_m(month, heights_m)
         if len(gauges := reporting(anomalies_m)) == 0:
@@ -81,6 +85,10 @@ class Historical(Estimator):
         return Surface(
             values_m, gauges, triangulation.triangles, None, float(triangulation.gap), error_m, members_m
         )
+
+    def values_m(self, month: int, heights_m: np.ndarray) -> np.ndarray | None:
+        anomalies_m = self.posterior.anomalies_m(month, heights_m)
+        return self.posterior.map_m(month, anomalies_m) if np.isfinite(anomalies_m).any() else None
 
     def series_errors(self, months: np.ndarray, heights_m: np.ndarray) -> SeriesErrors:
         gauges = [

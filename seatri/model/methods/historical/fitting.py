@@ -22,7 +22,7 @@ from seatri.model.methods.historical.nodes import (
 )
 from seatri.model.methods.historical.residuals import Residuals
 from seatri.model.methods.historical.slow import SlowModel, SlowSystem
-from seatri.model.methods.historical.slow_terms import FROM_ALTIMETRY, SCALES
+from seatri.model.methods.historical.slow_terms import GROUPS, SCALES
 from seatri.model.methods.historical.surrogates import surrogates
 from seatri.model.regression import Regression
 from seatri.study.corrections import removed_rates
@@ -75,8 +75,10 @@ def learn(study: Study, k: float | None, time_limit_seconds: float | None) -> tu
         study, cleaned, _without_seasons(training.months, fields_m), places, sites, covered
     )
     slow = SlowSystem(slow, cleaned.within(training.months)).learn_scales(slow)
+    # Faults that neighbouring gauges share look like regional decades, so the altimetry bounds those.
+    ceilings = np.where(np.arange(len(SCALES)) == GROUPS["regional_decades"], 2 * slow.scales, np.inf)
     system = SlowSystem(slow, cleaned)
-    slow = system.learn_scales(slow, keep=FROM_ALTIMETRY)
+    slow = system.learn_scales(slow, ceilings)
     solution = system.solve(slow)
     del system
     amplitudes_m = np.hstack([solution.amplitudes_m(month, ESTIMATE) for month in training.months]).T

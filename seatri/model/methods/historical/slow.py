@@ -17,13 +17,19 @@ from scipy.spatial.distance import cdist
 from seatri import months as calendar
 from seatri.model.methods.historical.cleaning import CleanRecord
 from seatri.model.methods.historical.covariances import Weather
-from seatri.model.methods.historical.slow_terms import FIXED, GROUPS, SCALES, GaugeTerms, SeaTerms
+from seatri.model.methods.historical.slow_terms import (
+    FIXED,
+    GROUPS,
+    HYPERPRIOR_WEIGHTS,
+    SCALES,
+    GaugeTerms,
+    SeaTerms,
+)
 from seatri.progress import progress
 from seatri.sphere import EARTH_RADIUS_KM
 
 _LAND_MOTION_REACH_KM = 700.0
 _FRAME_M_PER_YEAR = 0.0002  # The error that all rates of one GNSS solution or GIA model share.
-_HYPERPRIOR_WEIGHT = 1.0  # As if each scale had been seen in so many well-determined terms.
 _STUDENT_DEGREES = 4.0
 _YEARS_PER_BATCH = 16
 _MOST_TERMS_TO_CONVERGE = 4000  # Larger systems get fewer rounds of learning.
@@ -54,12 +60,12 @@ class SlowSolution(NamedTuple):
     sea: SeaTerms
     gauges: GaugeTerms
     gauge_modes: np.ndarray
-    sea_values: np.ndarray  # (modes, functions, columns)
+    sea_values: np.ndarray  # (terms, columns)
     gauge_values: np.ndarray  # (terms, columns)
 
     def amplitudes_m(self, month: int, columns: slice) -> np.ndarray:
         """(modes, columns): the slow sea."""
-        return (self.sea.at((month + 0.5) / 12) * self.sea.is_sea) @ self.sea_values[..., columns]
+        return self._on_modes(month, self.sea.is_sea, columns)
 
     def coastal_m(self, month: int, columns: slice) -> np.ndarray:
         """(modes, columns): the slow difference between the gauges' sea and the altimetry's.
@@ -67,7 +73,7 @@ class SlowSolution(NamedTuple):
         Only the training months show it. Subtracting a guess of it in others would damp real decades, so
         there it is part of the error.
         """
-        return (self.sea.at((month + 0.5) / 12) * self.sea.is_coastal) @ self.sea_values[..., columns]
+        return self._on_modes(month, self.sea.is_coastal, columns)
 
     def at_gauges_m(self, month: int, columns: slice) -> np.ndarray:
         """(gauges, columns): the slow sea, with all that each gauge adds to it."""
@@ -75,6 +81,14 @@ class SlowSolution(NamedTuple):
         loadings = self.gauges.at(year)
         design = sparse.csr_array((loadings, np.arange(len(loadings)), np.append(starts, len(loadings))))
         return self.gauge_modes @ self.amplitudes_m(month, columns) + design @ self.gauge_values[:, columns]
+
+    def _on_modes(self, month: int, functions: np.ndarray, columns: slice) -> np.ndarray:
+        loadings = (self.sea.at((month + 0.5) / 12) * functions)[self.sea.function]
+        terms, shape = np.flatnonzero(loadings), (self.sea.shape[1], len(loadings))
+        return (
+            sparse.csr_array((loadings[terms], (self.sea.mode[terms], terms)), shape)
+            @ self.sea_values[:, columns]
+        )
 
 
 class _Year(NamedTuple):
@@ -108,18 +122,17 @@ class SlowSystem:
         # A generator for each draw, so that a draw does not depend on how many there are.
         noise = np.array([np.random.default_rng([0, draw]).normal(size=len(values)) for draw in range(draws)])
         errors = linalg.solve_triangular(factor, noise.reshape(draws, len(values)).T, check_finite=False)
-        columns = np.column_stack([values, errors])
-        sea_values = np.zeros((*self._sea.shape[::-1], 1 + draws))
-        sea_values[self._sea.mode, self._sea.function] = columns[: self._split]
-        return SlowSolution(self._sea, self._gauges, model.gauge_modes, sea_values, columns[self._split :])
+        columns = np.ascontiguousarray(np.column_stack([values, errors]))
+        return SlowSolution(
+            self._sea, self._gauges, model.gauge_modes, columns[: self._split], columns[self._split :]
+        )
 
-    def learn_scales(self, model: SlowModel, keep: tuple[str, ...] = ()) -> SlowModel:
-        """Maximise the marginal likelihood, by MacKay's fixed-point updates. Scales in `keep` stay."""
-        kept = np.isin(list(SCALES), keep)
+    def learn_scales(self, model: SlowModel, ceilings: np.ndarray | float = np.inf) -> SlowModel:
+        """Maximise the marginal likelihood, by MacKay's fixed-point updates."""
         rounds = 6 if len(self._moments) < _MOST_TERMS_TO_CONVERGE else 4
         for _ in progress(range(rounds), "Learning the slow signal", rounds):
             updated = self._updated(model)
-            model = replace(updated, scales=np.where(kept, model.scales, updated.scales))
+            model = replace(updated, scales=np.minimum(updated.scales, ceilings))
         return model
 
     def _years(self, model: SlowModel, record: CleanRecord) -> Iterator[_Year]:
@@ -227,7 +240,7 @@ class SlowSystem:
             sums[group], counts[group] = pull @ priors[group] @ pull, (priors[group] * information).sum()
         usual = np.array(list(SCALES.values()))
         scales = np.sqrt(
-            (model.scales**2 * sums + _HYPERPRIOR_WEIGHT * usual**2) / (counts + _HYPERPRIOR_WEIGHT)
+            (model.scales**2 * sums + HYPERPRIOR_WEIGHTS * usual**2) / (counts + HYPERPRIOR_WEIGHTS)
         )
 
         def student(factors: np.ndarray, sums: np.ndarray, counts: np.ndarray) -> np.ndarray:

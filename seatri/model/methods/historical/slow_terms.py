@@ -24,8 +24,8 @@ SCALES = {
     "shared_gnss_land_rate": 0.0002,
 }
 GROUPS = {name: number for number, name in enumerate(SCALES)}
-# Gauges alone cannot tell it from faults that neighbours share, so it is learned in the training months.
-FROM_ALTIMETRY = ("regional_decades",)
+# Each is drawn towards its value as if that had been seen in so many well-determined terms.
+HYPERPRIOR_WEIGHTS = np.array([0.2 if name.endswith("coastal") else 1.0 for name in SCALES])
 FIXED = -1  # The group of the terms whose variance is not learned.
 
 _FREE_LEVEL_M, _FREE_RATE_M_PER_YEAR = 1.0, 0.01

@@ -1,0 +1,127 @@
+"""`seatri validate`: maps against the tide gauges that were withheld from them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from seatri import months as calendar
+from seatri.errors import InputError
+from seatri.evaluation.validation import LEAST_YEARS, gauge_folds, maps_beside, score_gauge, summarise_gauges
+from seatri.io.provenance import provenance
+from seatri.io.tables import write_csv
+from seatri.model.fit import fit_study
+from seatri.model.methods import estimator_of
+from seatri.model.model import Model, informed, tied_heights
+from seatri.plots.validation import plot_validation
+from seatri.progress import progress
+from seatri.study.exclusions import without
+from seatri.study.network import Network
+from seatri.study.study import prepare_study
+from seatri.workflows.config import Config
+from seatri.workflows.inputs import altimetry_of, gauges_for, gauges_of, model_of, study_of
+from seatri.workflows.job import run_alone
+from seatri.workflows.output import Output
+from seatri.workflows.plan import (
+    Measurements,
+    Plan,
+    Result,
+    input_parameters,
+    model_parameters,
+    study_parameters,
+)
+from seatri.workflows.train import epoch_of
+
+
+def validate(config: Config) -> Result:
+    """Withhold tide gauges in folds, and score the maps of the others against their annual means.
+
+    Parameters
+    ----------
+    config
+        With `model`, that model maps without each fold's gauges. Otherwise a model is trained without each
+        fold, as `train` would train it. `folds` is their number, and `period` chooses the years.
+
+    Examples
+    --------
+    >>> seatri.fit(*seatri.synthetic_sea(), epoch=2015, k=0).save("model")
+    >>> result = seatri.validate(seatri.Config(model="model", period="1980:1989", folds=3))
+    >>> result.metrics["median_correlation"] > 0.5
+    True
+    """
+    return run_alone("validate", plan, config)
+
+
+def plan(config: Config, sweep: Sequence[Config] = ()) -> Plan:
+    model_without: Callable[[list[str]], Model]
+    if config.model is not None:
+        model = model_of(config)
+        gauges, network, training = gauges_for(config, model), model.network, model.estimator.training
+        months, heights_m = tied_heights(model, gauges, config.period)
+        parameters = model_parameters(config.model, model) | input_parameters({"gauges": provenance(gauges)})
+        model_without = lambda _: model  # noqa: E731
+    else:
+        estimator, epoch = estimator_of(config.method), epoch_of(config)
+        study = study_of(config, "epoch", epoch, config.order, whole_sea=estimator.whole_sea)
+        estimator.check_training(study.overlap)
+        gauges, network, training = study.stations, study.network, study.overlap
+        months = calendar.select_months("period", config.period, study.record().months, "the gauges")
+        heights_m = study.heights(months)
+        parameters = {"method": config.method, "epoch": epoch, **study_parameters(study)}
+        model_without = partial(_train_without, config, epoch)
+    if (np.isfinite(heights_m).sum(axis=0) >= 9 * LEAST_YEARS).sum() == 0 or len(network.ids) < 2:
+        raise InputError(
+            f"validate needs two gauges, and {LEAST_YEARS} years of one in {calendar.describe(months)}. "
+            "Give a longer period, or a wider region."
+        )
+    parameters |= {"period": calendar.describe(months), "folds": config.folds}
+    withheld = pd.DataFrame(heights_m, months)
+    work = partial(_validate, config, model_without, gauges, network, withheld, int(training.months[0]))
+    name = f"validate {parameters['region']} {parameters['method']}"
+    return Plan(name, parameters, ("validation.csv", "validation.png"), work)
+
+
+def _train_without(config: Config, epoch: str, stations: list[str]) -> Model:
+    region = replace(config.region, exclude=[*(config.region.exclude or ()), *stations])
+    given = gauges_of(config), altimetry_of(config), region, config.baseline, epoch
+    study = prepare_study(*given, "epoch", config.order, estimator_of(config.method).whole_sea)
+    return fit_study(study, config.method, config.k, config.time_limit_seconds)
+
+
+def _validate(
+    config: Config,
+    model_without: Callable[[list[str]], Model],
+    gauges: xr.Dataset,
+    network: Network,
+    heights_m: pd.DataFrame,
+    trained_from: int,
+    output: Output,
+) -> Measurements:
+    months, rows = heights_m.index.to_numpy(), {}
+    folds = list(gauge_folds(network, config.folds))
+    for fold, stations in enumerate(progress(folds, "Withholding gauges", len(folds))):
+        ids = network.ids[stations].tolist()
+        model, others = model_without(ids), without(gauges, ids)
+        estimator = informed(model, others, withheld=ids).estimator
+        given_m = pd.DataFrame(*tied_heights(model, others, within=months)[::-1]).reindex(months).to_numpy()
+        maps_m = maps_beside(estimator, months, given_m, network.vectors[stations])
+        for station, map_m in zip(stations, maps_m.T, strict=True):
+            rows[station] = {
+                "fold": fold,
+                **score_gauge(months, heights_m[station].to_numpy(), map_m, trained_from),
+            }
+    columns = {
+        "station": network.ids,
+        "name": network.names,
+        "longitude": network.longitude,
+        "latitude": network.latitude,
+    }
+    table = pd.DataFrame(columns).join(pd.DataFrame.from_dict(rows, orient="index"))
+    table["removed_mm_per_year"] = network.removed_mm_per_year
+    write_csv(output.file("validation.csv"), table)
+    title = f"Annual means of withheld gauges against {model.method} maps, {calendar.describe(months)}"
+    plot_validation(output.page("validation.png"), network, table, title)
+    return Measurements(summarise_gauges(table))
