@@ -15,8 +15,22 @@ def data_folder() -> Path:
     """The first argument; docs/development.md describes its layout."""
     if len(sys.argv) < 2 or not Path(sys.argv[1], "gauges").is_dir():
         sys.exit(f"usage: python {sys.argv[0]} DATA_FOLDER")
-    logging.getLogger("seatri").setLevel(logging.ERROR)
+    quiet()
     return Path(sys.argv[1]).absolute()
+
+
+def quiet() -> None:
+    logging.getLogger("seatri").setLevel(logging.ERROR)
+
+
+def rate_files(data: Path) -> dict[str, Path]:
+    folder = data / "corrections"
+    return {"gia": next(folder.glob("drsl*")), "land_motion": next(folder.glob("GPS_VLM*"))}
+
+
+def with_rates(data: Path, gauges, gnss: bool = True):
+    files = rate_files(data)
+    return seatri.correct_gauges(gauges, **files if gnss else {"gia": files["gia"]})
 
 
 def read_gauges(data: Path):
