@@ -11,6 +11,7 @@ from seatri.cli.overrides import key_of, quoted
 from seatri.cli.printing import say, short_path
 from seatri.cli.request import Request, read_request
 from seatri.errors import InputError
+from seatri.evaluation.intervals import describe_trend
 from seatri.tracking.address import redact, resolve_uri
 from seatri.workflows.plan import Result
 
@@ -41,12 +42,13 @@ def main(request: Request) -> None:
         if request.tracking_uri == resolve_uri(None)
         else f" tracking.uri={shlex.quote(redact(request.tracking_uri))}"
     )
+    trend = describe_trend(*(mapped.metrics[f"trend{end}_mm_per_year"] for end in ("", "_low", "_high")))
     say(
         "\nResults, on synthetic data:\n"
         f"  The model removes {trained.metrics['holdout_skill_percent']:.1f}% of Delaunay's variance "
         "on held-out months.\n"
         f"  It drew {mapped.metrics['months']} months from gauges alone, "
-        f"with a trend of {mapped.metrics['trend_mm_per_year']:.1f} mm/yr.\n"
+        f"with a trend of {trend}.\n"
         f"  Best of the sweep: {best}. Maps and figures are in {folder}.\n"
         f"\nTo see the runs in the MLflow UI:\n  {_own_command()} ui{store}"
     )

@@ -1,10 +1,13 @@
 """What a command prints when it is done."""
 
 import os
+import re
 import sys
 from pathlib import Path
 
 from seatri.workflows.plan import Result
+
+_INTERVAL = re.compile(r"trend(?:_error)?_(low|high)_mm_per_year")
 
 
 def say(text: str) -> None:
@@ -18,6 +21,9 @@ def say(text: str) -> None:
 def print_result(result: Result, best: str | None = None) -> None:
     if result.table is not None:
         table = result.table.drop(columns="filled_by_delaunay_percent", errors="ignore")
+        # Beside its trend, an interval needs no long heading.
+        ends = {name: f"90%_{found[1]}" for name in table if (found := _INTERVAL.fullmatch(str(name)))}
+        table = table.rename(columns=ends)
         say(table.to_string(index=False, float_format=_number, na_rep=""))
     lines: dict[str, object] = {key: _number(value) for key, value in result.metrics.items()}
     lines |= {"best": best, "model_uri": result.model_uri, "registered_uri": result.registered_uri}

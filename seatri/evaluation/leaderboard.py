@@ -10,12 +10,15 @@ from scipy.spatial import cKDTree
 from seatri import months as calendar
 from seatri.errors import InputError
 from seatri.evaluation.baselines import Climatology, learn_eof, learn_ridge
+from seatri.evaluation.intervals import Trend
 from seatri.evaluation.scores import CM_PER_M, NORMAL_90, variance_cm2
 from seatri.evaluation.series import area_mean, trend_mm_per_year
+from seatri.model.budget import Budget
 from seatri.model.estimator import Delaunay, Surface
 from seatri.model.fit import fit_study
 from seatri.model.methods import METHODS, estimator_of
-from seatri.model.uncertainty import Uncertainty
+from seatri.model.model import informed
+from seatri.model.series_errors import series_errors
 from seatri.progress import progress
 from seatri.sphere import unit_vectors
 from seatri.study.network import Network, Overlap
@@ -93,12 +96,25 @@ class HeldOutTest:
             if study is self._study
             else OnOtherCells(model.estimator, study, self._study.network)
         )
-        return self.score(mapper, {"k": model.k, **model.description["tuned"]}, model.uncertainty)
+        settings, months = {"k": model.k, **model.description["tuned"]}, self._test.months[self._rows]
+        budget = None
+        if not model.estimator.whole_sea:
+            model = informed(model, study.stations)
+            budget = Budget(model.estimator, model.uncertainty, model.description)
+        trend_error = series_errors(model, months, study.heights(months)).mean_trend_mm_per_year
+        return self.score(mapper, settings, budget if model.uncertainty else None, trend_error)
 
     def score(
-        self, mapper: Mapper, settings: dict[str, Any], uncertainty: Uncertainty | None = None
+        self,
+        mapper: Mapper,
+        settings: dict[str, Any],
+        budget: Budget | None = None,
+        trend_error_mm_per_year: float = np.nan,
     ) -> Entry:
-        """Where the mapper leaves a cell without a value, Delaunay fills in."""
+        """Where the mapper leaves a cell without a value, Delaunay fills in.
+
+        The trend's miss is measured. The interval around it is the method's own, and should hold zero.
+        """
         test, latitude = self._test, self._study.network.cell_latitude
         squares_m2, monthly = np.zeros(len(latitude)), []
         for row in self._rows:
@@ -112,19 +128,18 @@ class HeldOutTest:
             covered = np.nan
             if surface is not None and surface.error_m is not None:
                 covered = (np.abs(misfit_m) <= NORMAL_90 * surface.error_m)[own].sum()
-            elif uncertainty is not None and surface is not None:
-                covered = (
-                    np.abs(misfit_m) <= NORMAL_90 * uncertainty.standard_error_m(month, len(surface.gauges))
-                )[own].sum()
+            elif budget is not None and surface is not None:
+                covered = (np.abs(misfit_m) <= NORMAL_90 * budget.standard_error_m(month, surface))[own].sum()
             scored_m = misfit_m[np.isfinite(misfit_m)]
             monthly.append(
                 (variance_cm2(scored_m), area_mean(misfit_m, latitude), own.sum(), len(scored_m), covered)
             )
         variances, biases_m, own_cells, cells, covered_cells = np.array(monthly).T
+        miss = Trend(trend_mm_per_year(test.months[self._rows], biases_m), trend_error_mm_per_year)
         metrics = {
             "variance_cm2": variances.mean(),
             "bias_cm": CM_PER_M * biases_m.mean(),
-            "trend_error_mm_per_year": trend_mm_per_year(test.months[self._rows], biases_m),
+            **miss.metrics("trend_error"),
             "error_coverage_percent": np.nan
             if np.isnan(covered_cells).all()
             else 100 * np.nansum(covered_cells) / own_cells.sum(),
@@ -145,7 +160,7 @@ def leaderboard(entries: dict[str, Entry]) -> pd.DataFrame:
     """One row for each method, the lowest variance first."""
     table = pd.DataFrame([{"method": name, **entry.metrics} for name, entry in entries.items()])
     table.insert(
-        4, "skill_percent", 100 * (1 - table["variance_cm2"] / entries["delaunay"].metrics["variance_cm2"])
+        6, "skill_percent", 100 * (1 - table["variance_cm2"] / entries["delaunay"].metrics["variance_cm2"])
     )
     table["settings"] = [
         " ".join(f"{key}={value}" for key, value in entry.settings.items()) for entry in entries.values()

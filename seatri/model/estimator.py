@@ -1,5 +1,6 @@
 """What every method has in common: it turns one month's gauge heights into a surface."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
@@ -33,6 +34,13 @@ class SeriesErrors(NamedTuple):
     mean_trend_mm_per_year: float
 
 
+class Excess(NamedTuple):
+    """Misfit variance beyond what cross-validation measured."""
+
+    cells_m2: np.ndarray | float = 0.0
+    mean_m2: float = 0.0
+
+
 class TrainingFit(NamedTuple):
     """A triangulation of the training months themselves, with its cost in m²."""
 
@@ -47,12 +55,16 @@ class Interpolator:
         self._network = network
         self._last: tuple[bytes, Interpolation] | None = None
 
-    def __call__(self, triangles: np.ndarray, heights_m: np.ndarray) -> np.ndarray:
+    def locate(self, triangles: np.ndarray) -> Interpolation:
         last = self._last
         if last is None or last[0] != triangles.tobytes():
             self._last = last = triangles.tobytes(), self._network.cell_index.interpolation(triangles)
+        return last[1]
+
+    def __call__(self, triangles: np.ndarray, heights_m: np.ndarray) -> np.ndarray:
+        interpolation = self.locate(triangles)
         values_m = np.full(len(self._network.cells), np.nan)
-        values_m[last[1].cell] = last[1](heights_m)
+        values_m[interpolation.cell] = interpolation(heights_m)
         return values_m
 
 
@@ -91,6 +103,9 @@ class Estimator(ABC):
     default_epoch_months: ClassVar[int | None] = None  # The baseline's last so many; None for all of it.
     # Whether it takes every gauge of the region and maps all its sea. It then also gives its own errors.
     whole_sea: ClassVar[bool] = False
+    # Whether a gauge's slow change goes into the cells around it. If not, the network's mean goes into all.
+    follows_gauges: ClassVar[bool] = True
+    record: Record | None = None  # The gauges' whole record, once it is `given`.
     members = 0  # The size of the ensemble that comes with each surface.
 
     def __init__(
@@ -141,7 +156,16 @@ class Estimator(ABC):
             raise InputError(
                 f"members={members} needs a model of method=historical. Train one, or leave it out."
             )
-        return self
+        informed = copy.copy(self)
+        informed.record = record
+        return informed
+
+    def interpolation(self, surface: Surface) -> Interpolation | None:
+        """How the slow change of the gauges reaches the cells; None unless it `follows_gauges`."""
+        return self._draw.locate(surface.triangles) if self.follows_gauges else None
+
+    def excess(self, month: int) -> Excess:
+        return Excess()
 
     def series_errors(self, months: np.ndarray, heights_m: np.ndarray) -> SeriesErrors | None:
         """None unless the method gives its own errors."""

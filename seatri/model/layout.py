@@ -11,26 +11,39 @@ Part = TypeVar("Part")
 
 
 class Layout(Generic[Part]):
-    """How one class is stored: each keyword is a field, and its value is the array's name after `prefix`."""
+    """How one class is stored: each keyword is a field, and its value is the array's name after `prefix`.
 
-    def __init__(self, kind: type[Part], prefix: str, /, **stored_as: str) -> None:
-        self._kind = kind
+    The `optional` fields are stored unless they are None. Earlier formats lack them.
+    """
+
+    def __init__(
+        self, kind: type[Part], prefix: str, optional: tuple[str, ...] = (), /, **stored_as: str
+    ) -> None:
+        self._kind, self._optional = kind, optional
         self._names = {field: f"{prefix}.{name}" for field, name in stored_as.items()}
 
     def arrays(self, part: Part | None) -> dict[str, Any]:
-        return {} if part is None else {name: getattr(part, field) for field, name in self._names.items()}
+        if part is None:
+            return {}
+        values = {name: getattr(part, field) for field, name in self._names.items()}
+        return {name: value for name, value in values.items() if value is not None}
 
     def is_in(self, arrays: dict[str, np.ndarray]) -> bool:
         return any(name in arrays for name in self._names.values())
 
     def read(self, arrays: dict[str, np.ndarray]) -> Part:
-        found = {field: arrays[name] for field, name in self._names.items()}
+        found = {
+            field: arrays[name]
+            for field, name in self._names.items()
+            if name in arrays or field not in self._optional
+        }
         return self._kind(**{field: array if array.ndim else array.item() for field, array in found.items()})
 
 
 NETWORK = Layout(
     Network,
     "network",
+    ("rate_errors_mm_per_year",),
     ids="ids",
     names="names",
     longitude="longitude",
@@ -42,6 +55,7 @@ NETWORK = Layout(
     grid_latitude="grid_latitude",
     sea="sea",
     cells="cells",
+    rate_errors_mm_per_year="rate_errors_mm_per_year",
 )
 TRAINING = Layout(Overlap, "training", months="months", heights_m="heights_m", fields_m="fields_m")
 TRIANGULATION = Layout(

@@ -10,7 +10,9 @@ import xarray as xr
 
 from seatri import __version__
 from seatri import months as calendar
+from seatri.model.budget import Budget
 from seatri.model.estimator import Estimator, Surface
+from seatri.model.frame import describe_frame
 from seatri.model.uncertainty import Uncertainty
 from seatri.progress import progress
 from seatri.study.corrections import KINDS
@@ -41,7 +43,7 @@ _ATTRIBUTES = {
     },
     "ssa_error": {
         "standard_name": "sea_surface_height_above_mean_sea_level standard_error",
-        "long_name": "standard error of ssa, from cross-validation in the training months",
+        "long_name": "standard error of ssa: misfit, and the drift of the gauges",
         "units": "m",
     },
     "ssa_members": {"long_name": "equally likely sea surface anomalies", "units": "m"},
@@ -55,6 +57,7 @@ _ATTRIBUTES = {
 def draw_maps(
     estimator: Estimator,
     uncertainty: Uncertainty | None,
+    description: dict[str, Any],
     months: np.ndarray,
     heights_m: np.ndarray,
     months_per_batch: int | None,
@@ -64,15 +67,22 @@ def draw_maps(
         1, _VALUES_PER_BATCH // estimator.network.sea.size // (1 + estimator.members)
     )
     estimator.warn_of(months[np.isfinite(heights_m).sum(axis=1) >= 3])
+    budget = None if uncertainty is None else Budget(estimator, uncertainty, description)
     surfaces, empty, unproven = [], [], []
     for row in progress(range(len(months)), "Reconstructing", len(months)):
-        surfaces.append(surface := estimator.surface(int(months[row]), heights_m[row]))
+        surface = estimator.surface(int(months[row]), heights_m[row])
+        if surface is not None and budget is not None:
+            error_m = budget.standard_error_m(int(months[row]), surface)
+            surface = surface._replace(error_m=error_m.astype(np.float32))
+        surfaces.append(surface)
         if surface is None or not np.isfinite(surface.values_m).any():
             empty.append(months[row])
         elif surface.gap > 0:
             unproven.append(months[row])
         if len(surfaces) == size or row == len(months) - 1:
-            yield _as_dataset(estimator, months[row + 1 - len(surfaces) : row + 1], surfaces, uncertainty)
+            yield _as_dataset(
+                estimator, months[row + 1 - len(surfaces) : row + 1], surfaces, budget is not None
+            )
             surfaces = []
     if empty:
         log.warning("These months are empty for want of gauges: %s.", calendar.describe(np.array(empty), 20))
@@ -83,7 +93,7 @@ def draw_maps(
 
 
 def _as_dataset(
-    estimator: Estimator, months: np.ndarray, surfaces: list[Surface | None], uncertainty: Uncertainty | None
+    estimator: Estimator, months: np.ndarray, surfaces: list[Surface | None], has_errors: bool
 ) -> xr.Dataset:
     network = estimator.network
     values_m = np.full((len(months), *network.sea.shape), np.nan)
@@ -109,13 +119,11 @@ def _as_dataset(
             "longitude": network.grid_longitude,
         },
     )
-    if uncertainty is not None or estimator.whole_sea:
+    if has_errors or estimator.whole_sea:
         errors_m = np.full(values_m.shape, np.nan, dtype=np.float32)
         for row, surface in enumerate(surfaces):
             if surface is not None and surface.error_m is not None:
                 errors_m[row] = network.to_grid(surface.error_m)
-            elif surface is not None and uncertainty is not None:
-                errors_m[row] = network.to_grid(uncertainty.standard_error_m(months[row], counts[row]))
         errors_m[np.isnan(values_m)] = np.nan
         maps["ssa_error"] = _GRID, errors_m
         maps["ssa"].attrs["ancillary_variables"] = "ssa_error"
@@ -149,6 +157,7 @@ def describe_maps(description: dict[str, Any], gauges: dict[str, Any]) -> dict[s
             for key in ("method", "k", "epoch", "baseline", "projection")
         },
         "corrections": ", ".join(kind for kind in KINDS if kind in inputs) or "none",
+        **describe_frame(description),
         "model_inputs": json.dumps(inputs, ensure_ascii=False),
         "gauges": json.dumps(gauges, ensure_ascii=False),
     }

@@ -148,7 +148,7 @@ def map_batches(
     model: Model, months: np.ndarray, heights_m: np.ndarray, source: dict[str, Any], size: int | None = None
 ) -> Iterator[xr.Dataset]:
     """The maps of tied heights, `size` months at a time. `source` is the provenance of the gauges."""
-    for batch in draw_maps(model.estimator, model.uncertainty, months, heights_m, size):
+    for batch in draw_maps(model.estimator, model.uncertainty, model.description, months, heights_m, size):
         yield batch.assign_attrs(describe_maps(model.description, source))
 
 

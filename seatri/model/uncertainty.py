@@ -20,6 +20,13 @@ _PRIOR_MONTHS = 3  # The weight with which each cell's variance is shrunk toward
 _LEAST_EXPONENT = 0.05  # The variance grows at least as this power of one over the number of gauges.
 
 
+class MeanMisfit(NamedTuple):
+    """The area mean of the maps' misfit to the altimetry."""
+
+    months: np.ndarray
+    residuals_m: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
     """The variance is a cell's, times a factor for the season, times one for the number of gauges."""
@@ -28,6 +35,14 @@ class Uncertainty:
     season_factors: np.ndarray
     gauge_counts: np.ndarray  # Ascending.
     count_factors: np.ndarray
+    mean_months: np.ndarray | None = None  # Format 1 lacks these two.
+    mean_residuals_m: np.ndarray | None = None
+
+    @property
+    def mean(self) -> MeanMisfit | None:
+        if self.mean_months is None or self.mean_residuals_m is None:
+            return None
+        return MeanMisfit(self.mean_months, self.mean_residuals_m)
 
     def standard_error_m(self, month: int, gauge_count: int) -> np.ndarray:
         factor = np.exp(np.interp(np.log(gauge_count), np.log(self.gauge_counts), np.log(self.count_factors)))
@@ -37,10 +52,13 @@ class Uncertainty:
 UNCERTAINTY = Layout(
     Uncertainty,
     "uncertainty",
+    ("mean_months", "mean_residuals_m"),
     variances_m2="variances_m2",
     season_factors="season_factors",
     gauge_counts="gauge_counts",
     count_factors="count_factors",
+    mean_months="mean_months",
+    mean_residuals_m="mean_residuals_m",
 )
 
 
@@ -50,6 +68,13 @@ class _Trial(NamedTuple):
     share: float  # Of the month's gauges that were offered.
     gauge_count: int
     residuals_m: np.ndarray
+    mean_m: float
+
+
+def weighted_mean(values: np.ndarray, areas: np.ndarray) -> float:
+    """Of the cells that have a value."""
+    known = np.isfinite(values)
+    return float(values[known] @ areas[known] / areas[known].sum())
 
 
 def estimate_uncertainty(training: Overlap, learn: Callable[[Overlap], Estimator]) -> Uncertainty | None:
@@ -61,7 +86,8 @@ def estimate_uncertainty(training: Overlap, learn: Callable[[Overlap], Estimator
     variances_m2 = _cell_variances(whole)
     seasons = _season_factors(whole, variances_m2)
     counts, factors = _count_factors(trials, variances_m2, training.heights_m.shape[1])
-    return Uncertainty(variances_m2 + _slow_variances(whole), seasons, counts, factors)
+    mean = np.array([trial.month for trial in whole]), np.array([trial.mean_m for trial in whole])
+    return Uncertainty(variances_m2 + _slow_variances(whole), seasons, counts, factors, *mean)
 
 
 def _cross_validate(training: Overlap, learn: Callable[[Overlap], Estimator]) -> Iterator[_Trial]:
@@ -80,7 +106,8 @@ def _cross_validate(training: Overlap, learn: Callable[[Overlap], Estimator]) ->
                 if (surface := method.surface(month, np.where(kept, heights_m, np.nan))) is not None:
                     residuals_m = (surface.values_m - training.fields_m[row]).astype(np.float32)
                     if np.isfinite(residuals_m).any():
-                        yield _Trial(fold, month, share, len(surface.gauges), residuals_m)
+                        mean_m = weighted_mean(residuals_m, method.network.cell_areas)
+                        yield _Trial(fold, month, share, len(surface.gauges), residuals_m, mean_m)
         del method  # It holds a copy of the fields.
 
 

@@ -1,14 +1,17 @@
 """Figures of curves and bars."""
 
 from collections.abc import Mapping
+from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from seatri import months as calendar
+from seatri.evaluation.intervals import Trend
 from seatri.evaluation.quality import CONFIDENCE, horizon_months, whole_years
 from seatri.evaluation.scores import CM_PER_M
-from seatri.evaluation.series import NODAL_CYCLE_MONTHS, moving_average, trend_mm_per_year
+from seatri.evaluation.series import NODAL_CYCLE_MONTHS, moving_average
 from seatri.plots.page import COLOURS, Page
 
 
@@ -48,8 +51,14 @@ def _draw_quality(axes: Axes, curve: pd.DataFrame, label: str, marker: str) -> s
     return colour
 
 
-def plot_area_means(page: Page, series_m: pd.DataFrame, title: str) -> None:
-    """Each column, indexed by month, with its trend; below, the 19-year moving averages if there are any."""
+def plot_area_means(
+    page: Page,
+    series_m: pd.DataFrame,
+    title: str,
+    trends: Mapping[str, Trend],
+    half_widths_m: Mapping[str, np.ndarray],
+) -> None:
+    """Each column, indexed by month, with its trend and any 90% band; below, the 19-year moving averages."""
     months = series_m.index.to_numpy()
     years = calendar.to_years(months)
     averages_m = series_m.apply(lambda column: moving_average(column.to_numpy(), NODAL_CYCLE_MONTHS))
@@ -58,12 +67,16 @@ def plot_area_means(page: Page, series_m: pd.DataFrame, title: str) -> None:
         panels = figure.subplots(1 + has_average, sharex=True, squeeze=False)[:, 0]
         for name, column in series_m.items():
             known = months[column.notna()]
-            trend = trend_mm_per_year(months, column.to_numpy())
-            label = (
-                f"{name}: {trend:.2f} mm/yr, {known[0] // 12}-{known[-1] // 12}" if pd.notna(trend) else name
-            )
+            label = str(name)
+            if np.isfinite(trend := trends[label]).all():
+                label += f", {known[0] // 12}-{known[-1] // 12}: {trend.describe()}"
             marker = "o" if len(months) < 36 else ""
-            panels[0].plot(years, CM_PER_M * column, linewidth=0.6, marker=marker, markersize=3, label=label)
+            style: dict[str, Any] = {"linewidth": 0.6, "marker": marker, "markersize": 3}
+            (line,) = panels[0].plot(years, CM_PER_M * column, label=label, **style)
+            if (half_m := half_widths_m.get(str(name))) is not None:
+                low, high = CM_PER_M * (column - half_m), CM_PER_M * (column + half_m)
+                style = {"color": line.get_color(), "alpha": 0.3, "linewidth": 2 * (len(months) == 1)}
+                panels[0].fill_between(years, low, high, label=f"90% band of the {name}", **style)
             if has_average:
                 panels[1].plot(years, CM_PER_M * averages_m[name], linewidth=1.4)
         for axes, kind in zip(panels, ("Monthly", "19-year moving average"), strict=False):
@@ -89,6 +102,17 @@ def plot_monthly_scores(page: Page, scores: pd.DataFrame, title: str) -> None:
         axes.set(xlabel="Year", ylabel="Misfit variance (cm²)", ylim=(0, None))
         axes.ticklabel_format(useOffset=False)
         axes.legend()
+
+
+def plot_intervals(page: Page, values: pd.DataFrame, title: str, label: str) -> None:
+    """One point and whisker for each row of the columns value, low and high; the first on top."""
+    middle, low, high = values.to_numpy().T
+    with page.figure(title, 7, 1.2 + 0.26 * len(values)) as figure:
+        axes = figure.subplots()
+        axes.errorbar(middle, range(len(values)), xerr=(middle - low, high - middle), fmt="o", capsize=3)
+        axes.set_yticks(range(len(values)), list(values.index))
+        axes.set(xlabel=label, ylim=(len(values) - 0.5, -0.5))
+        axes.grid(axis="x", linewidth=0.3)
 
 
 def plot_bars(page: Page, values: pd.Series, title: str, label: str) -> None:

@@ -27,6 +27,8 @@ class Network:
     grid_latitude: np.ndarray
     sea: np.ndarray  # (latitude, longitude): where the altimetry ever has a value.
     cells: np.ndarray  # Flat indices of the sea cells in the stations' hull and the area of interest.
+    # The standard errors of the removed rates that are from GNSS, and NaN for the others; None if none is.
+    rate_errors_mm_per_year: np.ndarray | None = None
 
     @cached_property
     def points(self) -> np.ndarray:
@@ -49,6 +51,11 @@ class Network:
         return self.grid_latitude[self.cells // len(self.grid_longitude)]
 
     @cached_property
+    def cell_areas(self) -> np.ndarray:
+        """Relative to a cell on the equator."""
+        return np.cos(np.radians(self.cell_latitude))
+
+    @cached_property
     def cell_points(self) -> np.ndarray:
         return project(self.projection, self.cell_longitude, self.cell_latitude)
 
@@ -59,7 +66,9 @@ class Network:
     def of_stations(self, stations: np.ndarray) -> "Network":
         """The same cells, with only these stations."""
         columns = ("ids", "names", "longitude", "latitude", "offsets_m", "removed_mm_per_year")
-        return replace(self, **{name: getattr(self, name)[stations] for name in columns})
+        errors = None if self.rate_errors_mm_per_year is None else self.rate_errors_mm_per_year[stations]
+        chosen = {name: getattr(self, name)[stations] for name in columns}
+        return replace(self, rate_errors_mm_per_year=errors, **chosen)
 
     def spans_triangle(self, members: np.ndarray) -> bool:
         return self.geometry.subset(members).spans_triangle()

@@ -74,18 +74,20 @@ def build_network(
             name_some(ids[far]),
             _FAR_FROM_SEA_KM,
         )
+    rates, rate_errors = removed_rates(stations)
     return Network(
         ids=ids,
         names=stations["name"].values.astype(str) if "name" in stations.coords else ids,
         longitude=longitude,
         latitude=latitude,
         offsets_m=sea_mean_m - np.nanmean(heights_of(stations, ids, baseline), axis=0),
-        removed_mm_per_year=removed_rates(stations).mm_per_year,
+        removed_mm_per_year=rates,
         projection=projection,
         grid_longitude=window["longitude"].values.astype(float),
         grid_latitude=window["latitude"].values.astype(float),
         sea=sea.reshape(window.sizes["latitude"], -1),
         cells=cells,
+        rate_errors_mm_per_year=rate_errors if np.isfinite(rate_errors).any() else None,
     )
 
 

@@ -9,7 +9,8 @@ import pandas as pd
 
 from seatri import months as calendar
 from seatri.errors import InputError
-from seatri.evaluation.scores import score_months
+from seatri.evaluation.intervals import Trend, altimetry_trend_error_mm_per_year
+from seatri.evaluation.scores import NORMAL_90, score_months
 from seatri.evaluation.series import (
     NODAL_CYCLE_MONTHS,
     area_mean,
@@ -22,7 +23,8 @@ from seatri.io.gauges.dataset import gauge_months
 from seatri.io.tables import write_csv
 from seatri.model.estimator import Delaunay
 from seatri.model.fit import fit_study
-from seatri.model.model import Model
+from seatri.model.model import Model, informed
+from seatri.model.series_errors import series_errors
 from seatri.options import parse_choice, parse_order
 from seatri.plots.curves import plot_area_means, plot_quality
 from seatri.plots.maps import Comparison, plot_misfits, plot_reconstructions, plot_stations
@@ -187,15 +189,41 @@ def _compare_means(
             means_m.loc[month, "reconstruction"] = area_mean(surface.values_m, model.network.cell_latitude)
 
     table = pd.DataFrame({"time": [calendar.label(month) for month in months]})
-    metrics = {}
     for name, series_m in means_m.items():
         table[f"{name}_m"] = series_m.to_numpy()
         table[f"{name}_19_year_mean_m"] = moving_average(series_m.to_numpy(), NODAL_CYCLE_MONTHS)
-        metrics[f"{name}_baseline_trend_mm_per_year"] = trend_mm_per_year(
-            observed, series_m[observed].to_numpy()
-        )
+
+    # The two models have the same gauges and datums, and so much the same errors.
+    model = informed(models[1], late.stations)
+    heights_m = np.where(means_m[["reconstruction"]].notna(), heights_m, np.nan)
+    errors, rows = series_errors(model, months, heights_m), np.isin(months, observed)
+    trends = _trends(means_m, errors.mean_trend_mm_per_year)
+    in_baseline = (
+        series_errors(model, observed, heights_m[rows]).mean_trend_mm_per_year if rows.any() else np.nan
+    )
+    metrics = {}
+    for name, trend in _trends(means_m[rows], in_baseline).items():
+        metrics |= trend.metrics(f"{name}_baseline_trend")
         if name != "altimetry":
-            metrics[f"{name}_trend_mm_per_year"] = trend_mm_per_year(months, series_m.to_numpy())
+            metrics |= trends[name].metrics(f"{name}_trend")
+    half_width_m = NORMAL_90 * errors.area_mean_m
+    table["reconstruction_low_m"] = table["reconstruction_m"] - half_width_m
+    table["reconstruction_high_m"] = table["reconstruction_m"] + half_width_m
     write_csv(output.file("area_mean.csv"), table)
-    plot_area_means(output.page("area_mean.png"), means_m, f"Area mean of region {late.region}")
+    title, band = f"Area mean of region {late.region}", {"reconstruction": half_width_m}
+    plot_area_means(output.page("area_mean.png"), means_m, title, trends, band)
     return Measurements(metrics)
+
+
+def _trends(means_m: pd.DataFrame, error_mm_per_year: float) -> dict[str, Trend]:
+    """The gauges' mean errs as the reconstruction does, and by its difference from that."""
+    months = means_m.index.to_numpy()
+    slopes = {str(name): trend_mm_per_year(months, each.to_numpy()) for name, each in means_m.items()}
+    errors = {
+        "gauges": float(np.hypot(error_mm_per_year, slopes["gauges"] - slopes["reconstruction"])),
+        "altimetry": altimetry_trend_error_mm_per_year(months[means_m["altimetry"].notna()]),
+        "reconstruction": error_mm_per_year,
+    }
+    return {
+        name: Trend(slopes[name] if np.isfinite(error) else np.nan, error) for name, error in errors.items()
+    }

@@ -10,11 +10,15 @@ import pandas as pd
 import xarray as xr
 
 from seatri import months as calendar
+from seatri.evaluation.intervals import Trend
+from seatri.evaluation.scores import NORMAL_90
 from seatri.evaluation.series import map_means, trend_mm_per_year
-from seatri.io.netcdf import write_batches
+from seatri.evaluation.trend_map import TrendMap
+from seatri.io.netcdf import write_batches, write_dataset
 from seatri.io.provenance import provenance
 from seatri.io.tables import write_csv
 from seatri.model.model import Model, informed, map_batches, tied_heights
+from seatri.model.series_errors import series_errors
 from seatri.plots.curves import plot_area_means
 from seatri.plots.maps import plot_triangles
 from seatri.study.corrections import corrections_of
@@ -30,7 +34,7 @@ _MONTHS_FOR_A_FAIR_TREND = 60
 
 
 def reconstruct(config: Config) -> Result:
-    """Draw monthly maps from gauges alone, with their area mean and its trend.
+    """Draw monthly maps from gauges alone, with their area mean, their trends, and the errors of those.
 
     Parameters
     ----------
@@ -61,7 +65,7 @@ def plan(config: Config, sweep: Sequence[Config] = ()) -> Plan:
         heights_m,
         provenance(gauges) | corrections_of(gauges),
     )
-    files = ("reconstruction.nc", "reconstruction.png", "area_mean.csv", "area_mean.png")
+    files = ("reconstruction.nc", "reconstruction.png", "area_mean.csv", "area_mean.png", "trend.nc")
     return Plan(f"reconstruct {parameters['region']} {period}", parameters, files, work)
 
 
@@ -73,17 +77,22 @@ def _reconstruct(
     gauges: dict[str, Any],
     output: Output,
 ) -> Measurements:
-    parts = []
+    parts, trends = [], TrendMap(model.network, months)
 
     def batches() -> Iterator[xr.Dataset]:
         for batch in map_batches(model, months, heights_m, gauges):
             parts.append(map_means(batch))
-            yield batch.assign_attrs(model=location)
+            trends.add(batch := batch.assign_attrs(model=location))
+            yield batch
 
     write_batches(output.file("reconstruction.nc"), batches())
-    means = pd.concat(parts, ignore_index=True)
+    errors = series_errors(model, months, heights_m)
+    write_dataset(output.file("trend.nc"), trends.dataset(errors.cell_trend_mm_per_year))
+    means, half_width_m = pd.concat(parts, ignore_index=True), NORMAL_90 * errors.area_mean_m
+    means = means.assign(ssa_low_m=means["ssa_m"] - half_width_m, ssa_high_m=means["ssa_m"] + half_width_m)
     write_csv(output.file("area_mean.csv"), means)
     means_m = pd.Series(means["ssa_m"].to_numpy(), months)
+    trend = Trend(trend_mm_per_year(months, means_m.to_numpy()), errors.mean_trend_mm_per_year)
     drawn = means_m.notna().to_numpy()
     if drawn.sum() < _MONTHS_FOR_A_FAIR_TREND:
         log.warning("A trend of under five years says little of sea level; under one year, none is given.")
@@ -102,13 +111,14 @@ def _reconstruct(
             title,
             np.flatnonzero(np.isin(nodes.ids, model.network.ids[surface.gauges])),
         )
-        plot_area_means(output.page("area_mean.png"), means_m.to_frame("reconstruction"), "Area mean")
-    metrics = {
-        "months": len(months),
-        "empty_months": int((~drawn).sum()),
-        "trend_mm_per_year": trend_mm_per_year(months, means_m.to_numpy()),
-    }
-    return Measurements(metrics)
+        plot_area_means(
+            output.page("area_mean.png"),
+            means_m.to_frame("reconstruction"),
+            "Area mean",
+            {"reconstruction": trend},
+            {"reconstruction": half_width_m},
+        )
+    return Measurements({"months": len(months), "empty_months": int((~drawn).sum()), **trend.metrics()})
 
 
 def _warn_of_changing_area(cells: np.ndarray, months: np.ndarray) -> None:

@@ -12,7 +12,7 @@ from seatri.errors import InputError, name_some
 from seatri.evaluation.quality import Q_COLUMNS
 from seatri.files import write_json
 from seatri.io.tables import write_csv
-from seatri.plots.curves import plot_bars, plot_quality
+from seatri.plots.curves import plot_bars, plot_intervals, plot_quality
 from seatri.tracking.registry import MODEL_URI_TAG, register
 from seatri.tracking.runs import Run, StoredRun, open_run
 from seatri.workflows.config import Config
@@ -24,13 +24,14 @@ Planner = Callable[[Config, Sequence[Config]], Plan]
 
 _HYDRA_FILES = ("multirun.yaml", "optimization_results.yaml")
 SKILL = "holdout_skill_percent"
+_TREND = ("trend_mm_per_year", "trend_low_mm_per_year", "trend_high_mm_per_year")
 # The first of these that the children have is drawn.
 _HEADLINES = {
     SKILL: "Share of Delaunay's variance removed on held-out months (%)",
     "q_climatological_mean_cm2": "Mean q over whole-year spans (cm²); negative is better",
     "skill_percent": "Share of Delaunay's variance removed (%)",
     "best_variance_cm2": "Misfit variance of the best method (cm²)",
-    "trend_mm_per_year": "Trend of the area mean (mm/yr)",
+    _TREND[0]: "Trend of the area mean, with its 90% interval (mm/yr)",
     "cost_cm2": "Training cost (cm²), which always favours a large k",
 }
 
@@ -57,9 +58,9 @@ class Sweep:
             table = _table(children)
             write_csv(self.output.file("children.csv"), table)
             self.run.log_table(table, "children.json")
-            headlines = [name for name in _HEADLINES if name in table]
+            headlines = _headlines(table)
             shown = table[["name", "status", *headlines, *table.columns.intersection(["horizon_months"])]]
-            _plot(self.run, finished, table.set_index("name")[headlines[:1]].dropna(), self.output)
+            _plot(self.run, finished, table.set_index("name")[headlines], self.output)
         best = self._choose_best(finished)
         summary: dict[str, Any] = {"run_id": self.run.id, "metrics": counts, **best}
         write_json(self.output.file("summary.json"), summary)
@@ -140,6 +141,12 @@ def _check(command: str, planner: Planner, configs: Sequence[Config]) -> None:
     raise errors[0]
 
 
+def _headlines(table: pd.DataFrame) -> list[str]:
+    """A trend comes with its interval."""
+    names = (name for headline in _HEADLINES for name in (_TREND if headline in _TREND else [headline]))
+    return [name for name in names if name in table]
+
+
 def _table(children: list[StoredRun]) -> pd.DataFrame:
     parameters = pd.DataFrame([child.data.params for child in children])
     metrics = pd.DataFrame([child.data.metrics for child in children])
@@ -151,14 +158,14 @@ def _table(children: list[StoredRun]) -> pd.DataFrame:
     )
     table = table.join(parameters.loc[:, parameters.nunique() > 1])
     # The last step of a curve says nothing of the run.
-    names = dict.fromkeys([*(name for name in _HEADLINES if name in metrics), *sorted(metrics)])
+    names = dict.fromkeys([*_headlines(metrics), *sorted(metrics)])
     table = table.join(metrics[[name for name in names if name not in Q_COLUMNS and name not in table]])
     for column, tag in (("model_uri", MODEL_URI_TAG), ("output", OUTPUT_TAG)):
         table[column] = [child.data.tags.get(tag) for child in children]
     return table.assign(run_id=[child.info.run_id for child in children]).dropna(axis=1, how="all")
 
 
-def _plot(parent: Run, finished: list[StoredRun], headline: pd.DataFrame, output: Output) -> None:
+def _plot(parent: Run, finished: list[StoredRun], headlines: pd.DataFrame, output: Output) -> None:
     curves = {
         child.info.run_name: pd.DataFrame(
             {name: replace(parent, id=child.info.run_id).curve(name) for name in Q_COLUMNS}
@@ -170,6 +177,9 @@ def _plot(parent: Run, finished: list[StoredRun], headline: pd.DataFrame, output
     }
     if curves:
         plot_quality(output.page("sweep.png"), curves)
-    elif not headline.empty:
-        (name,) = headline.columns
-        plot_bars(output.page("sweep.png"), headline[name], "Runs of the sweep", _HEADLINES[name])
+    elif not headlines.empty:
+        name, page, title = headlines.columns[0], output.page("sweep.png"), "Runs of the sweep"
+        if name in _TREND:
+            plot_intervals(page, headlines[list(_TREND)].dropna(), title, _HEADLINES[name])
+        else:
+            plot_bars(page, headlines[name].dropna(), title, _HEADLINES[name])

@@ -8,11 +8,13 @@ import numpy as np
 
 from seatri import months as calendar
 from seatri.model.anomalies import Anomalies, GaugeBackground
-from seatri.model.estimator import Estimator, Surface, TrainingFit, reporting
+from seatri.model.estimator import Estimator, Excess, Surface, TrainingFit, reporting
+from seatri.model.folds import spread_evenly
 from seatri.model.layout import TRIANGULATION, Layout
 from seatri.model.mesh import MeshFit, nearest_cells
 from seatri.model.methods.calibrated.tuning import check_calibratable, cross_validate
 from seatri.model.regression import Regression, Ridge
+from seatri.model.uncertainty import weighted_mean
 from seatri.options import parse_order
 from seatri.study.network import Network, Overlap
 from seatri.study.study import Study
@@ -20,6 +22,7 @@ from seatri.triangulation.triangulate import Triangulation
 
 log = logging.getLogger(__name__)
 
+_MOST_MONTHS_FOR_EXCESS = 120
 _BACKGROUND = Layout(
     GaugeBackground,
     "method.background",
@@ -37,6 +40,7 @@ class Calibrated(Estimator):
     """The regression gives every station a value in every month, so one triangulation serves all months."""
 
     tunes_k = True
+    follows_gauges = False
 
     def __init__(
         self,
@@ -51,6 +55,7 @@ class Calibrated(Estimator):
         super().__init__(network, training, k, None)
         self._background, self._regression = background, regression
         self._cell_seasons_m, self._triangulation = cell_seasons_m, triangulation
+        self._excesses: dict[int, list[Excess]] = {}
 
     def surface(self, month: int, heights_m: np.ndarray) -> Surface | None:
         slow_m, anomalies_m = self._background.split(month, heights_m)
@@ -62,14 +67,43 @@ class Calibrated(Estimator):
         values_m += calendar.seasonal_terms(np.array([month]))[0] @ self._cell_seasons_m
         return Surface(values_m, members, triangles, None, float(self._triangulation.gap))
 
+    def excess(self, month: int) -> Excess:
+        """Outside the stored record the gauges' mean is not calibrated, and their drift is not removed."""
+        background = self._background
+        if background.knows(np.array([month]))[0]:
+            return Excess()
+        known = np.flatnonzero(np.isfinite(background.slow_m))
+        nearest = int(known[np.abs(background.months[known] - month).argmin()])
+        if nearest not in self._excesses:
+            self._excesses[nearest] = self._seasonal_excess(np.nan_to_num(background.drift_m[nearest]))
+        return self._excesses[nearest][month % 12]
+
+    def _seasonal_excess(self, drift_m: np.ndarray) -> list[Excess]:
+        """For each calendar month: how the training months' maps would change, were they outside it."""
+        squares_m2, means_m2 = np.zeros(len(self.network.cells)), {}
+        for month in spread_evenly(self.training.months, _MOST_MONTHS_FOR_EXCESS):
+            heights_m = self.training.heights_m[np.searchsorted(self.training.months, month)]
+            anomalies_m = self._background.split(month, heights_m)[1]
+            if np.isfinite(anomalies_m).any():
+                level_m = np.nanmean(anomalies_m + drift_m)
+                outside_m = self._regression.predict(anomalies_m + drift_m - level_m) + level_m
+                corners_m = outside_m - self._regression.predict(anomalies_m)
+                change_m = self._draw(self._triangulation.triangles, corners_m)
+                squares_m2 += change_m**2
+                means_m2[month] = weighted_mean(change_m, self.network.cell_areas) ** 2
+        months, values_m2 = np.array(list(means_m2)), np.array(list(means_m2.values())) + 1e-12
+        weights = 1 + np.cos(2 * np.pi * (np.arange(12)[:, None] - months) / 12)
+        seasons = (weights**2 @ values_m2 / values_m2.mean() + 1) / ((weights**2).sum(axis=1) + 1)
+        return [Excess(each * squares_m2 / len(months), each * values_m2.mean()) for each in seasons]
+
     def training_fits(self) -> list[TrainingFit]:
         return [TrainingFit(self.training.months, self._triangulation)]
 
     def warn_of(self, months: np.ndarray) -> None:
         if len(unknown := months[~self._background.knows(months)]):
             log.warning(
-                "The gauges that the model was trained with did not reach %s, so those maps are noisier. "
-                "Train again with the whole record.",
+                "The gauges that the model was trained with did not reach %s, so those maps are noisier, and "
+                "their errors larger. Train again with the whole record.",
                 calendar.describe(unknown),
             )
 
