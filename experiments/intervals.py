@@ -6,6 +6,7 @@ A twin's folder holds gauges.csv, altimetry.nc and truth.nc, which has `ssa(time
 """
 
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,8 @@ from scipy.spatial import cKDTree
 import seatri
 from seatri import months as calendar
 from seatri.evaluation.scores import NORMAL_90
-from seatri.evaluation.series import area_mean
+from seatri.evaluation.series import area_mean, trend_mm_per_year
+from seatri.evaluation.trend_map import LEAST_SHARE
 from seatri.model.budget import Budget
 from seatri.model.model import informed, tied_heights
 from seatri.model.series_errors import series_errors
@@ -67,19 +69,24 @@ def coverage(model, gauges, period, truth_of):
     mean_m = area_mean(np.where(np.isfinite(truth_m), maps_m, np.nan), latitude) - area_mean(
         truth_m, latitude
     )
+    site_misses = slopes @ misfit_m[drawn]
+    for cell in np.flatnonzero(
+        np.isnan(site_misses) & (np.isfinite(misfit_m[drawn]).mean(axis=0) >= LEAST_SHARE)
+    ):
+        site_misses[cell] = trend_mm_per_year(months, misfit_m[:, cell])
     miss = slopes @ mean_m[drawn]
     return {
         "mean_miss": miss,
         "half_width": NORMAL_90 * errors.mean_trend_mm_per_year,
         "mean_trend_%": inside(np.array([miss]), errors.mean_trend_mm_per_year),
-        "site_trends_%": inside(slopes @ misfit_m[drawn], errors.cell_trend_mm_per_year),
+        "site_trends_%": inside(site_misses, errors.cell_trend_mm_per_year),
         "monthly_mean_%": inside(mean_m, errors.area_mean_m),
         "monthly_cells_%": inside(misfit_m, errors_m),
     }
 
 
 def inside(misses, errors):
-    return 100 * (np.abs(misses) <= NORMAL_90 * errors)[np.isfinite(misses)].mean()
+    return 100 * pd.Series((np.abs(misses) <= NORMAL_90 * errors)[np.isfinite(misses)]).mean()
 
 
 def real_cases(data, split):
@@ -98,8 +105,21 @@ def real_cases(data, split):
                 model,
                 gauges,
                 scored,
-                lambda network, months, a=altimetry: network.read_fields(a, months),
+                partial(read_truth, altimetry),
             )
+
+
+def newer_cases(data):
+    """Trained on a gauge file that ends in 2019, and given the months after it."""
+    gauges = seatri.correct_gauges(read_gauges(data), gia=next((data / "corrections").glob("drsl250*")))
+    for sea in ("north_sea", "baltic", "mediterranean"):
+        altimetry = read_altimetry(data, sea).load()
+        for name, model in models(gauges.sel(time=slice("2019")), altimetry, sea, "2005:2019"):
+            yield sea, name, model, gauges, "2020:2022", partial(read_truth, altimetry)
+
+
+def read_truth(altimetry, network, months):
+    return network.read_fields(altimetry, months)
 
 
 def twin_cases(folders):
@@ -132,5 +152,6 @@ if __name__ == "__main__":
         "Real seas with GIA, learned on {}, scored on {}".format(*SPLITS[sys.argv[2]]),
         real_cases(data, sys.argv[2]),
     )
+    report("Gauges newer than the training file, scored on 2020-2022", newer_cases(data))
     if sys.argv[3:]:
         report("Twins, scored on 1958-1992", twin_cases(sys.argv[3:]))

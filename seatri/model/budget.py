@@ -10,17 +10,19 @@ from scipy import sparse
 from seatri import months as calendar
 from seatri.model.drift import Rates, wander_mm2, wander_of_sum_mm2
 from seatri.model.estimator import Estimator, SeriesErrors, Surface
+from seatri.model.folds import LEAST_MONTHS
 from seatri.model.misfit import Memory, Misfit
 from seatri.model.uncertainty import Uncertainty, weighted_mean
 from seatri.progress import progress
 from seatri.study.network import Record
 from seatri.triangulation.cover import Interpolation
 
-_CELL_MEMORY, _MEAN_MEMORY = Memory(0.4, 0.04), Memory(0.25, 0.02)
-_CALIBRATED_CELL_MEMORY, _CALIBRATED_MEAN_MEMORY = Memory(0.5, 0.08), Memory(0.4, 0.08)
+_CELL_MEMORY, _MEAN_MEMORY = Memory(0.3, 0.02), Memory(0.15, 0.25)
+_CALIBRATED_CELL_MEMORY, _CALIBRATED_MEAN_MEMORY = Memory(0.5, 0.04), Memory(0.3, 0.4)
 _LEAST_COMMON = 0.1**2  # (mm/yr)²
 _LEAST_MONTHS_TO_SEE_DRIFT = 60
 _UNRESOLVED_REGIONAL, _UNRESOLVED_OWN = 0.5, 0.3
+_THINNED_COHERENCE = 0.25
 _CELLS_PER_BATCH = 2000
 
 
@@ -76,7 +78,9 @@ class Budget:
         )
         years2, wander = np.array([self._beyond_training(month) for month in months]).T
         rates = ((shares @ self._covariance) * shares).sum(axis=1) + regional**2
-        means_m = np.sqrt(passing + years2 * rates + wander * np.square(shares).sum(axis=1)) / 1000
+        # Tying the datum takes the slow misfit out of the baseline, where it was measured, and puts it elsewhere.
+        hidden = 1 + self._mean_memory.decade * ~np.isin(months, self._baseline)
+        means_m = np.sqrt(hidden * passing + years2 * rates + wander * np.square(shares).sum(axis=1)) / 1000
 
         drawn = np.flatnonzero(np.isfinite(passing))
         months, shares, slopes = months[drawn], shares[drawn], calendar.trend_weights_per_year(months[drawn])
@@ -86,7 +90,9 @@ class Budget:
         drift = leverage @ shares @ self._covariance @ (leverage @ shares)
         drift += wander_of_sum_mm2(months, slopes[:, None] * shares, self._baseline)
         mean = drift + (leverage @ regional[drawn]) ** 2
-        mean += self._mean_memory.variance_of_sum(months, slopes * np.sqrt(passing[drawn]))
+        mean += self._misfit.unseasonal * self._mean_memory.variance_of_sum(
+            months, slopes * np.sqrt(passing[drawn])
+        )
         return SeriesErrors(means_m, np.sqrt(self._cell_trends(cells, months, slopes, drift)), np.sqrt(mean))
 
     def _cell_trends(
@@ -94,7 +100,9 @@ class Budget:
     ) -> np.ndarray:
         # A cell with gaps has less leverage than the whole run of months.
         gaps = len(months) * self._years(months).var() / cells.spread_years2()
-        misfit = cells.mean_misfit() * self._cell_memory.variance_of_sum(months, slopes) * gaps
+        alike, own = (each.variance_of_sum(months, slopes) for each in (self._mean_memory, self._cell_memory))
+        coherence, unseasonal = self._misfit.coherence, self._misfit.unseasonal
+        misfit = cells.mean_misfit() * gaps * (coherence * unseasonal * alike + (1 - coherence) * own)
         if not self._estimator.follows_gauges:
             return misfit + mean_drift + self._unresolved
         wander = wander_of_sum_mm2(months, slopes[:, None], self._baseline)
@@ -123,7 +131,9 @@ class Budget:
         full = np.square(1000 * self._misfit.uncertainty.standard_error_m(month, len(self._covariance)))
         added = max(float(weighted_mean(usual - full, self._areas)), 0)
         coherence = self._misfit.coherence
-        misfit = coherence * weighted_mean(usual, self._areas) + max(0.5 - coherence, 0) * 0.5 * added
+        misfit = (
+            coherence * weighted_mean(usual, self._areas) + max(_THINNED_COHERENCE - coherence, 0) * added
+        )
         # The sea that is left out differs from the rest about as much as the map's cells do.
         contrast = 1e6 * surface.values_m[mapped].var() + usual.mean() * np.sqrt(coherence)
         return float(misfit + 1e6 * self._estimator.excess(month).mean_m2 + unmapped**2 * contrast)
@@ -158,25 +168,25 @@ class Budget:
     def _covariance(self) -> np.ndarray:
         """Of the gauges' rates. The common part is revised by the drift that the training months show."""
         local, correlation = self._rates.local_covariance(), self._rates.common_correlation()
-        (months, residuals_m), common = self._misfit.mean, self._rates.common
-        if len(months) >= 12 and np.ptp(months) >= _LEAST_MONTHS_TO_SEE_DRIFT:
+        months, common = self._misfit.mean.months, self._rates.common
+        if len(months) >= LEAST_MONTHS and np.ptp(months) >= _LEAST_MONTHS_TO_SEE_DRIFT:
             training = self._estimator.training
             row = np.isfinite(training.heights_m).sum(axis=1).argmax()
             if surface := self._estimator.surface(int(training.months[row]), training.heights_m[row]):
                 shares = self._gauge_shares(surface, self._estimator.interpolation(surface))
                 rest, reach = shares @ local @ shares, max(shares @ correlation @ shares, 1e-12)
-                square = self._squared_drift(months, 1000 * residuals_m, rest + common * reach)
+                square = self._squared_drift(rest + common * reach)
                 common = max((square - rest) / reach, _LEAST_COMMON)
         return local + common * correlation
 
-    def _squared_drift(self, months: np.ndarray, residuals_mm: np.ndarray, prior: float) -> float:
+    def _squared_drift(self, prior: float) -> float:
         """The expected square of the area mean's rate, given the trend of its misfit to the altimetry."""
-        slopes = calendar.trend_weights_per_year(months)
-        seen = slopes @ residuals_mm
-        scatter = np.var(residuals_mm - seen * self._years(months))
-        noise = scatter * self._mean_memory.variance_of_sum(months, slopes)
+        mean = self._misfit.mean
+        slopes = calendar.trend_weights_per_year(mean.months)
+        seen = 1000 * slopes @ mean.residuals_m
+        noise = 1e6 * mean.scatter_m2() * self._mean_memory.variance_of_sum(mean.months, slopes)
         # Land motion has heavy tails: a drift far beyond the prior shows that the prior was too narrow.
-        prior = max(prior, seen**2 - noise)
+        prior = max(prior, seen**2 - 2 * noise)
         trust = prior / (prior + noise)
         return float((trust * seen) ** 2 + (1 - trust) * prior)
 

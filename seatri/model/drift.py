@@ -10,14 +10,14 @@ from seatri.sphere import EARTH_RADIUS_KM
 from seatri.study.network import Network, Record
 
 # Variances of rates are in (mm/yr)². docs/errors.md says on what data the constants were chosen.
-WANDER_MM2_PER_YEAR = 3.0  # A datum is a random walk.
+WANDER_MM2_PER_YEAR = 2.0  # A datum is a random walk.
 _OWN_PRIOR, _REGIONAL_PRIOR, _PRIOR_GAUGES = 0.7**2, 0.5**2, 3
 _COMMON_PRIORS = {"land_motion": 0.3**2, "gia": 0.4**2, "none": 0.5**2}
 _NEIGHBOURS = 4
 _REGIONAL_KM, _COMMON_KM = 600.0, 3000.0
 _LEAST_SHARED_MONTHS = 120
 _MONTHS_PER_INDEPENDENT_VALUE = 4
-_LAND_SHARE = 0.5  # Of the rates that neighbours share. The rest is the sea's own.
+_LAND_SHARE = 0.35  # Of the rates that neighbours share. The rest is the sea's own.
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,16 +9,19 @@ from scipy.signal import lfilter
 from seatri import months as calendar
 from seatri.model.anomalies import fit_seasons
 from seatri.model.estimator import Delaunay, Estimator
-from seatri.model.folds import spread_evenly
+from seatri.model.folds import LEAST_MONTHS, spread_evenly
 from seatri.model.uncertainty import MeanMisfit, Uncertainty, weighted_mean
-from seatri.sphere import EARTH_RADIUS_KM
-from seatri.study.network import Network, Record
+from seatri.study.network import Record
 
 _MOST_MONTHS = 60
 _PRIOR_MONTHS = 2
-_PRIOR_SHARE_OF_GAUGES = 0.5  # Without altimetry to tell, the misfit has this share of the gauges' variance.
-_PRIOR_M2 = 0.05**2
-_COHERENT_KM2 = 400.0**2  # The area over which the misfit is taken to be alike, where it was not measured.
+_USUAL_GAUGES_M2 = (
+    0.06**2,
+    0.07**2,
+)  # Of their weather and their seasons, where the record is too short to tell.
+# Where altimetry does not tell: the misfit's variance, as shares of the gauges' weather and seasons.
+_CELL_SHARES, _MEAN_SHARES, _CALIBRATED_MEAN_SHARES = (0.5, 0.4), (0.25, 0.25), (0.125, 0.0)
+_USUAL_UNSEASONAL = 0.7
 
 
 class Memory(NamedTuple):
@@ -43,19 +46,30 @@ class Misfit:
     uncertainty: Uncertainty
     mean: MeanMisfit  # In the training months. It may have none.
     coherence: float  # The variance of the area mean, as a share of the cells' mean variance.
+    unseasonal: float  # The share of the variance that a trend's harmonics do not take up.
 
     @classmethod
     def of(cls, estimator: Estimator, uncertainty: Uncertainty | None, record: Record) -> "Misfit":
-        """What cross-validation did not measure comes from Delaunay's misfit in the training months."""
-        network = estimator.network
+        """What cross-validation did not measure comes from Delaunay's misfit in the training months.
+
+        A few months may have been calm ones, so they are weighed against how much the gauges vary.
+        """
+        gauges_m2, follows = _gauge_variances_m2(record), estimator.follows_gauges
         mean = None if uncertainty is None else uncertainty.mean
         if uncertainty is None or mean is None:
             mean, squares_m2, counts = _training_misfit(estimator)
-            uncertainty = uncertainty or _rough_uncertainty(estimator, squares_m2, counts, record)
-        usual_m2 = float(weighted_mean(uncertainty.variances_m2, network.cell_areas))
-        prior = _COHERENT_KM2 / (_COHERENT_KM2 + _area_km2(network))
-        measured = np.square(mean.residuals_m).sum() / usual_m2
-        return cls(uncertainty, mean, (measured + _PRIOR_MONTHS * prior) / (len(mean.months) + _PRIOR_MONTHS))
+            uncertainty = uncertainty or _rough_uncertainty(
+                estimator, squares_m2, counts, gauges_m2 @ _CELL_SHARES
+            )
+        count, summed_m2 = len(mean.months), np.square(mean.residuals_m).sum()
+        if count >= LEAST_MONTHS:
+            mean_m2, unseasonal = summed_m2 / count, mean.scatter_m2() * count / max(summed_m2, 1e-12)
+        else:
+            prior_m2 = gauges_m2 @ (_MEAN_SHARES if follows else _CALIBRATED_MEAN_SHARES)
+            mean_m2 = (summed_m2 + _PRIOR_MONTHS * prior_m2) / (count + _PRIOR_MONTHS)
+            unseasonal = _USUAL_UNSEASONAL if follows else 1
+        coherence = mean_m2 / weighted_mean(uncertainty.variances_m2, estimator.network.cell_areas)
+        return cls(uncertainty, mean, min(coherence, 1), min(unseasonal, 1))
 
 
 def _training_misfit(estimator: Estimator) -> tuple[MeanMisfit, np.ndarray, np.ndarray]:
@@ -79,29 +93,24 @@ def _training_misfit(estimator: Estimator) -> tuple[MeanMisfit, np.ndarray, np.n
 
 
 def _rough_uncertainty(
-    estimator: Estimator, squares_m2: np.ndarray, counts: np.ndarray, record: Record
+    estimator: Estimator, squares_m2: np.ndarray, counts: np.ndarray, prior_m2: float
 ) -> Uncertainty:
-    """A few months may have been calm ones, so they are weighed against how much the gauges vary."""
     months = counts.max()
     measured_m2 = squares_m2.sum() / max(counts.sum(), 1)
-    usual_m2 = (months * measured_m2 + _PRIOR_MONTHS * _prior_m2(record)) / (months + _PRIOR_MONTHS)
+    usual_m2 = (months * measured_m2 + _PRIOR_MONTHS * prior_m2) / (months + _PRIOR_MONTHS)
     variances_m2 = (squares_m2 + 3 * _PRIOR_MONTHS * usual_m2) / (counts + 3 * _PRIOR_MONTHS)
     usual_count = max(np.isfinite(estimator.training.heights_m).sum(axis=1).mean(), 3)
     factors = np.array([(usual_count / 2) ** 0.2, 1])
     return Uncertainty(np.maximum(variances_m2, 1e-12), np.ones(12), np.array([2, usual_count]), factors)
 
 
-def _prior_m2(record: Record) -> float:
-    """From the changes between months, which hold no trend."""
-    if len(record.months) < 24:
-        return _PRIOR_M2
-    seasons_m = calendar.seasonal_terms(record.months) @ fit_seasons(record.months, record.heights_m)
-    changes_m = np.diff(record.heights_m - seasons_m, axis=0)
-    changes_m = changes_m[np.isfinite(changes_m)]
-    return _PRIOR_SHARE_OF_GAUGES * float(np.mean(changes_m**2)) / 2 if len(changes_m) else _PRIOR_M2
-
-
-def _area_km2(network: Network) -> float:
-    steps = [np.abs(np.diff(axis)) for axis in (network.grid_longitude, network.grid_latitude)]
-    sides = [EARTH_RADIUS_KM * np.radians(np.median(step) if len(step) else 1) for step in steps]
-    return float(network.cell_areas.sum() * np.prod(sides))
+def _gauge_variances_m2(record: Record) -> np.ndarray:
+    """Of their weather, from the changes between months, which hold no trend; and of their seasons."""
+    heights_m = record.heights_m[
+        :, np.isfinite(np.diff(record.heights_m, axis=0)).sum(axis=0) >= LEAST_MONTHS - 1
+    ]
+    if heights_m.size == 0:
+        return np.array(_USUAL_GAUGES_M2)
+    seasons_m = fit_seasons(record.months, heights_m)
+    changes_m = np.diff(heights_m - calendar.seasonal_terms(record.months) @ seasons_m, axis=0)
+    return np.array([np.nanmean(changes_m**2), np.square(seasons_m[1:]).sum(axis=0).mean()]) / 2

@@ -8,7 +8,7 @@ from seatri.model.model import Model
 
 
 def series_errors(model: Model, months: np.ndarray, heights_m: np.ndarray) -> SeriesErrors:
-    """Of the maps of these tied heights. Give an `informed` model: the whole record shows how gauges drift."""
+    """Of the maps of these tied heights. Give an `informed` model: its record shows how gauges drift."""
     own = model.estimator.series_errors(months, heights_m)
     if own is not None:
         return own

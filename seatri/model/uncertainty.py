@@ -26,6 +26,12 @@ class MeanMisfit(NamedTuple):
     months: np.ndarray
     residuals_m: np.ndarray
 
+    def scatter_m2(self) -> float:
+        """The variance about its trend and its seasons."""
+        terms = np.column_stack([self.months - self.months.mean(), calendar.seasonal_terms(self.months)])
+        rest_m = self.residuals_m - terms @ np.linalg.lstsq(terms, self.residuals_m, rcond=1e-9)[0]
+        return float(rest_m @ rest_m) / (len(terms) - terms.shape[1])
+
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
