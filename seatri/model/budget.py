@@ -78,7 +78,7 @@ class Budget:
         )
         years2, wander = np.array([self._beyond_training(month) for month in months]).T
         rates = ((shares @ self._covariance) * shares).sum(axis=1) + regional**2
-        # Tying the datum takes the slow misfit out of the baseline, where it was measured, and puts it elsewhere.
+        # The datum's tie hides the slow misfit in the baseline, and shifts it to the other months.
         hidden = 1 + self._mean_memory.decade * ~np.isin(months, self._baseline)
         means_m = np.sqrt(hidden * passing + years2 * rates + wander * np.square(shares).sum(axis=1)) / 1000
 

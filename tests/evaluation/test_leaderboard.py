@@ -5,8 +5,10 @@ from support.shared import DATA, GIA, PRESSURE, needs_real_data
 import seatri
 from seatri.evaluation.baselines import Climatology, learn_eof, learn_ridge
 from seatri.evaluation.leaderboard import HeldOutTest
+from seatri.model.budget import Budget
 from seatri.model.estimator import Delaunay, Surface
 from seatri.model.fit import fit_study
+from seatri.model.model import informed
 from seatri.months import parse_months
 from seatri.study.study import prepare_study
 
@@ -61,7 +63,10 @@ def test_the_real_seas(real_gauges, region, delaunay, paper, calibrated):
         delaunay, abs=0.06
     )
     models = [fit_study(study, method, None, None) for method in ("paper", "calibrated")]
-    by_paper, by_calibrated = (test.score(model.estimator, {}, model.uncertainty).metrics for model in models)
+    by_paper, by_calibrated = (
+        test.score(each.estimator, {}, Budget(each.estimator, each.uncertainty, each.description)).metrics
+        for each in (informed(model, study.stations) for model in models)
+    )
     assert by_paper["variance_cm2"] == pytest.approx(paper, abs=0.06)
     assert by_calibrated["variance_cm2"] <= calibrated
     assert abs(by_calibrated["bias_cm"]) < 1

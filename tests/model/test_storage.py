@@ -21,7 +21,13 @@ RELEASED = Path(__file__).parent / "released"
 def test_a_released_model_loads_whole(folder):
     gauges = seatri.read_gauges(folder.parent / "gauges.csv")
     known = xr.load_dataset(folder.with_suffix(".nc"), decode_coords="all")
-    xr.testing.assert_allclose(seatri.load_model(folder).predict(gauges), known, atol=1e-7)
+    maps = seatri.load_model(folder).predict(gauges)
+    if folder.parent.name == "format-1" and "ssa_error" in known:
+        # Those errors left out the drift of gauges.
+        growth = maps["ssa_error"] / known["ssa_error"]
+        assert growth.count() == known["ssa_error"].count() and growth.min() > 1 - 1e-6
+        maps["ssa_error"] = known["ssa_error"]
+    xr.testing.assert_allclose(maps, known, atol=1e-7)
     rows = mlflow.pyfunc.load_model(str(folder)).predict(gauges["height"].to_pandas().reset_index())
     np.testing.assert_allclose(rows["ssa"], known["ssa"].to_series().dropna(), atol=1e-7)
 

@@ -24,6 +24,12 @@ def test_one_command_runs_every_preset_and_logs_its_figures(command):
         "experiment=area_mean (synthetic)": {"area_mean.png"},
     }
     assert pd.read_csv(Path("out/2/q.csv"))["k"].tolist() == [1, 1, 1, 2, 2, 2]
+    metrics = summary("out/3")["metrics"]
+    trends = [name for name in metrics if name.endswith("trend_mm_per_year")]
+    assert len(trends) == 5
+    for name in trends:
+        low, high = (metrics[name.replace("trend", f"trend_{end}")] for end in ("low", "high"))
+        assert low < metrics[name] < high
 
 
 @needs_real_data

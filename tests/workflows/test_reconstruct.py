@@ -32,18 +32,41 @@ def test_maps_means_and_trend_with_the_altimetry_gone(command, sea, tmp_path, mo
     )
     np.testing.assert_allclose(pd.read_csv("out/area_mean.csv")["ssa_m"], means_m)
     trend = pytest.approx(trend_mm_per_year(np.arange(24000, 24024), means_m))
-    assert summary("out")["metrics"] == {"months": 24, "empty_months": 1, "trend_mm_per_year": trend}
+    metrics = summary("out")["metrics"]
+    low, high = metrics.pop("trend_low_mm_per_year"), metrics.pop("trend_high_mm_per_year")
+    assert metrics == {"months": 24, "empty_months": 1, "trend_mm_per_year": trend}
+    assert low < high and (low + high) / 2 == trend and "trend_low_mm_per_year" in printed.out
+    table = pd.read_csv("out/area_mean.csv")
+    assert ((table["ssa_low_m"] < means_m) & (means_m < table["ssa_high_m"])).sum() == 23
+
+    trends = xr.load_dataset("out/trend.nc")
+    assert trends["trend"].dims == ("latitude", "longitude")
+    assert trends["trend"].weighted(np.cos(np.radians(trends["latitude"]))).mean().item() == trend
+    assert ((trends["trend_error"] > 0) == maps["ssa"][0].notnull()).all()
+    assert trends.attrs["reference_frame"] == maps.attrs["reference_frame"] == "relative"
 
 
-def test_the_file_passes_a_cf_checker(command, sea, files):
-    seatri.fit(*sea, region=seatri.Region(), epoch="2004:2005").save("model")
+@pytest.mark.parametrize(("method", "frame"), [("paper", "relative"), ("historical", "geocentric")])
+def test_the_files_pass_a_cf_checker(command, sea, files, method, frame):
+    seatri.fit(*sea, region=seatri.Region(), epoch="2004:2005", method=method, k=0).save("model")
     command("reconstruct", *files, "model=model", "period=2000", "output=out")
     assert "Permanent Service" in xr.load_dataset("out/reconstruction.nc").attrs["acknowledgement"]
     CheckSuite.load_all_available_checkers()
-    passed, crashed = ComplianceChecker.run_checker(
-        "out/reconstruction.nc", ["cf:1.8"], 0, "strict", output_filename="cf.txt"
-    )
-    assert passed and not crashed, Path("cf.txt").read_text()
+    for file in ("out/reconstruction.nc", "out/trend.nc"):
+        passed, crashed = ComplianceChecker.run_checker(
+            file, ["cf:1.8"], 0, "strict", output_filename="cf.txt"
+        )
+        assert passed and not crashed, Path("cf.txt").read_text()
+        assert xr.load_dataset(file).attrs["reference_frame"] == frame
+    assert xr.load_dataset("out/trend.nc")["trend_error"].min() > 0
+
+
+def test_a_sweep_shows_each_trend_with_its_interval(command, sea, files):
+    seatri.fit(*sea, region=seatri.Region(), epoch="2005-06").save("model")
+    printed = command("reconstruct", "-m", *files, "model=model", "period=2000-01,2001", "output=out")
+    assert "trend_mm_per_year 90%_low 90%_high" in " ".join(printed.out.split())
+    assert pd.read_csv("out/children.csv")["trend_low_mm_per_year"].count() == 1
+    assert Path("out/sweep.png").exists()
 
 
 def test_a_period_of_only_empty_months_still_ends_well(command, sea, tmp_path):
