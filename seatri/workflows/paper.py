@@ -201,7 +201,7 @@ def _compare_means(
     in_baseline = (
         series_errors(model, observed, heights_m[rows]).mean_trend_mm_per_year if rows.any() else np.nan
     )
-    metrics = {}
+    metrics: dict[str, float] = {}
     for name, trend in _trends(means_m[rows], in_baseline).items():
         metrics |= trend.metrics(f"{name}_baseline_trend")
         if name != "altimetry":
