@@ -12,6 +12,10 @@ _ALTIMETRY = (
     "seatri corrects the altimetry neither for that nor for the drift of TOPEX-A (1993-1998), which raises "
     "the trend of those years by 1 mm/yr or more in a product that has not removed it."
 )
+_ONE_TREND = (
+    "This method has nearly one trend for the whole map, and the error of a cell's trend is too small where "
+    "the sea's trends vary much."
+)
 _FRAMES = {
     "estimated": (
         "geocentric",
@@ -41,4 +45,6 @@ def describe_frame(description: dict[str, Any]) -> dict[str, str]:
     applied = (*description["inputs"], "none", *["estimated"] * estimator_of(description["method"]).whole_sea)
     frame, meaning = next(words for kind, words in _FRAMES.items() if kind in applied)
     errors = "Errors are against the sea's own height, and count land motion that was not removed as error."
+    if not estimator_of(description["method"]).follows_gauges:
+        errors += f" {_ONE_TREND}"
     return {"reference_frame": frame, "comment": f"{meaning} {errors} {_GEOID} {_ALTIMETRY}"}

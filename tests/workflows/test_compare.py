@@ -9,9 +9,7 @@ def test_a_leaderboard_a_map_and_a_child_run_for_each_method(command, files):
     assert table.columns[:4].tolist() == ["method", "variance_cm2", "bias_cm", "trend_error_mm_per_year"]
     assert table["variance_cm2"].is_monotonic_increasing
     methods = table.set_index("method").loc[["paper", "similar", "pooled", "calibrated"]]
-    assert (methods["trend_error_low_mm_per_year"] < 0).all() and (
-        methods["trend_error_high_mm_per_year"] > 0
-    ).all()
+    assert methods["trend_error_low_mm_per_year"].max() < 0 < methods["trend_error_high_mm_per_year"].min()
     parent = summary("out")["run_id"]
     children = {
         name: run for name, run in stored_runs().items() if run.data.tags.get("mlflow.parentRunId") == parent
