@@ -24,10 +24,14 @@ BOXES = {
 
 
 def decadal_miss(data, gauges, sea, epoch="2008:2022", period="1993:2007", years_between=15):
-    """The area mean's miss over the years between, on the cells that have altimetry in every month."""
+    """The area mean's miss over the years between, on the cells that have altimetry in every month.
+
+    `in_hull` is historical's miss on the cells that calibrated maps.
+    """
     quiet()
     altimetry, row = read_altimetry(data, sea), {"sea": sea}
     region = seatri.Region(box=BOXES[sea]) if sea in BOXES else sea
+    hull = None
     for method in ("calibrated", "historical"):
         model = seatri.fit(gauges, altimetry, region=region, epoch=epoch, baseline=epoch, method=method)
         maps, (months, heights_m), network = (
@@ -42,6 +46,12 @@ def decadal_miss(data, gauges, sea, epoch="2008:2022", period="1993:2007", years
         complete = np.isfinite(misfits_m).all(axis=0)
         misses_m = area_mean(misfits_m[:, complete], network.cell_latitude[complete])
         row[f"{method}_mm_per_year"] = 1000 * misses_m.mean() / years_between
+        places = list(zip(network.cell_longitude, network.cell_latitude, strict=True))
+        hull = hull or set(places)
+    same = complete & [place in hull for place in places]
+    row["in_hull_mm_per_year"] = (
+        1000 * area_mean(misfits_m[:, same], network.cell_latitude[same]).mean() / years_between
+    )
     bands_m = 1.645 * model.estimator.series_errors(months, heights_m).area_mean_m
     return row | {
         "mean_covered_percent": 100 * np.mean(abs(misses_m) < bands_m),

@@ -36,8 +36,12 @@ def trial(data, name, seed):
         region = seatri.Region(box=[west - 1, east + 1, south - 1, north + 1])
         altimetry = seatri.read_altimetry(folder / "altimetry.nc")
         model = seatri.fit(gauges, altimetry, region=region, epoch="1993:2022", method="historical")
-        (maps := model.predict(gauges, PAST)).to_netcdf(folder / "maps.nc")
-        scores, truth = twin.score(folder, folder / "maps.nc"), xr.load_dataset(folder / "truth.nc")["ssa"]
+        maps, truth = model.predict(gauges, PAST), xr.load_dataset(folder / "truth.nc")["ssa"]
+        # Scattered rows and columns are slow to read from a file, so it gets only those with a site.
+        maps.sel({axis: np.unique(truth[axis]) for axis in ("longitude", "latitude")}).to_netcdf(
+            folder / "maps.nc"
+        )
+        scores = twin.score(folder, folder / "maps.nc")
     errors = model.estimator.series_errors(*tied_heights(model, gauges, PAST))
     trend_errors = (
         maps["ssa"].isel(time=0, drop=True).copy(data=model.network.to_grid(errors.cell_trend_mm_per_year))

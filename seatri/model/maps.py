@@ -157,6 +157,8 @@ def describe_maps(description: dict[str, Any], gauges: dict[str, Any]) -> dict[s
             for key in ("method", "k", "epoch", "baseline", "projection")
         },
         "corrections": ", ".join(kind for kind in KINDS if kind in inputs) or "none",
+        "excluded": ", ".join(dict.fromkeys([*description.get("exclude", []), *gauges.get("excluded", [])]))
+        or "none",
         **describe_frame(description),
         "model_inputs": json.dumps(inputs, ensure_ascii=False),
         "gauges": json.dumps(gauges, ensure_ascii=False),

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 from scipy.spatial.distance import cdist
 
 from seatri.model.folds import blocked_folds
@@ -38,9 +39,7 @@ class Regression:
         """Of these gauges' covariance. The last one is kept, since months in a row often have the same."""
         if (inverse := self._inverses.get(members.tobytes())) is None:
             self._inverses.clear()
-            inverse = self._inverses[members.tobytes()] = np.linalg.inv(
-                self.covariance[np.ix_(members, members)]
-            )
+            inverse = self._inverses[members.tobytes()] = _invert(self.covariance[members][:, members])
         return inverse
 
     def predict(self, anomalies_m: np.ndarray) -> np.ndarray:
@@ -145,6 +144,14 @@ def residual_scales(
         precision = np.linalg.inv(covariance(rows))
         squares[held] = (filled_m[held] @ precision) ** 2 / precision.diagonal()
     return np.sqrt(((squares * ~gaps).sum(axis=0) + 1) / ((~gaps).sum(axis=0) + 1))
+
+
+def _invert(covariance: np.ndarray) -> np.ndarray:
+    """By Cholesky's factor, which takes a third of the general method's work."""
+    upper = linalg.lapack.dpotri(linalg.cholesky(covariance.T, check_finite=False), overwrite_c=True)[0]
+    inverse = upper + upper.T
+    np.fill_diagonal(inverse, upper.diagonal())
+    return inverse
 
 
 def _noise(covariance: np.ndarray, ridge: float) -> float:

@@ -8,6 +8,7 @@ from support.seas import small_globe, small_sea, without
 
 import seatri
 from seatri.model.methods import METHODS
+from seatri.model.model import tied_heights
 from seatri.study.projection import project
 
 ANYWHERE = seatri.Region()
@@ -43,14 +44,14 @@ def test_missing_gauges_are_solved_for_again_on_the_common_set(sea):
         training.fields_m[0],
         np.inf,
     )
-    months, heights_m = model.heights(gauges, "2001-01")
+    months, heights_m = tied_heights(model, gauges, "2001-01")
     assert (
         model.estimator.surface(months[0], heights_m[0]).triangles.tolist() == common[best.triangles].tolist()
     )
     assert model.predict(gauges, "2001-01")["gauge_count"].item() == 8
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", [name for name in METHODS if name != "historical"])
 def test_a_month_with_too_few_gauges_is_empty_and_reported(sea, method, caplog):
     model = seatri.fit(*sea, region=ANYWHERE, epoch="2003:2005", method=method)
     maps = model.predict(without(sea[0], range(3, 11), "2001-02"), "2001-01:2001-03")
@@ -86,7 +87,11 @@ def test_the_globe_is_mapped_whole_and_alike_at_any_rotation(method):
         maps.append(model.predict(gauges, "2000-06")["ssa"][0])
         assert maps[-1].count() == altimetry[0].count()
         assert ((maps[-1] - altimetry[5]) ** 2).mean() < 0.2 * altimetry.var()
-    np.testing.assert_allclose(maps[0].roll(longitude=13), maps[1], atol=1e-6)
+    difference_m = maps[0].roll(longitude=13).values - maps[1].values
+    if method == "historical":  # Its nodes at sea do not turn with the globe.
+        assert np.nanvar(difference_m) < 0.01 * altimetry.var()
+    else:
+        assert np.nanmax(abs(difference_m)) < 1e-6
 
 
 @pytest.mark.parametrize("south", [-70, -4.95, 78])

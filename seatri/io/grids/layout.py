@@ -54,8 +54,8 @@ def open_netcdf(path: Path) -> Iterator[netCDF4.Dataset]:
 
 def read_layout(path: Path, quantity: Quantity, name: str | None) -> Layout:
     with open_netcdf(path) as dataset:
-        _check_length(dataset, path)
-        axes = {role: _axes(dataset, role) for role in _AXES}
+        check_length(dataset, path)
+        axes = {role: axes_of(dataset, role) for role in _AXES}
         grids = [
             variable
             for variable in dataset.variables.values()
@@ -86,7 +86,7 @@ def read_layout(path: Path, quantity: Quantity, name: str | None) -> Layout:
         return Layout(path, variable.name, roles, factor, longitude, latitude, columns, rows, steps, credit)
 
 
-def _check_length(dataset: netCDF4.Dataset, path: Path) -> None:
+def check_length(dataset: netCDF4.Dataset, path: Path) -> None:
     """The netCDF library reads the missing end of a classic file as zeros, and raises no error."""
     if not dataset.data_model.startswith("NETCDF3") or path.suffix in _UNPACKERS:
         return
@@ -102,7 +102,7 @@ def _check_length(dataset: netCDF4.Dataset, path: Path) -> None:
         raise InputError(f"{path} is cut short. Download it again.")
 
 
-def _axes(dataset: netCDF4.Dataset, role: str) -> dict[str, netCDF4.Variable]:
+def axes_of(dataset: netCDF4.Dataset, role: str) -> dict[str, netCDF4.Variable]:
     """The one-dimensional variables with this role, by dimension."""
     names, units = _AXES[role]
     return {

@@ -9,7 +9,7 @@ import xarray as xr
 
 from seatri import sphere
 from seatri.errors import InputError, name_some
-from seatri.io.grids.layout import _axes, _check_length, open_netcdf
+from seatri.io.grids.layout import axes_of, check_length, open_netcdf
 from seatri.io.grids.times import attribute
 from seatri.io.rates.columns import FASTEST_MM_PER_YEAR, read_columns
 from seatri.io.rates.sites import numbers_in, one_for_each_station, read_rates_text, site_table
@@ -94,9 +94,9 @@ def _is_netcdf(path: Path) -> bool:
 
 def _read_netcdf(path: Path) -> xr.DataArray:
     with open_netcdf(path) as dataset:
-        _check_length(dataset, path)
+        check_length(dataset, path)
         dataset.set_auto_maskandscale(True)
-        rows, columns = _axes(dataset, "latitude"), _axes(dataset, "longitude")
+        rows, columns = axes_of(dataset, "latitude"), axes_of(dataset, "longitude")
         grids = [
             each
             for each in dataset.variables.values()

@@ -12,6 +12,7 @@ from seatri.model.anomalies import fit_seasons
 from seatri.model.methods.historical.cleaning import CleanRecord, clean, gauge_seasons, running_mean
 from seatri.model.methods.historical.covariances import Weather
 from seatri.model.methods.historical.fast import Interpolation, Tuning
+from seatri.model.methods.historical.mean_pattern import passing_pattern_m
 from seatri.model.methods.historical.modes import spatial_modes, spread_out
 from seatri.model.methods.historical.nodes import (
     NodeFit,
@@ -114,6 +115,9 @@ def learn(study: Study, k: float | None, time_limit_seconds: float | None) -> tu
         observed_m = training.fields_m[:, batch]
         cell_seasons_m[:, batch] = fit_seasons(training.months, observed_m - drawn_m @ to_cells[batch].T)
         residuals_m[:, batch] = _without_seasons(training.months, observed_m - held_out_m @ to_cells[batch].T)
+    cell_seasons_m[0] -= passing_pattern_m(
+        training.fields_m, sphere.unit_vectors(network.cell_longitude, network.cell_latitude)
+    )
     residuals = Residuals.of(training.months, residuals_m, filled.series_m)
     parts = Parts(
         record.months, record.heights_m.astype(np.float32), seasons_m, nodes, node_modes, cell_seasons_m

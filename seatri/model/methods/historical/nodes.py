@@ -20,6 +20,7 @@ from seatri.triangulation.triangulate import Triangulation, best_triangulation
 ORDERS = (0, 2, 4)
 MOST_SEA_NODES = 2000
 _LEAST_GAIN = 0.002  # The share of the held-out misfit that a round of new nodes must remove.
+_PATIENCE = 1  # Rounds without that gain, after which the next may still have it.
 _LEAST_SPACING_KM = 2.0
 _PRIOR_WEIGHT_CELLS = 0.1  # Shrinks a node towards its nearest cell, for nodes with only land around.
 _PATTERNS = 24
@@ -86,14 +87,15 @@ def add_sea_nodes(
     at_cells = np.vstack(
         [np.full(len(network.cells), -1), offsets + np.stack([network.cell_longitude, network.cell_latitude])]
     )
-    best, least_loss, room = nodes, np.inf, MOST_SEA_NODES
+    best, least_loss, room, idle = nodes, np.inf, MOST_SEA_NODES, 0
     while True:
         mesh = with_nodes(network, nodes[0].astype(int), *nodes[1:])
         fit = NodeFit(mesh, Solver(mesh.geometry, 0).checked_delaunay())
         loss = np.square(fit.smoothed(predicted_m) - fields_m).sum()
-        if loss > (1 - _LEAST_GAIN) * least_loss:
+        if loss < (1 - _LEAST_GAIN) * least_loss:
+            best, least_loss, idle = nodes, loss, 0
+        elif (idle := idle + 1) > _PATIENCE:
             return best
-        best, least_loss = nodes, loss
         if room <= 0:
             return best
         misfits = np.square(fit.smoothed(patterns_m) - patterns_m).sum(axis=0)[fit.located.cell]

@@ -1,0 +1,183 @@
+import numpy as np
+import pytest
+import xarray as xr
+from support import shared
+from support.seas import PLACES, small_sea, without
+
+import seatri
+from seatri import months as calendar
+from seatri.evaluation.series import trend_mm_per_year
+from seatri.model.model import tied_heights
+
+BOX = seatri.Region(box=[0, 10, 50, 60])
+EPOCH, PAST = "1996:2010", "1960:1995"
+PAST_MONTHS = np.arange(12 * 1960, 12 * 1996)
+SINKING = 3  # The index of the gauge whose land sinks by 5 mm a year.
+
+
+@pytest.fixture(scope="module")
+def century():
+    """Gauges and the true sea, which rises by 1 mm a year in the west and 3 in the east."""
+    gauges, truth = small_sea(years=(1960, 2010))
+    years = xr.DataArray(calendar.to_years(calendar.from_dates(truth["time"].values)) - 2003, dims="time")
+    rates = 1 + 0.2 * PLACES[:, 0] + 5 * (np.arange(10) == SINKING)
+    gauges["height"] += 1e-3 * years * xr.DataArray(rates, dims="station")
+    truth = (truth + 1e-3 * years * (1 + 0.2 * truth["longitude"])).assign_attrs(units="m")
+    return gauges, truth
+
+
+def fit(gauges, truth, region=BOX, k=0):
+    return seatri.fit(
+        gauges, truth.sel(time=slice("1996", None)), region=region, epoch=EPOCH, method="historical", k=k
+    )
+
+
+@pytest.fixture(scope="module")
+def model(century):
+    return fit(*century)
+
+
+@pytest.fixture(scope="module")
+def maps(century, model):
+    return model.predict(century[0], PAST)
+
+
+def rms_m(field):
+    return float(np.sqrt((field**2).mean()))
+
+
+def trend_at(field, **place):
+    return trend_mm_per_year(PAST_MONTHS, field.sel(time=slice("1960", "1995"), **place).values)
+
+
+def test_all_the_sea_is_mapped_well_and_its_errors_cover(century, maps):
+    misfit_m = maps["ssa"] - century[1]
+    assert misfit_m.count() == century[1].sel(time=maps["time"]).count()
+    assert rms_m(misfit_m) < 0.015
+    assert (abs(misfit_m) < 1.645 * maps["ssa_error"]).sum() > 0.85 * misfit_m.count()
+
+
+def test_trends_vary_over_the_map_and_leave_out_the_sinking_of_a_gauge(century, maps):
+    for longitude in (0.75, 9.25):
+        place = {"longitude": longitude, "latitude": 55.25}
+        assert trend_at(maps["ssa"], **place) == pytest.approx(trend_at(century[1], **place), abs=0.5)
+
+
+def test_gauges_that_ended_before_the_altimetry_are_used(century):
+    """Only they report in the 1960s, and those that overlap the altimetry tie them."""
+    gauges = without(
+        without(century[0], [1, 3, 5, 7, 9], slice("1986", None)), [2, 4, 6, 8, 10], slice("1970")
+    )
+    early = fit(gauges, century[1]).predict(gauges, "1960:1969")
+    assert (early["gauge_count"] == 5).all()
+    misfit_m = early["ssa"] - century[1]
+    assert rms_m(misfit_m) < 0.03 and abs(misfit_m.mean()) < 0.02
+
+
+def test_a_jump_starts_a_datum_and_a_wild_value_has_no_weight(century, model, maps, caplog):
+    gauges = century[0].copy(deep=True)
+    gauges["height"].loc[{"station": "2", "time": slice("1974")}] += 0.3
+    gauges["height"].loc[{"station": "6", "time": "1980-05"}] += 0.9
+    spoiled = model.predict(gauges, PAST)
+    assert abs(spoiled["ssa"] - maps["ssa"]).max() < 0.025
+    assert "2 in 1975-01 (-0.3" in caplog.text and "1 wild values of stations 6" in caplog.text
+    assert spoiled["gauge_count"].sel(time="1980-05").item() == 9
+
+
+def test_one_gauge_gives_a_map_with_a_larger_error_and_none_gives_none(century, model, maps, caplog):
+    gauges = without(without(century[0], range(2, 11), slice("1970", "1970")), [1], "1970-12")
+    few = model.predict(gauges, 1970)
+    assert few["gauge_count"].values.tolist() == [1] * 11 + [0]
+    assert few["ssa"][0].count() == maps["ssa"][0].count() and few["ssa"][-1].count() == 0
+    assert few["ssa_error"].mean() > 2 * maps["ssa_error"].sel(time="1970").mean()
+    assert "empty for want of gauges: 1970-12" in caplog.text
+
+
+def test_a_region_with_one_gauge_trains(century):
+    gauges = century[0].isel(station=[8])
+    alone = fit(gauges, century[1]).predict(gauges, PAST)
+    misfit_m = alone["ssa"] - century[1]
+    assert rms_m(misfit_m) < 0.8 * rms_m(century[1] - century[1].mean("time"))
+    assert (abs(misfit_m) < 1.645 * alone["ssa_error"]).sum() > 0.8 * misfit_m.count()
+
+
+def test_a_crowded_coast_does_not_outweigh_the_rest(century, maps):
+    """Twelve more gauges stand in one port, which sinks by 2 mm a year until the altimetry starts."""
+    crowd = century[0].isel(station=[0] * 12).assign_coords(station=[str(20 + at) for at in range(12)])
+    crowd = crowd.assign_coords(longitude=crowd["longitude"] + 0.03 * np.arange(1, 13))
+    years = (calendar.to_years(calendar.from_dates(crowd["time"].values)) - 1996).clip(None, 0)
+    noise_m = np.random.default_rng(1).normal(0, 0.01, crowd["height"].shape)
+    gauges = xr.concat(
+        [century[0], crowd.assign(height=crowd["height"] + noise_m + 0.002 * years[:, None])], "station"
+    )
+    change_m = (fit(gauges, century[1]).predict(gauges, PAST)["ssa"] - maps["ssa"]).mean(
+        ["latitude", "longitude"]
+    )
+    # The mean of the gauges would change by 12 / 22 of that rate.
+    assert abs(trend_at(change_m)) < 0.5 * 2 * 12 / 22
+
+
+def test_the_ensemble_has_the_stated_errors(century, model):
+    drawn = model.predict(century[0], "1970:1979", members=150)
+    members = drawn["ssa_members"]
+    assert members.dims == ("member", "time", "latitude", "longitude")
+    assert (members.std("member") / drawn["ssa_error"]).median() == pytest.approx(1, abs=0.1)
+    assert rms_m(members.mean("member") - drawn["ssa"]) < 0.2 * rms_m(drawn["ssa_error"])
+    months, heights_m = tied_heights(model, century[0], "1970:1979")
+    means_m = members.weighted(np.cos(np.radians(drawn["latitude"]))).mean(["latitude", "longitude"])
+    spread = np.std([trend_mm_per_year(months, each) for each in means_m.values])
+    stated = model.estimator.series_errors(months, heights_m).mean_trend_mm_per_year
+    assert spread == pytest.approx(stated, rel=0.2)
+    fewer = model.predict(century[0], 1975, members=2)["ssa_members"]
+    np.testing.assert_allclose(fewer, members.sel(time="1975", member=[0, 1]), atol=1e-5)
+
+
+def test_only_historical_gives_an_ensemble(sea):
+    with pytest.raises(seatri.InputError, match="members=3 needs a model of method=historical"):
+        seatri.fit(*sea, region=BOX, epoch="2005-06").predict(sea[0], members=3)
+
+
+def test_its_triangles_are_proven_and_cost_no_more_than_delaunays(century):
+    (learned,) = fit(*century, k=2).estimator.training_fits()
+    assert learned.triangulation.proven_optimal
+    assert learned.triangulation.cost < learned.triangulation.delaunay_cost
+
+
+def test_water_that_no_gauge_stands_beside_is_left_out(sea):
+    gauges, altimetry = sea
+    ring = (abs(altimetry["longitude"] - 6.5) < 1.5) & (abs(altimetry["latitude"] - 53) < 1.5)
+    lake = (abs(altimetry["longitude"] - 6.5) < 1) & (abs(altimetry["latitude"] - 53) < 1)
+    altimetry = altimetry.where(lake | ~ring)
+    drawn = seatri.fit(gauges, altimetry, region=BOX, epoch="2003:2005", method="historical", k=0).predict(
+        gauges, 2000
+    )
+    mapped = drawn["ssa"][0].notnull()
+    assert not mapped.where(lake, False).any() and mapped.sum() == altimetry[0].where(~lake).count()
+
+
+def test_too_short_an_epoch_is_refused(sea):
+    with pytest.raises(seatri.InputError, match="needs 24 months of altimetry, and the epoch has 12"):
+        seatri.fit(*sea, region=BOX, epoch=2005, method="historical")
+
+
+@shared.needs_real_data
+def test_the_mediterranean_is_mapped_from_1900_without_biscay(real_gauges):
+    altimetry = seatri.read_altimetry(shared.DATA / "altimetry" / "duacs-global-1deg.nc")
+    model = seatri.fit(
+        real_gauges, altimetry, region="mediterranean", epoch="2018:2022", method="historical", k=0
+    )
+    drawn = model.predict(real_gauges, "1900:1909")
+    assert (drawn["gauge_count"] > 0).all()
+    mapped = drawn["ssa"][0].stack(cell=["latitude", "longitude"]).dropna("cell")
+    assert not ((mapped["longitude"] < 0) & (mapped["latitude"] > 42)).any()
+    assert mapped["longitude"].max() > 34 and mapped["latitude"].min() < 32
+
+
+def test_a_lasting_mean_pattern_is_kept_and_a_passing_one_is_not(century, maps):
+    gauges, truth = century
+    bump_m = 0.5 * np.exp(-((truth["longitude"] - 6.25) ** 2) - (truth["latitude"] - 53.25) ** 2)
+    for years, kept in ((slice(None), 1), (slice("2002", "2003"), 0)):
+        added_m = bump_m * truth["time"].isin(truth["time"].sel(time=years))
+        drawn = fit(gauges, (truth + added_m).assign_attrs(units="m")).predict(gauges, PAST)
+        change_m = (drawn["ssa"] - maps["ssa"]).mean("time").sel(longitude=6.25, latitude=53.25)
+        assert change_m == pytest.approx(0.5 * kept, abs=0.02)
