@@ -23,13 +23,12 @@ def passing_pattern_m(fields_m: np.ndarray, places: np.ndarray) -> np.ndarray:
         for total in (_sums, _counts)
     )
     seen = (counts > half / 2).all(axis=0)
-    pattern_m = np.zeros(len(places))
-    if seen.any():
-        early_m, late_m = _detail(sums_m[:, seen] / counts[:, seen], places[seen])
-        detail_m = (early_m + late_m) / 2
-        passing = np.square(early_m - late_m).sum() / (np.square(detail_m).sum() + 1e-12)
-        pattern_m[seen] = min(passing, 1) * detail_m
-    return pattern_m
+    if not seen.any():
+        return np.zeros(len(places))
+    means_m = np.vstack([sums_m / counts.clip(1), sums_m.sum(axis=0) / counts.sum(axis=0).clip(1)])
+    early_m, late_m, detail_m = means_m - _smoothed(means_m[:, seen], places[seen], places)
+    passing = np.square(early_m - late_m)[seen].sum() / (np.square(detail_m[seen]).sum() + 1e-12)
+    return min(passing, 1) * detail_m
 
 
 def _sums(fields_m: np.ndarray) -> np.ndarray:
@@ -40,8 +39,8 @@ def _counts(fields_m: np.ndarray) -> np.ndarray:
     return np.isfinite(fields_m).sum(axis=0)
 
 
-def _detail(maps_m: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """(maps, cells) less their Gaussian smoothing, which is taken over the sums of small patches."""
+def _smoothed(maps_m: np.ndarray, places: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """(maps, targets): a Gaussian smoothing, taken over the sums of small patches of the places."""
     some = places[:: 1 + len(places) // _MOST_CELLS_TO_CHOOSE_FROM]
     centres = some[spread_out(some, _PATCHES)]
     patch = cKDTree(centres).query(places)[1]
@@ -49,7 +48,7 @@ def _detail(maps_m: np.ndarray, places: np.ndarray) -> np.ndarray:
     smooth = np.hstack(
         [
             totals @ np.exp((EARTH_RADIUS_KM / _SMOOTHING_KM) ** 2 * (centres @ batch.T - 1))
-            for batch in np.split(places, range(_CELLS_PER_BATCH, len(places), _CELLS_PER_BATCH))
+            for batch in np.split(targets, range(_CELLS_PER_BATCH, len(targets), _CELLS_PER_BATCH))
         ]
     )
-    return maps_m - smooth[1:] / smooth[0]
+    return smooth[1:] / smooth[0]
