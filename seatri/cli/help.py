@@ -17,7 +17,7 @@ class Command(NamedTuple):
 
 
 _FILES = "data=files data.gauges=rlr_monthly.zip data.altimetry=duacs.nc"
-_EVERY_RUN = ("data", "corrections", "experiment", "tracking", "output")
+_EVERY_RUN = ("data", "corrections", "experiment", "tracking", "output", "resume")
 _LEARNING = ("region", "baseline", "k", "time_limit_seconds", *_EVERY_RUN)
 
 COMMANDS = {
@@ -29,7 +29,17 @@ COMMANDS = {
     "train": Command(
         "learn a model from gauges and altimetry, and log it to MLflow",
         f"{_FILES} epoch=2015-06 k=2 register=north-sea alias=champion",
-        ("epoch", "method", "register", "alias", "period", "holdout_months", *_LEARNING),
+        (
+            "epoch",
+            "method",
+            "register",
+            "alias",
+            "promote",
+            "period",
+            "holdout_months",
+            "workers",
+            *_LEARNING,
+        ),
     ),
     "reconstruct": Command(
         "draw monthly maps from gauges alone",

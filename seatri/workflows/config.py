@@ -213,7 +213,8 @@ class Config(Section):
     )
     workers: int | None = key(
         None,
-        "The processes that score pairs of months. `auto` takes all cores if that pays.",
+        "The processes that run a sweep of `train`, or score pairs of months. `auto` takes the cores if that "
+        "pays.",
         _count(1),
         auto=True,
     )
@@ -222,6 +223,17 @@ class Config(Section):
         None, "The name under which to register the model; in a sweep, the best model."
     )
     alias: str | None = key(None, "An alias to point at the registered model.")
+    promote: str = key(
+        "always",
+        "With `if_better`, an alias that exists moves only to a model of higher held-out skill.",
+        _choice("always", "if_better"),
+    )
+    resume: bool = key(
+        False,
+        "A sweep skips the jobs that the store holds with the same config, inputs and version, and still "
+        "ranks them.",
+        _switch,
+    )
     output: str | None = key(
         None, "The folder for the files. The default is a new one under `outputs/` or `multirun/`."
     )

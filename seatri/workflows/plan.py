@@ -33,6 +33,7 @@ class Plan:
     parameters: dict[str, Any]
     files: tuple[str, ...]  # All that the work may write.
     work: Callable[[Output], Measurements]
+    tags: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
