@@ -69,6 +69,7 @@ COMMANDS = {
     "fetch": Command(
         "download PSMSL's gauges and ESA CCI altimetry", "period=2013:2015", ("period", "fetch")
     ),
+    "models": Command("list the registered models, with their aliases and skill", "", ("tracking.uri",)),
     "ui": Command("open the MLflow UI on the tracking store", "ui.port=5000", ("tracking", "ui")),
 }
 

@@ -95,7 +95,7 @@ def _dispatch(argv: Sequence[str]) -> None:
         request = read_request(command, words, arguments.multirun, folders, name)
         if printing:
             import_module("seatri.cli.showing").show(request, arguments)
-        elif command in ("demo", "ui", "fetch"):
+        elif command in ("demo", "ui", "models", "fetch"):
             import_module(f"seatri.cli.{command}").main(request)
         else:
             import_module("seatri.cli.launch").launch(request)

@@ -7,6 +7,7 @@ from typing import Any
 RUN_NAME = KEY = 250
 EXPERIMENT_NAME = 256
 VALUE = 6000
+VERSION_TEXT = 4000  # A description holds 5,000, and ends with how to load the version.
 ARTIFACT_ROOT = 200 - len(f"/{'0' * 32}/artifacts")  # A run's location adds its id to the root.
 
 

@@ -12,37 +12,62 @@ from mlflow.exceptions import MlflowException
 
 from seatri.errors import InputError
 from seatri.tracking.address import is_server
+from seatri.tracking.artifacts import is_large, mirror_folder
 from seatri.tracking.connection import Connection
-from seatri.tracking.limits import fitted
+from seatri.tracking.descriptions import describe_version, how_to_load, model_name
+from seatri.tracking.limits import VERSION_TEXT, fitted, shorten
 from seatri.tracking.loading import as_default, download
 from seatri.tracking.loading import load_logged_model as load_logged_model
+from seatri.tracking.promotion import move_alias
+from seatri.tracking.relocation import local_path
 from seatri.tracking.runs import Run
 from seatri.tracking.store import Store
+from seatri.tracking.versions import facts_of
 
 MODEL_URI_TAG = "seatri.model_uri"
+_RUN_FOLDER = "model"  # As in runs:/RUN/model.
 _COPIES_EXPERIMENT = "seatri-registered-models"
 
 
-def log_model(run: Run, folder: Path, parameters: Mapping[str, Any], tags: Mapping[str, str]) -> str:
-    """Returns the model's URI once all of it is in the store."""
+def log_model(
+    run: Run,
+    folder: Path,
+    parameters: Mapping[str, Any],
+    tags: Mapping[str, str],
+    metrics: Mapping[str, float] | None = None,
+    run_tags: Mapping[str, str] | None = None,
+) -> str:
+    """Returns the model's URI once all of it is in the store. The run gets the parameters and metrics too.
+
+    MLflow resolves `runs:/RUN/model` to a model named "model", or to the run's folder of that name. So a
+    model with a telling name is also put there: as hard links, or as a second upload if it is small.
+    """
     client = run.store.client
+    too_large_for_two = run.artifact_folder is None and any(map(is_large, folder.rglob("*")))
+    name = _RUN_FOLDER if too_large_for_two else model_name(parameters)
     with run.store.explained():
-        model = client.create_logged_model(
-            run.experiment_id, "model", run.id, fitted(tags), fitted(parameters)
-        )
+        model = client.create_logged_model(run.experiment_id, name, run.id, fitted(tags), fitted(parameters))
         with _finalized(run.store, model):
-            client.log_model_artifacts(model.model_id, str(folder))
+            _store_files(run, model, folder)
         client.log_outputs(run.id, [LoggedModelOutput(model.model_id, 0)])
-    run.tag(MODEL_URI_TAG, model.model_uri)
+    run_tags = {**(run_tags or {}), MODEL_URI_TAG: model.model_uri}
+    run.log(parameters=parameters, metrics=metrics, tags=run_tags, model_id=model.model_id)
     return model.model_uri
 
 
-def register(run: Run, model_uri: str, name: str, alias: str | None, tags: Mapping[str, str]) -> str:
+def register(
+    run: Run, model_uri: str, name: str, alias: str | None, tags: Mapping[str, str], promote: str = "always"
+) -> str:
     """Add a logged model as a new version, and only then move the alias. Returns its registry URI."""
     store, registry = run.store, run.store.registry
     registry.check_writable()
     with store.explained():
         logged = store.client.get_logged_model(model_uri.removeprefix("models:/"))
+        # Models of the first release have no metrics of their own.
+        source = store.client.get_run(logged.source_run_id or run.id).data
+    parameters = logged.params | source.params
+    facts = {**tags, **facts_of(parameters, source.metrics)}
+    description = shorten(describe_version(name, parameters, source.metrics), VERSION_TEXT)
     with registry.explained(), registry.lock(), as_default(store.uri):
         model = _known_to_server(registry, store, logged) if is_server(registry.uri) else logged
         try:
@@ -51,14 +76,34 @@ def register(run: Run, model_uri: str, name: str, alias: str | None, tags: Mappi
             if error.error_code not in ("RESOURCE_ALREADY_EXISTS", "ALREADY_EXISTS"):
                 raise
         version = registry.client.create_model_version(
-            name, model.model_uri, model.source_run_id or None, fitted(tags), model_id=model.model_id
-        ).version
-        store.client.set_logged_model_tags(
-            logged.model_id, {"mlflow.modelVersions": json.dumps([{"name": name, "version": version}])}
+            name,
+            model.model_uri,
+            model.source_run_id or None,
+            fitted(facts),
+            description=description,
+            model_id=model.model_id,
         )
+        uri = f"models:/{name}/{version.version}"
+        registry.client.update_model_version(name, version.version, f"{description}\n\n{how_to_load(uri)}")
+        registry.client.set_model_version_tag(name, version.version, "load", f'seatri.load_model("{uri}")')
+        versions = json.dumps([{"name": name, "version": version.version}])
+        store.client.set_logged_model_tags(logged.model_id, {"mlflow.modelVersions": versions})
         if alias is not None:
-            registry.client.set_registered_model_alias(name, alias, version)
-    return f"models:/{name}/{version}"
+            move_alias(store, version, alias, promote)
+    return uri
+
+
+def _store_files(run: Run, model: LoggedModel, folder: Path) -> None:
+    if (stored := local_path(model.artifact_location)) is not None:
+        mirror_folder(folder, stored)
+    else:
+        run.store.client.log_model_artifacts(model.model_id, str(folder))
+    if model.name == _RUN_FOLDER:
+        return
+    if stored is not None and run.artifact_folder is not None:
+        mirror_folder(stored, run.artifact_folder / _RUN_FOLDER, link_all=True)
+    else:
+        run.store.client.log_artifacts(run.id, str(folder), _RUN_FOLDER)
 
 
 @contextmanager

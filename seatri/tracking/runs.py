@@ -8,17 +8,22 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from mlflow.entities import Metric, Param
+from mlflow.entities import Metric, Param, RunTag
 from mlflow.entities import Run as StoredRun
+from mlflow.exceptions import MlflowException
 
 from seatri import __version__
 from seatri.errors import InputError, first_line
 from seatri.tracking.address import redact
+from seatri.tracking.artifacts import is_large, link_file
+from seatri.tracking.datasets import datasets_of
 from seatri.tracking.limits import KEY, RUN_NAME, fitted, shorten
+from seatri.tracking.relocation import local_path
 from seatri.tracking.store import Store
 
 _PARENT_TAG = "mlflow.parentRunId"
@@ -30,29 +35,60 @@ class Run:
     experiment_id: str
     id: str
 
-    def log_parameters(self, parameters: Mapping[str, Any]) -> None:
-        texts = [Param(*item) for item in fitted(parameters).items()]
+    @cached_property
+    def artifact_folder(self) -> Path | None:
+        """Where the run's files are, if that is on this machine."""
         with self.store.explained():
-            self.store.client.log_batch(self.id, params=texts)
+            return local_path(self.store.client.get_run(self.id).info.artifact_uri)
+
+    def log_parameters(self, parameters: Mapping[str, Any]) -> None:
+        self.log(parameters=parameters)
 
     def log_metrics(
         self, metrics: Mapping[str, float], curves: Mapping[str, pd.Series] | None = None
     ) -> None:
-        """The index of a curve is its steps."""
+        self.log(metrics=metrics, curves=curves)
+
+    def log(
+        self,
+        *,
+        parameters: Mapping[str, Any] | None = None,
+        metrics: Mapping[str, float] | None = None,
+        curves: Mapping[str, pd.Series] | None = None,
+        tags: Mapping[str, str] | None = None,
+        model_id: str | None = None,
+    ) -> None:
+        """One call to the store. A curve's index is its steps. The model `model_id` gets the metrics too."""
         now = int(1000 * time.time())
-        points = [(name, value, 0) for name, value in metrics.items()]
+        points = [(name, value, 0) for name, value in (metrics or {}).items()]
         points += [
             (name, value, step) for name, curve in (curves or {}).items() for step, value in curve.items()
         ]
         finite = [
-            Metric(shorten(name, KEY), float(value), now, int(step))
+            Metric(shorten(name, KEY), float(value), now, int(step), model_id=model_id)
             for name, value, step in points
             if math.isfinite(value)
         ]
+        texts = [Param(*item) for item in fitted(parameters or {}).items()]
+        labels = [RunTag(*item) for item in fitted(tags or {}).items()]
         with self.store.explained():
-            self.store.client.log_batch(self.id, metrics=finite)
+            self.store.client.log_batch(self.id, finite, texts, labels)
+
+    def log_datasets(self, parameters: Mapping[str, Any]) -> None:
+        """The inputs that the parameters name."""
+        if not (datasets := datasets_of(parameters)):
+            return
+        with self.store.explained():
+            try:
+                self.store.client.log_inputs(self.id, datasets)
+            except MlflowException:  # Another job added the same dataset to the experiment just then.
+                self.store.check_reachable()
+                self.store.client.log_inputs(self.id, datasets)
 
     def log_file(self, path: Path) -> None:
+        if path.is_file() and is_large(path) and self.artifact_folder is not None:
+            link_file(path, self.artifact_folder / path.name)
+            return
         with self.store.explained():
             self.store.client.log_artifact(self.id, str(path))
 

@@ -6,11 +6,13 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from seatri.files import write_json, write_text
 from seatri.tracking.address import is_server, resolve_uri
+from seatri.tracking.descriptions import DESCRIPTION_TAG, describe_run
 from seatri.tracking.registry import log_model, register
 from seatri.tracking.runs import Run, end_abandoned_runs, open_run
 from seatri.tracking.store import Store, TrackingError
@@ -31,9 +33,15 @@ class Parent:
     folder: Path
     inputs: frozenset[Path]  # Of all jobs, so that none clears away what another reads.
 
+    def store(self, config: Config) -> Store:
+        """Opened once for all the jobs that this process runs of the sweep."""
+        store = _store_of_sweep(config.tracking.uri, self.run_id)
+        store.check_reachable()
+        return store
+
     def finished(self, config: Config, label: str) -> dict[str, float] | None:
         """The metrics of the finished job with this label, if there is one."""
-        for child in Run(Store(config.tracking.uri), self.experiment_id, self.run_id).children():
+        for child in Run(self.store(config), self.experiment_id, self.run_id).children():
             if (child.info.status, child.info.run_name) == ("FINISHED", run_name(label, config.synthetic)):
                 return child.data.metrics
         return None
@@ -44,9 +52,15 @@ class Parent:
         name = run_name(label or command, config.synthetic)
         with (
             suppress(type(error)),
-            open_run(Store(config.tracking.uri), self.experiment_id, name, tags, self.run_id),
+            open_run(self.store(config), self.experiment_id, name, tags, self.run_id),
         ):
             raise error
+
+
+@lru_cache(maxsize=1)
+def _store_of_sweep(uri: str | None, parent_run_id: str) -> Store:
+    """The run's id is part of the key, since the store may move between two sweeps."""
+    return Store(uri)
 
 
 def run_alone(command: str, planner: Callable[[Config], Plan], config: Config) -> Result:
@@ -99,11 +113,13 @@ def run_job(
     tags, name = run_tags(command, config.synthetic), run_name(plan.name, config.synthetic)
     with claimed(output_of(plan, config, folder, parent)) as output:
         store, experiment_id = (
-            open_experiment(config) if parent is None else (Store(config.tracking.uri), parent.experiment_id)
+            open_experiment(config) if parent is None else (parent.store(config), parent.experiment_id)
         )
-        own_tags = tags | {OUTPUT_TAG: str(output.folder), JOB_TAG: str(number)}
+        own_tags = tags | plan.tags | {OUTPUT_TAG: str(output.folder), JOB_TAG: str(number)}
+        own_tags |= _description(command, plan.parameters, {})
         with open_run(store, experiment_id, name, own_tags, parent.run_id if parent else None) as run:
             run.log_parameters(plan.parameters)
+            run.log_datasets(plan.parameters)
             measured = plan.work(output)
             summary: dict[str, Any] = {"run_id": run.id, "metrics": _finite(measured.metrics)}
             summary |= {"synthetic": True} if config.synthetic else {}
@@ -111,14 +127,21 @@ def run_job(
             write_json(output.file("summary.json"), summary)
             output.publish()
             try:
-                _log(run, measured, tags, config.synthetic)
+                parameters = plan.parameters | measured.parameters
+                note = _description(command, parameters, summary["metrics"])
+                _log_children(run, command, plan.parameters, measured, config.synthetic)
                 for file in set(output.written) - {"model", "summary.json"}:
                     run.log_file(output.folder / file)
-                if "model" in output.written:
-                    parameters = plan.parameters | measured.parameters
-                    uri = summary["model_uri"] = log_model(run, output.folder / "model", parameters, tags)
+                if "model" not in output.written:
+                    _log(run, measured, note)
+                else:
+                    run.log(curves=measured.curves)
+                    uri = log_model(run, output.folder / "model", parameters, tags, measured.metrics, note)
+                    summary["model_uri"] = uri
                     if config.register is not None and parent is None:
-                        summary["registered_uri"] = register(run, uri, config.register, config.alias, tags)
+                        summary["registered_uri"] = register(
+                            run, uri, config.register, config.alias, tags, config.promote
+                        )
                     write_json(output.file("summary.json"), summary)
                     output.publish()
                 run.log_file(output.folder / "summary.json")
@@ -128,12 +151,23 @@ def run_job(
     return Result(name, run.id, output.folder, summary["metrics"], *uris, measured.table)
 
 
-def _log(run: Run, measured: Measurements, tags: dict[str, str], synthetic: bool) -> None:
-    run.log_parameters(measured.parameters)
-    run.log_metrics(measured.metrics, measured.curves)
+def _description(command: str, parameters: dict[str, Any], metrics: dict[str, float]) -> dict[str, str]:
+    return {DESCRIPTION_TAG: describe_run(command, parameters, metrics)}
+
+
+def _log(run: Run, measured: Measurements, tags: dict[str, str] | None = None) -> None:
+    run.log(parameters=measured.parameters, metrics=measured.metrics, curves=measured.curves, tags=tags)
+
+
+def _log_children(
+    run: Run, command: str, inherited: dict[str, Any], measured: Measurements, synthetic: bool
+) -> None:
     for name, child in measured.children.items():
+        tags = run_tags(command, synthetic) | _description(command, child.parameters, _finite(child.metrics))
         with open_run(run.store, run.experiment_id, run_name(name, synthetic), tags, run.id) as child_run:
-            _log(child_run, child, tags, synthetic)
+            _log(child_run, child)
+            child_run.log_datasets(inherited)
+            _log_children(child_run, command, inherited, child, synthetic)
 
 
 def _finite(metrics: dict[str, float]) -> dict[str, float]:

@@ -1,0 +1,83 @@
+"""Runs and models in words, from their parameters and metrics."""
+
+import re
+from collections.abc import Mapping
+from pathlib import PurePath
+from typing import Any
+
+from seatri.tracking.datasets import INPUT_ROLES
+from seatri.tracking.limits import RUN_NAME, shorten
+
+DESCRIPTION_TAG = "mlflow.note.content"
+SKILL = "holdout_skill_percent"
+Q_MEAN = "q_climatological_mean_cm2"
+
+_SUBJECTS = {
+    "train": "A sea level model",
+    "reconstruct": "Monthly maps drawn from tide gauges",
+    "evaluate": "Scores against Delaunay's triangulation",
+    "compare": "A comparison of methods on held-out months",
+    "validate": "Scores against withheld tide gauges",
+    "paper": "The experiments of Nitzke et al. (2021)",
+}
+_SETTINGS = {
+    "region": "region {}",
+    "method": "method {}",
+    "k": "k = {}",
+    "epoch": "trained on {}",
+    "period": "period {}",
+}
+# A sentence is said if the run has all of its metrics.
+_FINDINGS = (
+    "On {holdout_months:.0f} held-out months it removes {holdout_skill_percent:.2f}% of Delaunay's misfit "
+    "variance, which leaves {holdout_variance_cm2:.1f} cm².",
+    "The mean of q over whole-year spans is {q_climatological_mean_cm2:.2f} cm²; negative is better. "
+    "Tables show only the last step of the curve `q_cm2`, so choose by this mean.",
+    "It removes {skill_percent:.2f}% of Delaunay's misfit variance.",
+    "The best method leaves a misfit variance of {best_variance_cm2:.1f} cm².",
+    "The area mean has a trend of {trend_mm_per_year:.2f} mm/yr, with a 90% interval from "
+    "{trend_low_mm_per_year:.2f} to {trend_high_mm_per_year:.2f}.",
+)
+
+
+def describe_run(command: str, parameters: Mapping[str, Any], metrics: Mapping[str, float]) -> str:
+    """What was done, what came of it, and from which inputs."""
+    subject = _SUBJECTS.get(command, f"A run of seatri {command}")
+    settings = ", ".join(text.format(parameters[key]) for key, text in _SETTINGS.items() if key in parameters)
+    sentences = [f"{subject}: {settings}." if settings else f"{subject}."]
+    sentences += [
+        finding.format_map(metrics)
+        for finding in _FINDINGS
+        if metrics.keys() >= set(re.findall(r"{(\w+)", finding))
+    ]
+    inputs = [
+        f"{role} `{PurePath(str(parameters[role])).name}`" for role in INPUT_ROLES if role in parameters
+    ]
+    if inputs:
+        sentences.append(f"Its inputs are {', '.join(inputs)}.")
+    return " ".join(sentences)
+
+
+def describe_version(name: str, parameters: Mapping[str, Any], metrics: Mapping[str, float]) -> str:
+    """What a registered model is and how good it is. The registry's table shows only the first words."""
+    score = f"Skill {metrics[SKILL]:.2f}%" if SKILL in metrics else "No held-out score"
+    return f"{score}, {short_facts(parameters) or name}.\n\n{describe_run('train', parameters, metrics)}"
+
+
+def how_to_load(uri: str) -> str:
+    return (
+        f'Load it in Python with `seatri.load_model("{uri}")` or `mlflow.pyfunc.load_model("{uri}")`, '
+        f"or draw maps with `seatri reconstruct 'model={uri}'` and your gauges."
+    )
+
+
+def short_facts(parameters: Mapping[str, Any]) -> str:
+    """Such as `paper k=2 epoch=2015-06`."""
+    words = {"method": "{}", "k": "k={}", "epoch": "epoch={}"}
+    return " ".join(text.format(parameters[key]) for key, text in words.items() if key in parameters)
+
+
+def model_name(parameters: Mapping[str, Any]) -> str:
+    """Such as `paper k=2 epoch=2015-06 north_sea`, without the characters that MLflow refuses."""
+    name = f"{short_facts(parameters).replace(':', ' to ')} {parameters.get('region', '')}".strip()
+    return re.sub(r"""[/:.%"']""", "_", shorten(name, RUN_NAME)) or "model"

@@ -1,0 +1,110 @@
+"""`seatri.log_model`: log and register a model that was fitted in Python."""
+
+import math
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from seatri.errors import InputError
+from seatri.evaluation.scores import score_months, summarise
+from seatri.io.altimetry import altimetry_months
+from seatri.model.folds import spread_evenly
+from seatri.model.model import Model, informed, tied_heights
+from seatri.tracking import registry
+from seatri.tracking.descriptions import DESCRIPTION_TAG, describe_run, short_facts
+from seatri.tracking.pyfunc import save_pyfunc
+from seatri.tracking.runs import open_run
+from seatri.workflows.config import Config, Tracking
+from seatri.workflows.job import open_experiment, run_name, run_tags
+from seatri.workflows.plan import input_parameters
+
+_FACTS = ("method", "k", "epoch", "region", "baseline", "projection")
+
+
+def log_model(
+    model: Model,
+    *,
+    register: str | None = None,
+    alias: str | None = None,
+    promote: str = "always",
+    tracking_uri: str | None = None,
+    experiment: str = "seatri",
+    gauges: xr.Dataset | None = None,
+    altimetry: xr.DataArray | None = None,
+) -> str:
+    """Log a model to MLflow as a run of its own, and register it if `register` is given.
+
+    Parameters
+    ----------
+    model
+        From `seatri.fit` or `seatri.load_model`.
+    register
+        The name under which the model becomes a new version in the registry.
+    alias
+        An alias to give that version, such as "champion".
+    promote
+        "always", or "if_better" to move an existing alias only to a model of higher held-out skill.
+    tracking_uri
+        The MLflow store. The default is `MLFLOW_TRACKING_URI`, else `mlflow.db` in the working folder.
+    experiment
+        The MLflow experiment of the run.
+    gauges, altimetry
+        Give both to score the model as `seatri.train` does, on months of the altimetry outside its epoch.
+
+    Returns
+    -------
+    str
+        The URI that `seatri.load_model` reads: that of the registered version, else of the logged model.
+
+    Examples
+    --------
+    >>> gauges, altimetry = seatri.synthetic_sea()
+    >>> model = seatri.fit(gauges, altimetry, epoch="2015-06")
+    >>> seatri.log_model(model, register="sea", alias="champion", gauges=gauges, altimetry=altimetry)
+    'models:/sea/1'
+    >>> seatri.load_model("models:/sea@champion").k
+    2
+    """
+    if not isinstance(model, Model):
+        raise InputError(f"model is a {type(model).__name__}. Give what seatri.fit or load_model returns.")
+    if (gauges is None) != (altimetry is None):
+        raise InputError("A held-out score needs both gauges and altimetry. Give both, or neither.")
+    tracking = Tracking(uri=tracking_uri, experiment=experiment)
+    config = Config(register=register, alias=alias, promote=promote, tracking=tracking)
+    description = model.description
+    parameters = {key: description[key] for key in _FACTS} | description["tuned"]
+    parameters |= input_parameters(description["inputs"])
+    metrics: dict[str, float] = {}
+    if gauges is not None and altimetry is not None:
+        metrics = _held_out_scores(model, gauges, altimetry, config.holdout_months)
+    synthetic = bool(description["inputs"]["gauges"].get("synthetic"))
+    tags = run_tags("train", synthetic)
+    name = run_name(f"fit {description['region']} {short_facts(parameters)}", synthetic)
+    note = {DESCRIPTION_TAG: describe_run("train", parameters, metrics)}
+    with tempfile.TemporaryDirectory() as scratch:
+        save_pyfunc(model, folder := Path(scratch) / "model")
+        store, experiment_id = open_experiment(config)
+        with open_run(store, experiment_id, name, tags | note) as run:
+            run.log_datasets(parameters)
+            uri = registry.log_model(run, folder, parameters, tags, metrics)
+            if config.register is not None:
+                uri = registry.register(run, uri, config.register, config.alias, tags, config.promote)
+    return uri
+
+
+def _held_out_scores(
+    model: Model, gauges: xr.Dataset, altimetry: xr.DataArray, most: int
+) -> dict[str, float]:
+    model.network.window(altimetry)
+    untrained = np.setdiff1d(altimetry_months(altimetry, "period", None), model.estimator.training.months)
+    months, heights_m = tied_heights(model, gauges, within=untrained)
+    held_out = np.isin(months, spread_evenly(months[np.isfinite(heights_m).sum(axis=1) >= 3], most))
+    if not held_out.any():
+        raise InputError(
+            "altimetry has no month outside the model's epoch with three gauges to score on. "
+            "Give a longer record, or leave out gauges and altimetry."
+        )
+    scores = score_months(informed(model, gauges), months[held_out], heights_m[held_out], altimetry)
+    return {f"holdout_{name}": value for name, value in summarise(scores).items() if math.isfinite(value)}
