@@ -4,8 +4,6 @@ import os
 import shutil
 from pathlib import Path
 
-from seatri.files import whole
-
 # A smaller file is copied, so that editing it in the output folder cannot change the store.
 LARGE_BYTES = 4_000_000
 
@@ -14,20 +12,21 @@ def is_large(path: Path) -> bool:
     return path.stat().st_size > LARGE_BYTES
 
 
-def link_file(source: Path, target: Path) -> None:
-    with whole(target) as draft:
-        _link_or_copy(source, draft)
+def put_file(source: Path, target: Path, *, link: bool = False) -> None:
+    """The target appears whole or not at all. It is a link if the file is large, or if `link` says so."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    draft = target.with_name(f".partial-{target.name}")
+    try:
+        draft.unlink(missing_ok=True)  # Copying onto a link that a kill left would change its twin.
+        (_link_or_copy if link or is_large(source) else shutil.copyfile)(source, draft)
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
-def mirror_folder(source: Path, target: Path, *, link_all: bool = False) -> None:
-    """Fill a new folder with links to the large files, and copies of the others unless `link_all`."""
+def put_folder(source: Path, target: Path, *, link: bool = False) -> None:
     for path in filter(Path.is_file, source.rglob("*")):
-        twin = target / path.relative_to(source)
-        twin.parent.mkdir(parents=True, exist_ok=True)
-        if link_all or is_large(path):
-            _link_or_copy(path, twin)
-        else:
-            shutil.copyfile(path, twin)
+        put_file(path, target / path.relative_to(source), link=link)
 
 
 def _link_or_copy(source: Path, target: Path) -> None:

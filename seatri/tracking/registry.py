@@ -12,7 +12,7 @@ from mlflow.exceptions import MlflowException
 
 from seatri.errors import InputError
 from seatri.tracking.address import is_server
-from seatri.tracking.artifacts import is_large, mirror_folder
+from seatri.tracking.artifacts import is_large, put_folder
 from seatri.tracking.connection import Connection
 from seatri.tracking.descriptions import describe_version, how_to_load, model_name
 from seatri.tracking.limits import VERSION_TEXT, fitted, shorten
@@ -95,13 +95,13 @@ def register(
 
 def _store_files(run: Run, model: LoggedModel, folder: Path) -> None:
     if (stored := local_path(model.artifact_location)) is not None:
-        mirror_folder(folder, stored)
+        put_folder(folder, stored)
     else:
         run.store.client.log_model_artifacts(model.model_id, str(folder))
     if model.name == _RUN_FOLDER:
         return
     if stored is not None and run.artifact_folder is not None:
-        mirror_folder(stored, run.artifact_folder / _RUN_FOLDER, link_all=True)
+        put_folder(stored, run.artifact_folder / _RUN_FOLDER, link=True)
     else:
         run.store.client.log_artifacts(run.id, str(folder), _RUN_FOLDER)
 

@@ -8,7 +8,6 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +19,7 @@ from mlflow.exceptions import MlflowException
 from seatri import __version__
 from seatri.errors import InputError, first_line
 from seatri.tracking.address import redact
-from seatri.tracking.artifacts import is_large, link_file
+from seatri.tracking.artifacts import put_file
 from seatri.tracking.datasets import datasets_of
 from seatri.tracking.limits import KEY, RUN_NAME, fitted, shorten
 from seatri.tracking.relocation import local_path
@@ -35,11 +34,14 @@ class Run:
     experiment_id: str
     id: str
 
-    @cached_property
+    @property
     def artifact_folder(self) -> Path | None:
         """Where the run's files are, if that is on this machine."""
-        with self.store.explained():
-            return local_path(self.store.client.get_run(self.id).info.artifact_uri)
+        known = self.store.artifact_uris
+        if self.id not in known:
+            with self.store.explained():
+                known[self.id] = self.store.client.get_run(self.id).info.artifact_uri
+        return local_path(known[self.id])
 
     def log_parameters(self, parameters: Mapping[str, Any]) -> None:
         self.log(parameters=parameters)
@@ -86,8 +88,8 @@ class Run:
                 self.store.client.log_inputs(self.id, datasets)
 
     def log_file(self, path: Path) -> None:
-        if path.is_file() and is_large(path) and self.artifact_folder is not None:
-            link_file(path, self.artifact_folder / path.name)
+        if path.is_file() and (folder := self.artifact_folder) is not None:
+            put_file(path, folder / path.name)
             return
         with self.store.explained():
             self.store.client.log_artifact(self.id, str(path))
@@ -135,13 +137,13 @@ def open_run(
         tags["mlflow.user"] = getpass.getuser()
     try:
         with store.explained():
-            run = Run(
-                store, experiment_id, store.client.create_run(experiment_id, None, tags, name).info.run_id
-            )
+            created = store.client.create_run(experiment_id, None, tags, name).info
     except KeyboardInterrupt:
         # The run may exist although its id never arrived.
         _end_matching(store, experiment_id, lambda stored: tags.items() <= stored.data.tags.items())
         raise
+    run = Run(store, experiment_id, created.run_id)
+    store.artifact_uris[run.id] = created.artifact_uri
     try:
         yield run
         with store.explained():

@@ -22,6 +22,7 @@ class Store(Connection):
     def __init__(self, uri: str | None, *, create: bool = False) -> None:
         super().__init__(uri, "tracking", "tracking.uri", create)
         self._create = create
+        self.artifact_uris: dict[str, str] = {}  # By run id. It spares each run a query.
         if create:
             self.check_writable()
         registry: Connection = self

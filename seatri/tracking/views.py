@@ -22,7 +22,8 @@ _METHOD, _K, _EPOCH, _REGION, _PERIOD = (
 )
 _SKILL, _Q_MEAN, _SCORE = (f"metrics.`{name}`" for name in (SKILL, Q_MEAN, "skill_percent"))
 _RANK = "tags.`seatri.rank`"
-_MODEL_COLUMNS = {_METHOD: 100, _K: 60, _EPOCH: 145}
+_MODEL_COLUMNS = (_METHOD, _K, _EPOCH)
+_WIDE_COLUMNS = {_MODELS: 320, _DATASET: 300, _DESCRIPTION: 900}  # In pixels.
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class View:
     condition: str
     order: str
     ascending: bool
-    widths: dict[str, int]  # The columns from left to right, in pixels.
+    columns: tuple[str, ...]  # The score comes first, since a narrow window shows only a few.
 
 
 # No view shows the curve q_cm2, of which a table would give the last step.
@@ -43,7 +44,7 @@ VIEWS = (
         "tags.`seatri.command` = 'train'",
         _SKILL,
         False,
-        {**_MODEL_COLUMNS, _SKILL: 200, _RANK: 105, _REGION: 125, _MODELS: 320, _DATASET: 300},
+        (_SKILL, *_MODEL_COLUMNS, _RANK, _REGION, _MODELS, _DATASET),
     ),
     View(
         "seatri-q",
@@ -51,7 +52,7 @@ VIEWS = (
         f"{_Q_MEAN} < 1000000000",
         _Q_MEAN,
         True,
-        {_K: 60, _Q_MEAN: 250, "metrics.`horizon_months`": 150, _PERIOD: 145, _REGION: 125, _DATASET: 300},
+        (_Q_MEAN, "metrics.`horizon_months`", _K, _PERIOD, _REGION, _DATASET),
     ),
     View(
         "seatri-scores",
@@ -59,7 +60,7 @@ VIEWS = (
         f"{_SCORE} <= 100",
         _SCORE,
         False,
-        {**_MODEL_COLUMNS, _SCORE: 150, "metrics.`variance_cm2`": 140, _PERIOD: 145, _REGION: 125},
+        (_SCORE, "metrics.`variance_cm2`", *_MODEL_COLUMNS, _PERIOD, _REGION),
     ),
     View(
         "seatri-sweeps",
@@ -67,7 +68,7 @@ VIEWS = (
         "tags.`seatri.sweep` LIKE '%'",
         _NEWEST,
         False,
-        {**_MODEL_COLUMNS, _SKILL: 200, _DESCRIPTION: 900},
+        (_SKILL, *_MODEL_COLUMNS, _DESCRIPTION),
     ),
     View(
         "seatri-runs",
@@ -75,7 +76,7 @@ VIEWS = (
         "",
         _NEWEST,
         False,
-        {**_MODEL_COLUMNS, _SKILL: 200, _Q_MEAN: 250, "metrics.`trend_mm_per_year`": 170, _DESCRIPTION: 900},
+        (_SKILL, _Q_MEAN, "metrics.`trend_mm_per_year`", *_MODEL_COLUMNS, _DESCRIPTION),
     ),
 )
 
@@ -107,9 +108,9 @@ def _save(store: Store, experiment: Experiment, view: View, rows: list[StoredRun
     state = {
         **search,
         "orderByAsc": view.ascending,
-        "selectedColumns": list(view.widths),
-        "columnOrder": [_NAME, *view.widths],
-        "columnWidths": {_NAME: _name_width(rows), **view.widths},
+        "selectedColumns": view.columns,
+        "columnOrder": [_NAME, *view.columns],
+        "columnWidths": {column: _width(column, rows) for column in (_NAME, *view.columns)},
     }
     experiment_id, created = experiment.experiment_id, experiment.creation_time or 0
     text = json.dumps({"name": view.title, "createdAt": created, "state": json.dumps(state)})
@@ -124,7 +125,18 @@ def _save(store: Store, experiment: Experiment, view: View, rows: list[StoredRun
     return f"#/experiments/{experiment_id}/runs?{urlencode(query, quote_via=quote)}"
 
 
-def _name_width(rows: list[StoredRun]) -> int:
-    """In pixels, with room for the longer names of runs that come while the UI is open."""
-    longest = max((len(run.info.run_name or "") for run in rows), default=0)
-    return min(max(90 + 7 * longest, 400), 750)
+def _width(column: str, rows: list[StoredRun]) -> int:
+    """Pixels enough for the longest text, and for a sign beside it."""
+    kind, key, _ = column.split("`")
+    if column in _WIDE_COLUMNS:
+        return _WIDE_COLUMNS[column]
+    if column == _NAME:
+        return min(50 + _pixels([run.info.run_name or "" for run in rows], least=30), 750)
+    if kind == "metrics.":
+        return 50 + _pixels([key], least=14)
+    return 28 + _pixels([key, *(run.data.params.get(key, "") for run in rows)], least=3)
+
+
+def _pixels(texts: list[str], least: int) -> int:
+    """`least` characters leave room for the runs that come while the UI is open."""
+    return round(6.6 * max([least, *map(len, texts)]))

@@ -36,7 +36,7 @@ def test_a_model_whose_upload_fails_is_not_registered(command, files, monkeypatc
     def fill_the_disk(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(mlflow.MlflowClient, "log_model_artifacts", fill_the_disk)
+    monkeypatch.setattr("seatri.tracking.registry.put_folder", fill_the_disk)
     assert "Free some space" in command(*train, "k=2", "output=out", status=1).err
     assert len(client().search_model_versions()) == 1
     assert [seatri.load_model(location).k for location in ("models:/sea@best", "out/model")] == [1, 2]
