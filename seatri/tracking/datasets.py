@@ -11,7 +11,7 @@ from seatri.study.corrections import KINDS
 from seatri.tracking.limits import KEY, VALUE, shorten
 
 INPUT_ROLES = ("gauges", "altimetry", *KINDS)
-_DIGEST_LENGTH = 32  # MLflow holds 36 characters.
+_DIGEST_LENGTH = 12  # The UI shows it after each name.
 
 
 def datasets_of(parameters: Mapping[str, Any]) -> list[DatasetInput]:

@@ -78,6 +78,6 @@ def short_facts(parameters: Mapping[str, Any]) -> str:
 
 
 def model_name(parameters: Mapping[str, Any]) -> str:
-    """Such as `paper k=2 epoch=2015-06 north_sea`, without the characters that MLflow refuses."""
-    name = f"{short_facts(parameters).replace(':', ' to ')} {parameters.get('region', '')}".strip()
+    """Such as `paper k=2 epoch=2015-06`, which fits the UI's column, without what MLflow refuses."""
+    name = short_facts(parameters).replace(":", " to ")
     return re.sub(r"""[/:.%"']""", "_", shorten(name, RUN_NAME)) or "model"

@@ -3,6 +3,7 @@ from pathlib import Path
 import mlflow
 import pytest
 from support.programs import client, statuses, summary
+from support.stores import plain_stations
 
 import seatri
 
@@ -41,3 +42,20 @@ def test_a_model_whose_upload_fails_is_not_registered(command, files, monkeypatc
     assert len(client().search_model_versions()) == 1
     assert [seatri.load_model(location).k for location in ("models:/sea@best", "out/model")] == [1, 2]
     assert sorted(statuses().values()) == ["FAILED", "FINISHED"]
+
+
+def test_a_run_its_model_and_its_version_describe_themselves(command, files):
+    command("train", *files, "region=custom", "epoch=2003-06", "holdout_months=3", "register=sea")
+    version = client().get_model_version("sea", "1")
+    run = client().get_run(version.run_id)
+    skill = run.data.metrics["holdout_skill_percent"]
+    digests = {each.tags[0].value: each.dataset.digest for each in run.inputs.dataset_inputs}
+    assert digests == {role: run.data.params[f"{role}_sha256"][:12] for role in ("gauges", "altimetry")}
+    assert f"On 3 held-out months it removes {skill:.2f}%" in run.data.tags["mlflow.note.content"]
+    (model,) = client().search_logged_models(["1"])
+    assert model.name == "paper k=2 epoch=2003-06"
+    assert {metric.key: metric.value for metric in model.metrics} == run.data.metrics
+    assert version.description.startswith(f"Skill {skill:.2f}%, paper k=2 epoch=2003-06.")
+    assert version.tags["load"] == 'seatri.load_model("models:/sea/1")'
+    assert version.tags["load"] in version.description
+    assert plain_stations(f"runs:/{version.run_id}/model", MLFLOW_TRACKING_URI="sqlite:///mlflow.db") == 10
