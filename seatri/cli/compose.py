@@ -16,6 +16,7 @@ from hydra._internal.utils import create_config_search_path
 from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.config_store import ConfigStore
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
@@ -27,6 +28,7 @@ from seatri.keys import declared_keys, defaults_of
 from seatri.workflows.config import Config
 
 _KEYS = [name for name, _, _ in declared_keys(Config)]
+_PLAIN_KEYS = {key for key in _KEYS if not any(other.startswith(f"{key}.") for other in _KEYS)}
 _GROUPS = ("data", "region", "experiment")
 _OWN_PRIMARY = "seatri_user_config"
 
@@ -46,29 +48,66 @@ class Loader(ConfigLoaderImpl):
         self.tracking_uris: set[str | None] = set()
         self.sweep_folder: Path | None = None
         self._composed: dict[tuple[str, ...], bytes] = {}
+        self._templates: dict[tuple[str, ...], tuple[list[str], bytes]] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"tracking_uris": set()}
+        """A launcher sends this with every job, so the configs that are quick to make again stay behind."""
+        return self.__dict__ | {"tracking_uris": set(), "_composed": {}}
 
     def load_configuration(  # type: ignore[override]
         self, config_name: str | None, overrides: list[str], run_mode: RunMode, *rest: Any, **options: Any
     ) -> DictConfig:
         key = (str(config_name), *sorted(overrides, key=key_of))
         if key not in self._composed:
-            config = super().load_configuration(config_name, overrides, run_mode, *rest, **options)
+            config = self._varied(config_name, overrides) if run_mode == RunMode.RUN else None
+            if config is None:
+                config = super().load_configuration(config_name, overrides, run_mode, *rest, **options)
             if isinstance(config.get("tracking"), DictConfig):
                 self.tracking_uris.add(config.tracking.uri)
                 config.tracking.uri = None
             self._composed[key] = pickle.dumps(config)
+            if run_mode == RunMode.RUN:
+                self._templates.setdefault(_shape(config_name, overrides), (overrides, self._composed[key]))
         else:
             config = pickle.loads(self._composed[key])
         if self.sweep_folder is not None:
             config.hydra.sweep.dir = str(self.sweep_folder)
         return config
 
+    def _varied(self, config_name: str | None, overrides: list[str]) -> DictConfig | None:
+        """From an earlier config that differs only in plain values, which is ten times faster."""
+        if (template := self._templates.get(_shape(config_name, overrides))) is None:
+            return None
+        config = pickle.loads(template[1])
+        changed = [each for each in overrides if each not in template[0]]
+        self._apply_overrides_to_config(OverridesParser.create().parse_overrides(changed), config)
+        task = config.hydra.overrides.task = [
+            each for each in overrides if not re.match(r"[+~]*hydra[./]", each)
+        ]
+        naming = config.hydra.job.config.override_dirname
+        named = sorted(each for each in task if key_of(each) not in naming.exclude_keys)
+        config.hydra.job.override_dirname = naming.item_sep.join(named).replace("=", naming.kv_sep)
+        return config
+
     def amend(self, config_name: str, overrides: list[str], config: DictConfig) -> None:
         """From now on, these overrides give this config."""
         self._composed[config_name, *sorted(overrides, key=key_of)] = pickle.dumps(config)
+
+
+def _shape(config_name: str | None, overrides: list[str]) -> tuple[str, ...]:
+    """The overrides, without the values of those that only set a key once."""
+    overrides = sorted(overrides, key=key_of)
+    keys = list(map(key_of, overrides))
+    plain = (
+        each.startswith(f"{key}=")
+        and key in _PLAIN_KEYS
+        and keys.count(key) == 1
+        and key.split(".")[0] not in set(keys) - {key, *_GROUPS}
+        for key, each in zip(keys, overrides, strict=True)
+    )
+    return str(config_name), *(
+        key if is_plain else each for key, each, is_plain in zip(keys, overrides, plain, strict=True)
+    )
 
 
 def start_hydra(folders: Sequence[str]) -> tuple[Hydra, Loader]:

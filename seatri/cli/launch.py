@@ -16,20 +16,26 @@ from omegaconf import DictConfig
 
 from seatri.cli import process
 from seatri.cli.compose import resolved
-from seatri.cli.launchers import supervised
-from seatri.cli.overrides import describe_values, key_of
+from seatri.cli.launchers import supervised, use_the_cores
+from seatri.cli.overrides import describe_values, key_of, values_of
 from seatri.cli.printing import print_result
 from seatri.cli.request import Request, typed
 from seatri.errors import InputError, first_line
+from seatri.tracking.address import redact
 from seatri.workflows.config import Config
+from seatri.workflows.inputs import forget_inputs
 from seatri.workflows.job import Parent, output_of, run_job, start_afresh
 from seatri.workflows.plan import Result
-from seatri.workflows.sweep import SKILL, Planner, open_sweep
+from seatri.workflows.resume import reuse, tagged
+from seatri.workflows.standings import SKILL
+from seatri.workflows.sweep import Planner, open_sweep
 
 log = logging.getLogger(__name__)
 
 # The first of these that a run has is what a search optimises.
 _OBJECTIVES = (SKILL, "skill_percent", "q_climatological_mean_cm2", "best_variance_cm2")
+
+_sweeps_served: set[str] = set()
 
 
 def launch(request: Request) -> tuple[Result, str | None]:
@@ -41,7 +47,9 @@ def launch(request: Request) -> tuple[Result, str | None]:
 
 def _run(request: Request, planner: Planner) -> Result:
     (config,), master, home = request.jobs, request.master, Path.cwd()
-    plan = planner(config, ())
+    if config.resume:
+        log.warning("resume=true has no effect on a single run. Add -m.")
+    plan = tagged(request.command, planner(config, ()), config)
     folder = Path(config.output or master.hydra.run.dir).expanduser().absolute()
     output_of(plan, config, folder).check()
     master.hydra.run.dir = str(folder)
@@ -65,24 +73,36 @@ def _sweep(request: Request, planner: Planner) -> tuple[Result, str | None]:
     master, folder = request.master, request.sweep_folder
     master.hydra.mode, request.loader.sweep_folder = RunMode.MULTIRUN, folder
     worst = _aim_search(request) if request.is_search else math.nan
-    request.loader.amend(request.config_name, request.overrides, master)
     with open_sweep(request.command, planner, request.jobs, request.description, folder) as sweep:
         configs = tuple(replace(job, tracking=replace(job.tracking, uri=None)) for job in request.jobs)
         task = _SweepTask(request.command, planner, sweep.parent, configs, request.swept_keys, worst)
-        launcher = master.hydra.launcher["_target_"]
-        with _address_in_environment(request.tracking_uri), supervised(launcher, request.tracking_uri):
-            try:
-                request.hydra.multirun(request.config_name, task, request.overrides)
-            except (HydraException, ValueError) as error:
-                reason = first_line(error.__cause__ or error)
-                raise InputError(
-                    f"The sweep failed ({reason}). Check hydra.sweeper and hydra.launcher."
-                ) from None
-        result, best, failure = sweep.conclude(None if request.is_search else len(request.jobs))
-        print_result(result, best)
+        job_count = None if request.is_search else len(request.jobs)
+        try:
+            _run_jobs(request, task)
+        except KeyboardInterrupt:
+            with suppress(InputError, OSError):
+                print_result(*sweep.conclude(job_count, interrupted=True)[:3])
+            raise
+        result, best, verdict, failure = sweep.conclude(job_count)
+        print_result(result, best, verdict)
         if failure is not None:
             raise failure
     return result, best
+
+
+def _run_jobs(request: Request, task: "_SweepTask") -> None:
+    master = request.master
+    use_the_cores(request)
+    request.loader.amend(request.config_name, request.overrides, master)
+    launcher = master.hydra.launcher["_target_"]
+    with _address_in_environment(request.tracking_uri), supervised(launcher, request.tracking_uri):
+        try:
+            request.hydra.multirun(request.config_name, task, request.overrides)
+        except (HydraException, ValueError) as error:
+            reason = first_line(error.__cause__ or error)
+            raise InputError(
+                f"The sweep failed ({reason}). Check hydra.sweeper and hydra.launcher."
+            ) from None
 
 
 def _aim_search(request: Request) -> float:
@@ -112,17 +132,22 @@ class _SweepTask:
     configs: tuple[Config, ...]
     swept_keys: tuple[str, ...]
     worst_score: float  # NaN unless the sweeper is searching.
+    launching_pid: int = field(default_factory=os.getpid)
     home: Path = field(default_factory=Path.cwd)
     warnings_given: set[str] = field(default_factory=lambda: set(process.warnings_given))
 
     def __call__(self, composed: DictConfig) -> float:
         """Returns the job's score. Hydra is shown no error, since it would drop the jobs that follow."""
+        if os.getpid() != self.launching_pid and self.parent.run_id not in _sweeps_served:
+            forget_inputs()  # A worker outlives its sweep, and files may have changed since.
+            _sweeps_served.add(self.parent.run_id)
         job = HydraConfig.get()
         label = describe_values([list(job.overrides.task)], self.swept_keys)
+        swept = {key: redact(values_of(job.overrides.task)[key]) for key in self.swept_keys}
         with process.set_up_process(self.warnings_given), chdir(self.home):
             try:
                 config = typed(resolved(composed), os.environ["MLFLOW_TRACKING_URI"])
-                metrics = self._run(config, label, Path(job.runtime.output_dir), int(job.job.num))
+                metrics = self._run(config, label, swept, Path(job.runtime.output_dir), int(job.job.num))
                 return next((metrics[name] for name in _OBJECTIVES if name in metrics), self.worst_score)
             except KeyboardInterrupt:
                 # A cancelled cluster job that leaves no result keeps its sweep waiting.
@@ -136,7 +161,9 @@ class _SweepTask:
                     Path(job.runtime.output_dir).rmdir()  # Hydra makes it even for a job that writes nothing.
         return self.worst_score
 
-    def _run(self, config: Config, label: str, folder: Path, number: int) -> dict[str, float]:
+    def _run(
+        self, config: Config, label: str, swept: dict[str, str], folder: Path, number: int
+    ) -> dict[str, float]:
         if not math.isnan(self.worst_score) and (known := self.parent.finished(config, label)) is not None:
             return known  # A search often proposes the same values again.
         if len({each.output for each in self.configs}) == 1:
@@ -144,14 +171,16 @@ class _SweepTask:
         folder = Path(config.output or folder)
         try:
             plan = self.planner(config, self.configs)
+            plan = tagged(self.command, replace(plan, name=label or plan.name), config, swept)
+            if config.resume and (earlier := reuse(plan, config, self.parent, number)) is not None:
+                log.info("Skipped %s, which the store holds.", plan.name)
+                return earlier.data.metrics
             output_of(plan, config, folder, self.parent).check()
         except Exception as error:
             self.parent.record_failure(self.command, config, label, number, error)
             raise
-        result = run_job(
-            self.command, replace(plan, name=label or plan.name), config, folder, self.parent, number
-        )
-        log.info("Finished %s.", label or plan.name)
+        result = run_job(self.command, plan, config, folder, self.parent, number)
+        log.info("Finished %s.", plan.name)
         return result.metrics
 
 

@@ -47,7 +47,11 @@ def quoted(text: object) -> str:
     return QuotedString(str(text), Quote.single).with_quotes()
 
 
+def values_of(overrides: Sequence[str]) -> dict[str, str]:
+    return {key_of(override): override.partition("=")[2].strip("'") for override in overrides}
+
+
 def describe_values(jobs: Sequence[Sequence[str]], keys: Sequence[str]) -> str:
     """The values that the jobs' overrides give these keys: `k=1,2 epoch=2015`."""
-    given = [{key_of(override): override.partition("=")[2].strip("'") for override in job} for job in jobs]
+    given = [values_of(job) for job in jobs]
     return redact(" ".join(f"{key}={','.join(dict.fromkeys(job[key] for job in given))}" for key in keys))

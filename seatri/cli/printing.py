@@ -3,11 +3,12 @@
 import os
 import re
 import sys
+import textwrap
 from pathlib import Path
 
 from seatri.workflows.plan import Result
 
-_INTERVAL = re.compile(r"trend(?:_error)?_(low|high)_mm_per_year")
+_INTERVAL = re.compile(r"(?:trend(?:_error)?|(?:holdout_)?skill)_(low|high)_(?:mm_per_year|percent)")
 
 
 def say(text: str) -> None:
@@ -18,13 +19,17 @@ def say(text: str) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-def print_result(result: Result, best: str | None = None) -> None:
+def print_result(result: Result, best: str | None = None, verdict: str | None = None) -> None:
     if result.table is not None:
         table = result.table.drop(columns="filled_by_delaunay_percent", errors="ignore")
-        # Beside its trend, an interval needs no long heading.
+        # Beside its value, an interval needs no long heading.
         ends = {name: f"90%_{found[1]}" for name in table if (found := _INTERVAL.fullmatch(str(name)))}
         table = table.rename(columns=ends)
         say(table.to_string(index=False, float_format=_number, na_rep=""))
+        if (hidden := result.metrics.get("finished_jobs", 0) - len(table)) > 0:
+            say(f"children.csv has the other {hidden} jobs.")
+    if verdict is not None:
+        say(textwrap.fill(verdict, 110))
     lines: dict[str, object] = {key: _number(value) for key, value in result.metrics.items()}
     lines |= {"best": best, "model_uri": result.model_uri, "registered_uri": result.registered_uri}
     lines |= {"run_id": result.run_id, "files": short_path(result.folder)}

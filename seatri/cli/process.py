@@ -74,7 +74,7 @@ def set_up_process(already_given: Iterable[str] = ()) -> Iterator[None]:
 def describe_failure(error: BaseException) -> str:
     """One line, with the cure."""
     if isinstance(error, KeyboardInterrupt):
-        return "Interrupted. Finished runs are kept."
+        return "Interrupted. Finished runs are kept, and a sweep goes on from them with resume=true."
     if isinstance(error, MemoryError):
         return "Out of memory. Use a smaller region, a shorter epoch or a lower k."
     if isinstance(error, OSError):

@@ -6,14 +6,18 @@ from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from seatri.errors import InputError
 from seatri.options import DEFAULT_ORDER, parse_order
+from seatri.sphere import EARTH_RADIUS_KM
 from seatri.study.network import Network, Overlap, Record
 from seatri.study.study import Study
 from seatri.triangulation.cover import Interpolation
 from seatri.triangulation.solver import Solver
 from seatri.triangulation.triangulate import Triangulation
+
+_TIED_COVERAGE, _SAME_POSITION_KM = 0.7, 0.01
 
 
 class Surface(NamedTuple):
@@ -81,6 +85,13 @@ class Delaunay:
         self._network = network if stations is None else network.of_stations(stations)
         self._draw = Interpolator(self._network)
         self._triangles: dict[bytes, np.ndarray] = {}
+
+    @classmethod
+    def of_tied(cls, network: Network, training: Overlap) -> "Delaunay":
+        """Of the gauges that the training months tie to the altimetry, one for each position."""
+        tied = np.flatnonzero(np.isfinite(training.heights_m).mean(axis=0) > _TIED_COVERAGE)
+        twins = cKDTree(network.vectors[tied]).query_pairs(_SAME_POSITION_KM / EARTH_RADIUS_KM)
+        return cls(network, np.delete(tied, [later for _, later in twins]))
 
     def surface(self, month: int, heights_m: np.ndarray) -> Surface | None:
         return self.through(reporting(heights_m), heights_m)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 from cycler import cycler
@@ -22,19 +23,22 @@ _STYLE = {
     "text.parse_math": False,  # A name may hold a dollar sign.
     "text.usetex": False,
 }
+_FINE: dict[str, Any] = {"dpi": 200, "bbox_inches": "tight"}
+_QUICK: dict[str, Any] = {"dpi": 100, "pil_kwargs": {"compress_level": 2}}
 
 
 @dataclass(frozen=True)
 class Page:
     path: Path
     synthetic: bool
+    quick: bool = False  # At half the resolution, and without the passes that fit the layout to its texts.
 
     @contextmanager
     def figure(self, title: str, width_inches: float, height_inches: float) -> Iterator[Figure]:
         """Yields a figure, and saves it when it is drawn."""
         with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
-            figure = Figure((width_inches, height_inches), layout="compressed")
+            figure = Figure((width_inches, height_inches), layout=None if self.quick else "compressed")
             figure.suptitle(f"SYNTHETIC DATA\n{title}" if self.synthetic else title)
             yield figure
             with whole(self.path) as draft:
-                figure.savefig(draft, dpi=200, bbox_inches="tight")
+                figure.savefig(draft, **_QUICK if self.quick else _FINE)

@@ -1,7 +1,7 @@
 """Everything that training and evaluation need of the inputs, checked and read."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -49,6 +49,10 @@ class Study:
     def read(self, months: np.ndarray, key: str) -> Overlap:
         check_corrected(self.stations, months, key)
         return read_overlap(self.network, self.stations, self.altimetry, months, key)
+
+    def of_months(self, months: np.ndarray, key: str) -> "Study":
+        """The same network with other months of its baseline, which would have given the same network."""
+        return replace(self, overlap=self.read(months, key))
 
 
 def prepare_study(

@@ -1,7 +1,9 @@
 """The files that a config names, read once for all the jobs of a process."""
 
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -9,7 +11,7 @@ import xarray as xr
 from seatri.api import load_model
 from seatri.errors import InputError
 from seatri.files import sha256
-from seatri.io.altimetry import read_altimetry
+from seatri.io.altimetry import altimetry_months, read_altimetry
 from seatri.io.gauges.dataset import gauge_months
 from seatri.io.gauges.read import gauge_files, gauge_format
 from seatri.io.grids.series import find_files
@@ -68,11 +70,16 @@ def model_of(config: Config) -> Model:
         raise InputError(
             "model is not set. Add model=models:/NAME@ALIAS, or the model/ folder that train wrote."
         )
-    return load_model(config.model, tracking_uri=config.tracking.uri)
+    return _model(config.model, config.tracking.uri)
+
+
+def shared_by(config: Config) -> dict[Any, Any]:
+    """Where the jobs with these inputs, this region and this baseline keep what they have in common."""
+    return _shared(config.data, config.corrections, config.region, config.baseline)
 
 
 def forget_inputs() -> None:
-    for reader in (_synthetic, _gauges, _corrected_gauges, _altimetry, _study):
+    for reader in (_synthetic, _gauges, _corrected_gauges, _altimetry, _study, _model, _shared):
         reader.cache_clear()
 
 
@@ -117,9 +124,26 @@ def _study(
     key: str,
     whole_sea: bool,
 ) -> Study:
-    return prepare_study(
-        _corrected_gauges(data, corrections), _altimetry(data), region, baseline, months, key, 0, whole_sea
-    )
+    gauges, altimetry = _corrected_gauges(data, corrections), _altimetry(data)
+    if whole_sea or months is None:
+        return prepare_study(gauges, altimetry, region, baseline, months, key, 0, whole_sea)
+    shared, used = _shared(data, corrections, region, baseline), altimetry_months(altimetry, key, months)
+    if "study" in shared and np.isin(used, shared["study"].baseline).all():
+        return shared["study"].of_months(used, key)
+    study = prepare_study(gauges, altimetry, region, baseline, months, key, 0)
+    if np.isin(used, study.baseline).all():
+        shared["study"] = replace(study, overlap=study.overlap.take(np.arange(0)))  # Its grids may be large.
+    return study
+
+
+@lru_cache(maxsize=2)
+def _shared(data: Data, corrections: Corrections, region: Region, baseline: str | None) -> dict[Any, Any]:
+    return {}
+
+
+@lru_cache(maxsize=1)
+def _model(location: str, tracking_uri: str | None) -> Model:
+    return load_model(location, tracking_uri=tracking_uri)
 
 
 def _required(key: str, path: str | None) -> Path:

@@ -139,6 +139,11 @@ def claimed(output: Output) -> Iterator[Output]:
         lock.release()
 
 
+def keep_in_sweep(folder: Path, sweep_id: str) -> None:
+    """Hand an earlier job's subfolder to this sweep, which would otherwise clear it away."""
+    _write_list(folder, _listed(folder)[0], sweep_id)
+
+
 def _checksum(path: Path) -> str:
     return sha256(sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path])
 

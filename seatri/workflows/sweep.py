@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -13,27 +13,28 @@ from seatri.evaluation.quality import Q_COLUMNS
 from seatri.files import write_json
 from seatri.io.tables import write_csv
 from seatri.plots.curves import plot_bars, plot_intervals, plot_quality
+from seatri.plots.heat_map import plot_heat_map
+from seatri.tracking.earlier import logged_csv
 from seatri.tracking.registry import MODEL_URI_TAG, register
 from seatri.tracking.runs import Run, StoredRun, open_run
+from seatri.workflows import standings
 from seatri.workflows.config import Config
-from seatri.workflows.job import JOB_TAG, OUTPUT_TAG, Parent, inputs_of, open_experiment, run_name, run_tags
+from seatri.workflows.job import JOB_TAG, Parent, inputs_of, open_experiment, run_name, run_tags
 from seatri.workflows.output import Output, claimed
 from seatri.workflows.plan import Plan, Result
+from seatri.workflows.resume import reused_runs
 
 Planner = Callable[[Config, Sequence[Config]], Plan]
 
 _HYDRA_FILES = ("multirun.yaml", "optimization_results.yaml")
-SKILL = "holdout_skill_percent"
-_TREND = ("trend_mm_per_year", "trend_low_mm_per_year", "trend_high_mm_per_year")
-# The first of these that the children have is drawn.
-_HEADLINES = {
-    SKILL: "Share of Delaunay's variance removed on held-out months (%)",
-    "q_climatological_mean_cm2": "Mean q over whole-year spans (cm²); negative is better",
-    "skill_percent": "Share of Delaunay's variance removed (%)",
-    "best_variance_cm2": "Misfit variance of the best method (cm²)",
-    _TREND[0]: "Trend of the area mean, with its 90% interval (mm/yr)",
-    "cost_cm2": "Training cost (cm²), which always favours a large k",
-}
+_MOST_ROWS_SHOWN = 20
+
+
+class Conclusion(NamedTuple):
+    result: Result
+    best: str | None  # The name of the winning job.
+    verdict: str | None
+    failure: InputError | None  # If any job did not finish.
 
 
 @dataclass(frozen=True)
@@ -47,21 +48,16 @@ class Sweep:
     def parent(self) -> Parent:
         return Parent(self.run.experiment_id, self.run.id, self.output.folder, frozenset(self.output.inputs))
 
-    def conclude(self, job_count: int | None) -> tuple[Result, str | None, InputError | None]:
-        """Log the summary. Returns it, the name of the best job, and the error if any job did not finish."""
+    def conclude(self, job_count: int | None, interrupted: bool = False) -> Conclusion:
+        """Log the summary. An interrupted sweep ranks what it has, and registers nothing."""
         self.run.end_children()
-        children = sorted(self.run.children(), key=lambda child: int(child.data.tags[JOB_TAG]))
-        finished = [child for child in children if child.info.status == "FINISHED"]
-        counts = {"jobs": job_count or len(children), "finished_jobs": len(finished)}
-        shown = None
-        if children:
-            table = _table(children)
-            write_csv(self.output.file("children.csv"), table)
-            self.run.log_table(table, "children.json")
-            headlines = _headlines(table)
-            shown = table[["name", "status", *headlines, *table.columns.intersection(["horizon_months"])]]
-            _plot(self.run, finished, table.set_index("name")[headlines], self.output)
-        best = self._choose_best(finished)
+        reused = reused_runs(self.run, self.output.folder)
+        jobs = sorted([*self.run.children(), *reused], key=lambda job: int(job.data.tags[JOB_TAG]))
+        failed = [job.info.run_name for job in jobs if job.info.status != "FINISHED"]
+        counts = {"jobs": job_count or len(jobs), "finished_jobs": len(jobs) - len(failed)}
+        counts |= {"resumed_jobs": len(reused)} if self.configs[0].resume else {}
+        shown, verdict = self._tabulate(jobs) if jobs else (None, None)
+        best = {} if verdict is None else self._crown(jobs[verdict.winner], interrupted)
         summary: dict[str, Any] = {"run_id": self.run.id, "metrics": counts, **best}
         write_json(self.output.file("summary.json"), summary)
         self.output.publish(self.run.id)
@@ -70,37 +66,57 @@ class Sweep:
             self.run.log_file(self.output.folder / name)
         uris = best.get("model_uri"), best.get("registered_uri")
         result = Result("sweep", self.run.id, self.output.folder, summary["metrics"], *uris, shown)
-        if len(finished) == counts["jobs"]:
-            return result, best.get("best"), None
-        failed = name_some(child.info.run_name for child in children if child.info.status != "FINISHED")
-        return (
-            result,
-            best.get("best"),
-            InputError(
-                f"{counts['jobs'] - len(finished)} of {counts['jobs']} jobs did not finish"
-                f"{f' ({failed})' * bool(failed)}. The others are kept; mend the errors above and run these."
-            ),
-        )
+        failure, name_to_register = None, self.command == "train" and self.configs[0].register
+        if missing := counts["jobs"] - counts["finished_jobs"]:
+            names = f" ({name_some(failed)})" * bool(failed)
+            failure = InputError(
+                f"{missing} of {counts['jobs']} jobs did not finish{names}. "
+                "The others are kept; mend the errors above, and run the sweep again with resume=true."
+            )
+        elif name_to_register and verdict is None:
+            failure = InputError(
+                f"Nothing was registered as {name_to_register}, since no model has a held-out score. "
+                "Leave some months of the altimetry out of the epochs."
+            )
+        return Conclusion(result, best.get("best"), verdict.sentence if verdict else None, failure)
 
-    def _choose_best(self, finished: list[StoredRun]) -> dict[str, str]:
-        """The first of the models with the highest held-out skill is registered, if that was asked for."""
-        config = self.configs[0]
-        scored = [
-            child for child in finished if SKILL in child.data.metrics and MODEL_URI_TAG in child.data.tags
+    def _tabulate(self, jobs: list[StoredRun]) -> tuple[pd.DataFrame, standings.Verdict | None]:
+        """Log the table, the description and the figure. Returns the rows to print."""
+        table = standings.jobs_table(jobs)
+        verdict = standings.judge(
+            table, jobs, lambda job: logged_csv(self.run.store, job.info.run_id, "holdout.csv")
+        )
+        table = table if verdict is None else verdict.table
+        write_csv(self.output.file("children.csv"), table)
+        self.run.log_table(table, "children.json")
+        self.run.tag("mlflow.note.content", standings.describe(table, verdict.sentence if verdict else None))
+        _plot(self.run, jobs, table, self.output, None if verdict is None else verdict.winner)
+        columns = [
+            "name",
+            "status",
+            *standings.headlines(table),
+            *table.columns.intersection(["horizon_months"]),
         ]
-        if not scored:
-            if self.command == "train" and config.register is not None and finished:
-                raise InputError(
-                    f"Nothing was registered as {config.register}, since no model has a held-out score. "
-                    "Leave some months of the altimetry out of the epochs."
-                )
-            return {}
-        best = max(scored, key=lambda child: child.data.metrics[SKILL])
-        chosen = {"best": best.info.run_name, "model_uri": best.data.tags[MODEL_URI_TAG]}
-        self.run.tag("seatri.best_run_id", best.info.run_id)
+        shown = standings.leading(table)
+        return (shown.head(_MOST_ROWS_SHOWN) if verdict else shown)[columns], verdict
+
+    def _crown(self, winner: StoredRun, interrupted: bool) -> dict[str, str]:
+        """The parent takes on the winner's settings and scores, so that the UI's table shows them."""
+        config, own = self.configs[0], replace(self.run, id=winner.info.run_id)
+        chosen = {"best": winner.data.tags["mlflow.runName"], "model_uri": winner.data.tags[MODEL_URI_TAG]}
+        self.run.tag("seatri.best_run_id", own.id)
+        self.run.log_parameters(
+            {name: winner.data.params[name] for name in ("method", "k", "epoch", "region")}
+        )
+        self.run.log_metrics(
+            {name: each for name, each in winner.data.metrics.items() if name in standings.SKILLS}
+        )
+        if interrupted:
+            return chosen
+        own.tag("seatri.rank", "1")
         if config.register is not None:
-            run, tags = replace(self.run, id=best.info.run_id), run_tags(self.command, config.synthetic)
-            chosen["registered_uri"] = register(run, chosen["model_uri"], config.register, config.alias, tags)
+            tags = run_tags(self.command, config.synthetic)
+            chosen["registered_uri"] = register(own, chosen["model_uri"], config.register, config.alias, tags)
         return chosen
 
 
@@ -127,7 +143,7 @@ def open_sweep(
 
 
 def _check(command: str, planner: Planner, configs: Sequence[Config]) -> None:
-    if command == "train" and len({(job.register, job.alias) for job in configs}) > 1:
+    if command == "train" and len({(job.register, job.alias, job.promote) for job in configs}) > 1:
         raise InputError("A sweep registers its best model under one name. Give one register and one alias.")
     if command == "train" and configs[0].register and len({(job.region, job.data) for job in configs}) > 1:
         raise InputError("Models of different regions or data have no best. Sweep without register.")
@@ -141,45 +157,30 @@ def _check(command: str, planner: Planner, configs: Sequence[Config]) -> None:
     raise errors[0]
 
 
-def _headlines(table: pd.DataFrame) -> list[str]:
-    """A trend comes with its interval."""
-    names = (name for headline in _HEADLINES for name in (_TREND if headline in _TREND else [headline]))
-    return [name for name in names if name in table]
-
-
-def _table(children: list[StoredRun]) -> pd.DataFrame:
-    parameters = pd.DataFrame([child.data.params for child in children])
-    metrics = pd.DataFrame([child.data.metrics for child in children])
-    table = pd.DataFrame(
-        {
-            "name": [child.info.run_name for child in children],
-            "status": [child.info.status for child in children],
+def _plot(
+    parent: Run, jobs: list[StoredRun], table: pd.DataFrame, output: Output, winner: int | None
+) -> None:
+    names, swept = standings.headlines(table) or ["q_climatological_mean_cm2"], standings.swept_values(jobs)
+    has_curves = any("q_cm2" in job.data.metrics and job.info.status == "FINISHED" for job in jobs)
+    if names[0] not in table and not has_curves:
+        return
+    page, name, title = output.page("sweep.png"), names[0], "Runs of the sweep"
+    label, by_name = standings.HEADLINES[name], table.set_index("name")
+    if swept.shape[1] == 2 and name in table and name not in standings.TRENDS:
+        plot_heat_map(page, swept, table[name], label, "skill" in name, winner)
+    elif has_curves:
+        curves = {
+            job.data.tags["mlflow.runName"]: pd.DataFrame(
+                {column: replace(parent, id=job.info.run_id).curve(column) for column in Q_COLUMNS}
+            )
+            .rename_axis("span_months")
+            .reset_index()
+            for job in jobs
+            if "q_cm2" in job.data.metrics and job.info.status == "FINISHED"
         }
-    )
-    table = table.join(parameters.loc[:, parameters.nunique() > 1])
-    # The last step of a curve says nothing of the run.
-    names = dict.fromkeys([*_headlines(metrics), *sorted(metrics)])
-    table = table.join(metrics[[name for name in names if name not in Q_COLUMNS and name not in table]])
-    for column, tag in (("model_uri", MODEL_URI_TAG), ("output", OUTPUT_TAG)):
-        table[column] = [child.data.tags.get(tag) for child in children]
-    return table.assign(run_id=[child.info.run_id for child in children]).dropna(axis=1, how="all")
-
-
-def _plot(parent: Run, finished: list[StoredRun], headlines: pd.DataFrame, output: Output) -> None:
-    curves = {
-        child.info.run_name: pd.DataFrame(
-            {name: replace(parent, id=child.info.run_id).curve(name) for name in Q_COLUMNS}
-        )
-        .rename_axis("span_months")
-        .reset_index()
-        for child in finished
-        if "q_cm2" in child.data.metrics
-    }
-    if curves:
-        plot_quality(output.page("sweep.png"), curves)
-    elif not headlines.empty:
-        name, page, title = headlines.columns[0], output.page("sweep.png"), "Runs of the sweep"
-        if name in _TREND:
-            plot_intervals(page, headlines[list(_TREND)].dropna(), title, _HEADLINES[name])
-        else:
-            plot_bars(page, headlines[name].dropna(), title, _HEADLINES[name])
+        plot_quality(page, curves)
+    elif tuple(names[:3]) in (standings.TRENDS, standings.SKILLS):
+        interval = ", with its 90% interval" * (name == standings.SKILL)
+        plot_intervals(page, by_name[names[:3]].dropna(), title + interval, label)
+    else:
+        plot_bars(page, by_name[name].dropna(), title, label)

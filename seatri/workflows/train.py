@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,22 +10,21 @@ import pandas as pd
 
 from seatri import months as calendar
 from seatri.errors import InputError
-from seatri.evaluation.scores import CM2_PER_M2, score_months, summarise
+from seatri.evaluation.holdout import Holdout
+from seatri.evaluation.scores import CM2_PER_M2, summarise
 from seatri.files import write_json
-from seatri.io.altimetry import altimetry_months
 from seatri.io.tables import write_csv
 from seatri.model.estimator import TrainingFit
 from seatri.model.fit import fit_study
-from seatri.model.folds import spread_evenly
 from seatri.model.methods import estimator_of
 from seatri.model.model import Model
 from seatri.plots.maps import plot_triangles
-from seatri.study.corrections import check_corrected
 from seatri.study.outlines import triangles_geojson
-from seatri.study.study import Study, baseline_months
+from seatri.study.study import Study
 from seatri.tracking.pyfunc import save_pyfunc
 from seatri.workflows.config import Config
-from seatri.workflows.inputs import altimetry_of, gauges_of, study_of
+from seatri.workflows.holdout import epoch_of, holdout_of
+from seatri.workflows.inputs import study_of
 from seatri.workflows.job import run_alone
 from seatri.workflows.output import Output
 from seatri.workflows.plan import Measurements, Plan, Result, study_parameters
@@ -55,8 +54,8 @@ def plan(config: Config, sweep: Sequence[Config] = ()) -> Plan:
     estimator, epoch = estimator_of(config.method), epoch_of(config)
     study = study_of(config, "epoch", epoch, config.order, whole_sea=estimator.whole_sea)
     estimator.check_training(study.overlap)
-    held_out = _held_out_months(config, study, sweep)
-    if sweep and config.register is not None and len(held_out) == 0:
+    holdout = holdout_of(config, study, sweep)
+    if sweep and config.register is not None and holdout is None:
         raise InputError(
             f"register={config.register} needs held-out months to tell the best model. "
             "Leave some months out of every epoch, and keep holdout_months above 0."
@@ -64,42 +63,21 @@ def plan(config: Config, sweep: Sequence[Config] = ()) -> Plan:
     parameters = {"method": config.method, "epoch": epoch, **study_parameters(study)}
     if config.k is not None or not estimator.tunes_k:
         parameters["k"] = config.order
+    if holdout is not None:
+        parameters["holdout"] = holdout.fingerprint
     name = f"train {study.region} {config.method} k={parameters.get('k', 'auto')} epoch={epoch}"
     files = ("model", "triangles.geojson", "triangles.png", "stations.csv", "holdout.csv")
-    return Plan(name, parameters, files, partial(_train, config, study, held_out))
+    return Plan(name, parameters, files, partial(_train, config, study, holdout, bool(sweep)))
 
 
-def epoch_of(config: Config, data_of: Config | None = None) -> str:
-    if config.epoch is not None:
-        return config.epoch
-    months = baseline_months(gauges_of(data_of or config), altimetry_of(data_of or config), config.baseline)
-    months = months[-(estimator_of(config.method).default_epoch_months or len(months)) :]
-    return f"{calendar.label(months[0])}:{calendar.label(months[-1])}"
-
-
-def _held_out_months(config: Config, study: Study, sweep: Sequence[Config]) -> np.ndarray:
-    """Months that no job of the sweep trains on, so that all are scored on the same ones."""
-    trained = []
-    for job in {(job.epoch, job.baseline, job.method): job for job in (config, *sweep)}.values():
-        with suppress(InputError):  # That job fails by itself.
-            trained += list(calendar.parse_months("epoch", epoch_of(job, config)))
-    months = np.setdiff1d(altimetry_months(study.altimetry, "period", config.period), trained)
-    if config.period is not None and len(months) == 0:
-        raise InputError(
-            f"period={config.period} has no month outside the epoch to score on. Choose other months."
-        )
-    if config.period is not None:
-        check_corrected(study.stations, months, "period")
-    months = months[np.isfinite(study.heights(months)).sum(axis=1) >= 3]
-    return months if config.period is not None else spread_evenly(months, config.holdout_months)
-
-
-def _train(config: Config, study: Study, held_out: np.ndarray, output: Output) -> Measurements:
+def _train(
+    config: Config, study: Study, holdout: Holdout | None, in_sweep: bool, output: Output
+) -> Measurements:
     model = fit_study(study, config.method, config.k, config.time_limit_seconds)
     fits = model.estimator.training_fits()
     save_pyfunc(model, output.file("model"))
     shown = max(reversed(fits), key=lambda fit: len(np.unique(fit.triangulation.triangles)))
-    _write_triangles(model, shown, output)
+    _write_triangles(model, shown, output, in_sweep)
     gap = max(fit.triangulation.gap for fit in fits)
     proven = all(fit.triangulation.proven_optimal for fit in fits)
     if not proven:
@@ -116,8 +94,8 @@ def _train(config: Config, study: Study, held_out: np.ndarray, output: Output) -
         "proven_optimal": int(proven),
         "optimality_gap": gap,
     }
-    if len(held_out):
-        scores = score_months(model, held_out, study.heights(held_out), study.altimetry)
+    if holdout is not None:
+        scores = holdout.score(model.estimator, study)
         write_csv(output.file("holdout.csv"), scores)
         metrics |= {f"holdout_{name}": value for name, value in summarise(scores).items()}
     elif config.holdout_months:
@@ -125,7 +103,7 @@ def _train(config: Config, study: Study, held_out: np.ndarray, output: Output) -
     return Measurements(metrics, parameters={"k": model.k, **model.description["tuned"]})
 
 
-def _write_triangles(model: Model, fit: TrainingFit, output: Output) -> None:
+def _write_triangles(model: Model, fit: TrainingFit, output: Output, quick: bool) -> None:
     network, training, triangles = model.network, model.estimator.training, fit.triangulation.triangles
     nodes = model.estimator.nodes
     about = {
@@ -145,7 +123,7 @@ def _write_triangles(model: Model, fit: TrainingFit, output: Output) -> None:
     title = f"Triangles of method {model.method}, k = {model.k}, over the altimetry of {calendar.label(last)}"
     field_m = training.fields_m[np.searchsorted(training.months, last)]
     plot_triangles(
-        output.page("triangles.png"),
+        replace(output.page("triangles.png"), quick=quick),
         nodes,
         field_m,
         triangles,

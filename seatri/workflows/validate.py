@@ -22,6 +22,7 @@ from seatri.study.exclusions import without
 from seatri.study.network import Network
 from seatri.study.study import prepare_study
 from seatri.workflows.config import Config
+from seatri.workflows.holdout import epoch_of
 from seatri.workflows.inputs import altimetry_of, gauges_for, gauges_of, model_of, study_of
 from seatri.workflows.job import run_alone
 from seatri.workflows.output import Output
@@ -33,7 +34,6 @@ from seatri.workflows.plan import (
     model_parameters,
     study_parameters,
 )
-from seatri.workflows.train import epoch_of
 
 
 def validate(config: Config) -> Result:

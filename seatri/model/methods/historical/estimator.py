@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial import cKDTree
 
 from seatri import months as calendar
 from seatri.errors import InputError, name_some
@@ -18,14 +17,12 @@ from seatri.model.methods.historical.fitting import Learned, learn
 from seatri.model.methods.historical.nodes import NodeFit, with_nodes
 from seatri.model.methods.historical.posterior import Posterior
 from seatri.options import parse_order
-from seatri.sphere import EARTH_RADIUS_KM
 from seatri.study.network import Network, Overlap, Record
 from seatri.study.study import Study
 
 log = logging.getLogger(__name__)
 
 MOST_GAUGES, MOST_MEMBERS = 2500, 1000
-_REFERENCE_COVERAGE, _SAME_POSITION_KM = 0.7, 0.01
 
 
 class Historical(Estimator):
@@ -97,10 +94,7 @@ class Historical(Estimator):
         return self.posterior.series_errors(months, gauges, np.cos(np.radians(self.network.cell_latitude)))
 
     def delaunay(self) -> Delaunay:
-        """Of the gauges that the training months tie to the altimetry, one for each position."""
-        tied = np.flatnonzero(np.isfinite(self.training.heights_m).mean(axis=0) > _REFERENCE_COVERAGE)
-        twins = cKDTree(self.network.vectors[tied]).query_pairs(_SAME_POSITION_KM / EARTH_RADIUS_KM)
-        return Delaunay(self.network, np.delete(tied, [later for _, later in twins]))
+        return Delaunay.of_tied(self.network, self.training)
 
     def training_fits(self) -> list[TrainingFit]:
         return [TrainingFit(self.training.months, self.learned.triangulation)]

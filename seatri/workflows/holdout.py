@@ -1,0 +1,71 @@
+"""The held-out test of a training job, which all comparable jobs of a sweep share."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from seatri import months as calendar
+from seatri.errors import InputError
+from seatri.evaluation.holdout import Holdout
+from seatri.io.altimetry import altimetry_months
+from seatri.model.estimator import Delaunay
+from seatri.model.folds import spread_evenly
+from seatri.model.methods import estimator_of
+from seatri.study.corrections import check_corrected
+from seatri.study.study import Study, baseline_months
+from seatri.workflows.config import Config
+from seatri.workflows.inputs import altimetry_of, gauges_of, shared_by, study_of
+
+
+def epoch_of(config: Config, data_of: Config | None = None) -> str:
+    if config.epoch is not None:
+        return config.epoch
+    months = baseline_months(gauges_of(data_of or config), altimetry_of(data_of or config), config.baseline)
+    months = months[-(estimator_of(config.method).default_epoch_months or len(months)) :]
+    return f"{calendar.label(months[0])}:{calendar.label(months[-1])}"
+
+
+def holdout_of(config: Config, study: Study, sweep: Sequence[Config]) -> Holdout | None:
+    """On months that no job trains on; None if there are none. `study` is this job's own."""
+    free = _free_months(config, study, sweep)
+    if config.period is not None:
+        check_corrected(study.stations, free, "period")
+    if len(free) == 0 or (config.period is None and config.holdout_months == 0):
+        return None
+    # The first job of this sea that has a network gives the reference.
+    peers = (job for job in (*sweep, config) if (job.data, job.region) == (config.data, config.region))
+    for first in {(job.corrections, job.baseline): job for job in peers}.values():
+        shared, name = shared_by(first), ("holdout", free.tobytes(), config.period, config.holdout_months)
+        with suppress(InputError):
+            if name not in shared:
+                reference = shared.get("study") or _reference_study(first)
+                shared[name] = _holdout(config, reference, Delaunay(reference.network), free)
+            return shared[name]
+    return _holdout(config, study, Delaunay.of_tied(study.network, study.overlap), free)
+
+
+def _reference_study(config: Config) -> Study:
+    """Any months of the baseline give the same network, so it reads few."""
+    baseline = baseline_months(gauges_of(config), altimetry_of(config), config.baseline)
+    middle = baseline[len(baseline) // 2 :][:12]
+    return study_of(config, "epoch", f"{calendar.label(middle[0])}:{calendar.label(middle[-1])}", 0)
+
+
+def _holdout(config: Config, study: Study, delaunay: Delaunay, free: np.ndarray) -> Holdout | None:
+    months = free[np.isfinite(study.heights(free)).sum(axis=1) >= 3]
+    months = months if config.period is not None else spread_evenly(months, config.holdout_months)
+    return Holdout(study, delaunay, months) if len(months) else None
+
+
+def _free_months(config: Config, study: Study, sweep: Sequence[Config]) -> np.ndarray:
+    trained = []
+    for job in {(job.epoch, job.baseline, job.method): job for job in (config, *sweep)}.values():
+        with suppress(InputError):  # That job fails by itself.
+            trained += list(calendar.parse_months("epoch", epoch_of(job, config)))
+    months = np.setdiff1d(altimetry_months(study.altimetry, "period", config.period), trained)
+    if config.period is not None and len(months) == 0:
+        raise InputError(
+            f"period={config.period} has no month outside the epoch to score on. Choose other months."
+        )
+    return months
