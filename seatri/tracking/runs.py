@@ -12,13 +12,17 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from mlflow.entities import Metric, Param
+from mlflow.entities import Metric, Param, RunTag
 from mlflow.entities import Run as StoredRun
+from mlflow.exceptions import MlflowException
 
 from seatri import __version__
 from seatri.errors import InputError, first_line
 from seatri.tracking.address import redact
+from seatri.tracking.artifacts import put_file
+from seatri.tracking.datasets import datasets_of
 from seatri.tracking.limits import KEY, RUN_NAME, fitted, shorten
+from seatri.tracking.relocation import local_path
 from seatri.tracking.store import Store
 
 _PARENT_TAG = "mlflow.parentRunId"
@@ -30,29 +34,63 @@ class Run:
     experiment_id: str
     id: str
 
+    @property
+    def artifact_folder(self) -> Path | None:
+        """Where the run's files are, if that is on this machine."""
+        known = self.store.artifact_uris
+        if self.id not in known:
+            with self.store.explained():
+                known[self.id] = self.store.client.get_run(self.id).info.artifact_uri
+        return local_path(known[self.id])
+
     def log_parameters(self, parameters: Mapping[str, Any]) -> None:
-        texts = [Param(*item) for item in fitted(parameters).items()]
-        with self.store.explained():
-            self.store.client.log_batch(self.id, params=texts)
+        self.log(parameters=parameters)
 
     def log_metrics(
         self, metrics: Mapping[str, float], curves: Mapping[str, pd.Series] | None = None
     ) -> None:
-        """The index of a curve is its steps."""
+        self.log(metrics=metrics, curves=curves)
+
+    def log(
+        self,
+        *,
+        parameters: Mapping[str, Any] | None = None,
+        metrics: Mapping[str, float] | None = None,
+        curves: Mapping[str, pd.Series] | None = None,
+        tags: Mapping[str, str] | None = None,
+        model_id: str | None = None,
+    ) -> None:
+        """One call to the store. A curve's index is its steps. The model `model_id` gets the metrics too."""
         now = int(1000 * time.time())
-        points = [(name, value, 0) for name, value in metrics.items()]
+        points = [(name, value, 0) for name, value in (metrics or {}).items()]
         points += [
             (name, value, step) for name, curve in (curves or {}).items() for step, value in curve.items()
         ]
         finite = [
-            Metric(shorten(name, KEY), float(value), now, int(step))
+            Metric(shorten(name, KEY), float(value), now, int(step), model_id=model_id)
             for name, value, step in points
             if math.isfinite(value)
         ]
+        texts = [Param(*item) for item in fitted(parameters or {}).items()]
+        labels = [RunTag(*item) for item in fitted(tags or {}).items()]
         with self.store.explained():
-            self.store.client.log_batch(self.id, metrics=finite)
+            self.store.client.log_batch(self.id, finite, texts, labels)
+
+    def log_datasets(self, parameters: Mapping[str, Any]) -> None:
+        """The inputs that the parameters name."""
+        if not (datasets := datasets_of(parameters)):
+            return
+        with self.store.explained():
+            try:
+                self.store.client.log_inputs(self.id, datasets)
+            except MlflowException:  # Another job added the same dataset to the experiment just then.
+                self.store.check_reachable()
+                self.store.client.log_inputs(self.id, datasets)
 
     def log_file(self, path: Path) -> None:
+        if path.is_file() and (folder := self.artifact_folder) is not None:
+            put_file(path, folder / path.name)
+            return
         with self.store.explained():
             self.store.client.log_artifact(self.id, str(path))
 
@@ -99,13 +137,13 @@ def open_run(
         tags["mlflow.user"] = getpass.getuser()
     try:
         with store.explained():
-            run = Run(
-                store, experiment_id, store.client.create_run(experiment_id, None, tags, name).info.run_id
-            )
+            created = store.client.create_run(experiment_id, None, tags, name).info
     except KeyboardInterrupt:
         # The run may exist although its id never arrived.
         _end_matching(store, experiment_id, lambda stored: tags.items() <= stored.data.tags.items())
         raise
+    run = Run(store, experiment_id, created.run_id)
+    store.artifact_uris[run.id] = created.artifact_uri
     try:
         yield run
         with store.explained():
