@@ -69,7 +69,7 @@ def swept_values(jobs: list[StoredRun]) -> pd.DataFrame:
 def judge(
     table: pd.DataFrame, jobs: list[StoredRun], monthly: Callable[[StoredRun], pd.DataFrame]
 ) -> Verdict | None:
-    """Of the models that cannot be told from the highest skill, that with the smallest k wins.
+    """Of the models that no other clearly beats, that with the smallest k wins.
 
     `monthly` gives a job's held-out scores. None if no model has any.
     """
@@ -79,17 +79,11 @@ def judge(
     if scored.empty:
         return None
     order = list(scored[SKILL].sort_values(ascending=False, kind="stable").index)
-    leader = winner = order[0]
+    winner = order[0]
     if len({jobs[row].data.params.get("holdout") for row in order}) > 1:
         remark = "The jobs were scored on different months, cells or data, so their skills do not compare."
     else:
-        scores = {row: monthly(jobs[row]) for row in order}
-        own, reference = (
-            scores[leader][name].to_numpy() for name in ("variance_cm2", "delaunay_variance_cm2")
-        )
-        leads = [share_removed(own, scores[row]["variance_cm2"].to_numpy(), reference) for row in order]
-        # One held-out month gives no interval, and then the skill alone decides.
-        tied = [row for row, lead in zip(order, leads, strict=True) if lead.low <= 0 or lead.value == 0]
+        tied = _unbeaten({row: monthly(jobs[row]) for row in order})
         winner = min(tied, key=lambda row: float(jobs[row].data.params["k"]))
         table = table.assign(tied=pd.Series(np.isin(order, tied), order))
         remark = _remark(table, order, tied, winner)
@@ -127,11 +121,25 @@ def leading(table: pd.DataFrame) -> pd.DataFrame:
     return table.sort_values(name, ascending="skill" not in name, kind="stable")
 
 
+def _unbeaten(scores: dict[int, pd.DataFrame]) -> list[int]:
+    """`scores` are in order of skill. A lead is clear unless its paired interval holds zero."""
+    reference = next(iter(scores.values()))["delaunay_variance_cm2"].to_numpy()
+    variances = [each["variance_cm2"].to_numpy() for each in scores.values()]
+    return [
+        row
+        for at, row in enumerate(scores)
+        if all(
+            (lead := share_removed(better, variances[at], reference)).low <= 0 or lead.value == 0
+            for better in variances[:at]
+        )
+    ]
+
+
 def _remark(table: pd.DataFrame, order: list[int], tied: list[int], winner: int) -> str:
     if len(order) == 1 or np.isnan(table.loc[winner].get(SKILLS[1], np.nan)):
         return ""
     if len(tied) == 1:
-        return "Its lead over every other model lies outside the paired 90% interval."
+        return "Every other model is clearly beaten, by a paired 90% interval."
     others = name_some(table["name"][[row for row in tied if row != winner]], 3)
     highest = f" The highest skill is {table[SKILL][order[0]]:.2f}%." * (winner != order[0])
     return (

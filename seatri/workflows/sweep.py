@@ -116,7 +116,9 @@ class Sweep:
         own.tag("seatri.rank", "1")
         if config.register is not None:
             tags = run_tags(self.command, config.synthetic)
-            chosen["registered_uri"] = register(own, chosen["model_uri"], config.register, config.alias, tags)
+            chosen["registered_uri"] = register(
+                own, chosen["model_uri"], config.register, config.alias, tags, config.promote
+            )
         return chosen
 
 

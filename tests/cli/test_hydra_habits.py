@@ -104,9 +104,9 @@ def test_optuna_registers_the_best_held_out_skill(command, files):
     command("train", *files, "region=custom", *search, "holdout_months=6", "register=sea", "output=out")
     table = pd.read_csv("out/children.csv")
     assert len(table) == len(stored_runs()) - 1 == 4
-    best = table.loc[table["holdout_skill_percent"].idxmax()]
+    best = table.loc[table["rank"].idxmin()]
     found = yaml.safe_load(Path("out/optimization_results.yaml").read_text())
-    assert found["best_value"] == pytest.approx(best["holdout_skill_percent"])
+    assert found["best_value"] == pytest.approx(table["holdout_skill_percent"].max())
     assert seatri.load_model("models:/sea/1").k == best["k"]
     (months,) = {tuple(pd.read_csv(path)["time"]) for path in Path("out").glob("*/holdout.csv")}
     assert not [month for month in months if month[:4] in ("2003", "2004")]

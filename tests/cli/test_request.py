@@ -4,7 +4,12 @@ import sys
 from pathlib import Path
 
 import pytest
+from hydra.types import RunMode
+from omegaconf import OmegaConf
 from support.programs import stored_runs, summary
+
+from seatri.cli.compose import start_hydra
+from seatri.cli.request import read_request
 
 
 @pytest.mark.parametrize(
@@ -92,3 +97,14 @@ main({words})
 assert not {{"mlflow", "pandas", "scipy", "matplotlib"}} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", program], check=True, capture_output=True)
+
+
+def test_a_sweeps_configs_are_those_that_hydra_composes_one_by_one():
+    words = ["k=1,inf", "region=baltic,custom", "region.exclude=[7],null", "hydra.job.name=mine"]
+    request = read_request("train", words, sweeping=True)
+    for k, region, excluded in [("inf", "baltic", "null"), ("inf", "custom", "[7]")]:
+        own = [f"k={k}", f"region={region}", f"region.exclude={excluded}", words[-1]]
+        varied = request.loader.load_configuration("config", own, RunMode.RUN)
+        assert OmegaConf.to_container(varied) == OmegaConf.to_container(
+            start_hydra([])[1].load_configuration("config", own, RunMode.RUN)
+        )

@@ -26,7 +26,8 @@ def test_one_parent_with_a_table_a_figure_and_the_best_model_registered(command,
     assert logged >= {"children.csv", "children.json", "sweep.png"}
     (version,) = client().search_model_versions()
     assert version.run_id == client().get_model_version_by_alias("sea", "champion").run_id
-    assert version.run_id == table["run_id"][table["holdout_skill_percent"].idxmax()]
+    assert version.run_id == table["run_id"][table["rank"].idxmin()]
+    assert f"The winner is {table['rank'].idxmin()}." in parent.data.tags["mlflow.note.content"]
     (scored,) = {tuple(pd.read_csv(f"out/{job}/holdout.csv")["time"]) for job in range(4)}
     assert not [month for month in scored if month == "2003-06" or month.startswith("2004")]
 
@@ -70,10 +71,19 @@ def test_eight_parallel_jobs_on_a_fresh_store_give_the_serial_triangles(command,
         "epoch=2003-06,2004-06",
         "holdout_months=6",
     ]
-    parallel = ["hydra/launcher=joblib", "hydra.launcher.n_jobs=4", "tracking.uri=sqlite:///new/runs.db"]
+    parallel = ["workers=4", "tracking.uri=sqlite:///new/runs.db"]
     done = run_program(*sweep, *parallel, "output=parallel")
     assert done.returncode == 0, done.stderr
     assert list(statuses(f"sqlite:///{Path('new/runs.db').absolute()}").values()) == ["FINISHED"] * 9
+    assert (
+        len(
+            {
+                run.data.tags["seatri.pid"]
+                for run in stored_runs(f"sqlite:///{Path('new/runs.db').absolute()}").values()
+            }
+        )
+        > 2
+    )
     command(*sweep, "output=serial")
     for job in range(8):
         assert summary(f"parallel/{job}")["metrics"] == summary(f"serial/{job}")["metrics"]
@@ -102,6 +112,8 @@ def test_an_interrupt_leaves_killed_runs(command, launcher, ending):
         "cannot share a SQLite store" in errors if launcher == "submitit_local" else "Traceback" not in errors
     )
     assert statuses() == {PARENT: "KILLED", QUICK: "FINISHED", SLOW: "KILLED"}
+    (table,) = Path("multirun").glob("*/*/children.csv")
+    assert pd.read_csv(table)["status"].tolist() == ["FINISHED", "KILLED"]
 
 
 def test_a_killed_worker_is_marked_by_its_sweep(command):
