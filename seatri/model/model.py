@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from seatri import months as calendar
 from seatri.errors import InputError
 from seatri.io.gauges.dataset import gauge_months
 from seatri.io.provenance import provenance
@@ -18,6 +19,7 @@ from seatri.model.layout import NETWORK, TRAINING
 from seatri.model.maps import describe_maps, draw_maps
 from seatri.model.methods import METHODS, estimator_of
 from seatri.model.storage import read_folder, write_folder
+from seatri.model.triangles import triangles_dataset
 from seatri.model.uncertainty import UNCERTAINTY, Uncertainty
 from seatri.options import parse_count
 from seatri.study.corrections import KINDS
@@ -114,6 +116,47 @@ class Model:
             informed(self, gauges, members), months, heights_m, provenance(gauges), len(months)
         )
         return maps
+
+    def triangles(self, gauges: xr.Dataset, month: str) -> xr.Dataset:
+        """Give the triangulation in which one month's map is drawn.
+
+        Parameters
+        ----------
+        gauges
+            Heights as `predict` takes them. With "paper", "similar" and "pooled", the triangles depend on
+            which gauges report in the month. "calibrated" and "historical" keep one triangulation.
+        month
+            One month, such as "1976-01".
+
+        Returns
+        -------
+        xarray.Dataset
+            `triangles(triangle, corner)` indexes `node`, which has `longitude`, `latitude` and `station`.
+            Every node is a corner. A "historical" model also has nodes at sea, whose station is "". Edges
+            are straight in the attribute `projection`, or great circles on the sphere.
+
+        Examples
+        --------
+        >>> gauges, altimetry = seatri.synthetic_sea()
+        >>> mesh = seatri.fit(gauges, altimetry, epoch="2015-06").triangles(gauges, "1976-01")
+        >>> mesh["station"][mesh["triangles"]].dims
+        ('triangle', 'corner')
+        """
+        asked = calendar.parse_months("month", month)
+        label = calendar.label(asked[0])
+        if len(asked) > 1:
+            raise InputError(f"month={month} is {len(asked)} months. Give one, such as {label}.")
+        available = np.sort(gauge_months(gauges))
+        calendar.select_months("month", month, available, gauges.attrs.get("source", "the gauges"))
+        (heights_m,) = tied_heights(self, gauges, label)[1]
+        estimator = informed(self, gauges).estimator
+        surface = estimator.surface(int(asked[0]), heights_m)
+        if surface is None or not np.isfinite(surface.values_m).any():
+            raise InputError(
+                f"month={month} has no map, with heights from {np.isfinite(heights_m).sum()} of the model's "
+                f"{len(heights_m)} stations. Choose a month in which more of them report."
+            )
+        return triangles_dataset(estimator.nodes, surface, int(asked[0]))
 
     def save(self, folder: str | PathLike) -> None:
         """Write the model as a folder that `seatri.load_model` reads.
