@@ -1,5 +1,7 @@
 """Gauges from, and maps to, the plain tables of MLflow's interface."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -30,15 +32,14 @@ def gauges_from_frame(frame: pd.DataFrame) -> xr.Dataset:
     )
 
 
-def maps_to_frame(maps: xr.Dataset) -> pd.DataFrame:
+def maps_to_frame(maps: xr.Dataset, variables: Sequence[str] = ("ssa",)) -> pd.DataFrame:
     """One row for each month and cell that has a value; NaN would not be valid JSON when served."""
-    values_m = maps["ssa"].values
-    step, row, column = np.nonzero(np.isfinite(values_m))
+    step, row, column = np.nonzero(np.isfinite(maps["ssa"].values))
     return pd.DataFrame(
         {
             "time": maps["time"].values[step],
             "longitude": maps["longitude"].values[column],
             "latitude": maps["latitude"].values[row],
-            "ssa": values_m[step, row, column],
+            **{name: maps[name].values[step, row, column].astype(float) for name in variables},
         }
     )

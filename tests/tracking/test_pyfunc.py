@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import requests
+import yaml
 from support.programs import free_port, serving
 from support.seas import without
 
@@ -17,7 +18,7 @@ from seatri.tracking.pyfunc import save_pyfunc
 @pytest.fixture(scope="module")
 def stored(sea, tmp_path_factory):
     folder = tmp_path_factory.mktemp("pyfunc") / "model"
-    model = seatri.fit(*sea, region=seatri.Region(), epoch="2003")
+    model = seatri.fit(*sea, region=seatri.Region(), epoch="2003:2004")
     save_pyfunc(model, folder)
     return model, folder, mlflow.pyfunc.load_model(str(folder))
 
@@ -76,6 +77,50 @@ def test_a_served_model_answers_with_valid_json(sea, stored):
     serve = [sys.executable, "-m", "mlflow", "models", "serve", "-m", folder, "--env-manager", "local"]
     with serving([*serve, "--port", str(port)], port) as address:
         answer = requests.post(f"{address}/invocations", json=request)
+        with_error = requests.post(f"{address}/invocations", json=request | {"params": {"error": True}})
     rows = json.loads(answer.text, parse_constant=pytest.fail)["predictions"]
-    known_m = model.predict(without(sea[0], [2, 9], "2000-01"), "2000-01:2000-02")["ssa"].to_series().dropna()
-    assert [row["ssa"] for row in rows] == pytest.approx(known_m.tolist())
+    known = model.predict(without(sea[0], [2, 9], "2000-01"), "2000-01:2000-02")
+    assert list(rows[0]) == ["time", "longitude", "latitude", "ssa"]
+    assert [row["ssa"] for row in rows] == pytest.approx(known["ssa"].to_series().dropna().tolist())
+    rows = json.loads(with_error.text, parse_constant=pytest.fail)["predictions"]
+    assert [row["ssa_error"] for row in rows] == pytest.approx(
+        known["ssa_error"].to_series().dropna().tolist()
+    )
+
+
+def test_a_model_without_errors_refuses_to_give_them(sea):
+    save_pyfunc(seatri.fit(*sea, region=seatri.Region(), epoch="2003-06"), Path("model"))
+    loaded = mlflow.pyfunc.load_model("model")
+    with pytest.raises(seatri.InputError, match=r"no ssa_error.*longer epoch"):
+        loaded.predict(loaded.input_example, params={"error": True})
+
+
+@pytest.mark.parametrize("name", ["format-1/calibrated", "format-2/historical"])
+def test_a_released_model_gives_errors_once_it_is_saved_again(name):
+    model = seatri.load_model(Path(__file__).parents[1] / "model" / "released" / name)
+    save_pyfunc(model, Path("model"))
+    loaded = mlflow.pyfunc.load_model("model")
+    answer = loaded.predict(loaded.input_example, params={"error": True})
+    assert len(answer) and (answer["ssa_error"] > 0).all()
+    pd.testing.assert_frame_equal(answer.drop(columns="ssa_error"), loaded.predict(loaded.input_example))
+
+
+def test_the_folder_is_the_one_that_mlflow_writes(stored):
+    _, folder, loaded = stored
+    mlflow.pyfunc.save_model(
+        "own",
+        loader_module="seatri.tracking.pyfunc",
+        data_path=str(folder / "data" / "seatri"),
+        signature=loaded.metadata.signature,
+        input_example=loaded.input_example,
+        pip_requirements=str(folder / "requirements.txt"),
+        metadata=loaded.metadata.metadata,
+    )
+
+    def contents(root):
+        files = {str(path.relative_to(root)): path.read_bytes() for path in root.rglob("*") if path.is_file()}
+        return files | {
+            "MLmodel": yaml.safe_load(files["MLmodel"]) | {"model_uuid": 0, "utc_time_created": 0}
+        }
+
+    assert contents(folder) == contents(Path("own"))
