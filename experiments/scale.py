@@ -1,7 +1,8 @@
 """Time and memory at ten times the stations, cells and months; then a global 0.25 degree series.
 
 The second part writes 365 files (1.5 GB) to a temporary folder. Name methods after the data folder to train
-others than `paper`.
+others than `paper`. With `size` there instead, only the size of `reconstruction.nc` is measured, on a few
+months.
 """
 
 import os
@@ -19,6 +20,7 @@ from common import data_folder, read_altimetry, show
 from scipy.ndimage import gaussian_filter
 
 import seatri
+from seatri.io.netcdf import write_batches
 from seatri.sphere import unit_vectors
 
 
@@ -82,20 +84,46 @@ def growth():
         }
 
 
-def write_quarter_degree_series(data, folder):
-    """Each cell of the 1 degree series becomes sixteen, smoothed, and packed as Copernicus packs them."""
-    coarse = read_altimetry(data, "global-1deg")
+def refined(coarse):
+    """Each cell of 1 degree maps becomes sixteen, smoothed."""
     axes = {"latitude": np.arange(-89.875, 90, 0.25), "longitude": np.arange(0.125, 360, 0.25)}
+    coarse = coarse.compute().assign_coords(longitude=coarse["longitude"] % 360)
+    fine = coarse.sortby("longitude").reindex(axes, method="nearest")
+    return fine.copy(data=gaussian_filter(fine.fillna(0), (0, 1, 1))).where(fine.notnull())
+
+
+def write_quarter_degree_series(data, folder):
+    """The refined series, packed as Copernicus packs it."""
+    coarse = read_altimetry(data, "global-1deg")
+    packing = {"dtype": "int32", "scale_factor": 1e-4, "_FillValue": -2147483647}
     for step in range(coarse.sizes["time"]):
-        month = coarse.isel(time=[step]).compute()
-        fine = (
-            month.assign_coords(longitude=month["longitude"] % 360)
-            .sortby("longitude")
-            .reindex(axes, method="nearest")
-        )
-        fine = fine.copy(data=gaussian_filter(fine.fillna(0), (0, 1, 1))).where(fine.notnull())
-        packing = {"dtype": "int32", "scale_factor": 1e-4, "_FillValue": -2147483647}
-        fine.to_netcdf(folder / f"{step:03d}.nc", encoding={"sla": packing})
+        refined(coarse.isel(time=[step])).to_netcdf(folder / f"{step:03d}.nc", encoding={"sla": packing})
+
+
+def file_sizes(data):
+    """Real months stand in for maps, and their spread for the errors. Both are rougher than a model's."""
+    ssa_m = refined(read_altimetry(data, "global-1deg").isel(time=slice(0, None, 60))).astype(float)
+    error_m = ssa_m.std("time") * xr.DataArray(np.linspace(1, 1.2, len(ssa_m)), dims="time")
+    maps = xr.Dataset({"ssa": ssa_m, "ssa_error": error_m.transpose(*ssa_m.dims).astype(np.float32)})
+    yield from compare_writers(maps.drop_attrs().drop_encoding())
+
+
+def compare_writers(maps):
+    def write_floats(path):
+        layout = {"zlib": True, "complevel": 1, "chunksizes": (1, *maps["ssa"].shape[1:])}
+        maps.to_netcdf(path, encoding=dict.fromkeys(maps.data_vars, layout))
+
+    centuries = maps.sizes["time"] / 1200
+    with tempfile.TemporaryDirectory() as scratch:
+        for name, write in {"floats": write_floats, "packed": partial(write_batches, batches=[maps])}.items():
+            started = time.process_time()
+            write(path := Path(scratch, f"{name}.nc"))
+            yield {
+                "storage": name,
+                "bytes_per_value": path.stat().st_size / sum(each.count().item() for each in maps.values()),
+                "century_gb": path.stat().st_size / 1e9 / centuries,
+                "century_cpu_seconds": (time.process_time() - started) / centuries,
+            }
 
 
 def run_command(folder, *words):
@@ -126,5 +154,8 @@ def quarter_degree(data, methods):
 
 if __name__ == "__main__":
     folder = data_folder()
+    show("ssa and ssa_error on the 0.25 degree globe", list(file_sizes(folder)))
+    if sys.argv[2:] == ["size"]:
+        sys.exit()
     show("Train on three months and predict all, k=2, on a made-up globe", list(growth()))
     show("A million cells a month, 365 files", list(quarter_degree(folder, sys.argv[2:] or ["paper"])))

@@ -9,14 +9,23 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
+from seatri.errors import InputError
 from seatri.files import whole
 
 _TIME_ORIGIN = np.datetime64("1950-01-01", "ns")
 _TIME_ATTRIBUTES = {"units": "days since 1950-01-01", "calendar": "standard"}
+# Maps are packed in steps of 0.1 mm, the altimetry's own. Sixteen bits would end at 3.3 m, which a faulty
+# gauge exceeds; after shuffling, the unused bytes of 32 compress to little.
+_STEP_M = 1e-4
+_PACKED_FILL = np.int32(-2147483647)
+_MOST_STEPS = 2_000_000_000
 
 
 def write_batches(path: Path, batches: Iterable[xr.Dataset]) -> None:
-    """Append the batches along time. The first one gives the layout and the attributes."""
+    """Append the batches along time. The first one gives the layout and the attributes.
+
+    Maps, which must be in metres, are rounded to 0.1 mm.
+    """
     with _netcdf_draft(path) as draft, netCDF4.Dataset(draft, "w") as file:
         written = 0
         for batch in batches:
@@ -25,9 +34,10 @@ def write_batches(path: Path, batches: Iterable[xr.Dataset]) -> None:
             span = slice(written, written + batch.sizes["time"])
             for name, variable in batch.variables.items():
                 if "time" in variable.dims:
-                    file[str(name)][(slice(None),) * variable.dims.index("time") + (span,)] = _encode(
-                        variable.values
+                    values = (
+                        _pack(str(name), variable.values) if _is_map(variable) else _encode(variable.values)
                     )
+                    file[str(name)][(slice(None),) * variable.dims.index("time") + (span,)] = values
             written = span.stop
 
 
@@ -56,21 +66,47 @@ def _define(file: netCDF4.Dataset, batch: xr.Dataset) -> None:
     for dimension, size in batch.sizes.items():
         file.createDimension(str(dimension), None if dimension == "time" else size)
     for name, variable in batch.variables.items():
+        if _is_map(variable):
+            _define_map(file, str(name), variable)
+            continue
         dtype = _encode(variable.values[:1]).dtype
-        is_map = variable.ndim >= 3
-        stored = file.createVariable(
-            str(name),
-            dtype,
-            tuple(map(str, variable.dims)),
-            fill_value=np.nan if name in batch.data_vars and dtype.kind == "f" else False,
-            compression="zlib" if is_map else None,
-            complevel=1,
-            chunksizes=(*[1] * (variable.ndim - 2), *variable.shape[-2:]) if is_map else None,
-        )
+        fill = np.nan if name in batch.data_vars and dtype.kind == "f" else False
+        stored = file.createVariable(str(name), dtype, tuple(map(str, variable.dims)), fill_value=fill)
         is_time = variable.dtype.kind == "M" and name != batch["time"].attrs.get("bounds")
         stored.setncatts(variable.attrs | (_TIME_ATTRIBUTES if is_time else {}))
         if "time" not in variable.dims:
             stored[:] = _encode(variable.values)
+
+
+def _is_map(variable: xr.Variable) -> bool:
+    return variable.ndim >= 3
+
+
+def _define_map(file: netCDF4.Dataset, name: str, variable: xr.Variable) -> None:
+    stored = file.createVariable(
+        name,
+        np.int32,
+        tuple(map(str, variable.dims)),
+        fill_value=_PACKED_FILL,
+        compression="zlib",
+        complevel=1,
+        shuffle=True,
+        chunksizes=(*[1] * (variable.ndim - 2), *variable.shape[-2:]),
+    )
+    stored.setncatts(variable.attrs | {"scale_factor": _STEP_M})
+    stored.set_auto_maskandscale(False)  # The library's own packing wraps round on overflow.
+
+
+def _pack(name: str, values_m: np.ndarray) -> np.ndarray:
+    steps = np.divide(values_m, _STEP_M, dtype=np.float64)
+    np.rint(steps, out=steps)
+    if (steps > _MOST_STEPS).any() or (steps < -_MOST_STEPS).any():
+        raise InputError(
+            f"{name} reaches {np.nanmax(np.abs(values_m)):.3g} m, which is no sea level and cannot be "
+            "stored. Leave the faulty gauge out with region.exclude, or name its code in data.missing."
+        )
+    steps[np.isnan(steps)] = _PACKED_FILL
+    return steps.astype(np.int32)
 
 
 def _encode(values: np.ndarray) -> np.ndarray:

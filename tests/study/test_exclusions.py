@@ -94,6 +94,6 @@ def test_a_trained_model_takes_further_entries(sea, command):
     assert "impossible" not in printed.err and "no effect" not in printed.err
     expected = seatri.load_model("model").predict(sea[0].drop_sel(station="9"), "2002-09")["ssa"]
     found = xr.load_dataset("maps/reconstruction.nc")["ssa"].sel(time="2002-09")
-    np.testing.assert_allclose(found, expected, atol=1e-5)
+    np.testing.assert_allclose(found, expected, atol=6e-5)
     assert "no effect" not in command("evaluate", *given, "period=2002").err
     assert "no station 77" in command("reconstruct", *given[:-1], "region.exclude=[77]", status=2).err

@@ -23,13 +23,13 @@ def test_maps_means_and_trend_with_the_altimetry_gone(command, sea, tmp_path, mo
     assert "empty for want of gauges: 2000-03" in printed.err
 
     maps = xr.load_dataset("out/reconstruction.nc", decode_coords="all")
-    xr.testing.assert_allclose(maps, seatri.load_model("trained/model").predict(gauges, "2000:2001"))
+    predicted = seatri.load_model("trained/model").predict(gauges, "2000:2001")
+    xr.testing.assert_allclose(maps, predicted, rtol=0, atol=0.5001e-4)  # The file holds steps of 0.1 mm.
     assert maps["ssa"].dims == ("time", "latitude", "longitude")
     assert maps.attrs["model"] == "trained/model"
     assert "gauges.zip" in maps.attrs["gauges"] and "sla.nc" in maps.attrs["model_inputs"]
-    means_m = (
-        maps["ssa"].weighted(np.cos(np.radians(maps["latitude"]))).mean(["latitude", "longitude"]).values
-    )
+    weights = np.cos(np.radians(maps["latitude"]))
+    means_m = predicted["ssa"].weighted(weights).mean(["latitude", "longitude"]).values
     np.testing.assert_allclose(pd.read_csv("out/area_mean.csv")["ssa_m"], means_m)
     trend = pytest.approx(trend_mm_per_year(np.arange(24000, 24024), means_m))
     metrics = summary("out")["metrics"]
