@@ -7,6 +7,10 @@ if TYPE_CHECKING:
     from seatri.api import load_model as load_model
     from seatri.api import read_gauges as read_gauges
     from seatri.errors import InputError as InputError
+    from seatri.evaluation.comparison import leaderboard as leaderboard
+    from seatri.evaluation.model_scores import score as score
+    from seatri.evaluation.result import Scores as Scores
+    from seatri.evaluation.study_quality import quality as quality
     from seatri.io.altimetry import read_altimetry as read_altimetry
     from seatri.model.fit import fit as fit
     from seatri.model.model import Model as Model
@@ -33,16 +37,20 @@ _HOMES = {
     "Model": "model.model",
     "Region": "study.regions",
     "Result": "workflows.plan",
+    "Scores": "evaluation.result",
     "Triangulation": "triangulation.triangulate",
     "compare": "workflows.compare",
     "correct_gauges": "study.corrections",
     "evaluate": "workflows.evaluate",
     "fit": "model.fit",
+    "leaderboard": "evaluation.comparison",
     "load_model": "api",
     "paper": "workflows.paper",
+    "quality": "evaluation.study_quality",
     "read_altimetry": "io.altimetry",
     "read_gauges": "api",
     "reconstruct": "workflows.reconstruct",
+    "score": "evaluation.model_scores",
     "synthetic_sea": "study.synthetic",
     "train": "workflows.train",
     "triangulate": "triangulation.triangulate",

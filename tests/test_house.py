@@ -93,10 +93,24 @@ def test_the_promised_names_and_arguments_stand():
         seatri.Triangulation: "triangles cost delaunay_cost cells proven_optimal gap",
         seatri.Model.predict: "self gauges period members",
         seatri.Model.save: "self folder",
+        seatri.Model.triangles: "self gauges month",
+        seatri.quality: "gauges altimetry period region baseline k pairs time_limit_seconds workers",
+        seatri.leaderboard: "gauges altimetry epoch period region baseline k time_limit_seconds",
+        seatri.score: "model gauges altimetry period",
+        seatri.Scores: "metrics table",
     }
     assert {each: " ".join(inspect.signature(each).parameters) for each in promised} == promised
     members = [name for name in dir(seatri.Model) if not name.startswith("_")]
-    assert members == ["corrections", "description", "k", "method", "predict", "save", "stations"]
+    assert members == [
+        "corrections",
+        "description",
+        "k",
+        "method",
+        "predict",
+        "save",
+        "stations",
+        "triangles",
+    ]
     assert issubclass(seatri.InputError, ValueError)
 
 

@@ -3,17 +3,15 @@
 from collections.abc import Sequence
 from functools import partial
 
-from seatri import months as calendar
 from seatri.errors import InputError
-from seatri.evaluation.leaderboard import HeldOutTest, check_apart, leaderboard, skill_maps_percent
-from seatri.io.altimetry import altimetry_months
+from seatri.evaluation.comparison import prepare_comparison
+from seatri.evaluation.leaderboard import HeldOutTest, leaderboard, skill_maps_percent
 from seatri.io.tables import write_csv
-from seatri.model.methods import METHODS, estimator_of
 from seatri.plots.curves import plot_bars
 from seatri.plots.maps import plot_skill
-from seatri.study.study import Study, prepare_study
+from seatri.study.study import Study
 from seatri.workflows.config import Config
-from seatri.workflows.inputs import altimetry_of, gauges_of, study_of
+from seatri.workflows.inputs import altimetry_of, gauges_of
 from seatri.workflows.job import run_alone
 from seatri.workflows.output import Output
 from seatri.workflows.plan import Measurements, Plan, Result, study_parameters
@@ -40,15 +38,15 @@ def compare(config: Config) -> Result:
 def plan(config: Config, sweep: Sequence[Config] = ()) -> Plan:
     if config.epoch is None or config.period is None:
         raise InputError("compare needs epoch and period. Add epoch=2005-01:2015-12 period=1993-01:2004-12.")
-    for key, learned in (("epoch", config.epoch), ("baseline", config.baseline or config.epoch)):
-        check_apart(key, calendar.parse_months(key, learned), calendar.parse_months("period", config.period))
-    period = altimetry_months(altimetry_of(config), "period", config.period)
-    study = study_of(config, "epoch", config.epoch, config.order, baseline=config.epoch)
-    for method in METHODS:
-        estimator_of(method).check_training(study.overlap)
-    given = gauges_of(config), study.altimetry, config.region, config.baseline or config.epoch, config.epoch
-    whole_sea = prepare_study(*given, "epoch", config.order, whole_sea=True, also=study.network)
-    test = HeldOutTest(study, study.read(period, "period"), whole_sea)
+    study, test = prepare_comparison(
+        gauges_of(config),
+        altimetry_of(config),
+        config.region,
+        config.baseline,
+        config.epoch,
+        config.period,
+        config.k,
+    )
     parameters = {"epoch": config.epoch, "period": config.period, **study_parameters(study)}
     name = f"compare {study.region} epoch={config.epoch} period={config.period}"
     work = partial(_compare, config, study, test, parameters)

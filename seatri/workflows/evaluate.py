@@ -1,7 +1,5 @@
 """`seatri evaluate`: q by span, or a trained model month by month."""
 
-import logging
-import time
 from collections.abc import Sequence
 from functools import partial
 
@@ -11,14 +9,13 @@ import xarray as xr
 
 from seatri import months as calendar
 from seatri.errors import InputError
-from seatri.evaluation.pairs import score_pairs
-from seatri.evaluation.quality import Q_COLUMNS, horizon_months, quality_curve, whole_years
-from seatri.evaluation.scores import score_months, summarise
-from seatri.io.altimetry import altimetry_months
+from seatri.evaluation.model_scores import heights_to_score, score_heights
+from seatri.evaluation.quality import Q_COLUMNS
+from seatri.evaluation.study_quality import study_quality
 from seatri.io.netcdf import write_dataset
 from seatri.io.provenance import provenance
 from seatri.io.tables import write_csv
-from seatri.model.model import Model, informed, tied_heights
+from seatri.model.model import Model, informed
 from seatri.plots.curves import plot_monthly_scores, plot_quality
 from seatri.study.corrections import corrections_of
 from seatri.study.study import Study
@@ -34,8 +31,6 @@ from seatri.workflows.plan import (
     model_parameters,
     study_parameters,
 )
-
-log = logging.getLogger(__name__)
 
 
 def evaluate(config: Config) -> Result:
@@ -73,23 +68,9 @@ def measure_quality(
     config: Config, study: Study, k: float
 ) -> tuple[xr.Dataset, pd.DataFrame, dict[str, float]]:
     """The pairs, their curve and its metrics."""
-    started = time.perf_counter()
     climatological = config.pairs == "climatological"
-    pairs = score_pairs(
-        study.network, study.overlap, k, climatological, config.time_limit_seconds, config.workers
-    )
-    seconds = time.perf_counter() - started
-    curve = quality_curve(pairs)
-    if unproven := int((pairs["optimality_gap"] > 0).sum()):
-        log.warning("The time limit left the triangles of %d pairs unproven.", unproven)
-    metrics = {
-        "q_climatological_mean_cm2": whole_years(curve)["q_cm2"].mean(),
-        "horizon_months": horizon_months(curve),
-        "pairs": int(curve["pairs"].sum()),
-        "unproven_pairs": unproven,
-        "compute_seconds": seconds,
-    }
-    return pairs, curve, metrics
+    pairs, scores = study_quality(study, k, climatological, config.time_limit_seconds, config.workers)
+    return pairs, scores.table, scores.metrics
 
 
 def _evaluate_pairs(config: Config, study: Study, output: Output) -> Measurements:
@@ -103,21 +84,8 @@ def _evaluate_pairs(config: Config, study: Study, output: Output) -> Measurement
 
 def _plan_scores(config: Config) -> Plan:
     model, altimetry = model_of(config), altimetry_of(config)
-    model.network.window(altimetry)
     gauges = gauges_for(config, model)
-    asked = altimetry_months(altimetry, "period", config.period)
-    trained = np.intersect1d(asked, model.estimator.training.months)
-    if config.period is None and len(trained) < len(asked):
-        asked = np.setdiff1d(asked, trained)
-    elif len(trained):
-        log.warning(
-            "The model was trained on %s, so its scores there flatter it.", calendar.describe(trained)
-        )
-    months, heights_m = tied_heights(model, gauges, config.period, within=asked)
-    if (np.isfinite(heights_m).sum(axis=1) < 3).all():
-        raise InputError(
-            f"period: no month of {calendar.describe(asked)} has three gauges. Choose other months."
-        )
+    months, heights_m = heights_to_score(model, gauges, altimetry, config.period)
     parameters = model_parameters(config.model, model) | {"period": calendar.describe(months)}
     parameters |= input_parameters(
         {**corrections_of(gauges), "gauges": provenance(gauges), "altimetry": provenance(altimetry)}
@@ -134,11 +102,9 @@ def _plan_scores(config: Config) -> Plan:
 def _score_model(
     model: Model, months: np.ndarray, heights_m: np.ndarray, altimetry: xr.DataArray, output: Output
 ) -> Measurements:
-    scores = score_months(model, months, heights_m, altimetry)
-    write_csv(output.file("scores.csv"), scores)
-    if (unscored := scores["variance_cm2"].isna().to_numpy()).any():
-        log.warning("Not scored, for want of gauges or altimetry: %s.", calendar.describe(months[unscored]))
+    scores = score_heights(model, months, heights_m, altimetry)
+    write_csv(output.file("scores.csv"), scores.table)
     plot_monthly_scores(
-        output.page("scores.png"), scores, f"Method {model.method}, k = {model.k}, against Delaunay"
+        output.page("scores.png"), scores.table, f"Method {model.method}, k = {model.k}, against Delaunay"
     )
-    return Measurements(summarise(scores))
+    return Measurements(scores.metrics)

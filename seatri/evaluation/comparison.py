@@ -1,0 +1,87 @@
+"""The comparison of all methods, from gauges and altimetry to the leaderboard."""
+
+import pandas as pd
+import xarray as xr
+
+from seatri import months as calendar
+from seatri.evaluation.leaderboard import HeldOutTest, check_apart
+from seatri.evaluation.leaderboard import leaderboard as rank
+from seatri.io.altimetry import altimetry_months
+from seatri.model.methods import METHODS, estimator_of
+from seatri.options import DEFAULT_ORDER, parse_order, parse_time_limit
+from seatri.study.regions import Region
+from seatri.study.study import Study, prepare_study
+
+
+def leaderboard(
+    gauges: xr.Dataset,
+    altimetry: xr.DataArray,
+    *,
+    epoch: str | int,
+    period: str | int,
+    region: Region | str = "north_sea",
+    baseline: str | int | None = None,
+    k: float | None = None,
+    time_limit_seconds: float | None = None,
+) -> pd.DataFrame:
+    """Train every method and baseline, and score them on the same held-out months and cells.
+
+    This is `seatri compare` without files or MLflow.
+
+    Parameters
+    ----------
+    gauges
+        Monthly heights, from `seatri.read_gauges` or `seatri.correct_gauges`. Give the whole record.
+    altimetry
+        Monthly sea level anomaly, from `seatri.read_altimetry`.
+    epoch
+        The months to train on, such as "2005:2015". There must be 24 or more.
+    period
+        The months to score. They must lie apart from `epoch` and `baseline`.
+    region
+        A `seatri.Region`, or one of "north_sea", "baltic", "mediterranean" and "global".
+    baseline
+        The months that choose the stations and tie each to the altimetry's datum. The default is the epoch.
+    k
+        The most stations that a triangle's circumcircle may hold. The default is 2, but "calibrated" and
+        "historical" cross-validate it.
+    time_limit_seconds
+        For each solve. A triangulation that reaches the limit is valid, but not proven optimal.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each `method`, the lowest `variance_cm2` first, with the columns of `leaderboard.csv`.
+
+    Examples
+    --------
+    >>> south = seatri.Region(box=[-2, 9, 50, 55])
+    >>> table = seatri.leaderboard(*seatri.synthetic_sea(), epoch="2014:2015", period=2013, region=south, k=1)
+    >>> table.set_index("method").loc["delaunay", "skill_percent"].item()
+    0.0
+    """
+    k, time_limit_seconds = None if k is None else parse_order(k), parse_time_limit(time_limit_seconds)
+    _, test = prepare_comparison(gauges, altimetry, region, baseline, epoch, period, k)
+    return rank(test.run(k, time_limit_seconds))
+
+
+def prepare_comparison(
+    gauges: xr.Dataset,
+    altimetry: xr.DataArray,
+    region: Region | str,
+    baseline: object,
+    epoch: object,
+    period: object,
+    k: float | None,
+) -> tuple[Study, HeldOutTest]:
+    """The study of the epoch and the test on the period. Bad input is refused before any training."""
+    baseline, order = epoch if baseline is None else baseline, DEFAULT_ORDER if k is None else k
+    for key, learned in (("epoch", epoch), ("baseline", baseline)):
+        check_apart(key, calendar.parse_months(key, learned), calendar.parse_months("period", period))
+    months = altimetry_months(altimetry, "period", period)
+    given = gauges, altimetry, region, baseline, epoch, "epoch", order
+    study = prepare_study(*given)
+    for method in METHODS:
+        estimator_of(method).check_training(study.overlap)
+    whole_sea = prepare_study(*given, whole_sea=True, also=study.network)
+    return study, HeldOutTest(study, study.read(months, "period"), whole_sea)

@@ -1,0 +1,84 @@
+"""A trained model's scores, from the choice of months to the metrics."""
+
+import logging
+
+import numpy as np
+import xarray as xr
+
+from seatri import months as calendar
+from seatri.errors import InputError
+from seatri.evaluation.result import Scores
+from seatri.evaluation.scores import score_months, summarise
+from seatri.io.altimetry import altimetry_months
+from seatri.model.model import Model, informed, tied_heights
+
+log = logging.getLogger(__name__)
+
+
+def score(
+    model: Model, gauges: xr.Dataset, altimetry: xr.DataArray, period: str | int | None = None
+) -> Scores:
+    """Score a model's maps against the altimetry, beside those of Delaunay's triangles.
+
+    This is `seatri evaluate model=...` without files or MLflow.
+
+    Parameters
+    ----------
+    model
+        From `seatri.fit` or `seatri.load_model`.
+    gauges
+        Monthly heights, as `Model.predict` takes them.
+    altimetry
+        Monthly sea level anomaly on the model's grid, from `seatri.read_altimetry`.
+    period
+        A month ("2014-06"), a year or a range ("1993:2004"). The default is all months of the altimetry that
+        the model was not trained on, or the training months if there are no others.
+
+    Returns
+    -------
+    seatri.Scores
+        Its `table` has a row for each month. Its `metrics` include `variance_cm2`, `delaunay_variance_cm2`
+        and `skill_percent`, the share of Delaunay's misfit variance that the model removes.
+
+    Examples
+    --------
+    >>> gauges, altimetry = seatri.synthetic_sea()
+    >>> model = seatri.fit(gauges, altimetry, epoch=2015)
+    >>> seatri.score(model, gauges, altimetry, period=2014).metrics["skill_percent"] > 0
+    True
+    """
+    if not isinstance(model, Model):
+        raise InputError(
+            f"model is a {type(model).__name__}. Give a model from seatri.fit or seatri.load_model."
+        )
+    months, heights_m = heights_to_score(model, gauges, altimetry, period)
+    return score_heights(informed(model, gauges), months, heights_m, altimetry)
+
+
+def heights_to_score(
+    model: Model, gauges: xr.Dataset, altimetry: xr.DataArray, period: object
+) -> tuple[np.ndarray, np.ndarray]:
+    """The months to score and their tied heights, once the input is checked."""
+    asked = altimetry_months(altimetry, "period", period)
+    model.network.window(altimetry)
+    trained = np.intersect1d(asked, model.estimator.training.months)
+    if period is None and len(trained) < len(asked):
+        asked = np.setdiff1d(asked, trained)
+    elif len(trained):
+        log.warning(
+            "The model was trained on %s, so its scores there flatter it.", calendar.describe(trained)
+        )
+    months, heights_m = tied_heights(model, gauges, period, within=asked)
+    if (np.isfinite(heights_m).sum(axis=1) < 3).all():
+        raise InputError(
+            f"period: no month of {calendar.describe(asked)} has three gauges. Choose other months."
+        )
+    return months, heights_m
+
+
+def score_heights(model: Model, months: np.ndarray, heights_m: np.ndarray, altimetry: xr.DataArray) -> Scores:
+    table = score_months(model, months, heights_m, altimetry)
+    if (unscored := table["variance_cm2"].isna().to_numpy()).any():
+        log.warning("Not scored, for want of gauges or altimetry: %s.", calendar.describe(months[unscored]))
+    # Plain numbers, which print without NumPy's type names.
+    return Scores({name: np.asarray(value).item() for name, value in summarise(table).items()}, table)
