@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from seatri.workflows.compare import compare as compare
     from seatri.workflows.config import Config as Config
     from seatri.workflows.evaluate import evaluate as evaluate
+    from seatri.workflows.log import log_model as log_model
     from seatri.workflows.paper import paper as paper
     from seatri.workflows.plan import Result as Result
     from seatri.workflows.reconstruct import reconstruct as reconstruct
@@ -45,6 +46,7 @@ _HOMES = {
     "fit": "model.fit",
     "leaderboard": "evaluation.comparison",
     "load_model": "api",
+    "log_model": "workflows.log",
     "paper": "workflows.paper",
     "quality": "evaluation.study_quality",
     "read_altimetry": "io.altimetry",

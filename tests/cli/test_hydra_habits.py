@@ -81,8 +81,8 @@ def test_paths_mean_the_same_with_chdir(command, sea, tmp_path, sweep, folder):
     assert [path.parent.name for path in tmp_path.rglob("mlflow.db")] == [tmp_path.name]
 
 
-@pytest.mark.parametrize(("sweep", "count"), [([], 1), (["-m", "k=0,1,2"], 4)])
-def test_each_job_is_composed_once(command, files, monkeypatch, sweep, count):
+@pytest.mark.parametrize(("sweep", "count"), [([], 1), (["-m", "k=0,1,2"], 2)])
+def test_jobs_that_differ_in_values_are_composed_once(command, files, monkeypatch, sweep, count):
     composed, compose = [], ConfigLoaderImpl._load_configuration_impl
     monkeypatch.setattr(
         ConfigLoaderImpl,
