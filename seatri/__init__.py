@@ -7,6 +7,10 @@ if TYPE_CHECKING:
     from seatri.api import load_model as load_model
     from seatri.api import read_gauges as read_gauges
     from seatri.errors import InputError as InputError
+    from seatri.evaluation.comparison import leaderboard as leaderboard
+    from seatri.evaluation.model_scores import score as score
+    from seatri.evaluation.result import Scores as Scores
+    from seatri.evaluation.study_quality import quality as quality
     from seatri.io.altimetry import read_altimetry as read_altimetry
     from seatri.model.fit import fit as fit
     from seatri.model.model import Model as Model
@@ -18,6 +22,7 @@ if TYPE_CHECKING:
     from seatri.workflows.compare import compare as compare
     from seatri.workflows.config import Config as Config
     from seatri.workflows.evaluate import evaluate as evaluate
+    from seatri.workflows.log import log_model as log_model
     from seatri.workflows.paper import paper as paper
     from seatri.workflows.plan import Result as Result
     from seatri.workflows.reconstruct import reconstruct as reconstruct
@@ -33,16 +38,21 @@ _HOMES = {
     "Model": "model.model",
     "Region": "study.regions",
     "Result": "workflows.plan",
+    "Scores": "evaluation.result",
     "Triangulation": "triangulation.triangulate",
     "compare": "workflows.compare",
     "correct_gauges": "study.corrections",
     "evaluate": "workflows.evaluate",
     "fit": "model.fit",
+    "leaderboard": "evaluation.comparison",
     "load_model": "api",
+    "log_model": "workflows.log",
     "paper": "workflows.paper",
+    "quality": "evaluation.study_quality",
     "read_altimetry": "io.altimetry",
     "read_gauges": "api",
     "reconstruct": "workflows.reconstruct",
+    "score": "evaluation.model_scores",
     "synthetic_sea": "study.synthetic",
     "train": "workflows.train",
     "triangulate": "triangulation.triangulate",

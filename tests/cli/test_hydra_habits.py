@@ -81,8 +81,8 @@ def test_paths_mean_the_same_with_chdir(command, sea, tmp_path, sweep, folder):
     assert [path.parent.name for path in tmp_path.rglob("mlflow.db")] == [tmp_path.name]
 
 
-@pytest.mark.parametrize(("sweep", "count"), [([], 1), (["-m", "k=0,1,2"], 4)])
-def test_each_job_is_composed_once(command, files, monkeypatch, sweep, count):
+@pytest.mark.parametrize(("sweep", "count"), [([], 1), (["-m", "k=0,1,2"], 2)])
+def test_jobs_that_differ_in_values_are_composed_once(command, files, monkeypatch, sweep, count):
     composed, compose = [], ConfigLoaderImpl._load_configuration_impl
     monkeypatch.setattr(
         ConfigLoaderImpl,
@@ -104,9 +104,9 @@ def test_optuna_registers_the_best_held_out_skill(command, files):
     command("train", *files, "region=custom", *search, "holdout_months=6", "register=sea", "output=out")
     table = pd.read_csv("out/children.csv")
     assert len(table) == len(stored_runs()) - 1 == 4
-    best = table.loc[table["holdout_skill_percent"].idxmax()]
+    best = table.loc[table["rank"].idxmin()]
     found = yaml.safe_load(Path("out/optimization_results.yaml").read_text())
-    assert found["best_value"] == pytest.approx(best["holdout_skill_percent"])
+    assert found["best_value"] == pytest.approx(table["holdout_skill_percent"].max())
     assert seatri.load_model("models:/sea/1").k == best["k"]
     (months,) = {tuple(pd.read_csv(path)["time"]) for path in Path("out").glob("*/holdout.csv")}
     assert not [month for month in months if month[:4] in ("2003", "2004")]
