@@ -31,6 +31,7 @@ _SETTINGS = {
 _FINDINGS = (
     "On {holdout_months:.0f} held-out months it removes {holdout_skill_percent:.2f}% of Delaunay's misfit "
     "variance, which leaves {holdout_variance_cm2:.1f} cm².",
+    "Its 90% interval is {holdout_skill_low_percent:.1f}% to {holdout_skill_high_percent:.1f}%.",
     "The mean of q over whole-year spans is {q_climatological_mean_cm2:.2f} cm²; negative is better. "
     "Tables show only the last step of the curve `q_cm2`, so choose by this mean.",
     "It removes {skill_percent:.2f}% of Delaunay's misfit variance.",

@@ -55,10 +55,13 @@ def _caveat(old: Facts, new: Facts) -> str | None:
         return f"They were scored on different regions, {old['region']} and {new['region']}."
     if any(_differ(old, new, key) for key in data_keys):
         return "They were scored on different data, so the comparison is rough."
-    if _differ(old, new, "holdout"):
-        return "They were scored on different months or references, so the comparison is rough."
     if "holdout" not in old or "holdout" not in new:
         return "They may have been scored on different months, since not both record theirs."
+    if _differ(old, new, "holdout"):
+        # The fingerprint covers the altimetry's checksum, which an array in a notebook may lack.
+        is_certain = ("altimetry_sha256" in old) == ("altimetry_sha256" in new)
+        verb = "were" if is_certain else "may have been"
+        return f"They {verb} scored on different months or gauges, so the comparison is rough."
     return None
 
 

@@ -8,10 +8,14 @@ import numpy as np
 import xarray as xr
 
 from seatri.errors import InputError
-from seatri.evaluation.scores import score_months, summarise
+from seatri.evaluation.holdout import Holdout
+from seatri.evaluation.scores import summarise
 from seatri.io.altimetry import altimetry_months
+from seatri.io.provenance import provenance
 from seatri.model.folds import spread_evenly
-from seatri.model.model import Model, informed, tied_heights
+from seatri.model.model import Model, informed, tied_heights, without_excluded
+from seatri.study.corrections import corrections_of
+from seatri.study.study import Study
 from seatri.tracking import registry
 from seatri.tracking.descriptions import DESCRIPTION_TAG, describe_run, short_facts
 from seatri.tracking.pyfunc import save_pyfunc
@@ -51,7 +55,7 @@ def log_model(
     experiment
         The MLflow experiment of the run.
     gauges, altimetry
-        Give both to score the model as `seatri.train` does, on months of the altimetry outside its epoch.
+        Give both, as they were given to `seatri.fit`, to score the model on months outside its epoch.
 
     Returns
     -------
@@ -78,7 +82,7 @@ def log_model(
     parameters |= input_parameters(description["inputs"])
     metrics: dict[str, float] = {}
     if gauges is not None and altimetry is not None:
-        metrics = _held_out_scores(model, gauges, altimetry, config.holdout_months)
+        parameters["holdout"], metrics = _held_out_scores(model, gauges, altimetry, config.holdout_months)
     synthetic = bool(description["inputs"]["gauges"].get("synthetic"))
     tags = run_tags("train", synthetic)
     name = run_name(f"fit {description['region']} {short_facts(parameters)}", synthetic)
@@ -96,15 +100,30 @@ def log_model(
 
 def _held_out_scores(
     model: Model, gauges: xr.Dataset, altimetry: xr.DataArray, most: int
-) -> dict[str, float]:
+) -> tuple[str, dict[str, float]]:
+    """The fingerprint of the test and the metrics. Delaunay's triangles are those of the model's gauges."""
     model.network.window(altimetry)
-    untrained = np.setdiff1d(altimetry_months(altimetry, "period", None), model.estimator.training.months)
+    training = model.estimator.training
+    untrained = np.setdiff1d(altimetry_months(altimetry, "period", None), training.months)
     months, heights_m = tied_heights(model, gauges, within=untrained)
-    held_out = np.isin(months, spread_evenly(months[np.isfinite(heights_m).sum(axis=1) >= 3], most))
-    if not held_out.any():
+    for kind in set(model.corrections) - set(corrections_of(gauges)):
+        raise InputError(f"gauges lacks the model's correction {kind}. Apply it with seatri.correct_gauges.")
+    months = spread_evenly(months[np.isfinite(heights_m).sum(axis=1) >= 3], most)
+    if len(months) == 0:
         raise InputError(
             "altimetry has no month outside the model's epoch with three gauges to score on. "
             "Give a longer record, or leave out gauges and altimetry."
         )
-    scores = score_months(informed(model, gauges), months[held_out], heights_m[held_out], altimetry)
-    return {f"holdout_{name}": value for name, value in summarise(scores).items() if math.isfinite(value)}
+    study = Study(
+        region=model.description["region"],
+        baseline=training.months,  # Scoring does not read it.
+        network=model.network,
+        overlap=training,
+        stations=without_excluded(model, gauges),
+        altimetry=altimetry,
+        inputs={"altimetry": provenance(altimetry)},
+    )
+    holdout = Holdout(study, model.estimator.delaunay(), months)
+    scores = summarise(holdout.score(informed(model, gauges).estimator, study))
+    metrics = {f"holdout_{name}": value for name, value in scores.items() if math.isfinite(value)}
+    return holdout.fingerprint, metrics

@@ -21,6 +21,15 @@ def test_a_fitted_model_gets_the_score_that_train_gives(command, files, sea, mod
     assert seatri.load_model("models:/sea@best").stations == model.stations
 
 
+def test_the_same_test_has_the_same_fingerprint_in_train_and_here(command):
+    command("train", "epoch=2015-06", "register=sea")
+    gauges, altimetry = seatri.synthetic_sea()
+    model = seatri.fit(gauges, altimetry, epoch="2015-06", k=1)
+    log_model(model, register="sea", gauges=gauges, altimetry=altimetry)
+    trained, logged = (client().get_model_version("sea", number).tags for number in "12")
+    assert trained["holdout"] == logged["holdout"] and logged["seatri.data"] == "synthetic"
+
+
 def test_a_model_may_be_only_logged(command, model):
     uri = log_model(model, experiment="notebook")
     assert seatri.load_model(uri).k == 2
