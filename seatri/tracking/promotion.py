@@ -56,7 +56,7 @@ def _caveat(old: Facts, new: Facts) -> str | None:
     if any(_differ(old, new, key) for key in data_keys):
         return "They were scored on different data, so the comparison is rough."
     if "holdout" not in old or "holdout" not in new:
-        return "They may have been scored on different months, since not both record theirs."
+        return "They may have been scored on different months or against another Delaunay: one does not say."
     if _differ(old, new, "holdout"):
         # The fingerprint covers the altimetry's checksum, which an array in a notebook may lack.
         is_certain = ("altimetry_sha256" in old) == ("altimetry_sha256" in new)
