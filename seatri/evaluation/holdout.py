@@ -26,11 +26,10 @@ class Holdout:
 
     @cached_property
     def fingerprint(self) -> str:
-        """Scores compare only where it is the same."""
+        """Scores compare only where it is the same. The heights' datum tells altimetry products apart."""
         network, digest = self._study.network, hashlib.sha256()
         for values in (self.months, network.cell_longitude, network.cell_latitude, self._heights_m):
             digest.update((np.nan_to_num(values, nan=-1e9).round(5) + 0.0).tobytes())
-        digest.update(str(self._study.inputs["altimetry"].get("sha256")).encode())
         return digest.hexdigest()[:12]
 
     def score(self, estimator: Estimator, study: Study) -> pd.DataFrame:

@@ -104,11 +104,10 @@ def describe(table: pd.DataFrame, sentence: str | None) -> str:
         rows, is_ranked = leading(finished), names[0] not in (TRENDS[0], "cost_cm2")
         if sentence is None and is_ranked:
             sentence = f"The best is {rows['name'].iloc[0]}, with {names[0]} = {rows[names[0]].iloc[0]:.3g}."
-        columns = [name for name in names if name != "cost_cm2"] or names
-        lines += ["", f"| Job | {' | '.join(columns)} |", "|---" * (1 + len(columns)) + "|"]
+        lines += ["", f"{HEADLINES[names[0]]}:", ""]
         lines += [
-            f"| {row['name']} | {' | '.join(f'{row[name]:.3g}' for name in columns)} |"
-            for _, row in rows.head(_LEADING_ROWS).iterrows()
+            f"{place}. {row['name']}: {_score(row, names)}"
+            for place, (_, row) in enumerate(rows.head(_LEADING_ROWS).iterrows(), 1)
         ]
     return "\n".join([f"{sentence or ''} {lines[0]}".strip(), *lines[1:]])
 
@@ -151,3 +150,10 @@ def _remark(table: pd.DataFrame, order: list[int], tied: list[int], winner: int)
 def _skill(row: pd.Series) -> str:
     value, low, high = (row.get(name, np.nan) for name in SKILLS)
     return f"{value:.2f}%" + f" (90%: {low:.1f} to {high:.1f})" * bool(np.isfinite(low))
+
+
+def _score(row: pd.Series, names: list[str]) -> str:
+    has_interval = tuple(names[:3]) in (SKILLS, TRENDS)
+    return f"{row[names[0]]:.3g}" + (
+        f" (90%: {row[names[1]]:.3g} to {row[names[2]]:.3g})" if has_interval else ""
+    )

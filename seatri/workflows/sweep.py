@@ -111,6 +111,7 @@ class Sweep:
         self.run.log_metrics(
             {name: each for name, each in winner.data.metrics.items() if name in standings.SKILLS}
         )
+        self.run.log_datasets(winner.data.params)
         if interrupted:
             return chosen
         own.tag("seatri.rank", "1")
