@@ -13,10 +13,11 @@ from seatri.evaluation.scores import CM2_PER_M2
 from seatri.progress import progress
 from seatri.study.network import Network, Overlap
 from seatri.triangulation.costs import CostTable
+from seatri.triangulation.shared import SharedRelaxation
 from seatri.triangulation.solver import Solver
 
-_PARTS_PER_WORKER = 6
-_WORK_WORTH_WORKERS = 5_000_000  # Solves times candidates; below it, starting processes costs more.
+_PARTS_PER_WORKER = 2  # Each part starts every month cold, so they are few.
+_WORK_WORTH_WORKERS = 8_000_000  # Solves times candidates; below it, starting processes costs more.
 
 
 class _Group(NamedTuple):
@@ -46,14 +47,12 @@ def score_pairs(
     if workers == 1:
         results = _score_groups(network, overlap, groups, k, time_limit_seconds, True)
     else:
-        part_count = min(len(groups), workers * _PARTS_PER_WORKER)
-        parts = [groups[start::part_count] for start in range(part_count)]
+        parts = _split_evenly(groups, workers * _PARTS_PER_WORKER)
         tasks = (
             delayed(_score_groups)(network, overlap, part, k, time_limit_seconds, False) for part in parts
         )
         finished = Parallel(workers, return_as="generator")(tasks)
         results = [result for part in progress(finished, "Scoring pairs", len(parts)) for result in part]
-        groups = [group for part in parts for group in part]
 
     table = np.full((4, len(overlap.months), len(overlap.months)), np.nan)
     for group, result in zip(groups, results, strict=True):
@@ -77,9 +76,20 @@ def score_pairs(
     )
 
 
+def _split_evenly(groups: list[_Group], count: int) -> list[list[_Group]]:
+    """At most `count` runs of groups, with about as many solves in each."""
+    solves = np.cumsum([0, *(len(set(group.training)) for group in groups)])
+    parts = defaultdict(list)
+    for group, earlier in zip(groups, solves[:-1], strict=True):
+        parts[count * earlier // solves[-1]].append(group)
+    return list(parts.values())
+
+
 def _group_pairs(overlap: Overlap, climatological: bool) -> list[_Group]:
+    """The groups, sorted so that neighbours have similar stations, which makes for good warm starts."""
     present = np.isfinite(overlap.heights_m)
-    patterns = [int.from_bytes(row.tobytes()) for row in np.packbits(present, axis=1)]
+    gappiest_first = np.argsort(present.sum(axis=0), kind="stable")
+    patterns = [int.from_bytes(row.tobytes()) for row in np.packbits(present[:, gappiest_first], axis=1)]
     months = overlap.months.tolist()
     by_pattern = defaultdict(list)
     for i, first in enumerate(patterns):
@@ -88,7 +98,7 @@ def _group_pairs(overlap: Overlap, climatological: bool) -> list[_Group]:
                 by_pattern[first & second].append((i, j))
     return [
         _Group(np.flatnonzero(present[pairs[0][0]] & present[pairs[0][1]]), *np.array(pairs).T)
-        for pairs in by_pattern.values()
+        for _, pairs in sorted(by_pattern.items())
     ]
 
 
@@ -102,16 +112,19 @@ def _score_groups(
 ) -> list[np.ndarray]:
     table = CostTable(network.cell_index, overlap.heights_m, overlap.fields_m)
     shown = progress(groups, "Scoring sets of stations", len(groups)) if show else groups
-    return [_score_group(table, group, k, time_limit_seconds) for group in shown]
+    shared = SharedRelaxation(table.cells.geometry)
+    return [_score_group(table, shared, group, k, time_limit_seconds) for group in shown]
 
 
-def _score_group(table: CostTable, group: _Group, k: float, time_limit_seconds: float | None) -> np.ndarray:
+def _score_group(
+    table: CostTable, shared: SharedRelaxation, group: _Group, k: float, time_limit_seconds: float | None
+) -> np.ndarray:
     """(4, pairs): learned and Delaunay variance in m², the number of stations, and the gap."""
     solver = Solver(table.cells.geometry, k, group.members)
     costs = table.costs(solver.triangles)
     trained, which = np.unique(group.training, return_inverse=True)
-    solutions = solver.solve(costs[:, trained], time_limit_seconds)
-    chosen = np.stack([solution.chosen for solution in solutions])
+    solutions = solver.solve_sharing(shared, trained, costs[:, trained], time_limit_seconds)
+    chosen = np.array([solution.chosen for solution in solutions])
     slack = np.array([solution.slack for solution in solutions])
     gaps = slack / np.maximum(costs[chosen, trained[:, None]].sum(axis=1), math.ulp(0))
 

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import ConvexHull, Delaunay, QhullError, cKDTree
 
-from seatri.triangulation.circles import EdgeTriangles, join, scan_edges
+from seatri.triangulation.circles import EdgeTriangles, join, scan_edges, surely_useless
 from seatri.triangulation.geometry import Geometry, NoTriangleError, cross, sorted_unique
 from seatri.triangulation.limits import check_size
 
 _ENTRIES_PER_SCAN = 60_000  # Edges times points: small enough to stay in the processor's cache.
 _EDGES_PER_PATCH = 128
 _NEIGHBOURS_PER_ORDER = 64
+_MOST_POINTS_TO_SIEVE = 55  # With more, growing is quicker than trying every pair.
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,8 @@ def find_candidates(geometry: Geometry, k: float) -> Candidates:
     count = len(geometry)
     check_size(count, k)
     order_limit = int(min(k, count - 3))
-    seen = fresh = _seed_edges(geometry, order_limit)
+    complete = order_limit == count - 3 or (count <= _MOST_POINTS_TO_SIEVE and not geometry.spherical)
+    seen = fresh = _possible_edges(geometry, order_limit) if complete else _seed_edges(geometry)
     keys, orders, beyonds = [], [], []
     while len(fresh):
         edges = np.column_stack(np.divmod(fresh, count))
@@ -41,6 +43,8 @@ def find_candidates(geometry: Geometry, k: float) -> Candidates:
         keys[-1] += np.where(ascending, last, middle)
         orders.append(found.order)
         beyonds.append(found.beyond)
+        if complete:
+            break
         reached = sorted_unique(np.concatenate([_edge_keys(low, apex, count), _edge_keys(high, apex, count)]))
         fresh = reached[seen[np.searchsorted(seen, reached) % len(seen)] != reached]
         seen = np.sort(np.concatenate([seen, fresh]))
@@ -62,14 +66,21 @@ def _edge_keys(first: np.ndarray, second: np.ndarray, count: int) -> np.ndarray:
     return np.minimum(first, second) * count + np.maximum(first, second)
 
 
-def _seed_edges(geometry: Geometry, k: int) -> np.ndarray:
+def _possible_edges(geometry: Geometry, k: int) -> np.ndarray:
+    """Every edge that may be in a triangulation of order k, so that none is left to grow."""
+    count = len(geometry)
+    keys = np.flatnonzero(np.arange(count)[:, None] < np.arange(count))
+    if k == count - 3:
+        return keys
+    return keys[~surely_useless(geometry, np.column_stack(np.divmod(keys, count)), k)]
+
+
+def _seed_edges(geometry: Geometry) -> np.ndarray:
     """Edges to grow from. One true Delaunay edge is enough, and the closest pair always is one.
 
     Qhull's edges only save rounds, so its rounding errors and refusals do no harm.
     """
     count = len(geometry)
-    if k == count - 3:
-        return _edge_keys(*np.triu_indices(count, 1), count)
     _, neighbours = cKDTree(geometry.vectors).query(geometry.vectors, 2)
     seeds = [_edge_keys(neighbours[:, 0], neighbours[:, 1], count)]
     try:

@@ -14,6 +14,8 @@ import numpy as np
 from seatri.triangulation.geometry import DETERMINANT_ERROR, Geometry, cross
 
 _POWER_ERROR = 3e-14  # Bounds the rounding error of (p - a)·(p - b).
+# Where every determinant is above this, the error of a parameter t is far below this times 1 + |t|.
+_CLEARANCE = 1e-6
 
 
 class EdgeTriangles(NamedTuple):
@@ -80,6 +82,33 @@ def scan_edges(
     last = nearest[[[0], [1]], rows[:, 0], nearest_reach.argmax(axis=2)]
     bounded = np.isfinite(nearest_reach).all(axis=2)
     return join(found), np.where(bounded, columns[last], -1).T
+
+
+def surely_useless(geometry: Geometry, edges: np.ndarray, k: int) -> np.ndarray:
+    """Mask of planar edges whose first circle on one side holds more than k points, by a safe margin.
+
+    This needs no sort, so it is a quick sieve before `scan_edges`.
+    """
+    points = geometry.scaled
+    a, b = points.take(edges.T, axis=0)
+    side = points @ cross(a, b).T  # (point, edge), as NumPy is quick to reduce the first axis.
+    reach = points @ -(a + b).T
+    reach += np.einsum("ij,ij->i", a, b)
+    reach += np.einsum("ij,ij->i", points, points)[:, None]
+    ends = edges.T, np.arange(len(edges))
+    side[ends], reach[ends] = 1.0, np.inf
+    by_side = np.abs(side)
+    clear = by_side.min(axis=0) > _CLEARANCE
+    with np.errstate(divide="ignore", invalid="ignore"):
+        reach /= by_side
+        side *= np.inf
+        rights = np.fmax(reach, side, out=by_side)
+        lefts = np.fmax(reach, np.negative(side, out=side), out=reach)
+        crowded = np.zeros(len(edges), dtype=bool)
+        for near, across in ((lefts, rights), (rights, lefts)):
+            first = near.min(axis=0)
+            crowded |= (across < -first - _CLEARANCE * (1 + np.abs(first))).sum(axis=0, dtype=np.int16) > k
+    return clear & crowded
 
 
 def join(parts: list[EdgeTriangles]) -> EdgeTriangles:

@@ -17,6 +17,8 @@ from seatri.errors import InputError
 DETERMINANT_ERROR = 1e-14
 # Closer unit vectors need not be in convex position once they are rounded.
 SMALLEST_ARC_RADIANS = 5e-7
+_NEXT_AXIS, _LAST_AXIS = np.array([1, 2, 0]), np.array([2, 0, 1])
+_VALUES_WORTH_SLICING = 600
 
 
 class NoTriangleError(InputError):
@@ -25,6 +27,9 @@ class NoTriangleError(InputError):
 
 def cross(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Cross product along the last axis; unlike `np.cross` it is quick on small and on integer arrays."""
+    if first.size < _VALUES_WORTH_SLICING:  # Fewer calls, but more copying.
+        forward = first.take(_NEXT_AXIS, -1) * second.take(_LAST_AXIS, -1)
+        return forward - first.take(_LAST_AXIS, -1) * second.take(_NEXT_AXIS, -1)
     product = np.empty_like(first)
     for axis, (i, j) in enumerate(((1, 2), (2, 0), (0, 1))):
         product[..., axis] = first[..., i] * second[..., j] - first[..., j] * second[..., i]
@@ -58,8 +63,9 @@ class Geometry:
         if len(points) < 3:
             raise NoTriangleError(f"A triangulation needs at least three points; got {len(points)}.")
         spherical = points.shape[1] == 3
-        twins = cKDTree(points).query_pairs(SMALLEST_ARC_RADIANS if spherical else 0.0, p=np.inf)
-        if twins:
+        may_coincide = spherical or len(set(zip(*points.T.tolist(), strict=True))) < len(points)
+        radius = SMALLEST_ARC_RADIANS if spherical else 0.0
+        if may_coincide and (twins := cKDTree(points).query_pairs(radius, p=np.inf)):
             first, second = min(twins)
             raise InputError(f"Points {first} and {second} coincide. Remove one of them.")
         origin, extent = np.zeros(3), np.ones(3)
@@ -88,25 +94,25 @@ class Geometry:
 
     def turn(self, first: np.ndarray, second: np.ndarray, third: np.ndarray) -> np.ndarray:
         """Exactly 1, 0 or -1 where the indexed points turn left, run straight or turn right."""
-        scaled = self.scaled
-        determinant = np.einsum("...i,...i->...", cross(scaled[first], scaled[second]), scaled[third])
-        signs = np.sign(determinant)
-        doubtful = np.abs(determinant) <= DETERMINANT_ERROR
+        a, b, c = (self.scaled.take(index, axis=0) for index in (first, second, third))
+        determinant = np.einsum("...i,...i->...", cross(a, b), c)
+        distinct = (first != third) & (second != third)
+        signs = np.where(distinct, np.sign(determinant), 0.0)
+        doubtful = distinct & (np.abs(determinant) <= DETERMINANT_ERROR)
         if doubtful.any():
-            a, b, c = (np.broadcast_to(index, signs.shape)[doubtful] for index in (first, second, third))
-            distinct = (a != c) & (b != c)
-            settled = np.zeros(len(a))
-            if distinct.any():
-                exact = self.integers
-                products = cross(exact[a[distinct]], exact[b[distinct]]) * exact[c[distinct]]
-                settled[distinct] = np.sign(products.sum(axis=1))
-            signs[doubtful] = settled
+            a, b, c = (
+                self.integers[np.broadcast_to(index, signs.shape)[doubtful]]
+                for index in (first, second, third)
+            )
+            signs[doubtful] = np.sign((cross(a, b) * c).sum(axis=1))
         return signs
 
     def spans_triangle(self) -> bool:
         """Whether any three of the points are off one line or great circle."""
         if len(self) < 3:
             return False
+        if abs(cross(self.scaled[0], self.scaled[1]) @ self.scaled[2]) > DETERMINANT_ERROR:
+            return True
         # Two second points, because on the sphere one of them may be the antipode of the first.
         return bool(self.turn(np.array([[0], [0]]), np.array([[1], [2]]), np.arange(len(self))[None]).any())
 
@@ -118,7 +124,9 @@ def triangle_keys(triangles: np.ndarray, point_count: int) -> np.ndarray:
 
 def sorted_unique(values: np.ndarray) -> np.ndarray:
     """`np.unique` for integers, without its overhead."""
-    ordered = np.sort(values, axis=None)
-    keep = np.ones(len(ordered), dtype=bool)
-    keep[1:] = ordered[1:] != ordered[:-1]
+    ordered = values.flatten()
+    ordered.sort()
+    keep = np.empty(len(ordered), dtype=bool)
+    keep[:1] = True
+    np.not_equal(ordered[1:], ordered[:-1], out=keep[1:])
     return ordered[keep]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from pyscipopt import SCIP_LPPARAM, SCIP_PARAMSETTING, Model, quicksum
 
-from seatri.triangulation.geometry import Geometry
+from seatri.triangulation.geometry import Geometry, sorted_unique
 from seatri.triangulation.scip import LinearProgram, optimise
 
 _INTEGRALITY = 1e-6
@@ -28,6 +28,13 @@ class Choice(NamedTuple):
     branched: bool
 
 
+class Relaxed(NamedTuple):
+    """The optimum of the linear relaxation, for each candidate."""
+
+    shares: np.ndarray
+    reduced_costs: np.ndarray
+
+
 _OUT_OF_TIME = Choice(None, 0.0, False, False)
 
 
@@ -42,13 +49,12 @@ class Program:
 
     def __init__(self, triangles: np.ndarray, geometry: Geometry) -> None:
         point_count = len(geometry)
-        tails, heads = triangles, triangles[:, [1, 2, 0]]
-        edges, rows = np.unique(
-            np.minimum(tails, heads) * point_count + np.maximum(tails, heads), return_inverse=True
-        )
-        self._rows, self._signs = rows.reshape(-1, 3), np.where(tails < heads, 1.0, -1.0)
+        low, high, self._signs = edge_incidence(triangles)
+        keys = low * point_count + high
+        edges = sorted_unique(keys)
+        self._rows = np.searchsorted(edges, keys)
         has_side = np.zeros((2, len(edges)))
-        has_side[(tails > heads).astype(np.intp), self._rows] = 1
+        has_side[(self._signs < 0).astype(np.intp), self._rows] = 1
         self._sums = has_side[0] - has_side[1]
         self._covers_probe = np.zeros(len(triangles), dtype=bool)
         if not self._sums.any():
@@ -67,30 +73,24 @@ class Program:
             relaxation = self._relax(costs)
         else:
             relaxation.set_costs(costs)
-        optimal = relaxation.solve(_seconds_until(deadline))
+        optimal = relaxation.solve(seconds_until(deadline))
         self._relaxation = relaxation
         if not optimal:
             if relaxation.timed_out():
                 return _OUT_OF_TIME
             return self._solve_integers(costs, np.arange(len(costs)), deadline)
-        shares, reduced_costs = relaxation.solution()
-        chosen = shares > 0.5
-        bound = float((costs * shares).sum())
-        if np.abs(shares - chosen).max() < _INTEGRALITY:
-            return Choice(np.flatnonzero(chosen), bound, True, False)
-        return self._branch(costs, reduced_costs, bound, deadline)
+        return self.finish(costs, Relaxed(*relaxation.solution()), deadline)
+
+    def finish(self, costs: np.ndarray, relaxed: Relaxed, deadline: float) -> Choice:
+        """Go from the optimum of the relaxation to that of the integer program."""
+        chosen = relaxed.shares > 0.5
+        bound = float(np.add.reduce(costs * relaxed.shares))
+        if np.abs(relaxed.shares - chosen).max() < _INTEGRALITY:
+            return Choice(chosen.nonzero()[0], bound, True, False)
+        return self._branch(costs, relaxed.reduced_costs, bound, deadline)
 
     def _relax(self, costs: np.ndarray) -> LinearProgram:
-        relaxation = LinearProgram(
-            {
-                SCIP_LPPARAM.DUALFEASTOL: _DUAL_TOLERANCE,
-                SCIP_LPPARAM.SCALING: 0,  # All coefficients are 1 or -1.
-                SCIP_LPPARAM.PRESOLVING: int(self._presolves),
-                SCIP_LPPARAM.PRICING: _DEVEX_PRICING,
-                SCIP_LPPARAM.FROMSCRATCH: int(self._starts_cold),
-            }
-        )
-        relaxation.add_empty_rows(self._sums)
+        relaxation = empty_relaxation(self._sums, self._presolves, self._starts_cold)
         relaxation.add_columns(costs, self._rows, self._signs)
         if self._covers_probe.any():
             relaxation.require_sum_of_one(np.flatnonzero(self._covers_probe))
@@ -133,13 +133,34 @@ class Program:
                 model.addCons(quicksum(row_terms) == total)
         if self._covers_probe.any():
             model.addCons(quicksum(itertools.compress(used, self._covers_probe[kept])) == 1)
-        model.setParam("limits/time", _seconds_until(deadline))
+        model.setParam("limits/time", seconds_until(deadline))
         optimise(model)
         status = model.getStatus()
         if status not in ("optimal", "infeasible", "timelimit"):
             raise RuntimeError(f"SCIP ended with status '{status}'.")
         chosen = kept[[model.getVal(x) > 0.5 for x in used]] if model.getNSols() else None
         return Choice(chosen, max(model.getDualbound(), 0.0), status != "timelimit", True)
+
+
+def edge_incidence(triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The lower and the higher end of each edge, and 1 or -1 for a triangle on its left or right."""
+    heads = triangles[:, [1, 2, 0]]
+    return np.minimum(triangles, heads), np.maximum(triangles, heads), np.where(triangles < heads, 1.0, -1.0)
+
+
+def empty_relaxation(totals: np.ndarray, presolves: bool = False, starts_cold: bool = False) -> LinearProgram:
+    """An equation for each edge, and no variables yet."""
+    relaxation = LinearProgram(
+        {
+            SCIP_LPPARAM.DUALFEASTOL: _DUAL_TOLERANCE,
+            SCIP_LPPARAM.SCALING: 0,  # All coefficients are 1 or -1.
+            SCIP_LPPARAM.PRESOLVING: int(presolves),
+            SCIP_LPPARAM.PRICING: _DEVEX_PRICING,
+            SCIP_LPPARAM.FROMSCRATCH: int(starts_cold),
+        }
+    )
+    relaxation.add_empty_rows(totals)
+    return relaxation
 
 
 def _covering_probe(triangles: np.ndarray, geometry: Geometry) -> np.ndarray:
@@ -151,5 +172,5 @@ def _covering_probe(triangles: np.ndarray, geometry: Geometry) -> np.ndarray:
     return np.isin(np.arange(len(triangles)), around[covers])
 
 
-def _seconds_until(deadline: float) -> float:
+def seconds_until(deadline: float) -> float:
     return min(max(deadline - time.monotonic(), 1e-6), 1e20)

@@ -8,6 +8,7 @@ import ctypes
 import weakref
 from ctypes import byref, c_char_p, c_double, c_void_p, py_object
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from pyscipopt import SCIP_LPPARAM, SCIP_STAGE, Model, scip
@@ -28,12 +29,20 @@ _capsule_pointer = ctypes.PYFUNCTYPE(c_void_p, py_object, c_char_p)(
 )
 
 
+class Basis(NamedTuple):
+    """The SCIP_BASESTAT of each column and row; 0 is out of the basis, at the lower bound."""
+
+    columns: np.ndarray
+    rows: np.ndarray
+
+
 class LinearProgram:
     """Minimises over non-negative variables, subject to equations, by the dual simplex method."""
 
     def __init__(self, parameters: dict[int, int | float]) -> None:
         """`parameters` are keyed by `SCIP_LPPARAM`; each value must have the type that SCIP expects."""
-        self._handle, self._column_count = c_void_p(), 0
+        self._handle, self._column_count, self._row_count = c_void_p(), 0, 0
+        self._seconds: float | None = None
         _call("SCIPlpiCreate", byref(self._handle), None, b"LP", _MINIMISE)
         # At exit, an interrupted solve may still be using the memory.
         weakref.finalize(self, _LIBRARY.SCIPlpiFree, byref(self._handle)).atexit = False
@@ -43,6 +52,7 @@ class LinearProgram:
     def add_empty_rows(self, totals: np.ndarray) -> None:
         sides = _doubles(totals)
         _call("SCIPlpiAddRows", self._handle, len(totals), sides, sides, None, 0, None, None, None)
+        self._row_count += len(totals)
 
     def add_columns(self, costs: np.ndarray, rows: np.ndarray, coefficients: np.ndarray) -> None:
         """`rows` and `coefficients` are (columns, entries of each column)."""
@@ -51,18 +61,50 @@ class LinearProgram:
         entries = rows.size, _ints(width * np.arange(count)), _ints(rows), _doubles(coefficients)
         _call("SCIPlpiAddCols", self._handle, count, _doubles(costs), *bounds, None, *entries)
         self._column_count += count
+        # Taking an array's address is slow beside a small solve, so the buffers and their addresses are kept.
+        self._costs, self._values, self._reduced_costs = buffers = np.empty((3, self._column_count))
+        self._costs_at, self._values_at, self._reduced_costs_at = (_doubles(row) for row in buffers)
+        self._every_column = _ints(np.arange(self._column_count))
 
     def require_sum_of_one(self, columns: np.ndarray) -> None:
         ones = _doubles(np.ones(len(columns)))
         entries = len(columns), _ints(np.zeros(1)), _ints(columns), ones
         _call("SCIPlpiAddRows", self._handle, 1, ones, ones, None, *entries)
+        self._row_count += 1
 
     def set_costs(self, costs: np.ndarray) -> None:
-        _call("SCIPlpiChgObj", self._handle, len(costs), _ints(np.arange(len(costs))), _doubles(costs))
+        self._costs[:] = costs
+        _call("SCIPlpiChgObj", self._handle, self._column_count, self._every_column, self._costs_at)
+
+    def set_totals(self, totals: np.ndarray) -> None:
+        sides = _doubles(totals)
+        _call("SCIPlpiChgSides", self._handle, len(totals), _ints(np.arange(len(totals))), sides, sides)
+
+    def allow_only(self, columns: np.ndarray) -> None:
+        """Fix every other variable at zero."""
+        lower, upper = np.zeros((2, self._column_count))
+        upper[columns] = _LIBRARY.SCIPlpiInfinity(self._handle)
+        bounds = _doubles(lower), _doubles(upper)
+        _call("SCIPlpiChgBounds", self._handle, self._column_count, self._every_column, *bounds)
+
+    def basis(self) -> Basis:
+        basis = Basis(np.empty(self._column_count, np.intc), np.empty(self._row_count, np.intc))
+        _call("SCIPlpiGetBase", self._handle, _ints(basis.columns), _ints(basis.rows))
+        return basis
+
+    def start_from(self, basis: Basis | None) -> None:
+        """Start the next solve from a basis, which may predate some columns, or else from scratch."""
+        self._set(SCIP_LPPARAM.FROMSCRATCH, int(basis is None))
+        if basis is not None:
+            columns = np.zeros(self._column_count, np.intc)
+            columns[: len(basis.columns)] = basis.columns
+            _call("SCIPlpiSetBase", self._handle, _ints(columns), _ints(basis.rows))
 
     def solve(self, seconds: float) -> bool:
         """Whether it found the optimum. An interrupted program must not be used again."""
-        self._set(SCIP_LPPARAM.LPTILIM, float(seconds))
+        if seconds != self._seconds:
+            self._seconds = seconds
+            self._set(SCIP_LPPARAM.LPTILIM, float(seconds))
         if self._column_count < _COLUMNS_WORTH_A_THREAD:
             self._run_simplex()
         else:
@@ -74,9 +116,8 @@ class LinearProgram:
 
     def solution(self) -> tuple[np.ndarray, np.ndarray]:
         """The value and the reduced cost of each variable."""
-        values, reduced_costs = np.empty((2, self._column_count))
-        _call("SCIPlpiGetSol", self._handle, None, _doubles(values), None, None, _doubles(reduced_costs))
-        return values, reduced_costs
+        _call("SCIPlpiGetSol", self._handle, None, self._values_at, None, None, self._reduced_costs_at)
+        return self._values.copy(), self._reduced_costs.copy()
 
     def _run_simplex(self) -> None:
         _call("SCIPlpiSolveDual", self._handle)

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,8 @@ import numpy as np
 from seatri.triangulation.candidates import find_candidates
 from seatri.triangulation.check import check_triangulations
 from seatri.triangulation.geometry import Geometry
-from seatri.triangulation.program import Program
+from seatri.triangulation.program import Choice, Program
+from seatri.triangulation.shared import SharedRelaxation
 
 _SCALED_COST = 2.0**17  # Delaunay's cost is scaled to about this, so SCIP's tolerances fit any unit.
 _TIE_BREAK = 1e-7  # Above SCIP's tolerance, and 1e-12 of the cost.
@@ -42,23 +44,60 @@ class Solver:
 
     def solve(self, costs: np.ndarray, time_limit_seconds: float | None = None) -> list[Solution]:
         """One checked solution for each column of the non-negative `costs` (candidates, problems)."""
-        solutions = [self._solve_one(column, time_limit_seconds) for column in np.ascontiguousarray(costs.T)]
-        distinct = {solution.chosen.tobytes(): solution.chosen for solution in solutions}
-        check_triangulations(self._geometry, self._local[np.stack([self.delaunay, *distinct.values()])])
-        return solutions
+        return self._solve_all(
+            costs, time_limit_seconds, lambda _, scaled, __, deadline: self._program.solve(scaled, deadline)
+        )
+
+    def solve_sharing(
+        self,
+        shared: SharedRelaxation,
+        fields: np.ndarray,
+        costs: np.ndarray,
+        time_limit_seconds: float | None,
+    ) -> list[Solution]:
+        """`solve`, warm-started from other sets of points. `fields` numbers the field of each column."""
+        if not shared.suits(self.triangles):
+            return self.solve(costs, time_limit_seconds)
+        shared.select(self.triangles, self.delaunay)
+
+        def minimise(problem: int, scaled: np.ndarray, unit: float, deadline: float) -> Choice:
+            if relaxed := shared.solve(int(fields[problem]), scaled, unit, deadline):
+                return self._program.finish(scaled, relaxed, deadline)
+            return self._program.solve(scaled, deadline)
+
+        return self._solve_all(costs, time_limit_seconds, minimise)
 
     def checked_delaunay(self) -> np.ndarray:
         check_triangulations(self._geometry, self._local[self.delaunay][None])
         return self.triangles[self.delaunay]
 
-    def _solve_one(self, costs: np.ndarray, time_limit_seconds: float | None) -> Solution:
-        ceiling = float(costs[self.delaunay].sum())
-        if ceiling == 0 or len(costs) == len(self.delaunay):
-            return Solution(self.delaunay, True, 0.0, False)
-        deadline = math.inf if time_limit_seconds is None else time.monotonic() + time_limit_seconds
-        unit = 2.0 ** math.frexp(ceiling)[1] / _SCALED_COST
+    def _solve_all(
+        self,
+        costs: np.ndarray,
+        time_limit_seconds: float | None,
+        minimise: Callable[[int, np.ndarray, float, float], Choice],
+    ) -> list[Solution]:
+        """`minimise` takes a problem's number, its scaled costs, their unit and a deadline."""
+        costs = np.ascontiguousarray(costs.T)
+        ceilings = costs.take(self.delaunay, axis=1).sum(axis=1)
+        units = np.ldexp(1 / _SCALED_COST, np.frexp(ceilings)[1])
         # A triangle that costs more than Delaunay's total is never chosen; capping it aids conditioning.
-        choice = self._program.solve(np.minimum(costs, 2 * ceiling) / unit + self._tie_break, deadline)
+        scaled = np.minimum(costs, 2 * ceilings[:, None]) / units[:, None] + self._tie_break
+        solutions = []
+        for problem, (ceiling, unit) in enumerate(zip(ceilings.tolist(), units.tolist(), strict=True)):
+            if ceiling == 0 or len(self._local) == len(self.delaunay):
+                solutions.append(Solution(self.delaunay, True, 0.0, False))
+                continue
+            deadline = math.inf if time_limit_seconds is None else time.monotonic() + time_limit_seconds
+            choice = minimise(problem, scaled[problem], unit, deadline)
+            solutions.append(self._no_worse_than_delaunay(choice, costs[problem], ceiling, unit))
+        distinct = {solution.chosen.tobytes(): solution.chosen for solution in solutions}
+        check_triangulations(self._geometry, self._local[np.array([self.delaunay, *distinct.values()])])
+        return solutions
+
+    def _no_worse_than_delaunay(
+        self, choice: Choice, costs: np.ndarray, ceiling: float, unit: float
+    ) -> Solution:
         chosen = choice.chosen
         if chosen is None and choice.proven:
             raise RuntimeError("SCIP found no solution of a program that has one.")

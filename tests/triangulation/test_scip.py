@@ -17,7 +17,7 @@ import numpy as np
 import seatri
 from seatri.triangulation import candidates, program
 
-def start_clock(deadline, seconds_until=program._seconds_until):
+def start_clock(deadline, seconds_until=program.seconds_until):
     global started
     started, seconds = time.process_time(), seconds_until(deadline)
     print("solving", flush=True)
@@ -35,7 +35,7 @@ def branch_and_bound():
     costs, everything = random.random(len(triangles)), np.arange(len(triangles))
     program.Program(triangles, geometry)._solve_integers(costs, everything, math.inf)
 
-program._seconds_until = start_clock
+program.seconds_until = start_clock
 for number in (signal.SIGINT, signal.SIGTERM):
     signal.signal(number, signal.default_int_handler)
 random = np.random.default_rng(0)

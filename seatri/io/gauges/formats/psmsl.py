@@ -23,6 +23,7 @@ CREDIT = (
     "Holgate et al. (2013), doi:10.2112/JCOASTRES-D-12-00175.1"
 )
 _MISSING_MM = -99999
+_BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 _RECORD_SUFFIXES = (".rlrdata", ".metdata")
 
 
@@ -113,8 +114,12 @@ def _parse_station_list(content: bytes, where: str) -> pd.DataFrame:
 
 def _parse_records(records: dict[str, bytes], names: dict[str, str], path: Path) -> pd.DataFrame:
     """Parse all stations as one table, which is many times faster than one by one."""
-    lines = {station: _lines(content) for station, content in records.items()}
-    table = _parse_lines([line for station_lines in lines.values() for line in station_lines])
+    texts = [content.removeprefix(_BYTE_ORDER_MARK) for content in records.values()]
+    counts = [text.count(b";") // 3 for text in texts]
+    table = _parse_text(b"\n".join(texts), sum(counts))
+    if table is None:  # Splitting into lines is slow, so it is left for odd blank lines and for faults.
+        lines = {station: _lines(content) for station, content in records.items()}
+        table = _parse_lines([line for station_lines in lines.values() for line in station_lines])
     if table is None:
         station = next(station for station in lines if _parse_lines(lines[station]) is None)
         if any(b"." not in line.split(b";")[0] and line.count(b";") == 3 for line in lines[station][:1]):
@@ -125,16 +130,16 @@ def _parse_records(records: dict[str, bytes], names: dict[str, str], path: Path)
             "'decimal year of mid-month; height in mm; missing days; flag'. Download the archive again."
         )
     year, height_mm, _, flag = table.T
-    station_number = np.repeat(np.arange(len(lines)), [len(each) for each in lines.values()])
+    station_number = np.repeat(np.arange(len(records)), counts)
     month = np.floor(year * 12).astype(np.int64)
     keys = np.sort(station_number * 10**6 + month)
     for key in keys[1:][keys[1:] == keys[:-1]][:1]:
-        name, twice = names[list(lines)[key // 10**6]], calendar.label(key % 10**6)
+        name, twice = names[list(records)[key // 10**6]], calendar.label(key % 10**6)
         raise InputError(f"{path}: {name} gives {twice} twice. Remove one of the lines.")
     usable = (height_mm != _MISSING_MM) & (flag % 10 == 0)
     return pd.DataFrame(
         {
-            "station": pd.Categorical.from_codes(station_number, list(lines)),
+            "station": pd.Categorical.from_codes(station_number, list(records)),
             "month": month,
             "height_m": np.where(usable, height_mm / 1000, np.nan),
         }
@@ -142,20 +147,22 @@ def _parse_records(records: dict[str, bytes], names: dict[str, str], path: Path)
 
 
 def _lines(content: bytes) -> list[bytes]:
-    return list(filter(bytes.strip, content.removeprefix(b"\xef\xbb\xbf").splitlines()))
+    return list(filter(bytes.strip, content.removeprefix(_BYTE_ORDER_MARK).splitlines()))
 
 
 def _parse_lines(lines: list[bytes]) -> np.ndarray | None:
+    return _parse_text(b"\n".join(lines), len(lines))
+
+
+def _parse_text(text: bytes, line_count: int) -> np.ndarray | None:
     """(lines, 4), or None if any line is not a monthly record."""
-    if not lines:
+    if not text:
         return np.empty((0, 4))
     try:
-        table = pd.read_csv(
-            io.BytesIO(b"\n".join(lines)), sep=";", header=None, dtype=float, na_filter=False
-        ).to_numpy()
+        table = pd.read_csv(io.BytesIO(text), sep=";", header=None, dtype=float, na_filter=False).to_numpy()
     except ValueError:
         return None
-    if table.shape != (len(lines), 4) or not np.isfinite(table).all():
+    if table.shape != (line_count, 4) or not np.isfinite(table).all():
         return None
     year = table[:, 0]
     valid = (np.abs(year * 12 % 1 - 0.5) < 0.1) & (year >= calendar.FIRST_YEAR) & (year <= calendar.LAST_YEAR)
