@@ -86,7 +86,7 @@ def _split_evenly(groups: list[_Group], count: int) -> list[list[_Group]]:
 
 
 def _group_pairs(overlap: Overlap, climatological: bool) -> list[_Group]:
-    """The groups, sorted so that neighbours have similar stations, which makes for good warm starts."""
+    """The groups, sorted for warm starts: neighbours are similar, and a set comes before its subsets."""
     present = np.isfinite(overlap.heights_m)
     gappiest_first = np.argsort(present.sum(axis=0), kind="stable")
     patterns = [int.from_bytes(row.tobytes()) for row in np.packbits(present[:, gappiest_first], axis=1)]
@@ -98,7 +98,7 @@ def _group_pairs(overlap: Overlap, climatological: bool) -> list[_Group]:
                 by_pattern[first & second].append((i, j))
     return [
         _Group(np.flatnonzero(present[pairs[0][0]] & present[pairs[0][1]]), *np.array(pairs).T)
-        for _, pairs in sorted(by_pattern.items())
+        for _, pairs in sorted(by_pattern.items(), reverse=True)
     ]
 
 

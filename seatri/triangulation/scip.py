@@ -18,6 +18,7 @@ from seatri.triangulation.interrupts import run_interruptibly
 _OKAY, _NO_MEMORY = 1, -1  # Of SCIP_RETCODE.
 _MINIMISE = 1
 _WALL_CLOCK = 2
+_BASIC = 1  # Of SCIP_BASESTAT, in which 0 is at the lower bound.
 _COLUMNS_WORTH_A_THREAD = 2000  # A smaller program is solved in a fraction of a second.
 
 # Windows finds symbols only in the bundled library itself; other systems also through the extension module.
@@ -30,10 +31,8 @@ _capsule_pointer = ctypes.PYFUNCTYPE(c_void_p, py_object, c_char_p)(
 
 
 class Basis(NamedTuple):
-    """The SCIP_BASESTAT of each column and row; 0 is out of the basis, at the lower bound."""
-
-    columns: np.ndarray
-    rows: np.ndarray
+    columns: np.ndarray  # Those in the basis; the others are at zero.
+    row_status: np.ndarray  # A SCIP_BASESTAT for each row.
 
 
 class LinearProgram:
@@ -88,17 +87,17 @@ class LinearProgram:
         _call("SCIPlpiChgBounds", self._handle, self._column_count, self._every_column, *bounds)
 
     def basis(self) -> Basis:
-        basis = Basis(np.empty(self._column_count, np.intc), np.empty(self._row_count, np.intc))
-        _call("SCIPlpiGetBase", self._handle, _ints(basis.columns), _ints(basis.rows))
-        return basis
+        column_status, row_status = np.empty(self._column_count, np.intc), np.empty(self._row_count, np.intc)
+        _call("SCIPlpiGetBase", self._handle, _ints(column_status), _ints(row_status))
+        return Basis(np.flatnonzero(column_status == _BASIC).astype(np.intc), row_status.astype(np.int8))
 
     def start_from(self, basis: Basis | None) -> None:
         """Start the next solve from a basis, which may predate some columns, or else from scratch."""
         self._set(SCIP_LPPARAM.FROMSCRATCH, int(basis is None))
         if basis is not None:
-            columns = np.zeros(self._column_count, np.intc)
-            columns[: len(basis.columns)] = basis.columns
-            _call("SCIPlpiSetBase", self._handle, _ints(columns), _ints(basis.rows))
+            column_status = np.zeros(self._column_count, np.intc)
+            column_status[basis.columns] = _BASIC
+            _call("SCIPlpiSetBase", self._handle, _ints(column_status), _ints(basis.row_status))
 
     def solve(self, seconds: float) -> bool:
         """Whether it found the optimum. An interrupted program must not be used again."""
@@ -148,8 +147,8 @@ def _call(function: str, *arguments: object) -> None:
 
 
 def _doubles(values: np.ndarray) -> object:
-    return np.ascontiguousarray(values, dtype=np.double).ctypes
+    return np.ascontiguousarray(values, dtype=np.double).ctypes.data_as(c_void_p)
 
 
 def _ints(values: np.ndarray) -> object:
-    return np.ascontiguousarray(values, dtype=np.intc).ctypes
+    return np.ascontiguousarray(values, dtype=np.intc).ctypes.data_as(c_void_p)
