@@ -1,75 +1,143 @@
-"""Times single solves and all pairs, beside the textbook way in the same run. Takes about five minutes."""
+"""Times this checkout against the first release, turn by turn, each in processes of its own.
 
+usage: python experiments/speed.py DATA_FOLDER [solves] [evaluate] [pairs] [sweep]
+
+Without a part it runs all four, which takes about a quarter of an hour. A ratio is now over first.
+"""
+
+import io
+import json
 import math
+import os
+import resource
+import subprocess
+import sys
+import tarfile
+import tempfile
 import time
-from functools import partial
+from pathlib import Path
 
 import numpy as np
-import textbook
-from common import BASELINE, data_folder, read_altimetry, read_gauges, show
+from common import BASELINE, data_folder, show
 
-import seatri
-from seatri.evaluation.pairs import score_pairs
-from seatri.study.study import prepare_study
-
-TEXTBOOK_PAIRS = 20
-
-
-def timed(work, repeats=1):
-    """The median seconds, and the result."""
-    seconds = []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        result = work()
-        seconds.append(time.perf_counter() - started)
-    return float(np.median(seconds)), result
+FIRST_RELEASE = "7122ff7"
+ROOT = Path(__file__).absolute().parents[1]
+SOLVES = {"north-sea": ((1, 2, 3, math.inf), 21), "global": ((2, 7, 30), 1)}  # Orders, and repeats in a turn.
+SOLVE_TURNS, EVALUATE_TURNS = 5, 2
+# All pairs at k=inf take the first release six minutes of one core, so a run of station sets stands for them.
+PAIRS = ((2, 1.0), (math.inf, 0.125))
 
 
-def single_solves(data):
-    for name, orders, repeats in (("north-sea", (1, 2, 3, math.inf), 51), ("global", (2, 7, 8, 15, 30), 5)):
-        instance = dict(np.load(data / "instances" / f"{name}-2015-06.npz"))
-        for k in orders:
-            seconds, result = timed(partial(seatri.triangulate, **instance, k=k), repeats)
-            row = {"instance": name, "k": k, "ms": 1000 * seconds, "proven": result.proven_optimal}
-            if name == "north-sea":
-                plain_seconds, cost = timed(partial(textbook.least_cost, **instance, k=k), 3)
-                assert math.isclose(cost, result.cost, rel_tol=1e-7)
-                row |= {"textbook_ms": 1000 * plain_seconds, "ratio": plain_seconds / seconds}
-            yield row
+def unpack(folder: Path) -> dict[str, Path]:
+    """A folder for each version's PYTHONPATH, laid out as in its wheel."""
+    git = ["git", "-C", ROOT, "archive", FIRST_RELEASE, "seatri", "conf"]
+    archive = subprocess.run(git, capture_output=True)
+    if archive.returncode:
+        sys.exit(f"The git history lacks the first release, {FIRST_RELEASE}. Use a full clone.")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as tar:
+        tar.extraction_filter = getattr(tarfile, "data_filter", None)
+        tar.extractall(folder / "first")
+    (folder / "first/conf").rename(folder / "first/seatri/conf")
+    codes = {"first": folder / "first", "now": ROOT}
+    for code in codes.values():  # An installed package comes compiled.
+        subprocess.run([sys.executable, "-m", "compileall", "-q", code / "seatri"], check=True)
+    return codes
 
 
-def all_pairs(data):
-    study = prepare_study(
-        read_gauges(data), read_altimetry(data, "north_sea"), "north_sea", BASELINE, BASELINE, "period", 2
+def environment(code: Path) -> dict[str, str]:
+    """Without MLflow's variables, so that no run lands in the user's store."""
+    kept = {name: value for name, value in os.environ.items() if not name.startswith("MLFLOW_")}
+    return kept | {"PYTHONPATH": str(code)}
+
+
+def start_timer(code: Path, data: Path) -> subprocess.Popen:
+    script = [sys.executable, Path(__file__).with_name("speed_timer.py"), data]
+    return subprocess.Popen(
+        script, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=environment(code)
     )
-    network, overlap = study.network, study.overlap
-    sample = np.random.default_rng(0).integers(len(overlap.months), size=(TEXTBOOK_PAIRS, 2))
 
-    def textbook_pairs(k):
-        for i, j in sample:
-            both = np.isfinite(overlap.heights_m[[i, j]]).all(axis=0)
-            textbook.least_cost(
-                network.points[both], overlap.heights_m[i, both], network.cell_points, overlap.fields_m[i], k
-            )
 
-    for k, workers in ((2, 1), (math.inf, 2)):
-        seconds, pairs = timed(partial(score_pairs, network, overlap, k, workers=workers))
-        count = int(pairs["variance_cm2"].count())
-        plain_seconds = timed(partial(textbook_pairs, k))[0] * count / TEXTBOOK_PAIRS / workers
-        yield {
-            "pairs": count,
-            "k": k,
-            "cores": workers,
-            "seconds": seconds,
-            "textbook_seconds": plain_seconds,
-            "ratio": plain_seconds / seconds,
-        }
+def ask(timer: subprocess.Popen, *request) -> dict:
+    print(json.dumps(request), file=timer.stdin, flush=True)
+    return json.loads(timer.stdout.readline())
+
+
+def compared(first: float, now: float, unit: str) -> dict[str, float]:
+    return {f"first_{unit}": first, f"now_{unit}": now, f"ratio_{unit}": now / first}
+
+
+def solves(codes, data):
+    """Candidates, costs and solve for June 2015 (median processor time)"""
+    with start_timer(codes["first"], data) as first, start_timer(codes["now"], data) as now:
+        for name, (orders, repeats) in SOLVES.items():
+            for k in orders:
+                turns = [
+                    [ask(timer, "solve", name, k, repeats) for timer in (first, now)]
+                    for _ in range(SOLVE_TURNS)
+                ]
+                before, after = turns[0]
+                assert before["triangles"] == after["triangles"] and after["proven"]
+                milliseconds = 1000 * np.median(
+                    [[each["seconds"] for each in turn] for turn in turns], axis=0
+                )
+                yield {"instance": name, "k": k} | compared(*milliseconds, "ms")
+
+
+def pairs(codes, data):
+    """North Sea pairs on one core (processor time; share: of the station sets)"""
+    with start_timer(codes["first"], data) as first, start_timer(codes["now"], data) as now:
+        for k, share in PAIRS:
+            sets = ask(now, "station_sets", share)["sets"]
+            before, after = (ask(timer, "pairs", k, sets) for timer in (first, now))
+            np.testing.assert_allclose(after["variances_cm2"], before["variances_cm2"], rtol=1e-9)
+            row = {"k": k, "share": share, "pairs": len(after["variances_cm2"])}
+            yield row | compared(before["seconds"], after["seconds"], "s")
+
+
+def evaluate(codes, data):
+    """The whole command `seatri evaluate k=2` for the North Sea (median)"""
+    words = ["evaluate", *north_sea(data), "k=2", f"baseline={BASELINE}", f"period={BASELINE}"]
+    yield time_command(codes, words, EVALUATE_TURNS)
+
+
+def sweep(codes, data):
+    """The whole command `seatri train -m` over 5 orders and 23 epochs"""
+    yield time_command(codes, ["train", "-m", *north_sea(data), "k=0,1,2,3,inf", "epoch=range(1993,2016)"], 1)
+
+
+def north_sea(data: Path) -> list[str]:
+    gauges, altimetry = data / "gauges/rlr_monthly.zip", data / "altimetry/duacs-north-sea.nc"
+    return ["data=files", f"data.gauges='{gauges}'", f"data.altimetry='{altimetry}'"]
+
+
+def time_command(codes: dict[str, Path], words: list[str], turns: int) -> dict[str, float]:
+    seconds = [[run_command(codes[version], words) for version in ("first", "now")] for _ in range(turns)]
+    clock, processor = np.median(seconds, axis=0).T
+    return compared(*clock, "clock_s") | compared(*processor, "processor_s")
+
+
+def run_command(code: Path, words: list[str]) -> tuple[float, float]:
+    """Seconds on the clock and of the processors, on a fresh store."""
+    with tempfile.TemporaryDirectory() as folder:
+        started = time.perf_counter(), children_seconds()
+        command = [sys.executable, "-m", "seatri", *words]
+        done = subprocess.run(command, cwd=folder, env=environment(code), capture_output=True, text=True)
+        if done.returncode:
+            sys.exit(done.stderr)
+        return time.perf_counter() - started[0], children_seconds() - started[1]
+
+
+def children_seconds() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
 
 if __name__ == "__main__":
-    folder = data_folder()
-    show("Candidates, costs and solve (median)", list(single_solves(folder)))
-    show(
-        f"All North Sea pairs (the textbook's time is scaled up from {TEXTBOOK_PAIRS})",
-        list(all_pairs(folder)),
-    )
+    parts = {part.__name__: part for part in (solves, evaluate, pairs, sweep)}
+    data, chosen = data_folder(), sys.argv[2:] or list(parts)
+    if unknown := set(chosen) - set(parts):
+        sys.exit(f"Not a part: {', '.join(sorted(unknown))}. Choose from {', '.join(parts)}.")
+    with tempfile.TemporaryDirectory() as temporary:
+        codes = unpack(Path(temporary))
+        for name in chosen:
+            show(parts[name].__doc__, list(parts[name](codes, data)))

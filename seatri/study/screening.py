@@ -31,6 +31,7 @@ def screen_gauges(gauges: xr.Dataset) -> None:
     )
     anomalies_m = heights_m - by_season.transform("median").where(by_season.transform("count") > 4, 0)
     anomalies_m -= anomalies_m.median()
+    table_m = anomalies_m.to_numpy()
     vectors = sphere.unit_vectors(gauges["longitude"].values, gauges["latitude"].values)
     reach = _NEIGHBOURHOOD_KM / sphere.EARTH_RADIUS_KM
     neighbours = cKDTree(vectors).query(vectors, _NEIGHBOURS + 1, distance_upper_bound=reach)[1]
@@ -43,8 +44,8 @@ def screen_gauges(gauges: xr.Dataset) -> None:
         )
         spikes += _describe(station, list(deviations_m[spiking].items()))
         spike_entries += [span_entry(station, month, month) for month in own_m.index[spiking]]
-        others_m = anomalies_m[[other for other in neighbours[at] if other not in (at, len(ids))]]
-        steps = _jumps(own_m[~spiking], others_m)
+        others = [other for other in neighbours[at] if other not in (at, len(ids))]
+        steps = _jumps(own_m[~spiking], pd.Series(_shared_signal(table_m[:, others]), months))
         jumps += _describe(station, steps)
         jump_entries += _off_datum(station, own_m.index.to_numpy(), steps)
     source = gauges.attrs.get("source", "The gauges")
@@ -84,15 +85,24 @@ def _describe(station: str, events: list[tuple[int, float]]) -> list[str]:
     return [f"station {station} in {name_some(texts, 3)}"] if texts else []
 
 
-def _jumps(own_m: pd.Series, others_m: pd.DataFrame) -> list[tuple[int, float]]:
+def _shared_signal(others_m: np.ndarray) -> np.ndarray:
+    """Each month's median of (months, neighbours), where three or more have a value."""
+    counts = np.isfinite(others_m).sum(axis=1)
+    rows = np.flatnonzero(counts >= 3)
+    ordered_m = np.sort(others_m, axis=1)  # NaN sorts last. This is many times quicker than `nanmedian`.
+    medians_m = np.full(len(others_m), np.nan)
+    medians_m[rows] = (ordered_m[rows, (counts[rows] - 1) // 2] + ordered_m[rows, counts[rows] // 2]) / 2
+    return medians_m
+
+
+def _jumps(own_m: pd.Series, shared_m: pd.Series) -> list[tuple[int, float]]:
     """Steps in the station's own series that its neighbours do not share."""
     if len(own_m) < _WINDOW:
         return []
     steps_m = _steps(own_m)
     if not (steps_m.abs() > _LEAST_JUMP_M / 2).any():
         return []
-    others_m = others_m.loc[own_m.index]
-    shared_m = others_m.median(axis=1).where(others_m.count(axis=1) >= 3)
+    shared_m = shared_m.loc[own_m.index]
     has_neighbours = shared_m.notna().rolling(2 * _WINDOW, center=True, min_periods=1).min() > 0
     relative_m = own_m - shared_m
     steps_m = _steps(relative_m).where(has_neighbours, steps_m).where(steps_m.abs() > _LEAST_JUMP_M / 2)

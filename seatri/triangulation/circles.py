@@ -16,6 +16,7 @@ from seatri.triangulation.geometry import DETERMINANT_ERROR, Geometry, cross
 _POWER_ERROR = 3e-14  # Bounds the rounding error of (p - a)·(p - b).
 # Where every determinant is above this, the error of a parameter t is far below this times 1 + |t|.
 _CLEARANCE = 1e-6
+_MOST_PASSES = 6  # For more of the smallest values, a partition is quicker than a pass for each.
 
 
 class EdgeTriangles(NamedTuple):
@@ -38,10 +39,9 @@ def scan_edges(
     Also returns, for each edge, the point of the widest circle tried on each side (-1: too few points).
     """
     rows = np.arange(len(edges))[:, None]
-    points, a, b = geometry.scaled[columns], geometry.scaled[edges[:, 0]], geometry.scaled[edges[:, 1]]
+    points, (a, b) = geometry.scaled.take(columns, axis=0), geometry.scaled.take(edges.T, axis=0)
     side = cross(a, b) @ points.T
-    lifted = np.vstack([points.T, np.ones(len(points)), np.einsum("ij,ij->i", points, points)])
-    power = np.column_stack([-(a + b), np.einsum("ij,ij->i", a, b), np.ones(len(a))]) @ lifted
+    power = _power_coefficients(a, b).T @ _lifted(points)
     ends = np.searchsorted(columns, edges)
     side[rows, ends], power[rows, ends] = 1.0, np.inf
     distance = np.abs(side)
@@ -92,9 +92,7 @@ def surely_useless(geometry: Geometry, edges: np.ndarray, k: int) -> np.ndarray:
     points = geometry.scaled
     a, b = points.take(edges.T, axis=0)
     side = points @ cross(a, b).T  # (point, edge), as NumPy is quick to reduce the first axis.
-    reach = points @ -(a + b).T
-    reach += np.einsum("ij,ij->i", a, b)
-    reach += np.einsum("ij,ij->i", points, points)[:, None]
+    reach = _lifted(points).T @ _power_coefficients(a, b)
     ends = edges.T, np.arange(len(edges))
     side[ends], reach[ends] = 1.0, np.inf
     by_side = np.abs(side)
@@ -107,7 +105,9 @@ def surely_useless(geometry: Geometry, edges: np.ndarray, k: int) -> np.ndarray:
         crowded = np.zeros(len(edges), dtype=bool)
         for near, across in ((lefts, rights), (rights, lefts)):
             first = near.min(axis=0)
-            crowded |= (across < -first - _CLEARANCE * (1 + np.abs(first))).sum(axis=0, dtype=np.int16) > k
+            inside = across < -first - _CLEARANCE * (1 + np.abs(first))
+            # Bytes add up fastest, and an overflow could only spare an edge.
+            crowded |= inside.view(np.uint8).sum(axis=0, dtype=np.uint8) > min(k, 255)
     return clear & crowded
 
 
@@ -117,6 +117,20 @@ def join(parts: list[EdgeTriangles]) -> EdgeTriangles:
     return EdgeTriangles(*(np.concatenate(field) for field in zip(*parts, strict=True)))
 
 
+def _lifted(points: np.ndarray) -> np.ndarray:
+    """(5, points): each point p, then 1 and p·p."""
+    lifted = np.empty((5, len(points)))
+    lifted[:3], lifted[3], lifted[4] = points.T, 1.0, np.einsum("ij,ij->i", points, points)
+    return lifted
+
+
+def _power_coefficients(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """(5, edges), whose product with a lifted point p is (p - a)·(p - b)."""
+    coefficients = np.empty((5, len(a)))
+    coefficients[:3], coefficients[3], coefficients[4] = -(a + b).T, np.einsum("ij,ij->i", a, b), 1.0
+    return coefficients
+
+
 def _first_on_each_side(reach: np.ndarray, side: np.ndarray, kept: int) -> tuple[np.ndarray, np.ndarray]:
     """Columns and values, shaped (side, edge, kept), of the smallest reaches; infinite where none is left."""
     by_side = np.empty((2, *reach.shape))
@@ -124,9 +138,15 @@ def _first_on_each_side(reach: np.ndarray, side: np.ndarray, kept: int) -> tuple
     barrier = side * np.inf
     np.fmax(reach, barrier, out=by_side[1])
     np.fmax(reach, np.negative(barrier, out=barrier), out=by_side[0])
-    nearest = np.argpartition(by_side, kept - 1, axis=2)[:, :, :kept]
-    starts = np.arange(0, by_side.size, reach.shape[1]).reshape(2, -1, 1)
-    return nearest, by_side.ravel()[nearest + starts]
+    flat, starts = by_side.ravel(), np.arange(0, by_side.size, reach.shape[1]).reshape(2, -1)
+    if kept > _MOST_PASSES:
+        nearest = np.argpartition(by_side, kept - 1, axis=2)[:, :, :kept]
+        return nearest, flat[nearest + starts[:, :, None]]
+    nearest, values = np.empty((kept, *starts.shape), dtype=np.intp), np.empty((kept, *starts.shape))
+    for rank in range(kept):
+        at = by_side.argmin(axis=2, out=nearest[rank]) + starts
+        values[rank], flat[at] = flat[at], np.inf
+    return nearest.transpose(1, 2, 0), values.transpose(1, 2, 0)
 
 
 def _shortlist(

@@ -44,8 +44,11 @@ class CostTable:
         known = len(self._keys)
         new = np.ones(len(keys), dtype=bool)
         if known:
-            new = self._keys[np.searchsorted(self._keys, keys) % known] != keys
-        if new.any():
+            at = self._keys.searchsorted(keys) % known
+            new = self._keys[at] != keys
+            if not new.any():
+                return self._rows[at]
+        if len(keys):
             total = known + int(new.sum())
             if total > self._sums.shape[1]:
                 grown = np.zeros((2, total + known, self._sums.shape[2]))
@@ -70,16 +73,18 @@ class CostTable:
                 self.touches_borders = True
                 share = _SHARE[cover.edges_touched, None]
                 squares, counted = squares * share, counted * share
-            starts = np.flatnonzero(np.diff(cover.triangle, prepend=-1))
+            changes = (cover.triangle[1:] != cover.triangle[:-1]).nonzero()[0]
+            starts = np.concatenate([[0], changes + 1])
             sums[0, cover.triangle[starts]] += np.add.reduceat(squares, starts)
             sums[1, cover.triangle[starts]] += np.add.reduceat(counted, starts, dtype=float)
         sums[0][np.isnan(corner_heights).any(axis=0)] = np.nan
 
     def totals(self, triangulation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Summed squared misfit and number of cells of a whole triangulation, for each field."""
-        costs = self.costs(triangulation).sum(axis=0)
+        rows = self._look_up(triangulation)
+        costs = self._sums[0, rows].sum(axis=0)
         if not self.touches_borders:
-            return costs, self.cell_counts(triangulation).sum(axis=0)
+            return costs, self._sums[1, rows].sum(axis=0)
         interpolate = self.cells.interpolation(triangulation)
         values = self._values[interpolate.cell].T
         squares = np.nansum((interpolate(self._heights.T) - values) ** 2, axis=1)

@@ -50,8 +50,8 @@ class CellIndex:
         """Batches of pairs for anticlockwise triangles, each batch sorted by triangle."""
         for start in range(0, len(triangles), _TRIANGLES_PER_BLOCK):
             block = triangles[start : start + _TRIANGLES_PER_BLOCK]
-            corners = self.geometry.scaled[block]
-            normals = cross(corners[:, [1, 2, 0]], corners[:, [2, 0, 1]])
+            corners = self.geometry.scaled.take(block, axis=0)
+            normals = cross(corners.take([1, 2, 0], axis=1), corners.take([2, 0, 1], axis=1))
             coefficients = np.ascontiguousarray(normals.T)  # (axis, corner, triangle)
             for chart in self._charts:
                 for triangle, position in chart.near(corners, normals, batch_size):

@@ -45,7 +45,11 @@ def as_integers(values: np.ndarray) -> np.ndarray:
 
 def as_vectors(points: np.ndarray) -> np.ndarray:
     """Planar points of shape (n, 2) with a third coordinate of 1; unit vectors as they are."""
-    return points if points.shape[1] == 3 else np.column_stack([points, np.ones(len(points))])
+    if points.shape[1] == 3:
+        return points
+    vectors = np.empty((len(points), 3))
+    vectors[:, 0], vectors[:, 1], vectors[:, 2] = points[:, 0], points[:, 1], 1.0
+    return vectors
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ the same C functions (lpi.h). Solving in time slices instead would let the clock
 
 import ctypes
 import weakref
-from ctypes import byref, c_char_p, c_double, c_void_p, py_object
+from ctypes import byref, c_char, c_char_p, c_double, c_void_p, py_object
 from pathlib import Path
 from typing import NamedTuple
 
@@ -60,9 +60,6 @@ class LinearProgram:
         entries = rows.size, _ints(width * np.arange(count)), _ints(rows), _doubles(coefficients)
         _call("SCIPlpiAddCols", self._handle, count, _doubles(costs), *bounds, None, *entries)
         self._column_count += count
-        # Taking an array's address is slow beside a small solve, so the buffers and their addresses are kept.
-        self._costs, self._values, self._reduced_costs = buffers = np.empty((3, self._column_count))
-        self._costs_at, self._values_at, self._reduced_costs_at = (_doubles(row) for row in buffers)
         self._every_column = _ints(np.arange(self._column_count))
 
     def require_sum_of_one(self, columns: np.ndarray) -> None:
@@ -72,8 +69,7 @@ class LinearProgram:
         self._row_count += 1
 
     def set_costs(self, costs: np.ndarray) -> None:
-        self._costs[:] = costs
-        _call("SCIPlpiChgObj", self._handle, self._column_count, self._every_column, self._costs_at)
+        _call("SCIPlpiChgObj", self._handle, self._column_count, self._every_column, _doubles(costs))
 
     def set_totals(self, totals: np.ndarray) -> None:
         sides = _doubles(totals)
@@ -115,8 +111,9 @@ class LinearProgram:
 
     def solution(self) -> tuple[np.ndarray, np.ndarray]:
         """The value and the reduced cost of each variable."""
-        _call("SCIPlpiGetSol", self._handle, None, self._values_at, None, None, self._reduced_costs_at)
-        return self._values.copy(), self._reduced_costs.copy()
+        values, reduced_costs = np.empty(self._column_count), np.empty(self._column_count)
+        _call("SCIPlpiGetSol", self._handle, None, _doubles(values), None, None, _doubles(reduced_costs))
+        return values, reduced_costs
 
     def _run_simplex(self) -> None:
         _call("SCIPlpiSolveDual", self._handle)
@@ -147,8 +144,13 @@ def _call(function: str, *arguments: object) -> None:
 
 
 def _doubles(values: np.ndarray) -> object:
-    return np.ascontiguousarray(values, dtype=np.double).ctypes.data_as(c_void_p)
+    return _pointer(np.ascontiguousarray(values, dtype=np.double))
 
 
 def _ints(values: np.ndarray) -> object:
-    return np.ascontiguousarray(values, dtype=np.intc).ctypes.data_as(c_void_p)
+    return _pointer(np.ascontiguousarray(values, dtype=np.intc))
+
+
+def _pointer(array: np.ndarray) -> object:
+    """Keeps the writable, non-empty array alive, as `array.ctypes` does, in a fraction of its time."""
+    return byref(c_char.from_buffer(array))

@@ -29,7 +29,7 @@ class Strips:
         key += ((x - self._left) / self._width).astype(np.intp)
         by_key = np.argsort(key, kind="stable")
         self.cells = cells[by_key]
-        self.coordinates = np.ascontiguousarray(vectors[by_key].T)
+        self.coordinates = np.ascontiguousarray(vectors.take(by_key, axis=0).T)
         self._starts = np.zeros(self._rows * self._bins + 1, dtype=np.intp)
         np.cumsum(np.bincount(key, minlength=self._rows * self._bins), out=self._starts[1:])
 
@@ -44,9 +44,9 @@ class Strips:
             done = ends[start] - counts[start]
             stop = max(start + 1, int(np.searchsorted(ends, done + batch_size)))
             run = slice(start, stop)
-            positions = np.repeat(first[run] - (ends[run] - counts[run]), counts[run])
+            positions = (first[run] - (ends[run] - counts[run])).repeat(counts[run])
             positions += np.arange(done, ends[stop - 1])
-            yield np.repeat(triangle[run], counts[run]), positions
+            yield triangle[run].repeat(counts[run]), positions
             start = stop
 
     def _runs(self, corners: np.ndarray, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -68,13 +68,13 @@ class Strips:
         constant = c + a * self._left + b * self._bottom + np.maximum(b * self._height, 0)
         offset = (constant + 8 * DETERMINANT_ERROR) / (-a * self._width)
         slope = b * self._height / (-a * self._width)
-        triangle = np.repeat(np.arange(len(corners)), strips)
+        triangle = np.arange(len(corners)).repeat(strips)
         strip = np.arange(len(triangle)) + np.repeat(
             south.astype(np.intp) - np.cumsum(strips) + strips, strips
         )
-        along = np.repeat(slope, strips, axis=1) * strip
-        lower = (along + np.repeat(np.where(a > 0, offset, -np.inf), strips, axis=1)).max(axis=0)
-        upper = (along + np.repeat(np.where(a < 0, offset, np.inf), strips, axis=1)).min(axis=0)
+        along = slope.repeat(strips, axis=1) * strip
+        lower = (along + np.where(a > 0, offset, -np.inf).repeat(strips, axis=1)).max(axis=0)
+        upper = (along + np.where(a < 0, offset, np.inf).repeat(strips, axis=1)).min(axis=0)
         lower = np.minimum(np.maximum(lower, west[triangle]), self._bins)
         upper = np.maximum(np.minimum(upper + 1, east[triangle]), lower)
         first = self._starts[strip * self._bins + lower.astype(np.intp)]
@@ -95,7 +95,7 @@ def index_cells(vectors: np.ndarray, spherical: bool) -> list[Strips]:
     size = np.abs(vectors)
     if not spherical:
         cells = np.flatnonzero(np.maximum(size[:, 0], size[:, 1]) <= 1 + 1e-3)
-        return [Strips(cells, vectors[cells], [0, 1, 2], 1)] if len(cells) else []
+        return [Strips(cells, vectors.take(cells, axis=0), [0, 1, 2], 1)] if len(cells) else []
     charts = []
     facing = size.argmax(axis=1)
     for axis in range(3):

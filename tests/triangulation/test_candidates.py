@@ -28,3 +28,22 @@ def test_a_size_beyond_the_limit_is_refused_with_the_cure():
     points = np.random.default_rng(0).random((700, 2))
     with pytest.raises(seatri.InputError, match="Use k=53 or less, or at most 150 stations"):
         seatri.triangulate(points, np.zeros(700), [], [], k=np.inf)
+
+
+@pytest.mark.parametrize("k", [0, 1, 2, 5, 12])
+@pytest.mark.parametrize("layout", ["plane", "clusters", "lattice", "nearly a lattice", "circle"])
+def test_sieving_all_edges_finds_what_growing_them_does(layout, k, monkeypatch):
+    random = np.random.default_rng(k)
+    lattice, angles = np.unique(random.integers(8, size=(40, 2)), axis=0).astype(float), np.arange(16.0)
+    points = {
+        "plane": random.random((40, 2)),
+        "clusters": random.random((4, 2)).repeat(10, axis=0) + 1e-3 * random.normal(size=(40, 2)),
+        "lattice": lattice,
+        "nearly a lattice": lattice + 1e-5 * random.normal(size=lattice.shape),
+        "circle": np.column_stack([np.cos(angles), np.sin(angles)]),
+    }[layout]
+    sieved = candidates.find_candidates(Geometry.of(points), k)
+    monkeypatch.setattr(candidates, "_MOST_POINTS_TO_SIEVE", 0)
+    grown = candidates.find_candidates(Geometry.of(points), k)
+    np.testing.assert_array_equal(sieved.triangles, grown.triangles)
+    np.testing.assert_array_equal(sieved.order, grown.order)

@@ -1,0 +1,64 @@
+"""Times the seatri on PYTHONPATH for speed.py: a request a line in, an answer a line out, both in JSON."""
+
+import json
+import os
+import sys
+import time
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+from common import BASELINE, data_folder, read_altimetry, read_gauges
+
+import seatri
+
+
+def solve(name, k, repeats):
+    instance = dict(np.load(data_folder() / "instances" / f"{name}-2015-06.npz"))
+    seconds = []
+    for _ in range(repeats):
+        started = time.process_time()
+        result = seatri.triangulate(**instance, k=k)
+        seconds.append(time.process_time() - started)
+    return {
+        "seconds": np.median(seconds),
+        "triangles": result.triangles.tolist(),
+        "proven": result.proven_optimal,
+    }
+
+
+@cache
+def north_sea():
+    is_first_release = Path(seatri.__file__).with_name("commands").joinpath("cli.py").exists()
+    prepare_study = import_module(f"seatri.{'data' if is_first_release else 'study'}.study").prepare_study
+    data = data_folder()
+    return prepare_study(
+        read_gauges(data), read_altimetry(data, "north_sea"), "north_sea", BASELINE, BASELINE, "period", 2
+    )
+
+
+def station_sets(share):
+    """The middle run of the sets, in the order in which they are solved, as one worker would get it."""
+    groups = import_module("seatri.evaluation.pairs")._group_pairs(north_sea().overlap, False)
+    skipped = round(len(groups) * (1 - share) / 2)
+    return {"sets": [group.members.tolist() for group in groups[skipped : len(groups) - skipped]]}
+
+
+def pairs(k, sets):
+    module, study, wanted = import_module("seatri.evaluation.pairs"), north_sea(), set(map(tuple, sets))
+    started = time.process_time()
+    groups = [group for group in module._group_pairs(study.overlap, False) if tuple(group.members) in wanted]
+    with patch.object(module, "_group_pairs", return_value=groups):
+        variances_cm2 = module.score_pairs(study.network, study.overlap, k)["variance_cm2"].values
+    seconds = time.process_time() - started
+    return {"seconds": seconds, "variances_cm2": variances_cm2[np.isfinite(variances_cm2)].tolist()}
+
+
+if __name__ == "__main__":
+    assert Path(seatri.__file__).is_relative_to(os.environ["PYTHONPATH"])
+    tasks = {task.__name__: task for task in (solve, station_sets, pairs)}
+    for line in sys.stdin:
+        task, *arguments = json.loads(line)
+        print(json.dumps(tasks[task](*arguments)), flush=True)
