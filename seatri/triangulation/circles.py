@@ -16,7 +16,7 @@ from seatri.triangulation.geometry import DETERMINANT_ERROR, Geometry, cross
 _POWER_ERROR = 3e-14  # Bounds the rounding error of (p - a)·(p - b).
 # Where every determinant is above this, the error of a parameter t is far below this times 1 + |t|.
 _CLEARANCE = 1e-6
-_MOST_PASSES = 6  # For more of the smallest values, a partition is quicker than a pass for each.
+_MOST_PASSES = 12  # For more of the smallest values, a partition is quicker than a pass for each.
 
 
 class EdgeTriangles(NamedTuple):
@@ -40,11 +40,13 @@ def scan_edges(
     """
     rows = np.arange(len(edges))[:, None]
     points, (a, b) = geometry.scaled.take(columns, axis=0), geometry.scaled.take(edges.T, axis=0)
-    side = cross(a, b) @ points.T
-    power = _power_coefficients(a, b).T @ _lifted(points)
+    # One block, as the C allocator would hand several smaller ones back to the system after every scan.
+    workspace = np.empty((5, len(edges), len(points)))
+    side = np.matmul(cross(a, b), points.T, out=workspace[0])
+    power = np.matmul(_power_coefficients(a, b).T, _lifted(points), out=workspace[1])
     ends = np.searchsorted(columns, edges)
     side[rows, ends], power[rows, ends] = 1.0, np.inf
-    distance = np.abs(side)
+    distance = np.abs(side, out=workspace[2])
     least_distance = distance.min(axis=1, keepdims=True)
     power_error = np.full((len(edges), 1), _POWER_ERROR)
     if geometry.spherical:
@@ -52,9 +54,9 @@ def scan_edges(
         power_error *= 1 + 1 / np.linalg.norm(a - b, axis=1, keepdims=True)
 
     with np.errstate(divide="ignore", invalid="ignore"):
-        reach = power / distance
+        reach = np.divide(power, distance, out=power)
         kept = min(k + 2, len(columns))
-        nearest, nearest_reach = _first_on_each_side(reach, side, kept)
+        nearest, nearest_reach = _first_on_each_side(reach, side, kept, workspace[2:])
         parameter = np.concatenate([nearest_reach[0], -nearest_reach[1]], axis=1)
         by_parameter = np.argsort(parameter, axis=1)
         parameter = parameter[rows, by_parameter]
@@ -91,12 +93,12 @@ def surely_useless(geometry: Geometry, edges: np.ndarray, k: int) -> np.ndarray:
     """
     points = geometry.scaled
     a, b = points.take(edges.T, axis=0)
-    side = points @ cross(a, b).T  # (point, edge), as NumPy is quick to reduce the first axis.
-    reach = _lifted(points).T @ _power_coefficients(a, b)
+    side, reach, by_side = np.empty((3, len(points), len(edges)))  # NumPy is quick to reduce the first axis.
+    np.matmul(points, cross(a, b).T, out=side)
+    np.matmul(_lifted(points).T, _power_coefficients(a, b), out=reach)
     ends = edges.T, np.arange(len(edges))
     side[ends], reach[ends] = 1.0, np.inf
-    by_side = np.abs(side)
-    clear = by_side.min(axis=0) > _CLEARANCE
+    clear = np.abs(side, out=by_side).min(axis=0) > _CLEARANCE
     with np.errstate(divide="ignore", invalid="ignore"):
         reach /= by_side
         side *= np.inf
@@ -131,11 +133,13 @@ def _power_coefficients(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return coefficients
 
 
-def _first_on_each_side(reach: np.ndarray, side: np.ndarray, kept: int) -> tuple[np.ndarray, np.ndarray]:
+def _first_on_each_side(
+    reach: np.ndarray, side: np.ndarray, kept: int, workspace: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Columns and values, shaped (side, edge, kept), of the smallest reaches; infinite where none is left."""
-    by_side = np.empty((2, *reach.shape))
+    by_side = workspace[1:]
     # A signed infinity masks the other side with no branch for the processor to mispredict.
-    barrier = side * np.inf
+    barrier = np.multiply(side, np.inf, out=workspace[0])
     np.fmax(reach, barrier, out=by_side[1])
     np.fmax(reach, np.negative(barrier, out=barrier), out=by_side[0])
     flat, starts = by_side.ravel(), np.arange(0, by_side.size, reach.shape[1]).reshape(2, -1)

@@ -133,7 +133,7 @@ def test_bad_input_is_named(points, heights, k, message):
 
 
 def test_the_docstring_example_holds():
-    assert doctest.testmod(module)[:2] == (0, 2)
+    assert doctest.testmod(module, extraglobs={"seatri": seatri})[:2] == (0, 5)
 
 
 @needs_real_data
