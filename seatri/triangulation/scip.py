@@ -46,7 +46,7 @@ class LinearProgram:
         # At exit, an interrupted solve may still be using the memory.
         weakref.finalize(self, _LIBRARY.SCIPlpiFree, byref(self._handle)).atexit = False
         for parameter, value in (parameters | {SCIP_LPPARAM.TIMING: _WALL_CLOCK}).items():
-            self._set(parameter, value)
+            self.set_parameter(parameter, value)
 
     def add_empty_rows(self, totals: np.ndarray) -> None:
         sides = _doubles(totals)
@@ -89,7 +89,7 @@ class LinearProgram:
 
     def start_from(self, basis: Basis | None) -> None:
         """Start the next solve from a basis, which may predate some columns, or else from scratch."""
-        self._set(SCIP_LPPARAM.FROMSCRATCH, int(basis is None))
+        self.set_parameter(SCIP_LPPARAM.FROMSCRATCH, int(basis is None))
         if basis is not None:
             column_status = np.zeros(self._column_count, np.intc)
             column_status[basis.columns] = _BASIC
@@ -99,7 +99,7 @@ class LinearProgram:
         """Whether it found the optimum. An interrupted program must not be used again."""
         if seconds != self._seconds:
             self._seconds = seconds
-            self._set(SCIP_LPPARAM.LPTILIM, float(seconds))
+            self.set_parameter(SCIP_LPPARAM.LPTILIM, float(seconds))
         if self._column_count < _COLUMNS_WORTH_A_THREAD:
             self._run_simplex()
         else:
@@ -118,7 +118,7 @@ class LinearProgram:
     def _run_simplex(self) -> None:
         _call("SCIPlpiSolveDual", self._handle)
 
-    def _set(self, parameter: int, value: int | float) -> None:
+    def set_parameter(self, parameter: int, value: int | float) -> None:
         if isinstance(value, float):
             _call("SCIPlpiSetRealpar", self._handle, parameter, c_double(value))
         else:

@@ -8,6 +8,7 @@ from collections import defaultdict, deque
 from typing import NamedTuple
 
 import numpy as np
+from pyscipopt import SCIP_LPPARAM
 
 from seatri.triangulation.geometry import Geometry, triangle_keys
 from seatri.triangulation.program import Relaxed, edge_incidence, empty_relaxation, seconds_until
@@ -15,6 +16,7 @@ from seatri.triangulation.scip import Basis
 
 _MOST_CANDIDATES = 20_000  # Bounds the memory for the bases.
 _STARTS_PER_FIELD = 24
+_STEPS_PER_FACTORISATION = 25  # Near the optimum, updates of the basis fill in quickly.
 _ADDED_POINT_WEIGHT = 3  # Adding a point takes more simplex steps than removing one.
 _MOST_COLUMNS_PER_CANDIDATE = 2  # Beyond this, the unused columns cost more than a warm start saves.
 
@@ -50,6 +52,7 @@ class SharedRelaxation:
             self._keys = self._keys[:0]
             self._starts.clear()
             self._program = empty_relaxation(np.zeros(self._edge_count))
+            self._program.set_parameter(SCIP_LPPARAM.REFACTOR, _STEPS_PER_FACTORISATION)
         low, high, signs = edge_incidence(triangles)
         rows = high * (high - 1) // 2 + low
         if (new := ~np.isin(keys, self._keys)).any():
