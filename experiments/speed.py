@@ -22,7 +22,7 @@ from common import BASELINE, data_folder, show
 
 FIRST_RELEASE = "7122ff7"
 ROOT = Path(__file__).absolute().parents[1]
-SOLVES = {"north-sea": ((1, 2, 3, math.inf), 21), "global": ((2, 7, 30), 1)}  # Orders, and repeats in a turn.
+SOLVES = {"north-sea": ((1, 2, 3, math.inf), 21), "global": ((2, 7), 1)}  # Orders, and repeats in a turn.
 SOLVE_TURNS, EVALUATE_TURNS = 5, 2
 # All pairs at k=inf take the first release six minutes of one core, so a run of station sets stands for them.
 PAIRS = ((2, 1.0), (math.inf, 0.125))

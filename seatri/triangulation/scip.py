@@ -153,4 +153,4 @@ def _ints(values: np.ndarray) -> object:
 
 def _pointer(array: np.ndarray) -> object:
     """Keeps the writable, non-empty array alive, as `array.ctypes` does, in a fraction of its time."""
-    return byref(c_char.from_buffer(array))
+    return byref(c_char.from_buffer(array.data))
