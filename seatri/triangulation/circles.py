@@ -14,6 +14,9 @@ import numpy as np
 from seatri.triangulation.geometry import DETERMINANT_ERROR, Geometry, cross
 
 _POWER_ERROR = 3e-14  # Bounds the rounding error of (p - a)·(p - b).
+# Where every determinant is above this, the error of a parameter t is far below this times 1 + |t|.
+_CLEARANCE = 1e-6
+_MOST_PASSES = 12  # For more of the smallest values, a partition is quicker than a pass for each.
 
 
 class EdgeTriangles(NamedTuple):
@@ -36,13 +39,14 @@ def scan_edges(
     Also returns, for each edge, the point of the widest circle tried on each side (-1: too few points).
     """
     rows = np.arange(len(edges))[:, None]
-    points, a, b = geometry.scaled[columns], geometry.scaled[edges[:, 0]], geometry.scaled[edges[:, 1]]
-    side = cross(a, b) @ points.T
-    lifted = np.vstack([points.T, np.ones(len(points)), np.einsum("ij,ij->i", points, points)])
-    power = np.column_stack([-(a + b), np.einsum("ij,ij->i", a, b), np.ones(len(a))]) @ lifted
+    points, (a, b) = geometry.scaled.take(columns, axis=0), geometry.scaled.take(edges.T, axis=0)
+    # One block, as the C allocator would hand several smaller ones back to the system after every scan.
+    workspace = np.empty((5, len(edges), len(points)))
+    side = np.matmul(cross(a, b), points.T, out=workspace[0])
+    power = np.matmul(_power_coefficients(a, b).T, _lifted(points), out=workspace[1])
     ends = np.searchsorted(columns, edges)
     side[rows, ends], power[rows, ends] = 1.0, np.inf
-    distance = np.abs(side)
+    distance = np.abs(side, out=workspace[2])
     least_distance = distance.min(axis=1, keepdims=True)
     power_error = np.full((len(edges), 1), _POWER_ERROR)
     if geometry.spherical:
@@ -50,9 +54,9 @@ def scan_edges(
         power_error *= 1 + 1 / np.linalg.norm(a - b, axis=1, keepdims=True)
 
     with np.errstate(divide="ignore", invalid="ignore"):
-        reach = power / distance
+        reach = np.divide(power, distance, out=power)
         kept = min(k + 2, len(columns))
-        nearest, nearest_reach = _first_on_each_side(reach, side, kept)
+        nearest, nearest_reach = _first_on_each_side(reach, side, kept, workspace[2:])
         parameter = np.concatenate([nearest_reach[0], -nearest_reach[1]], axis=1)
         by_parameter = np.argsort(parameter, axis=1)
         parameter = parameter[rows, by_parameter]
@@ -82,22 +86,71 @@ def scan_edges(
     return join(found), np.where(bounded, columns[last], -1).T
 
 
+def surely_useless(geometry: Geometry, edges: np.ndarray, k: int) -> np.ndarray:
+    """Mask of planar edges whose first circle on one side holds more than k points, by a safe margin.
+
+    This needs no sort, so it is a quick sieve before `scan_edges`.
+    """
+    points = geometry.scaled
+    a, b = points.take(edges.T, axis=0)
+    side, reach, by_side = np.empty((3, len(points), len(edges)))  # NumPy is quick to reduce the first axis.
+    np.matmul(points, cross(a, b).T, out=side)
+    np.matmul(_lifted(points).T, _power_coefficients(a, b), out=reach)
+    ends = edges.T, np.arange(len(edges))
+    side[ends], reach[ends] = 1.0, np.inf
+    clear = np.abs(side, out=by_side).min(axis=0) > _CLEARANCE
+    with np.errstate(divide="ignore", invalid="ignore"):
+        reach /= by_side
+        side *= np.inf
+        rights = np.fmax(reach, side, out=by_side)
+        lefts = np.fmax(reach, np.negative(side, out=side), out=reach)
+        crowded = np.zeros(len(edges), dtype=bool)
+        for near, across in ((lefts, rights), (rights, lefts)):
+            first = near.min(axis=0)
+            inside = across < -first - _CLEARANCE * (1 + np.abs(first))
+            # Bytes add up fastest, and an overflow could only spare an edge.
+            crowded |= inside.view(np.uint8).sum(axis=0, dtype=np.uint8) > min(k, 255)
+    return clear & crowded
+
+
 def join(parts: list[EdgeTriangles]) -> EdgeTriangles:
     if len(parts) == 1:
         return parts[0]
     return EdgeTriangles(*(np.concatenate(field) for field in zip(*parts, strict=True)))
 
 
-def _first_on_each_side(reach: np.ndarray, side: np.ndarray, kept: int) -> tuple[np.ndarray, np.ndarray]:
+def _lifted(points: np.ndarray) -> np.ndarray:
+    """(5, points): each point p, then 1 and p·p."""
+    lifted = np.empty((5, len(points)))
+    lifted[:3], lifted[3], lifted[4] = points.T, 1.0, np.einsum("ij,ij->i", points, points)
+    return lifted
+
+
+def _power_coefficients(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """(5, edges), whose product with a lifted point p is (p - a)·(p - b)."""
+    coefficients = np.empty((5, len(a)))
+    coefficients[:3], coefficients[3], coefficients[4] = -(a + b).T, np.einsum("ij,ij->i", a, b), 1.0
+    return coefficients
+
+
+def _first_on_each_side(
+    reach: np.ndarray, side: np.ndarray, kept: int, workspace: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Columns and values, shaped (side, edge, kept), of the smallest reaches; infinite where none is left."""
-    by_side = np.empty((2, *reach.shape))
+    by_side = workspace[1:]
     # A signed infinity masks the other side with no branch for the processor to mispredict.
-    barrier = side * np.inf
+    barrier = np.multiply(side, np.inf, out=workspace[0])
     np.fmax(reach, barrier, out=by_side[1])
     np.fmax(reach, np.negative(barrier, out=barrier), out=by_side[0])
-    nearest = np.argpartition(by_side, kept - 1, axis=2)[:, :, :kept]
-    starts = np.arange(0, by_side.size, reach.shape[1]).reshape(2, -1, 1)
-    return nearest, by_side.ravel()[nearest + starts]
+    flat, starts = by_side.ravel(), np.arange(0, by_side.size, reach.shape[1]).reshape(2, -1)
+    if kept > _MOST_PASSES:
+        nearest = np.argpartition(by_side, kept - 1, axis=2)[:, :, :kept]
+        return nearest, flat[nearest + starts[:, :, None]]
+    nearest, values = np.empty((kept, *starts.shape), dtype=np.intp), np.empty((kept, *starts.shape))
+    for rank in range(kept):
+        at = by_side.argmin(axis=2, out=nearest[rank]) + starts
+        values[rank], flat[at] = flat[at], np.inf
+    return nearest.transpose(1, 2, 0), values.transpose(1, 2, 0)
 
 
 def _shortlist(

@@ -6,8 +6,9 @@ the same C functions (lpi.h). Solving in time slices instead would let the clock
 
 import ctypes
 import weakref
-from ctypes import byref, c_char_p, c_double, c_void_p, py_object
+from ctypes import byref, c_char, c_char_p, c_double, c_void_p, py_object
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from pyscipopt import SCIP_LPPARAM, SCIP_STAGE, Model, scip
@@ -17,6 +18,7 @@ from seatri.triangulation.interrupts import run_interruptibly
 _OKAY, _NO_MEMORY = 1, -1  # Of SCIP_RETCODE.
 _MINIMISE = 1
 _WALL_CLOCK = 2
+_BASIC = 1  # Of SCIP_BASESTAT, in which 0 is at the lower bound.
 _COLUMNS_WORTH_A_THREAD = 2000  # A smaller program is solved in a fraction of a second.
 
 # Windows finds symbols only in the bundled library itself; other systems also through the extension module.
@@ -28,21 +30,28 @@ _capsule_pointer = ctypes.PYFUNCTYPE(c_void_p, py_object, c_char_p)(
 )
 
 
+class Basis(NamedTuple):
+    columns: np.ndarray  # Those in the basis; the others are at zero.
+    row_status: np.ndarray  # A SCIP_BASESTAT for each row.
+
+
 class LinearProgram:
     """Minimises over non-negative variables, subject to equations, by the dual simplex method."""
 
     def __init__(self, parameters: dict[int, int | float]) -> None:
         """`parameters` are keyed by `SCIP_LPPARAM`; each value must have the type that SCIP expects."""
-        self._handle, self._column_count = c_void_p(), 0
+        self._handle, self._column_count, self._row_count = c_void_p(), 0, 0
+        self._seconds: float | None = None
         _call("SCIPlpiCreate", byref(self._handle), None, b"LP", _MINIMISE)
         # At exit, an interrupted solve may still be using the memory.
         weakref.finalize(self, _LIBRARY.SCIPlpiFree, byref(self._handle)).atexit = False
         for parameter, value in (parameters | {SCIP_LPPARAM.TIMING: _WALL_CLOCK}).items():
-            self._set(parameter, value)
+            self.set_parameter(parameter, value)
 
     def add_empty_rows(self, totals: np.ndarray) -> None:
         sides = _doubles(totals)
         _call("SCIPlpiAddRows", self._handle, len(totals), sides, sides, None, 0, None, None, None)
+        self._row_count += len(totals)
 
     def add_columns(self, costs: np.ndarray, rows: np.ndarray, coefficients: np.ndarray) -> None:
         """`rows` and `coefficients` are (columns, entries of each column)."""
@@ -51,18 +60,46 @@ class LinearProgram:
         entries = rows.size, _ints(width * np.arange(count)), _ints(rows), _doubles(coefficients)
         _call("SCIPlpiAddCols", self._handle, count, _doubles(costs), *bounds, None, *entries)
         self._column_count += count
+        self._every_column = _ints(np.arange(self._column_count))
 
     def require_sum_of_one(self, columns: np.ndarray) -> None:
         ones = _doubles(np.ones(len(columns)))
         entries = len(columns), _ints(np.zeros(1)), _ints(columns), ones
         _call("SCIPlpiAddRows", self._handle, 1, ones, ones, None, *entries)
+        self._row_count += 1
 
     def set_costs(self, costs: np.ndarray) -> None:
-        _call("SCIPlpiChgObj", self._handle, len(costs), _ints(np.arange(len(costs))), _doubles(costs))
+        _call("SCIPlpiChgObj", self._handle, self._column_count, self._every_column, _doubles(costs))
+
+    def set_totals(self, totals: np.ndarray) -> None:
+        sides = _doubles(totals)
+        _call("SCIPlpiChgSides", self._handle, len(totals), _ints(np.arange(len(totals))), sides, sides)
+
+    def allow_only(self, columns: np.ndarray) -> None:
+        """Fix every other variable at zero."""
+        lower, upper = np.zeros((2, self._column_count))
+        upper[columns] = _LIBRARY.SCIPlpiInfinity(self._handle)
+        bounds = _doubles(lower), _doubles(upper)
+        _call("SCIPlpiChgBounds", self._handle, self._column_count, self._every_column, *bounds)
+
+    def basis(self) -> Basis:
+        column_status, row_status = np.empty(self._column_count, np.intc), np.empty(self._row_count, np.intc)
+        _call("SCIPlpiGetBase", self._handle, _ints(column_status), _ints(row_status))
+        return Basis(np.flatnonzero(column_status == _BASIC).astype(np.intc), row_status.astype(np.int8))
+
+    def start_from(self, basis: Basis | None) -> None:
+        """Start the next solve from a basis, which may predate some columns, or else from scratch."""
+        self.set_parameter(SCIP_LPPARAM.FROMSCRATCH, int(basis is None))
+        if basis is not None:
+            column_status = np.zeros(self._column_count, np.intc)
+            column_status[basis.columns] = _BASIC
+            _call("SCIPlpiSetBase", self._handle, _ints(column_status), _ints(basis.row_status))
 
     def solve(self, seconds: float) -> bool:
         """Whether it found the optimum. An interrupted program must not be used again."""
-        self._set(SCIP_LPPARAM.LPTILIM, float(seconds))
+        if seconds != self._seconds:
+            self._seconds = seconds
+            self.set_parameter(SCIP_LPPARAM.LPTILIM, float(seconds))
         if self._column_count < _COLUMNS_WORTH_A_THREAD:
             self._run_simplex()
         else:
@@ -74,14 +111,14 @@ class LinearProgram:
 
     def solution(self) -> tuple[np.ndarray, np.ndarray]:
         """The value and the reduced cost of each variable."""
-        values, reduced_costs = np.empty((2, self._column_count))
+        values, reduced_costs = np.empty(self._column_count), np.empty(self._column_count)
         _call("SCIPlpiGetSol", self._handle, None, _doubles(values), None, None, _doubles(reduced_costs))
         return values, reduced_costs
 
     def _run_simplex(self) -> None:
         _call("SCIPlpiSolveDual", self._handle)
 
-    def _set(self, parameter: int, value: int | float) -> None:
+    def set_parameter(self, parameter: int, value: int | float) -> None:
         if isinstance(value, float):
             _call("SCIPlpiSetRealpar", self._handle, parameter, c_double(value))
         else:
@@ -107,8 +144,13 @@ def _call(function: str, *arguments: object) -> None:
 
 
 def _doubles(values: np.ndarray) -> object:
-    return np.ascontiguousarray(values, dtype=np.double).ctypes
+    return _pointer(np.ascontiguousarray(values, dtype=np.double))
 
 
 def _ints(values: np.ndarray) -> object:
-    return np.ascontiguousarray(values, dtype=np.intc).ctypes
+    return _pointer(np.ascontiguousarray(values, dtype=np.intc))
+
+
+def _pointer(array: np.ndarray) -> object:
+    """Keeps the writable, non-empty array alive, as `array.ctypes` does, in a fraction of its time."""
+    return byref(c_char.from_buffer(array.data))
