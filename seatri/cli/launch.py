@@ -140,11 +140,13 @@ class _SweepTask:
         """Returns the job's score. Hydra is shown no error, since it would drop the jobs that follow."""
         if os.getpid() != self.launching_pid and self.parent.run_id not in _sweeps_served:
             forget_inputs()  # A worker outlives its sweep, and files may have changed since.
+            process.warnings_given.clear()
+            process.collect_rarely()
             _sweeps_served.add(self.parent.run_id)
         job = HydraConfig.get()
         label = describe_values([list(job.overrides.task)], self.swept_keys)
         swept = {key: redact(values_of(job.overrides.task)[key]) for key in self.swept_keys}
-        with process.set_up_process(self.warnings_given), chdir(self.home):
+        with process.set_up_process(self.warnings_given | process.warnings_given), chdir(self.home):
             try:
                 config = typed(resolved(composed), os.environ["MLFLOW_TRACKING_URI"])
                 metrics = self._run(config, label, swept, Path(job.runtime.output_dir), int(job.job.num))

@@ -20,6 +20,7 @@ from seatri.workflows.inputs import altimetry_of
 log = logging.getLogger(__name__)
 
 _JOBS_WORTH_A_WORKER = 8  # Each worker imports the libraries and reads the inputs again.
+_BATCHES_PER_WORKER = 16
 _MOST_WORKERS = 8  # They take turns at the store.
 _BYTES_PER_ALTIMETRY_VALUE, _BYTES_PER_WORKER = 12, 1e9
 
@@ -36,7 +37,8 @@ def use_the_cores(request: Request) -> None:
     if config.workers is None and count > 1:
         count = min(count, _workers_in_memory(request))
     if count > 1:
-        launcher = OmegaConf.structured(JobLibLauncherConf(n_jobs=count))
+        batch = 1 + len(request.jobs) // (_BATCHES_PER_WORKER * count)  # A batch's jobs share one message.
+        launcher = OmegaConf.structured(JobLibLauncherConf(n_jobs=count, batch_size=str(batch)))
         OmegaConf.update(request.master, "hydra.launcher", launcher, merge=False)
 
 

@@ -11,7 +11,7 @@ from typing import NoReturn
 
 from seatri import __version__
 from seatri.cli.help import COMMANDS, help_text
-from seatri.cli.process import describe_failure, set_up_process
+from seatri.cli.process import collect_rarely, describe_failure, set_up_process
 from seatri.errors import InputError
 
 # The first value is the default.
@@ -28,8 +28,7 @@ class _Parser(argparse.ArgumentParser):
 
 def run() -> NoReturn:
     """The program's entry."""
-    # Collecting among the libraries' million objects, at import and at exit, would take a fifth of a run.
-    gc.set_threshold(50_000)
+    collect_rarely()
     status = main()
     gc.freeze()
     sys.exit(status)

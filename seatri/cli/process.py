@@ -1,6 +1,7 @@
 """What every process of a command sets up: messages, signals and the libraries' settings."""
 
 import errno
+import gc
 import logging
 import os
 import signal
@@ -69,6 +70,11 @@ def set_up_process(already_given: Iterable[str] = ()) -> Iterator[None]:
             signal.signal(number, action)
         logger.removeHandler(handler)
         logger.propagate = propagated
+
+
+def collect_rarely() -> None:
+    """Collecting garbage among the libraries' million objects would take a fifth of a run."""
+    gc.set_threshold(50_000)
 
 
 def describe_failure(error: BaseException) -> str:

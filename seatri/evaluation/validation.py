@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, stats
+from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
+from scipy.special import stdtrit
 
 from seatri import months as calendar
 from seatri import sphere
@@ -103,9 +104,7 @@ def _scores(annual_m: pd.DataFrame) -> dict[str, float]:
     persistence = _correlation(residuals_m[1:], residuals_m[:-1])
     persistence = np.clip(persistence + (2 + 4 * persistence) / count, 0, 0.95)
     freedom = max(count * (1 - persistence) / (1 + persistence) - 2, 1)
-    half_width = stats.t.ppf(0.95, freedom) * np.sqrt(
-        residuals_m @ residuals_m / freedom / (centred @ centred)
-    )
+    half_width = stdtrit(freedom, 0.95) * np.sqrt(residuals_m @ residuals_m / freedom / (centred @ centred))
     values = (
         count,
         years[0],

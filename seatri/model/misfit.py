@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
 
 from seatri import months as calendar
 from seatri.model.anomalies import fit_seasons
@@ -36,6 +35,8 @@ class Memory(NamedTuple):
         spaced[months - months[0]] = weights
         total = spaced @ spaced
         for share, fading_months in ((self.months, 4), (self.decade, 60)):
+            from scipy.signal import lfilter  # It takes a second to import, and training does not need it.
+
             earlier = lfilter([1], [1, -np.exp(-1 / fading_months)], spaced) - spaced
             total += 2 * share * spaced @ earlier
         return float(total)

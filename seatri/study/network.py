@@ -12,6 +12,7 @@ from seatri.sphere import unit_vectors
 from seatri.study.projection import project
 from seatri.triangulation.cover import CellIndex
 from seatri.triangulation.geometry import Geometry
+from seatri.triangulation.solver import KnownCandidates
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +63,10 @@ class Network:
     @cached_property
     def cell_index(self) -> CellIndex:
         return CellIndex(self.geometry, self.cell_points)
+
+    @cached_property
+    def candidates(self) -> KnownCandidates:
+        return KnownCandidates()
 
     def of_stations(self, stations: np.ndarray) -> "Network":
         """The same cells, with only these stations."""

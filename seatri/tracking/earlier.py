@@ -5,6 +5,7 @@ import tempfile
 import pandas as pd
 from mlflow.entities import Run as StoredRun
 
+from seatri.tracking.relocation import local_path
 from seatri.tracking.store import Store
 
 
@@ -19,6 +20,8 @@ def stored_run(store: Store, run_id: str) -> StoredRun:
         return store.client.get_run(run_id)
 
 
-def logged_csv(store: Store, run_id: str, name: str) -> pd.DataFrame:
+def logged_csv(store: Store, run: StoredRun, name: str) -> pd.DataFrame:
+    if store.path is not None and (folder := local_path(run.info.artifact_uri)) and (folder / name).exists():
+        return pd.read_csv(folder / name)
     with store.explained(OSError), tempfile.TemporaryDirectory() as scratch:
-        return pd.read_csv(store.client.download_artifacts(run_id, name, scratch))
+        return pd.read_csv(store.client.download_artifacts(run.info.run_id, name, scratch))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seatri.triangulation.candidates import find_candidates
+from seatri.triangulation.candidates import Candidates, find_candidates
 from seatri.triangulation.check import check_triangulations
 from seatri.triangulation.geometry import Geometry
 from seatri.triangulation.program import Choice, Program
@@ -15,6 +15,7 @@ from seatri.triangulation.shared import SharedRelaxation
 
 _SCALED_COST = 2.0**17  # Delaunay's cost is scaled to about this, so SCIP's tolerances fit any unit.
 _TIE_BREAK = 1e-7  # Above SCIP's tolerance, and 1e-12 of the cost.
+_MOST_KNOWN_CANDIDATES = 1_500_000
 
 
 class Solution(NamedTuple):
@@ -24,15 +25,40 @@ class Solution(NamedTuple):
     branched: bool
 
 
+class KnownCandidates:
+    """The candidates of subsets of one geometry, for the models of a sweep, which meet the same subsets."""
+
+    def __init__(self) -> None:
+        self._known: dict[tuple[float, bytes], Candidates] = {}
+        self._count = 0
+
+    def of(self, subset: Geometry, k: float, members: np.ndarray) -> Candidates:
+        if (candidates := self._known.get(key := (k, members.tobytes()))) is None:
+            if self._count > _MOST_KNOWN_CANDIDATES:
+                self._known, self._count = {}, 0
+            candidates = self._known[key] = find_candidates(subset, k)
+            self._count += len(candidates.triangles)
+        return candidates
+
+
 class Solver:
     """The candidates and the program for some of the points of a geometry.
 
     `triangles` are indices into the whole geometry; `delaunay` are the rows of Delaunay's triangulation.
     """
 
-    def __init__(self, geometry: Geometry, k: float, members: np.ndarray | None = None) -> None:
+    def __init__(
+        self,
+        geometry: Geometry,
+        k: float,
+        members: np.ndarray | None = None,
+        known: KnownCandidates | None = None,
+    ) -> None:
         self._geometry = geometry if members is None else geometry.subset(members)
-        candidates = find_candidates(self._geometry, k)
+        if known is None or members is None:
+            candidates = find_candidates(self._geometry, k)
+        else:
+            candidates = known.of(self._geometry, k, members)
         self._local = candidates.triangles
         self.triangles = self._local if members is None else members[self._local]
         self.order = candidates.order

@@ -10,6 +10,7 @@ from seatri.options import parse_order, parse_time_limit
 from seatri.triangulation.costs import CostTable
 from seatri.triangulation.cover import CellIndex
 from seatri.triangulation.geometry import Geometry
+from seatri.triangulation.shared import SharedRelaxation
 from seatri.triangulation.solver import Solver
 
 
@@ -98,10 +99,17 @@ def triangulate(
 
 
 def best_triangulation(
-    solver: Solver, table: CostTable, costs: np.ndarray, time_limit_seconds: float | None
+    solver: Solver,
+    table: CostTable,
+    costs: np.ndarray,
+    time_limit_seconds: float | None,
+    warm: tuple[SharedRelaxation, int] | None = None,
 ) -> Triangulation:
-    """Solve for the candidates' `costs`, which sum the fields of `table`."""
-    (solution,) = solver.solve(costs[:, None], time_limit_seconds)
+    """`warm` is a relaxation that has solved for similar points, and the number of this field in it."""
+    if warm is None:
+        (solution,) = solver.solve(costs[:, None], time_limit_seconds)
+    else:
+        (solution,) = solver.solve_sharing(warm[0], np.array(warm[1:]), costs[:, None], time_limit_seconds)
     triangles = solver.triangles[solution.chosen]
     totals, cells = table.totals(triangles)
     # What lies on corners and on the hull is in the totals but in no triangle's cost.

@@ -83,9 +83,7 @@ class Sweep:
     def _tabulate(self, jobs: list[StoredRun]) -> tuple[pd.DataFrame, standings.Verdict | None]:
         """Log the table, the description and the figure. Returns the rows to print."""
         table = standings.jobs_table(jobs)
-        verdict = standings.judge(
-            table, jobs, lambda job: logged_csv(self.run.store, job.info.run_id, "holdout.csv")
-        )
+        verdict = standings.judge(table, jobs, lambda job: logged_csv(self.run.store, job, "holdout.csv"))
         table = table if verdict is None else verdict.table
         write_csv(self.output.file("children.csv"), table)
         self.run.log_table(table, "children.json")

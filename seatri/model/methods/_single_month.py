@@ -1,6 +1,9 @@
 """The base of the methods that take each month's triangles from one training month."""
 
+import threading
 from abc import abstractmethod
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -8,10 +11,12 @@ from seatri.model.estimator import Estimator, Surface, TrainingFit, reporting
 from seatri.progress import progress
 from seatri.study.network import Network, Overlap
 from seatri.triangulation.costs import CostTable
+from seatri.triangulation.shared import SharedRelaxation
 from seatri.triangulation.solver import Solver
 from seatri.triangulation.triangulate import Triangulation, best_triangulation
 
 _MOST_TABLES = 24  # Each holds a copy of its month.
+_ONE_AT_A_TIME = threading.Lock()  # A served model's threads share its tables and its linear program.
 
 
 class SingleMonth(Estimator):
@@ -45,17 +50,29 @@ class SingleMonth(Estimator):
         ]
 
     def _solve(self, row: int, members: np.ndarray) -> Triangulation:
-        key = row, members.tobytes()
-        if key not in self._solved:
-            if row not in self._tables:
-                if len(self._tables) == _MOST_TABLES:
-                    del self._tables[next(iter(self._tables))]
-                one = slice(row, row + 1)
-                cells = self.network.cell_index
-                self._tables[row] = CostTable(
-                    cells, self.training.heights_m[one], self.training.fields_m[one]
-                )
-            solver, table = Solver(self.network.geometry, self.k, members), self._tables[row]
-            costs = table.costs(solver.triangles)[:, 0]
-            self._solved[key] = best_triangulation(solver, table, costs, self.time_limit_seconds)
-        return self._solved[key]
+        with _ONE_AT_A_TIME:
+            if (key := (row, members.tobytes())) not in self._solved:
+                solver = Solver(self.network.geometry, self.k, members, self.network.candidates)
+                table = self._table(row)
+                costs = table.costs(solver.triangles)[:, 0]
+                warm = self._relaxation, row
+                self._solved[key] = best_triangulation(solver, table, costs, self.time_limit_seconds, warm)
+            return self._solved[key]
+
+    def _table(self, row: int) -> CostTable:
+        if row not in self._tables:
+            if len(self._tables) == _MOST_TABLES:
+                del self._tables[next(iter(self._tables))]
+            one = slice(row, row + 1)
+            self._tables[row] = CostTable(
+                self.network.cell_index, self.training.heights_m[one], self.training.fields_m[one]
+            )
+        return self._tables[row]
+
+    @cached_property
+    def _relaxation(self) -> SharedRelaxation:
+        return SharedRelaxation(self.network.geometry)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """SCIP's program cannot be copied."""
+        return {name: value for name, value in vars(self).items() if name != "_relaxation"}

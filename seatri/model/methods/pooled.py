@@ -37,7 +37,10 @@ class Pooled(Estimator):
                 self._table = CostTable(
                     self.network.cell_index, self.training.heights_m, self.training.fields_m
                 )
-            solver, table = Solver(self.network.geometry, self.k, members), self._table
+            solver, table = (
+                Solver(self.network.geometry, self.k, members, self.network.candidates),
+                self._table,
+            )
             costs = pool_costs(table.costs(solver.triangles), table.cell_counts(solver.triangles))
             self._solved[key] = best_triangulation(solver, table, costs, self.time_limit_seconds)
         return self._solved[key]
