@@ -3,8 +3,9 @@
 import logging
 import math
 import os
+import uuid
 from collections.abc import Iterator
-from contextlib import chdir, contextmanager, suppress
+from contextlib import ExitStack, chdir, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
@@ -16,14 +17,14 @@ from omegaconf import DictConfig
 
 from seatri.cli import process
 from seatri.cli.compose import resolved
-from seatri.cli.launchers import supervised, use_the_cores
+from seatri.cli.launchers import supervised
 from seatri.cli.overrides import describe_values, key_of, values_of
 from seatri.cli.printing import print_result
 from seatri.cli.request import Request, typed
+from seatri.cli.workers import join_sweep, starting_workers
 from seatri.errors import InputError, first_line
 from seatri.tracking.address import redact
 from seatri.workflows.config import Config
-from seatri.workflows.inputs import forget_inputs
 from seatri.workflows.job import Parent, output_of, run_job, start_afresh
 from seatri.workflows.plan import Result
 from seatri.workflows.resume import reuse, tagged
@@ -34,8 +35,6 @@ log = logging.getLogger(__name__)
 
 # The first of these that a run has is what a search optimises.
 _OBJECTIVES = (SKILL, "skill_percent", "q_climatological_mean_cm2", "best_variance_cm2")
-
-_sweeps_served: set[str] = set()
 
 
 def launch(request: Request) -> tuple[Result, str | None]:
@@ -73,9 +72,15 @@ def _sweep(request: Request, planner: Planner) -> tuple[Result, str | None]:
     master, folder = request.master, request.sweep_folder
     master.hydra.mode, request.loader.sweep_folder = RunMode.MULTIRUN, folder
     worst = _aim_search(request) if request.is_search else math.nan
-    with open_sweep(request.command, planner, request.jobs, request.description, folder) as sweep:
-        configs = tuple(replace(job, tracking=replace(job.tracking, uri=None)) for job in request.jobs)
-        task = _SweepTask(request.command, planner, sweep.parent, configs, request.swept_keys, worst)
+    configs = tuple(replace(job, tracking=replace(job.tracking, uri=None)) for job in request.jobs)
+    token, opening = (
+        uuid.uuid4().hex,
+        open_sweep(request.command, planner, request.jobs, request.description, folder),
+    )
+    with ExitStack() as stack:
+        with _address_in_environment(request.tracking_uri), starting_workers(request, configs, token):
+            sweep = stack.enter_context(opening)
+        task = _SweepTask(request.command, planner, sweep.parent, configs, request.swept_keys, worst, token)
         job_count = None if request.is_search else len(request.jobs)
         try:
             _run_jobs(request, task)
@@ -92,7 +97,6 @@ def _sweep(request: Request, planner: Planner) -> tuple[Result, str | None]:
 
 def _run_jobs(request: Request, task: "_SweepTask") -> None:
     master = request.master
-    use_the_cores(request)
     request.loader.amend(request.config_name, request.overrides, master)
     launcher = master.hydra.launcher["_target_"]
     with _address_in_environment(request.tracking_uri), supervised(launcher, request.tracking_uri):
@@ -132,17 +136,15 @@ class _SweepTask:
     configs: tuple[Config, ...]
     swept_keys: tuple[str, ...]
     worst_score: float  # NaN unless the sweeper is searching.
+    token: str
     launching_pid: int = field(default_factory=os.getpid)
     home: Path = field(default_factory=Path.cwd)
     warnings_given: set[str] = field(default_factory=lambda: set(process.warnings_given))
 
     def __call__(self, composed: DictConfig) -> float:
         """Returns the job's score. Hydra is shown no error, since it would drop the jobs that follow."""
-        if os.getpid() != self.launching_pid and self.parent.run_id not in _sweeps_served:
-            forget_inputs()  # A worker outlives its sweep, and files may have changed since.
-            process.warnings_given.clear()
-            process.collect_rarely()
-            _sweeps_served.add(self.parent.run_id)
+        if os.getpid() != self.launching_pid:
+            join_sweep(self.token)
         job = HydraConfig.get()
         label = describe_values([list(job.overrides.task)], self.swept_keys)
         swept = {key: redact(values_of(job.overrides.task)[key]) for key in self.swept_keys}
