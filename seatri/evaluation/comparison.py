@@ -80,8 +80,15 @@ def prepare_comparison(
         check_apart(key, calendar.parse_months(key, learned), calendar.parse_months("period", period))
     months = altimetry_months(altimetry, "period", period)
     given = gauges, altimetry, region, baseline, epoch, "epoch", order
-    study = prepare_study(*given)
+    study = prepare_study(*given, check_count=_check_count)
     for method in METHODS:
         estimator_of(method).check_training(study.overlap)
-    whole_sea = prepare_study(*given, whole_sea=True, also=study.network)
+    whole_sea = prepare_study(
+        *given, whole_sea=True, also=study.network, check_count=estimator_of("historical").check_count
+    )
     return study, HeldOutTest(study, study.read(months, "period"), whole_sea)
+
+
+def _check_count(station_count: int, k: float) -> None:
+    for method in METHODS:
+        estimator_of(method).check_count(station_count, k)

@@ -10,7 +10,7 @@ from seatri.errors import InputError
 from seatri.evaluation.result import Scores
 from seatri.evaluation.scores import score_months, summarise
 from seatri.io.altimetry import altimetry_months
-from seatri.model.model import Model, informed, tied_heights
+from seatri.model.model import Model, check_gauges, informed, tied_heights
 
 log = logging.getLogger(__name__)
 
@@ -69,6 +69,7 @@ def heights_to_score(
             "The model was trained on %s, so its scores there flatter it.", calendar.describe(trained)
         )
     months, heights_m = tied_heights(model, gauges, period, within=asked)
+    check_gauges(model, gauges)
     if (np.isfinite(heights_m).sum(axis=1) < 3).all():
         raise InputError(
             f"period: no month of {calendar.describe(asked)} has three gauges. Choose other months."

@@ -14,6 +14,7 @@ from seatri.sphere import EARTH_RADIUS_KM
 from seatri.study.network import Network, Overlap, Record
 from seatri.study.study import Study
 from seatri.triangulation.cover import Interpolation
+from seatri.triangulation.limits import check_size
 from seatri.triangulation.solver import Solver
 from seatri.triangulation.triangulate import Triangulation
 
@@ -126,6 +127,11 @@ class Estimator(ABC):
         self.time_limit_seconds = time_limit_seconds
         self._draw = Interpolator(network)
 
+    @classmethod
+    def check_count(cls, station_count: int, k: float) -> None:
+        """Raise InputError, before any grid is read, if these are too many stations."""
+        check_size(station_count, k)
+
     @classmethod  # noqa: B027
     def check_training(cls, training: Overlap) -> None:
         """Raise InputError, before any work, if the method cannot learn from these months."""
@@ -151,6 +157,10 @@ class Estimator(ABC):
 
     def stored_training(self) -> Overlap:
         return self.training
+
+    def seen_record(self) -> Record:
+        """The heights that the model holds from its training file. Their months may have gaps."""
+        return Record(self.training.months, self.training.heights_m)
 
     @property
     def nodes(self) -> Network:

@@ -66,8 +66,18 @@ def fit(
     """
     method = parse_choice("method", method, METHODS)
     k = None if k is None else parse_order(k)
-    order, whole_sea = DEFAULT_ORDER if k is None else k, estimator_of(method).whole_sea
-    study = prepare_study(gauges, altimetry, region, baseline, epoch, "epoch", order, whole_sea)
+    order, estimator = DEFAULT_ORDER if k is None else k, estimator_of(method)
+    study = prepare_study(
+        gauges,
+        altimetry,
+        region,
+        baseline,
+        epoch,
+        "epoch",
+        order,
+        estimator.whole_sea,
+        check_count=estimator.check_count,
+    )
     return fit_study(study, method, k, parse_time_limit(time_limit_seconds))
 
 

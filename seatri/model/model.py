@@ -13,6 +13,7 @@ from seatri import months as calendar
 from seatri.errors import InputError
 from seatri.io.gauges.dataset import gauge_months
 from seatri.io.provenance import provenance
+from seatri.model.changes import warn_of_changes
 from seatri.model.estimator import Estimator
 from seatri.model.heights import check_same_rates, tie_heights, tied_record
 from seatri.model.layout import NETWORK, TRAINING
@@ -112,6 +113,7 @@ class Model:
                 f"{count} maps of {cells} cells are too many to hold in memory. "
                 "Ask for a shorter period, or use seatri reconstruct, which writes them as it goes."
             )
+        check_gauges(self, gauges)
         (maps,) = map_batches(
             informed(self, gauges, members), months, heights_m, provenance(gauges), len(months)
         )
@@ -149,6 +151,7 @@ class Model:
         available = np.sort(gauge_months(gauges))
         calendar.select_months("month", month, available, gauges.attrs.get("source", "the gauges"))
         (heights_m,) = tied_heights(self, gauges, label)[1]
+        check_gauges(self, gauges)
         estimator = informed(self, gauges).estimator
         surface = estimator.surface(int(asked[0]), heights_m)
         if surface is None or not np.isfinite(surface.values_m).any():
@@ -184,6 +187,11 @@ def tied_heights(
     tied = tie_heights(model.network, model.corrections, without_excluded(model, gauges), period, within)
     check_same_rates(model.network, model.description["inputs"], gauges)
     return tied
+
+
+def check_gauges(model: Model, gauges: xr.Dataset) -> None:
+    """Warn of what is amiss with gauges that `tied_heights` has accepted."""
+    warn_of_changes(model.estimator, without_excluded(model, gauges))
 
 
 def without_excluded(model: Model, gauges: xr.Dataset) -> xr.Dataset:

@@ -1,7 +1,10 @@
 """Which places lie in a region's box and polygon."""
 
 import json
+import logging
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import shapely
@@ -9,6 +12,8 @@ import shapely
 from seatri import sphere
 from seatri.errors import InputError
 from seatri.study.regions import Region
+
+log = logging.getLogger(__name__)
 
 
 def in_box(region: Region, longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
@@ -22,36 +27,57 @@ def in_box(region: Region, longitude: np.ndarray, latitude: np.ndarray) -> np.nd
 def in_polygon(region: Region, longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
     if region.polygon is None:
         return np.ones(np.shape(longitude), dtype=bool)
-    area = _read_polygon(Path(region.polygon).expanduser())
+    area = shapely.union_all(shapely.make_valid(_polygons(Path(region.polygon).expanduser())))
     wrapped = sphere.wrap_longitude(longitude)
     return np.any([shapely.intersects_xy(area, wrapped + turn, latitude) for turn in (-360, 0, 360)], 0)
 
 
-def _read_polygon(path: Path) -> shapely.Geometry:
+def warn_of_long_sides(region: Region) -> None:
+    """RFC 7946 takes a side from 170 to -170 through Greenwich, which its author may not have meant."""
+    if region.polygon is None:
+        return
+    for ring in shapely.get_rings(_polygons(Path(region.polygon).expanduser())):
+        longitude = shapely.get_coordinates(ring)[:, 0]
+        for at in np.flatnonzero((abs(np.diff(longitude)) > 180) & (abs(np.diff(longitude)) != 360))[:1]:
+            west, east = sorted(longitude[at : at + 2])
+            log.warning(
+                "region.polygon: a side in %s is taken eastward from %g to %g degrees, as GeoJSON "
+                "prescribes. If it should cross the date line, cut the polygon there, or write %g for %g.",
+                *(region.polygon, west, east, west + 360, west),
+            )
+            return
+
+
+def _polygons(path: Path) -> list[shapely.Polygon]:
     try:
-        shapes = shapely.get_parts(shapely.from_geojson(json.dumps(json.loads(path.read_bytes()))))
+        shapes = [
+            shapely.from_geojson(json.dumps(each)) for each in _geometries(json.loads(path.read_bytes()))
+        ]
     except OSError as error:
         raise InputError(f"region.polygon: cannot read {path} ({error.strerror}). Check the path.") from None
-    except (ValueError, shapely.errors.GEOSException) as error:
+    except (ValueError, TypeError, AttributeError, shapely.errors.GEOSException) as error:
         raise InputError(f"region.polygon: {path} is not GeoJSON ({error}). Export it as GeoJSON.") from None
-    polygons = [shape for shape in shapely.get_parts(shapes) if shape.geom_type == "Polygon"]
+    polygons = [
+        part
+        for shape in shapes
+        for part in shapely.get_parts(shape)
+        if part.geom_type == "Polygon" and not part.is_empty
+    ]
     if not polygons or (np.abs(shapely.total_bounds(polygons)) > [360, 90, 360, 90]).any():
         raise InputError(
             f"region.polygon: {path} holds no polygon in degrees. Give longitude, then latitude."
         )
-    return shapely.union_all([_across_date_line(polygon) for polygon in polygons])
+    return polygons
 
 
-def _across_date_line(polygon: shapely.Polygon) -> shapely.Geometry:
-    """Take a side from 170 to -170 the short way, unless the ring then goes round a pole."""
-    rings: list[np.ndarray] = []
-    for ring in (polygon.exterior, *polygon.interiors):
-        points = shapely.get_coordinates(ring)
-        unwrapped = np.unwrap(points[:, 0], period=360)
-        whole_turn = np.abs(np.diff(points[:, 0])).max() >= 360 and np.ptp(unwrapped) == 0
-        if abs(unwrapped[-1] - unwrapped[0]) < 1 and not whole_turn:
-            points[:, 0] = unwrapped
-        if rings:
-            points[:, 0] = sphere.eastward_from(rings[0][:, 0].min(), points[:, 0])
-        rings.append(points)
-    return shapely.make_valid(shapely.Polygon(rings[0], rings[1:]))
+def _geometries(item: dict[str, Any] | None) -> Iterator[dict[str, Any]]:
+    """A feature may have no geometry."""
+    if item is None:
+        return
+    if item.get("type") == "Feature":
+        yield from _geometries(item.get("geometry"))
+    elif item.get("type") in ("FeatureCollection", "GeometryCollection"):
+        for part in item.get("features", item.get("geometries", [])):
+            yield from _geometries(part)
+    else:
+        yield item

@@ -8,7 +8,10 @@ from shapely.affinity import translate
 from shapely.geometry import mapping
 
 from seatri.study.network import Network
-from seatri.study.projection import SPHERE, unproject
+from seatri.study.projection import unproject
+
+_TOLERANCE = 2e-5  # How far an outline may stray from its edge, as a share of the edge's length.
+_MOST_CHORDS, _DECIMALS = 512, 6
 
 
 def trace(network: Network, edges: np.ndarray, points_per_edge: int = 16) -> np.ndarray:
@@ -19,33 +22,62 @@ def trace(network: Network, edges: np.ndarray, points_per_edge: int = 16) -> np.
 
 
 def triangles_geojson(network: Network, triangles: np.ndarray, about: dict[str, Any]) -> dict[str, Any]:
+    """Neighbours share the points of their common edge, so they neither overlap nor leave a gap."""
+    sides = triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
+    edges, edge_of_side = np.unique(np.sort(sides), axis=0, return_inverse=True)
+    lines = _close_traces(network, edges)
+    paths = [
+        lines[int(edge)][:: 1 if tail < head else -1]
+        for edge, (tail, head) in zip(edge_of_side.ravel(), sides, strict=True)
+    ]
     features = [
         {
             "type": "Feature",
             "properties": {
                 "stations": network.ids[corners].tolist(),
                 "names": network.names[corners].tolist(),
+                "corners": np.column_stack([network.longitude[corners], network.latitude[corners]]).tolist(),
             },
-            "geometry": mapping(_outline(network, corners)),
+            "geometry": _outline(paths[3 * at : 3 * at + 3]),
         }
-        for corners in triangles
+        for at, corners in enumerate(triangles)
     ]
     return {"type": "FeatureCollection", **about, "features": features}
 
 
-def _outline(network: Network, corners: np.ndarray) -> shapely.Geometry:
-    """A triangle's polygon. On the sphere or across the date line, it is densified and cut at 180°."""
-    if network.projection != SPHERE and np.ptp(network.longitude[corners]) < 180:
-        polygon = shapely.Polygon(np.column_stack([network.longitude[corners], network.latitude[corners]]))
-        return shapely.geometry.polygon.orient(polygon)
-    ring = trace(network, np.column_stack([corners, np.roll(corners, -1)])).reshape(-1, 2)
+def _close_traces(network: Network, edges: np.ndarray) -> dict[int, np.ndarray]:
+    """Each edge, with enough points that straight lines in degrees follow it."""
+    coarse = trace(network, edges, 9)
+    coarse[..., 0] = np.unwrap(coarse[..., 0], period=360)
+    # The gap between a curve and its chords falls with the square of their number.
+    gaps = np.linalg.norm(np.diff(coarse, 2, axis=1), axis=2).max(axis=1) / 8
+    lengths = np.linalg.norm(np.diff(coarse, axis=1), axis=2).sum(axis=1)
+    chords = 2 ** np.ceil(np.log2((8 * np.sqrt(gaps / (_TOLERANCE * lengths))).clip(1, _MOST_CHORDS))).astype(
+        int
+    )
+    lines: dict[int, np.ndarray] = {}
+    for count in np.unique(chords):
+        rows = np.flatnonzero(chords == count)
+        lines.update(zip(rows.tolist(), trace(network, edges[rows], count + 1).round(_DECIMALS), strict=True))
+    return lines
+
+
+def _outline(sides: list[np.ndarray]) -> dict[str, Any]:
+    """A triangle's geometry. Across the date line, it is cut at 180°."""
+    ring = np.vstack([*(side[:-1] for side in sides), sides[0][:1]])
+    if abs(np.diff(ring[:, 0])).max() < 180 and (polygon := shapely.Polygon(ring)).is_valid:
+        return {"type": "Polygon", "coordinates": [ring[:: 1 if polygon.exterior.is_ccw else -1].tolist()]}
     ring[:, 0] = np.unwrap(ring[:, 0], period=360)
     if abs(turn := ring[-1, 0] - ring[0, 0]) > 180:
         pole = np.copysign(90, turn)  # Anticlockwise, an eastward ring holds the north pole.
         ring = np.vstack([ring, [ring[-1, 0], pole], [ring[0, 0], pole]])
-    shape = shapely.Polygon(ring.round(6)).buffer(0)
+    shape = shapely.make_valid(shapely.Polygon(ring.round(_DECIMALS)))
     pieces = [
         translate(shape, shift).intersection(shapely.box(-180, -90, 180, 90)) for shift in (-360, 0, 360)
     ]
-    parts = [part for part in shapely.get_parts(shapely.union_all(pieces, grid_size=1e-6)) if part.area > 0]
-    return shapely.MultiPolygon([shapely.geometry.polygon.orient(part) for part in parts])
+    parts = [
+        part
+        for part in shapely.get_parts(shapely.union_all(pieces, grid_size=10.0**-_DECIMALS))
+        if part.area > 0
+    ]
+    return mapping(shapely.MultiPolygon([shapely.geometry.polygon.orient(part) for part in parts]))

@@ -68,7 +68,9 @@ class Region(Section):
     box: Sequence[float] | None = key(
         None, "`[west,east,south,north]` in degrees. West above east crosses the date line.", _box
     )
-    polygon: str | PathLike | None = key(None, "A GeoJSON file. It also limits the maps.")
+    polygon: str | PathLike | None = key(
+        None, "A GeoJSON file, whose sides are straight in longitude and latitude. It also limits the maps."
+    )
     projection: str = key(
         "auto",
         "`lcc`, `laea`, `sphere`, a PROJ string or an EPSG code. `auto` is `lcc`, or `laea` where no cone "

@@ -23,6 +23,11 @@ _SPIKE_SIGMAS, _JUMP_SIGMAS = 10, 3
 
 
 def screen_gauges(gauges: xr.Dataset) -> None:
+    for fault in find_faults(gauges):
+        log.warning("%s", fault)
+
+
+def find_faults(gauges: xr.Dataset) -> list[str]:
     ids, months = gauges["station"].values.astype(str), np.sort(gauge_months(gauges))
     heights_m = pd.DataFrame(heights_of(gauges, ids, months), months)
     # The seasonal cycle is estimated about a running median, which is robust to datum jumps.
@@ -49,20 +54,18 @@ def screen_gauges(gauges: xr.Dataset) -> None:
         jumps += _describe(station, steps)
         jump_entries += _off_datum(station, own_m.index.to_numpy(), steps)
     source = gauges.attrs.get("source", "The gauges")
+    faults = []
     if spikes:
-        log.warning(
-            "%s has impossible heights, used as they are: %s. Remove them with %s.",
-            source,
-            "; ".join(spikes),
-            exclusion_override(gauges, spike_entries),
+        faults.append(
+            f"{source} has impossible heights, used as they are: {'; '.join(spikes)}. "
+            f"Remove them with {exclusion_override(gauges, spike_entries)}."
         )
     if jumps:
-        log.warning(
-            "%s may have datum jumps: %s. Check those records; %s keeps the longest datum of each.",
-            source,
-            "; ".join(jumps),
-            exclusion_override(gauges, jump_entries),
+        faults.append(
+            f"{source} may have datum jumps: {'; '.join(jumps)}. Check those records; "
+            f"{exclusion_override(gauges, jump_entries)} keeps the longest datum of each."
         )
+    return faults
 
 
 def _off_datum(station: str, months: np.ndarray, jumps: list[tuple[int, float]]) -> list[str]:

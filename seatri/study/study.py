@@ -1,6 +1,7 @@
 """Everything that training and evaluation need of the inputs, checked and read."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,6 +11,7 @@ import xarray as xr
 from seatri.io.altimetry import altimetry_months
 from seatri.io.gauges.dataset import gauge_months
 from seatri.io.provenance import provenance
+from seatri.study.areas import warn_of_long_sides
 from seatri.study.corrections import check_corrected, corrections_of, describe_uncorrected, uncorrected_months
 from seatri.study.exclusions import exclude
 from seatri.study.network import Network, Overlap, Record
@@ -65,12 +67,14 @@ def prepare_study(
     k: float,
     whole_sea: bool = False,
     also: Network | None = None,
+    check_count: Callable[[int, float], None] = check_size,
 ) -> Study:
-    """`months` is the text of the option `key`. Too high a `k` is refused before any grid is read.
+    """`months` is the text of the option `key`. `check_count` refuses too many stations for `k` early.
 
     With `whole_sea`, the network has every gauge of the region and all its sea, and the cells of `also`.
     """
     region = as_region(region)
+    warn_of_long_sides(region)
     tied = baseline_months(gauges, altimetry, baseline)
     used = altimetry_months(altimetry, key, months)
     if months is None:
@@ -78,11 +82,13 @@ def prepare_study(
     check_corrected(gauges, used, key)
     gauges = exclude(gauges, region.exclude)
     if whole_sea:
-        stations, network = whole_sea_network(gauges, altimetry, region, used, also)
+        stations, network = whole_sea_network(
+            gauges, altimetry, region, used, lambda count: check_count(count, k), also
+        )
         network, overlap = read_and_tie(network, stations, altimetry, used, key)
     else:
         stations = select_stations(gauges, region, tied)
-        check_size(stations.sizes["station"], k)
+        check_count(stations.sizes["station"], k)
         network = build_network(stations, altimetry, region, tied, used)
         overlap = read_overlap(network, stations, altimetry, used, key)
         screen_gauges(stations)

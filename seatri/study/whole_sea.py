@@ -1,6 +1,7 @@
 """A network of every useful gauge in a region, and of all the sea that they connect to."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import replace
 from importlib import resources
 from typing import NamedTuple
@@ -51,11 +52,13 @@ def whole_sea_network(
     altimetry: xr.DataArray,
     region: Region,
     months: np.ndarray,
+    check_count: Callable[[int], None],
     also: Network | None = None,
 ) -> tuple[xr.Dataset, Network]:
     """The records of the stations, and the network. The cells of `also` are mapped besides the region's."""
     area = _outlined(region, gauges)
     stations = _useful_stations(with_every_station(gauges), region, area)
+    check_count(stations.sizes["station"])
     here = Places(stations["longitude"].values, stations["latitude"].values)
     everywhere = _cells_of(altimetry)
     wanted = everywhere.take(_wanted(everywhere, area, here, also))

@@ -18,3 +18,9 @@ def check_size(point_count: int, k: float) -> None:
             f"k={k} is beyond the limit for {point_count} stations. "
             f"Use k={highest} or less, or at most {MOST_POINTS_AT_ANY_ORDER} stations."
         )
+
+
+def most_points(k: float) -> int:
+    return int(
+        min(MOST_POINTS, max(MOST_POINTS_AT_ANY_ORDER, MOST_POINTS_TIMES_ORDER_SQUARED / max(k, 1) ** 2))
+    )

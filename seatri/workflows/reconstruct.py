@@ -17,7 +17,7 @@ from seatri.evaluation.trend_map import TrendMap
 from seatri.io.netcdf import write_batches, write_dataset
 from seatri.io.provenance import provenance
 from seatri.io.tables import write_csv
-from seatri.model.model import Model, informed, map_batches, tied_heights
+from seatri.model.model import Model, check_gauges, informed, map_batches, tied_heights
 from seatri.model.series_errors import series_errors
 from seatri.plots.curves import plot_area_means
 from seatri.plots.maps import plot_triangles
@@ -54,6 +54,7 @@ def plan(config: Config, sweep: Sequence[Config] = ()) -> Plan:
     model = model_of(config)
     gauges = gauges_for(config, model)
     months, heights_m = tied_heights(model, gauges, config.period)
+    check_gauges(model, gauges)
     model, period = informed(model, gauges, config.members), calendar.describe(months)
     parameters = model_parameters(config.model, model) | {"period": period}
     parameters |= input_parameters({**corrections_of(gauges), "gauges": provenance(gauges)})

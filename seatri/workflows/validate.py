@@ -15,7 +15,7 @@ from seatri.io.provenance import provenance
 from seatri.io.tables import write_csv
 from seatri.model.fit import fit_study
 from seatri.model.methods import estimator_of
-from seatri.model.model import Model, informed, tied_heights
+from seatri.model.model import Model, check_gauges, informed, tied_heights
 from seatri.plots.validation import plot_validation
 from seatri.progress import progress
 from seatri.study.exclusions import without
@@ -61,6 +61,7 @@ def plan(config: Config, sweep: Sequence[Config] = ()) -> Plan:
         model = model_of(config)
         gauges, network, training = gauges_for(config, model), model.network, model.estimator.training
         months, heights_m = tied_heights(model, gauges, config.period)
+        check_gauges(model, gauges)
         parameters = model_parameters(config.model, model) | input_parameters({"gauges": provenance(gauges)})
         model_without = lambda _: model  # noqa: E731
     else:

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import shapely
+from support import shared
 from support.seas import small_globe, small_sea
 
 import seatri
@@ -27,3 +28,21 @@ def test_the_globes_triangles_reach_the_poles():
     union = shapely.union_all(shapes_of(*small_globe()))
     assert shapely.contains_xy(union, [-179, 0, 179], [[-89.9], [89.9]]).all()
     assert union.area == pytest.approx(360 * 180, rel=1e-3)
+
+
+@shared.needs_real_data
+def test_each_real_cell_lies_in_its_own_triangle_and_none_overlap(real_gauges, real_north_sea):
+    model = seatri.fit(real_gauges, real_north_sea, epoch="2015-06", baseline=shared.BASELINE, k=np.inf)
+    network, triangles = model.network, model.estimator.training_fits()[0].triangulation.triangles
+    shapes = np.array(
+        [
+            shapely.geometry.shape(each["geometry"])
+            for each in triangles_geojson(network, triangles, {})["features"]
+        ]
+    )
+    assert shapely.area(shapes).sum() == pytest.approx(shapely.union_all(shapes).area, rel=1e-6)
+    cells, corners, _ = network.cell_index.interpolation(triangles)
+    row_of = {frozenset(each): row for row, each in enumerate(triangles.tolist())}
+    own = shapes[[row_of[frozenset(each)] for each in corners.T.tolist()]]
+    assert len(cells) > 1400
+    assert shapely.intersects_xy(own, network.cell_longitude[cells], network.cell_latitude[cells]).all()

@@ -24,7 +24,7 @@ def test_a_box_anywhere(west, box):
     assert chosen(small_sea(west)[0], box=[*box, 50, 57]) == [1, 2, 8, 9, 10]
 
 
-@pytest.mark.parametrize(("west", "east"), [(0, 7), (175, -178), (175, 182)])
+@pytest.mark.parametrize(("west", "east"), [(0, 7), (175, 182)])
 def test_a_polygon_anywhere(tmp_path, west, east):
     ring = [[west, 50], [east, 50], [east, 57], [west, 57], [west, 50]]
     feature = {"type": "Feature", "properties": {}, "geometry": {"type": "Polygon", "coordinates": [ring]}}

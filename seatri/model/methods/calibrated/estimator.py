@@ -12,7 +12,11 @@ from seatri.model.estimator import Estimator, Excess, Surface, TrainingFit, repo
 from seatri.model.folds import spread_evenly
 from seatri.model.layout import TRIANGULATION, Layout
 from seatri.model.mesh import MeshFit, nearest_cells
-from seatri.model.methods.calibrated.tuning import check_calibratable, cross_validate
+from seatri.model.methods.calibrated.tuning import (
+    check_calibratable,
+    check_calibratable_count,
+    cross_validate,
+)
 from seatri.model.regression import Regression, Ridge
 from seatri.model.uncertainty import weighted_mean
 from seatri.options import parse_order
@@ -106,6 +110,11 @@ class Calibrated(Estimator):
                 "their errors larger. Train again with the whole record.",
                 calendar.describe(unknown),
             )
+
+    @classmethod
+    def check_count(cls, station_count: int, k: float) -> None:
+        check_calibratable_count(station_count)
+        super().check_count(station_count, k)
 
     @classmethod
     def check_training(cls, training: Overlap) -> None:

@@ -20,16 +20,20 @@ _ORDERS = (0, 1, 2, 4, 8)
 _MOST_STATIONS_TO_TRY_INF = 60
 
 
+def check_calibratable_count(stations: int) -> None:
+    if stations > MOST_STATIONS:
+        raise InputError(
+            f"Calibrating takes {MOST_STATIONS} stations at most, not {stations}. Use method=pooled."
+        )
+
+
 def check_calibratable(training: Overlap) -> None:
     months, stations = training.heights_m.shape
     if months < LEAST_MONTHS:
         raise InputError(
             f"epoch has {months} months, and calibrating needs {LEAST_MONTHS}. Give a range: 2005:2015."
         )
-    if stations > MOST_STATIONS:
-        raise InputError(
-            f"Calibrating takes {MOST_STATIONS} stations at most, not {stations}. Use method=pooled."
-        )
+    check_calibratable_count(stations)
     if (np.isfinite(training.heights_m).sum(axis=0) >= LEAST_MONTHS_OF_GAUGE).sum() < 3:
         raise InputError(
             f"epoch has under three gauges with {LEAST_MONTHS_OF_GAUGE} months. Choose other months."

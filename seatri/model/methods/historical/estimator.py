@@ -68,6 +68,9 @@ class Historical(Estimator):
             self.network, self.training, self.k, self.learned, Record(months, heights_m), members
         )
 
+    def seen_record(self) -> Record:
+        return self._record
+
     def forgetting(self, stations: np.ndarray) -> "Historical":
         record = Record(self._record.months, np.where(stations, np.nan, self._record.heights_m))
         return Historical(self.network, self.training, self.k, self.learned, record)
@@ -112,16 +115,20 @@ class Historical(Estimator):
             log.warning("%d wild values of stations %s are given no weight.", record.wild.sum(), wild)
 
     @classmethod
+    def check_count(cls, station_count: int, k: float) -> None:
+        if station_count > MOST_GAUGES:
+            raise InputError(
+                f"method=historical takes up to {MOST_GAUGES} stations, and the region has {station_count}. "
+                "Choose a smaller region."
+            )
+        super().check_count(station_count, k)
+
+    @classmethod
     def check_training(cls, training: Overlap) -> None:
         if len(training.months) < LEAST_MONTHS:
             raise InputError(
                 f"method=historical needs {LEAST_MONTHS} months of altimetry, and the epoch has "
                 f"{len(training.months)}. Give a longer epoch; all of the altimetry is best."
-            )
-        if (count := training.heights_m.shape[1]) > MOST_GAUGES:
-            raise InputError(
-                f"method=historical takes up to {MOST_GAUGES} stations, and the region has {count}. "
-                "Choose a smaller region."
             )
         if np.isfinite(training.heights_m).any(axis=1).sum() < LEAST_MONTHS / 2:
             raise InputError(

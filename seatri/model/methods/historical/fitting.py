@@ -96,7 +96,7 @@ def learn(study: Study, k: float | None, time_limit_seconds: float | None) -> tu
 
     regional_m = amplitudes_m[:, 1:] @ modes[:, 1:].T
     predicted_m = interpolation.cross_predict(fast_m, places, tuning) + regional_m
-    nodes = add_sea_nodes(sampled, first_nodes(network), predicted_m, fast_m + regional_m)
+    nodes = add_sea_nodes(sampled, first_nodes(network), predicted_m, fast_m + regional_m, k or 0)
     mesh = with_nodes(sampled, nodes[0].astype(int), *nodes[1:])
     k, triangulation = learn_triangles(mesh, predicted_m, fast_m + regional_m, k, time_limit_seconds)
     fit = NodeFit(mesh, triangulation.triangles)

@@ -14,6 +14,7 @@ from seatri.progress import progress
 from seatri.study.network import Network
 from seatri.study.projection import SPHERE, unproject
 from seatri.triangulation.costs import CostTable
+from seatri.triangulation.limits import most_points
 from seatri.triangulation.solver import Solver
 from seatri.triangulation.triangulate import Triangulation, best_triangulation
 
@@ -78,16 +79,20 @@ def first_nodes(network: Network) -> np.ndarray:
 
 
 def add_sea_nodes(
-    network: Network, nodes: np.ndarray, predicted_m: np.ndarray, fields_m: np.ndarray
+    network: Network, nodes: np.ndarray, predicted_m: np.ndarray, fields_m: np.ndarray, k: float
 ) -> np.ndarray:
-    """Refine where the triangles cannot follow the cross-validated `predicted_m`, while that pays."""
+    """Refine where the triangles cannot follow the cross-validated `predicted_m`, while that pays.
+
+    A high order `k` allows fewer nodes.
+    """
     patterns_m = np.linalg.eigh(predicted_m @ predicted_m.T)[1][:, -_PATTERNS:].T @ predicted_m
     # A node exactly on a cell's centre would lie on lines and circles with the others.
     offsets = np.random.default_rng(0).uniform(-1e-3, 1e-3, (2, len(network.cells)))
     at_cells = np.vstack(
         [np.full(len(network.cells), -1), offsets + np.stack([network.cell_longitude, network.cell_latitude])]
     )
-    best, least_loss, room, idle = nodes, np.inf, MOST_SEA_NODES, 0
+    best, least_loss, idle = nodes, np.inf, 0
+    room = min(MOST_SEA_NODES, most_points(k) - nodes.shape[1])
     while True:
         mesh = with_nodes(network, nodes[0].astype(int), *nodes[1:])
         fit = NodeFit(mesh, Solver(mesh.geometry, 0).checked_delaunay())

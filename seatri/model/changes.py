@@ -1,0 +1,119 @@
+"""What has happened to a model's gauges since it was trained: new datums, lost stations and faults."""
+
+import hashlib
+import logging
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.spatial import cKDTree
+
+from seatri import sphere
+from seatri.errors import name_some
+from seatri.model.estimator import Estimator
+from seatri.model.heights import tied_record
+from seatri.study.exclusions import SET_ASIDE, excluded_stations, exclusion_override
+from seatri.study.network import Network, Record
+from seatri.study.robust import SIGMA_PER_MAD
+from seatri.study.screening import find_faults
+
+log = logging.getLogger(__name__)
+
+_LEAST_SHIFT_M = 0.01  # In months that the model has seen. Rounding and small revisions stay below it.
+_LEAST_OFFSET_M, _OFFSET_SIGMAS, _LEAST_STATIONS = 0.2, 5, 4  # In other months, against the other stations.
+_SAME_PLACE_KM = 1.0
+_MOST_NAMED = 40
+
+_last_screened: dict[bytes, list[str]] = {}  # A loop over months gives the same gauges again and again.
+
+
+def warn_of_changes(estimator: Estimator, gauges: xr.Dataset) -> None:
+    """`gauges` have the model's corrections, and lack what it excludes."""
+    network, source = estimator.network, gauges.attrs.get("source", "The gauges")
+    for change in (*_lost_stations(network, gauges), *_new_datums(estimator, gauges)):
+        log.warning("%s %s", source, change)
+    if not estimator.whole_sea:  # Such a method mends the faults itself.
+        for fault in _faults(network, gauges):
+            log.warning("%s", fault)
+
+
+def _lost_stations(network: Network, gauges: xr.Dataset) -> Iterator[str]:
+    if "longitude" not in gauges.coords:
+        return  # In MLflow's frame, an absent column is a gap.
+    ids = gauges["station"].values.astype(str)
+    lost = np.flatnonzero(~np.isin(network.ids, [*ids, *excluded_stations(gauges.attrs.get("excluded"))]))
+    strangers = np.flatnonzero(~np.isin(ids, network.ids))
+    vectors = sphere.unit_vectors(gauges["longitude"].values[strangers], gauges["latitude"].values[strangers])
+    reach = _SAME_PLACE_KM / sphere.EARTH_RADIUS_KM
+    near = cKDTree(vectors).query(network.vectors[lost], distance_upper_bound=reach)[1]
+    heirs = np.append(ids[strangers], "")[near]
+    if len(lost):
+        texts = (
+            f"{own}{f' (now {heir}?)' * bool(heir)}"
+            for own, heir in zip(network.ids[lost], heirs, strict=True)
+        )
+        yield (
+            f"lacks stations {name_some(texts, _MOST_NAMED)} of the model, so the maps go without them. "
+            "If one was only renamed, give it its former id, or train again."
+        )
+    if "name" in gauges.coords:
+        _, own, theirs = np.intersect1d(network.ids, ids, return_indices=True)
+        names = zip(network.ids[own], network.names[own], gauges["name"].values[theirs], strict=True)
+        renamed = [
+            f"{station} ({old}, now {new})"
+            for station, old, new in names
+            if old.casefold() != str(new).casefold() and {old, new}.isdisjoint((station, ""))
+        ]
+        if renamed:
+            listed = name_some(renamed, _MOST_NAMED)
+            yield f"has other names for stations {listed}. Check that they are the same gauges."
+
+
+def _new_datums(estimator: Estimator, gauges: xr.Dataset) -> Iterator[str]:
+    ids, seen, record = estimator.network.ids, estimator.seen_record(), tied_record(estimator.network, gauges)
+    given_m = pd.DataFrame(record.heights_m, record.months)
+    shifts_m = (given_m.reindex(seen.months) - seen.heights_m).median().to_numpy()
+    offsets_m = np.where(np.isnan(shifts_m), _outlying_offsets_m(record), np.nan)
+    for sizes_m, claim in (
+        (
+            np.where(abs(shifts_m) > _LEAST_SHIFT_M, shifts_m, np.nan),
+            "has other heights than the model was trained with",
+        ),
+        (offsets_m, "has heights far from those of the other stations"),
+    ):
+        if len(moved := np.flatnonzero(np.isfinite(sizes_m))):
+            texts = (f"{ids[at]} ({sizes_m[at]:+.2f} m)" for at in moved[np.argsort(-abs(sizes_m[moved]))])
+            yield (
+                f"{claim} at stations {name_some(texts, _MOST_NAMED)}, as after a change of datum. "
+                f"Train again, or set {exclusion_override(gauges, ids[moved])}."
+            )
+
+
+def _outlying_offsets_m(record: Record) -> np.ndarray:
+    """Each station's usual difference from the others, if that is too large for the sea; else NaN."""
+    heights_m = pd.DataFrame(record.heights_m[np.isfinite(record.heights_m).sum(axis=1) >= _LEAST_STATIONS])
+    offsets_m = heights_m.sub(heights_m.median(axis=1), axis=0).median()
+    limit_m = max(_LEAST_OFFSET_M, _OFFSET_SIGMAS * SIGMA_PER_MAD * offsets_m.abs().median())
+    return offsets_m.where(offsets_m.abs() > limit_m).to_numpy()
+
+
+def _faults(network: Network, gauges: xr.Dataset) -> list[str]:
+    _, own, theirs = np.intersect1d(network.ids, gauges["station"].values.astype(str), return_indices=True)
+    order = np.argsort(own)
+    places = {"longitude": network.longitude, "latitude": network.latitude}
+    stations = gauges.drop_vars(SET_ASIDE, errors="ignore").isel(station=theirs[order])
+    stations = stations.assign_coords(
+        {name: ("station", values[own[order]]) for name, values in places.items()}
+    )
+    parts = (
+        stations["height"].values,
+        stations["time"].values,
+        network.vectors[own[order]],
+        network.ids[own[order]],
+    )
+    key = hashlib.sha256(b"".join(each.tobytes() for each in parts) + repr(gauges.attrs).encode()).digest()
+    if (faults := _last_screened.get(key)) is None:
+        _last_screened.clear()
+        faults = _last_screened[key] = find_faults(stations)
+    return faults
