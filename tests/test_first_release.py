@@ -6,7 +6,6 @@ import shutil
 import subprocess
 import sys
 import tarfile
-from pathlib import Path
 
 import mlflow
 import pytest
@@ -105,6 +104,6 @@ def test_its_stores_give_the_same_maps_in_place_copied_and_moved(filled, files, 
     monkeypatch.chdir(moved)
     assert plain_stations("models:/sea@best", MLFLOW_TRACKING_URI="sqlite:///mlflow.db") == 10
     command("reconstruct", *files, "model=models:/sea@best", "period=2004", "output=again")
-    before, after = (xr.load_dataset(next(Path(name).glob("*.nc")))["ssa"] for name in ("maps", "again"))
-    xr.testing.assert_allclose(before, after, rtol=0, atol=1e-7)
+    before, after = (xr.load_dataset(f"{name}/reconstruction.nc")["ssa"] for name in ("maps", "again"))
+    xr.testing.assert_allclose(before, after, rtol=0, atol=5.01e-5)  # The file is in steps of 0.1 mm.
     assert not (filled / "work").exists()

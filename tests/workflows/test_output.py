@@ -82,7 +82,7 @@ def test_a_failed_run_leaves_the_earlier_results(command, quick, monkeypatch):
     def fail(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(train, "score_months", fail)
+    monkeypatch.setattr(train, "summarise", fail)
     command(*quick, "k=2", "output=out", status=1)
     assert (summary("out"), listing("out"), seatri.load_model("out/model").k) == (*before, 1)
 
