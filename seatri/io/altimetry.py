@@ -24,7 +24,8 @@ def read_altimetry(path: str | PathLike, *, variable: str | None = None) -> xr.D
     Parameters
     ----------
     path
-        A netCDF file, a folder of them, or a glob. Grids finer than monthly are averaged.
+        A netCDF file (which may be compressed), a zip of such files, a Zarr store, a folder or a glob.
+        Grids finer than monthly are averaged.
     variable
         The name of the variable. By default it is found by a usual name, such as `sla`, or its standard name.
 

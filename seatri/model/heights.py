@@ -15,6 +15,7 @@ from seatri.io.rates import gia_shift_m
 from seatri.study.corrections import (
     ATMOSPHERIC,
     corrections_of,
+    cure_for_uncorrected,
     describe_uncorrected,
     uncorrected_months,
     warn_of_uncorrected_stations,
@@ -45,7 +46,9 @@ def tie_heights(
     reported = np.flatnonzero(np.isfinite(heights_m).any(axis=1))
     if len(lacking := uncorrected_months(gauges, months)):
         if period is not None or len(reported) == 0:
-            raise InputError(f"{describe_uncorrected(gauges, lacking)}. Add those months, or change period.")
+            raise InputError(
+                f"{describe_uncorrected(gauges, lacking)}. {cure_for_uncorrected(gauges, 'period')}"
+            )
         log.warning("%s; those months have no maps.", describe_uncorrected(gauges, lacking))
     if len(reported) == 0:
         return months, heights_m
@@ -89,7 +92,17 @@ def check_same_rates(network: Network, inputs: dict[str, dict[str, Any]], gauges
 
 
 def check_same_corrections(trained: list[str], given: list[str]) -> None:
-    """A model holds its stations' rates of land motion and GIA, so those need not be given."""
+    """A model holds its stations' rates of land motion and GIA, so those need not be given.
+
+    Pressure beside the DAC is matched to the DAC's level, so a model with the DAC may have it or not.
+    """
+    if "dac" in trained:
+        if "pressure" in given and "dac" not in given:
+            raise InputError(
+                "The model was trained with corrections.dac, and pressure can stand in only once it is "
+                "matched to the DAC. Give corrections.dac=FILES too, even for months before it starts."
+            )
+        trained, given = ([kind for kind in kinds if kind != "pressure"] for kinds in (trained, given))
     for kind in ATMOSPHERIC:
         if kind in trained and kind not in given:
             raise InputError(

@@ -1,10 +1,16 @@
 """The sea's response to the atmosphere at the stations, from grids of DAC or of sea level pressure."""
 
+import logging
+
 import numpy as np
 import xarray as xr
 
+from seatri import months as calendar
 from seatri import sphere
-from seatri.io.altimetry import read_months
+from seatri.errors import InputError, name_some
+from seatri.io.altimetry import grid_months, read_months
+
+log = logging.getLogger(__name__)
 
 # The inverse barometer of the Aviso and PO.DAAC handbooks. The datum absorbs the reference pressure.
 _METRES_PER_HECTOPASCAL = -0.009948
@@ -14,6 +20,59 @@ _STENCIL = np.arange(-2, 4)  # Rows and columns round a station, for grids that 
 
 def inverse_barometer_m(pressure_hpa: np.ndarray) -> np.ndarray:
     return _METRES_PER_HECTOPASCAL * (pressure_hpa - _REFERENCE_HECTOPASCALS)
+
+
+def response_m(grids: dict[str, xr.DataArray], months: np.ndarray, gauges: xr.Dataset) -> np.ndarray:
+    """(months, stations) from the grids of "dac", "pressure" or both. NaN where they give nothing.
+
+    With both, the inverse barometer stands in for missing DAC, shifted to the DAC's mean at each station.
+    The shift comes from all months that the two share, so it does not depend on the months asked for.
+    """
+    if len(grids) == 1:
+        return _sample_m(grids, next(iter(grids)), months, gauges)
+    dac_m = _sample_m(grids, "dac", months, gauges)
+    lacking = np.isnan(dac_m).any(axis=1) & np.isin(months, grid_months(grids["pressure"]))
+    if not lacking.any():
+        return dac_m
+    dac_months, pressure_months = grid_months(grids["dac"]), grid_months(grids["pressure"])
+    if len(overlap := np.intersect1d(dac_months, pressure_months)) == 0:
+        raise InputError(
+            f"corrections.dac ({calendar.describe(dac_months)}) and corrections.pressure "
+            f"({calendar.describe(pressure_months)}) share no month, so they cannot be joined without a "
+            "step. Give pressure that overlaps the DAC, by a year or more if you can."
+        )
+    if len(overlap) < 12:
+        log.warning(
+            "corrections.dac and corrections.pressure share only %s, so a step may remain where they join. "
+            "Give pressure that overlaps the DAC by a year or more.",
+            calendar.describe(overlap),
+        )
+    shared_dac_m = _sample_m(grids, "dac", overlap, gauges, skip=months)
+    _, in_overlap, in_months = np.intersect1d(overlap, months, return_indices=True)
+    shared_dac_m[in_overlap] = dac_m[in_months]
+    difference_m = shared_dac_m - _sample_m(grids, "pressure", overlap, gauges)
+    counts = np.isfinite(difference_m).sum(axis=0)
+    shift_m = np.where(counts > 0, np.nansum(difference_m, axis=0) / np.maximum(counts, 1), np.nan)
+    if (unmatched := (counts == 0) & np.isfinite(shared_dac_m).any(axis=0)).any():
+        ids = name_some(gauges["station"].values[unmatched])
+        log.warning("corrections.pressure does not cover stations %s, so it cannot stand in there.", ids)
+    stand_in_m = _sample_m(grids, "pressure", months, gauges, skip=months[~lacking]) + shift_m
+    return np.where(np.isnan(dac_m), stand_in_m, dac_m)
+
+
+def _sample_m(
+    grids: dict[str, xr.DataArray],
+    kind: str,
+    months: np.ndarray,
+    gauges: xr.Dataset,
+    skip: np.ndarray | tuple = (),
+) -> np.ndarray:
+    wanted = np.isin(months, grid_months(grids[kind])) & ~np.isin(months, skip)
+    samples = np.full((len(months), gauges.sizes["station"]), np.nan)
+    samples[wanted] = sample_grids(
+        grids[kind], months[wanted], gauges["longitude"].values, gauges["latitude"].values
+    )
+    return samples if kind == "dac" else inverse_barometer_m(samples)
 
 
 def sample_grids(

@@ -20,7 +20,7 @@ from seatri.io.gauges.dataset import gauge_months
 from seatri.io.grids.quantities import DAC, PRESSURE
 from seatri.io.grids.series import find_files, open_series
 from seatri.io.provenance import provenance
-from seatri.study.atmosphere import inverse_barometer_m, sample_grids
+from seatri.study.atmosphere import response_m
 from seatri.study.exclusions import SET_ASIDE
 from seatri.study.rates import RATES, find_rates, remove_rates
 from seatri.study.rates import removed_rates as removed_rates
@@ -29,6 +29,7 @@ log = logging.getLogger(__name__)
 
 ATMOSPHERIC = ("dac", "pressure")
 KINDS = (*ATMOSPHERIC, *RATES)
+_QUANTITIES = {"dac": DAC, "pressure": PRESSURE}
 
 
 def correct_gauges(
@@ -49,9 +50,10 @@ def correct_gauges(
     gauges
         Monthly heights, from `seatri.read_gauges`. Each correction can be applied once.
     dac
-        Grids of the dynamic atmospheric correction: a netCDF file, a folder or a glob.
+        Grids of the dynamic atmospheric correction: a file, a folder or a glob, as for `read_altimetry`.
     pressure
-        Grids of sea level pressure, for the inverse barometer. `dac` includes it, so give only one of them.
+        Grids of sea level pressure, for the inverse barometer. `dac` includes it, so with both, pressure
+        only stands in where the DAC ends, matched to it at each station over the months that they share.
     gia
         Rates of relative sea level change from glacial isostatic adjustment (GIA), negative where the land
         rises: Peltier's drsl table or dsea grid, Caron's grid, or a CSV file with the columns station and
@@ -89,16 +91,18 @@ def correct_gauges(
     applied = corrections_of(gauges)
     for kind in asked.keys() & applied.keys():
         raise InputError(f"The gauges have corrections.{kind} already. Correct the raw ones, once.")
-    if {*asked, *applied} >= set(ATMOSPHERIC):
+    atmospheric = {kind: asked[kind] for kind in ATMOSPHERIC if kind in asked}
+    if atmospheric and applied.keys() & set(ATMOSPHERIC):
         raise InputError(
-            "corrections.dac includes the inverse barometer of corrections.pressure. Give only one."
+            "The gauges are corrected for the atmosphere already. To join corrections.dac and "
+            "corrections.pressure, correct the raw gauges with both in one call."
         )
     found: dict[str, Any] = {}
     # Rates are judged first, since the atmosphere's files may cut the records short.
     for kind in filter(asked.__contains__, RATES):
         found |= find_rates(gauges, kind, Path(asked[kind]).expanduser())
-    for kind in filter(asked.__contains__, ATMOSPHERIC):
-        gauges = _remove_atmosphere(gauges, kind, asked[kind])
+    if atmospheric:
+        gauges = _remove_atmosphere(gauges, atmospheric)
     return remove_rates(gauges, found) if found else gauges
 
 
@@ -114,14 +118,19 @@ def uncorrected_months(gauges: xr.Dataset, months: np.ndarray) -> np.ndarray:
 
 
 def describe_uncorrected(gauges: xr.Dataset, months: np.ndarray) -> str:
-    (kind,) = (kind for kind in ATMOSPHERIC if kind in gauges.coords)
-    return f"corrections.{kind} ({gauges[kind].item()}) does not cover {calendar.describe(months)}"
+    files = [f"corrections.{kind} ({gauges[kind].item()})" for kind in ATMOSPHERIC if kind in gauges.coords]
+    return f"{' with '.join(files)} does not cover {calendar.describe(months)}"
+
+
+def cure_for_uncorrected(gauges: xr.Dataset, key: str) -> str:
+    stand_in = "" if "pressure" in gauges.coords else " let corrections.pressure=FILES stand in for them,"
+    return f"Add those months,{stand_in} or change {key}."
 
 
 def check_corrected(gauges: xr.Dataset, months: np.ndarray, key: str) -> None:
     if len(lacking := uncorrected_months(gauges, months)):
         raise InputError(
-            f"{describe_uncorrected(gauges, lacking)}, which {key} needs. Add those months, or change {key}."
+            f"{describe_uncorrected(gauges, lacking)}, which {key} needs. {cure_for_uncorrected(gauges, key)}"
         )
 
 
@@ -142,30 +151,26 @@ def warn_of_uncorrected_stations(gauges: xr.Dataset, among: np.ndarray) -> np.nd
     return among & ~lacking
 
 
-def _remove_atmosphere(gauges: xr.Dataset, kind: str, location: str | PathLike) -> xr.Dataset:
-    quantity = DAC if kind == "dac" else PRESSURE
-    grids, months = open_series(location, quantity), gauge_months(gauges)
-    covered = np.isin(months, grid_months(grids))
-    samples = np.full((len(months), gauges.sizes["station"]), np.nan)
-    samples[covered] = sample_grids(
-        grids, months[covered], gauges["longitude"].values, gauges["latitude"].values
-    )
-    known = np.isfinite(samples)
+def _remove_atmosphere(gauges: xr.Dataset, locations: dict[str, str | PathLike]) -> xr.Dataset:
+    grids = {kind: open_series(location, _QUANTITIES[kind]) for kind, location in locations.items()}
+    months = gauge_months(gauges)
+    covered = np.isin(months, np.concatenate([grid_months(each) for each in grids.values()]))
+    shift_m = response_m(grids, months, gauges)
+    known = np.isfinite(shift_m)
     reached = known.any(axis=0) | ~covered.any()
-    corrected = _subtract(gauges, samples if kind == "dac" else inverse_barometer_m(samples), reached)
+    corrected = _subtract(gauges, shift_m, reached)
     covered &= known.any(axis=1) | ~known.any()
     holes = (
         ~known & covered[:, None] & reached & gauges["height"].transpose("time", "station").notnull().values
     )
     if holes.any():
         where = calendar.describe(np.sort(months[holes.any(axis=1)]))
-        log.warning(
-            "%s has no values at some stations in %s; their heights are left out.", quantity.key, where
-        )
-    source = provenance(grids) | {"sha256": sha256(find_files(location, quantity.key))}
-    return corrected.assign_coords(
-        {kind: ((), source["source"], source), "month_corrected": ("time", covered)}
-    )
+        keys = " with ".join(f"corrections.{kind}" for kind in grids)
+        log.warning("%s has no values at some stations in %s; their heights are left out.", keys, where)
+    for kind, location in locations.items():
+        source = provenance(grids[kind]) | {"sha256": sha256(find_files(location, f"corrections.{kind}"))}
+        corrected = corrected.assign_coords({kind: ((), source["source"], source)})
+    return corrected.assign_coords(month_corrected=("time", covered))
 
 
 def _subtract(gauges: xr.Dataset, shift_m: np.ndarray, reached: np.ndarray) -> xr.Dataset:

@@ -1,5 +1,6 @@
 """A model in MLflow's pyfunc format. Stored models name this module, so it must keep its name."""
 
+import re
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -57,8 +58,10 @@ class FrameModel:
                 "months or more. Leave error out, or train on a longer epoch."
             )
         gauges = gauges_from_frame(frame)
-        for kind in _atmospheric(model):
-            if params.get("corrections") != kind:
+        declared = set(re.findall(r"\w+", str(params.get("corrections"))))
+        for kind in _atmospheric(model)[:1]:
+            # Pressure that stands in for the DAC is on the DAC's level, so it may be named or not.
+            if declared not in ({kind}, {kind, "pressure"}):
                 raise InputError(
                     f"The model was trained on gauges with corrections.{kind}. Correct the heights with "
                     f"seatri.correct_gauges({kind}=...), and say so: params={{'corrections': '{kind}'}}."

@@ -99,7 +99,7 @@ def test_a_model_takes_only_gauges_corrected_as_its_own(sea, pressure):
         seatri.fit(*sea, region=ANYWHERE, epoch=2003).predict(corrected)
     with pytest.raises(seatri.InputError, match="already"):
         seatri.correct_gauges(corrected, pressure=pressure)
-    with pytest.raises(seatri.InputError, match="Give only one"):
+    with pytest.raises(seatri.InputError, match="both in one call"):
         seatri.correct_gauges(corrected, dac=pressure)
 
 

@@ -1,1 +1,1 @@
-"""Series of netCDF grids as one lazy monthly array."""
+"""Series of netCDF or Zarr grids as one lazy monthly array."""

@@ -1,34 +1,31 @@
-"""How one netCDF file lays out its grid."""
+"""How one file lays out its grid."""
 
-import bz2
-import gzip
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+import re
 from dataclasses import dataclass
-from pathlib import Path
 
 import netCDF4
 import numpy as np
-from scipy.io import netcdf_file
 
 from seatri import sphere
 from seatri.errors import InputError, name_some
-from seatri.io.grids.quantities import Quantity
-from seatri.io.grids.times import Steps, attribute, read_steps
+from seatri.io.grids.archives import Source
+from seatri.io.grids.axes import REGRID, ROLES, has_cell_positions, in_degrees, misplaced_cells, read_axes
+from seatri.io.grids.opening import attribute, open_checked
+from seatri.io.grids.quantities import DAC, Quantity
+from seatri.io.grids.times import Steps, read_steps
 
-_UNPACKERS = {".gz": gzip.decompress, ".bz2": bz2.decompress}
-_AXES = {
-    "longitude": (("lon", "long", "longitude", "nblongitudes"), ("degrees_east", "degree_east", "degrees_e")),
-    "latitude": (("lat", "latitude", "nblatitudes"), ("degrees_north", "degree_north", "degrees_n")),
-}
+_NOT_DAC = re.compile(r"(?i)(?<![a-z])(m?sla|m?adt|sea level anomal|dynamic topography)")
+
+
+class OtherContentError(InputError):
+    """The file is sound, but holds something else than was asked for."""
 
 
 @dataclass(frozen=True)
 class Layout:
-    path: Path
+    source: Source
     variable: str
-    roles: tuple[str, ...]  # Of each dimension: time, latitude, longitude, or single.
+    roles: tuple[str, ...]  # Of each dimension: time, latitude, longitude, expver, or single.
     factor: float  # To the quantity's unit.
     longitude: np.ndarray  # Ascending.
     latitude: np.ndarray  # Ascending.
@@ -36,44 +33,39 @@ class Layout:
     rows: np.ndarray
     steps: Steps
     credit: str
+    versions: tuple[int, ...]  # Where the file keeps each of ERA5's versions, the final one first.
+    misplaced: np.ndarray | None  # (rows, columns) as stored: cells that are not where the axes say.
 
 
-@contextmanager
-def open_netcdf(path: Path) -> Iterator[netCDF4.Dataset]:
-    try:
-        unpack = _UNPACKERS.get(path.suffix)
-        with netCDF4.Dataset(path, memory=unpack(path.read_bytes()) if unpack else None) as dataset:
-            dataset.set_auto_maskandscale(False)
-            yield dataset
-    except (OSError, RuntimeError, EOFError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise InputError(
-            f"{path} is not netCDF, or is damaged or cut short ({reason}). Download it again."
-        ) from None
-
-
-def read_layout(path: Path, quantity: Quantity, name: str | None) -> Layout:
-    with open_netcdf(path) as dataset:
-        check_length(dataset, path)
-        axes = {role: axes_of(dataset, role) for role in _AXES}
+def read_layout(source: Source, quantity: Quantity, name: str | None) -> Layout:
+    with open_checked(source) as dataset:
+        axes = {role: read_axes(dataset, role, source) for role in ROLES}
         grids = [
             variable
             for variable in dataset.variables.values()
-            if all(axes[role].keys() & set(variable.dimensions) for role in _AXES) and variable.ndim >= 2
+            if all(axes[role].keys() & set(variable.dimensions) for role in ROLES) and variable.ndim >= 2
         ]
-        variable = _choose_variable(grids, path, quantity, name)
-        dimensions = {role: next(d for d in variable.dimensions if d in axes[role]) for role in _AXES}
-        longitude, latitude = (_degrees(axes[role][dimensions[role]], path) for role in _AXES)
-        steps, time_dimension = read_steps(dataset, variable, path)
-        role_of = {time_dimension: "time"} | {dimension: role for role, dimension in dimensions.items()}
+        if not grids and has_cell_positions(dataset):
+            raise InputError(f"{source} is on a curvilinear grid, with a position for each cell. {REGRID}")
+        variable = _choose_variable(dataset, grids, source, quantity, name)
+        dimensions = {role: next(d for d in variable.dimensions if d in axes[role]) for role in ROLES}
+        misplaced = misplaced_cells(dataset, variable, dimensions, source)
+        longitude, latitude = (
+            in_degrees(axes[role][dimensions[role]], dimensions[role], source) for role in ROLES
+        )
+        steps, time_dimension = read_steps(dataset, variable, source, quantity.snapshot_days)
+        role_of = {"expver": "expver", time_dimension: "time"}
+        role_of |= {dimension: role for role, dimension in dimensions.items()}
         for dimension, size in zip(variable.dimensions, variable.shape, strict=True):
             if dimension not in role_of and size != 1:
                 raise InputError(
-                    f"{path}: {variable.name} has a dimension '{dimension}' of length {size} that is not "
+                    f"{source}: {variable.name} has a dimension '{dimension}' of length {size} that is not "
                     "time, latitude or longitude. Select one of its entries."
                 )
         if np.abs(latitude).max() > 90:
-            raise InputError(f"{path} has latitudes beyond 90 degrees. Check that its axes are not swapped.")
+            raise InputError(
+                f"{source} has latitudes beyond 90 degrees. Check that its axes are not swapped."
+            )
         # A column repeated at 0 and 360 degrees is read once.
         eastward = sphere.eastward_from(sphere.longitude_span(longitude)[0], longitude)
         longitude, columns = np.unique(eastward, return_index=True)
@@ -82,55 +74,38 @@ def read_layout(path: Path, quantity: Quantity, name: str | None) -> Layout:
         credit = "; ".join(
             filter(None, (attribute(dataset, key) for key in ("title", "institution", "source")))
         )
-        factor = _unit_factor(variable, path, quantity)
-        return Layout(path, variable.name, roles, factor, longitude, latitude, columns, rows, steps, credit)
-
-
-def check_length(dataset: netCDF4.Dataset, path: Path) -> None:
-    """The netCDF library reads the missing end of a classic file as zeros, and raises no error."""
-    if not dataset.data_model.startswith("NETCDF3") or path.suffix in _UNPACKERS:
-        return
-    whole = path.stat().st_size > sum(v.size * v.dtype.itemsize for v in dataset.variables.values())
-    if whole and dataset.data_model != "NETCDF3_64BIT_DATA":
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            try:
-                netcdf_file(path, mmap=True).close()
-            except (ValueError, TypeError, IndexError):
-                whole = False
-    if not whole:
-        raise InputError(f"{path} is cut short. Download it again.")
-
-
-def axes_of(dataset: netCDF4.Dataset, role: str) -> dict[str, netCDF4.Variable]:
-    """The one-dimensional variables with this role, by dimension."""
-    names, units = _AXES[role]
-    return {
-        variable.dimensions[0]: variable
-        for variable in dataset.variables.values()
-        if variable.ndim == 1
-        and (
-            variable.name.lower() in names
-            or attribute(variable, "standard_name") == role
-            or attribute(variable, "units").lower() in units
+        factor, versions = _unit_factor(variable, source, quantity), _versions(dataset, variable)
+        return Layout(
+            source,
+            variable.name,
+            roles,
+            factor,
+            longitude,
+            latitude,
+            columns,
+            rows,
+            steps,
+            credit,
+            versions,
+            misplaced,
         )
-    }
 
 
-def _degrees(axis: netCDF4.Variable, path: Path) -> np.ndarray:
-    axis.set_auto_scale(True)
-    values = np.asarray(axis[:])
-    # Through text, so that 359.9 in single precision is the same meridian as -0.1.
-    degrees = values.astype(str).astype(float) if values.dtype == np.float32 else values.astype(float)
-    if len(degrees) == 0 or not (np.abs(degrees) <= 720).all():
-        raise InputError(f"{path}: {axis.name} is not in degrees. Give a longitude-latitude grid.")
-    return degrees
+def _versions(dataset: netCDF4.Dataset, grid: netCDF4.Variable) -> tuple[int, ...]:
+    """ERA5 is version 1. The preliminary ERA5T, version 5, fills the latest months."""
+    if "expver" not in grid.dimensions:
+        return (0,)
+    count = grid.shape[grid.dimensions.index("expver")]
+    labels = dataset.variables["expver"][...] if "expver" in dataset.variables else range(count)
+    return tuple(sorted(range(count), key=lambda at: str(labels[at]).lstrip("0")))
 
 
-def _choose_variable(grids: list, path: Path, quantity: Quantity, name: str | None) -> netCDF4.Variable:
+def _choose_variable(
+    dataset: netCDF4.Dataset, grids: list, source: Source, quantity: Quantity, name: str | None
+) -> netCDF4.Variable:
     if not grids:
-        raise InputError(
-            f"{path} holds no variable on a longitude-latitude grid. Give gridded {quantity.description} "
+        raise OtherContentError(
+            f"{source} holds no variable on a longitude-latitude grid. Give gridded {quantity.description} "
             f"in {quantity.key}."
         )
     if name is not None:
@@ -139,20 +114,28 @@ def _choose_variable(grids: list, path: Path, quantity: Quantity, name: str | No
         found = [grid for grid in grids if grid.name.lower() in quantity.names] or [
             grid for grid in grids if attribute(grid, "standard_name") in quantity.standard_names
         ]
+    if not found and quantity is DAC:
+        # Aviso's older files call their first grid Grid_0001, whatever it holds.
+        titles = " ".join(attribute(dataset, key) for key in ("title", "OriginalName"))
+        found = [
+            grid
+            for grid in grids
+            if grid.name == "Grid_0001" and not _NOT_DAC.search(f"{attribute(grid, 'long_name')} {titles}")
+        ]
     if len(found) != 1:
         wanted = f"variable '{name}'" if name else f"single {quantity.description}"
-        raise InputError(
-            f"{path} has no {wanted}; its grids are {name_some(grid.name for grid in grids)}. "
+        raise (InputError if found else OtherContentError)(
+            f"{source} has no {wanted}; its grids are {name_some(grid.name for grid in grids)}. "
             f"{quantity.cure_for_variable}"
         )
     return found[0]
 
 
-def _unit_factor(variable: netCDF4.Variable, path: Path, quantity: Quantity) -> float:
+def _unit_factor(variable: netCDF4.Variable, source: Source, quantity: Quantity) -> float:
     unit = attribute(variable, "units")
     if unit.lower() not in quantity.factors:
         raise InputError(
-            f"{path}: {variable.name} has {f'the unit {unit!r}' if unit else 'no unit'}. "
+            f"{source}: {variable.name} has {f'the unit {unit!r}' if unit else 'no unit'}. "
             f"Set its units attribute, for example to {quantity.unit}."
         )
     return quantity.factors[unit.lower()]

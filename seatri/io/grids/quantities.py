@@ -23,6 +23,9 @@ class Quantity:
     factors: dict[str, float]  # From each spelling of a unit to `unit`.
     plausible: tuple[float, float]
     cure_for_variable: str
+    common: tuple[float, float] = (-1.0, 1.0)  # A producer's valid range should hold these values,
+    ordinary: tuple[float, float] = (-0.02, 0.02)  # and it must hold these.
+    snapshot_days: float = 7.0  # The most that one of Aviso's dated maps stands for.
 
 
 SEA_LEVEL = Quantity(
@@ -44,6 +47,7 @@ DAC = Quantity(
     METRES,
     (-9.0, 9.0),
     "Give files with a variable named dac.",
+    snapshot_days=0.25,
 )
 PRESSURE = Quantity(
     "corrections.pressure",
@@ -54,4 +58,6 @@ PRESSURE = Quantity(
     _HECTOPASCALS,
     (850.0, 1150.0),
     "Give sea level pressure (slp or msl), not surface pressure.",
+    common=(960.0, 1050.0),
+    ordinary=(1010.0, 1015.0),
 )

@@ -1,6 +1,6 @@
 """One file, a folder or a glob of grids as a monthly array that reads only what is asked of it."""
 
-import glob
+import logging
 from dataclasses import replace
 from itertools import groupby
 from os import PathLike
@@ -13,44 +13,25 @@ from xarray.core import indexing
 
 from seatri import months as calendar
 from seatri.errors import InputError
-from seatri.io.grids.layout import Layout, open_netcdf, read_layout
+from seatri.io.grids.archives import Source
+from seatri.io.grids.finding import find_files as find_files
+from seatri.io.grids.finding import find_sources
+from seatri.io.grids.grouping import LEAST_SHARE_OF_MONTH, group_by_month
+from seatri.io.grids.layout import Layout, OtherContentError, read_layout
+from seatri.io.grids.opening import open_grids
 from seatri.io.grids.quantities import Quantity
-from seatri.io.grids.times import LEAST_SHARE_OF_MONTH, group_by_month
 from seatri.io.grids.values import read_step
 from seatri.progress import progress
 
-_SUFFIXES = (".nc", ".nc4", ".cdf", ".nc.gz", ".nc.bz2")
-
-
-def find_files(location: str | PathLike, key: str) -> list[Path]:
-    path = Path(location).expanduser()
-    if path.is_file():
-        return [path]
-    if path.is_dir():
-        found = [file for file in path.rglob("*") if file.name.lower().endswith(_SUFFIXES)]
-    else:
-        found = [Path(name) for name in glob.glob(str(path), recursive=True)]  # noqa: PTH207
-    root = path if path.is_dir() else None
-    found = [
-        file
-        for file in found
-        if file.is_file()
-        and not any(part.startswith(".") for part in (file.relative_to(root).parts if root else [file.name]))
-    ]
-    if not found:
-        raise InputError(f"{key}: there is no netCDF file at {path}. Give a file, a folder or a quoted glob.")
-    return sorted(found)
+log = logging.getLogger(__name__)
 
 
 def open_series(location: str | PathLike, quantity: Quantity, variable: str | None = None) -> xr.DataArray:
     """A lazy (time, latitude, longitude) array of monthly means, with ascending axes."""
-    paths = find_files(location, quantity.key)
-    layouts: list[Layout] = []
-    for path in progress(paths, f"Opening {quantity.key}", len(paths)):
-        layout = read_layout(path.absolute(), quantity, variable)
-        layouts.append(_on_grid_of(layouts[0], layout) if layouts else layout)
-    members = group_by_month(paths, [layout.steps for layout in layouts])
+    layouts = _read_layouts(find_sources(location, quantity.key), quantity, variable)
+    members = group_by_month([layout.source for layout in layouts], [layout.steps for layout in layouts])
     first = layouts[0]
+    _warn_of_misplaced_cells(layouts)
     values = indexing.LazilyIndexedArray(_MonthlyMeans(layouts, list(members.values()), quantity))
     return xr.DataArray(
         xr.Variable(("time", "latitude", "longitude"), values),
@@ -64,15 +45,47 @@ def open_series(location: str | PathLike, quantity: Quantity, variable: str | No
     )
 
 
+def _read_layouts(sources: list[Source], quantity: Quantity, variable: str | None) -> list[Layout]:
+    """An archive may also hold files of other variables, as ERA5's do, but must hold some of this one."""
+    layouts: list[Layout] = []
+    refusals: dict[Path, InputError] = {}
+    for source in progress(sources, f"Opening {quantity.key}", len(sources)):
+        try:
+            layout = read_layout(source, quantity, variable)
+        except OtherContentError as error:
+            if source.member is None:
+                raise
+            refusals.setdefault(source.path, error)
+        else:
+            layouts.append(_on_grid_of(layouts[0], layout) if layouts else layout)
+    for archive in sorted(refusals.keys() - {layout.source.path for layout in layouts}):
+        raise refusals[archive]
+    return layouts
+
+
+def _warn_of_misplaced_cells(layouts: list[Layout]) -> None:
+    for layout in layouts:
+        if layout.misplaced is not None:
+            log.warning(
+                "%s is on a curvilinear grid: %d of its %d cells are not where its axes say; left out.",
+                layout.source,
+                layout.misplaced.sum(),
+                layout.misplaced.size,
+            )
+            return
+
+
 def _on_grid_of(first: Layout, layout: Layout) -> Layout:
     """Check that the grid is the first file's, and share that file's axes to save memory."""
     for mine, theirs in ((layout.longitude, first.longitude), (layout.latitude, first.latitude)):
         if mine.shape != theirs.shape or not np.allclose(mine, theirs, rtol=0, atol=1e-3):
             raise InputError(
-                f"{layout.path} has another grid than {first.path}. Give files of one product and one region."
+                f"{layout.source} has another grid than {first.source}. Give files of one product and one region."
             )
     shared = [
-        name for name in ("rows", "columns") if np.array_equal(getattr(layout, name), getattr(first, name))
+        name
+        for name in ("rows", "columns", "misplaced")
+        if np.array_equal(getattr(layout, name), getattr(first, name))
     ]
     return replace(layout, **{name: getattr(first, name) for name in ("longitude", "latitude", *shared)})
 
@@ -96,9 +109,11 @@ class _MonthlyMeans(BackendArray):
         wanted = [(file, step, slot) for slot, time in enumerate(times) for file, step in self._members[time]]
         for file, steps in groupby(sorted(wanted) if sums.size else [], key=lambda member: member[0]):
             layout = self._layouts[file]
-            with open_netcdf(layout.path) as dataset:
+            with open_grids(layout.source) as dataset:
                 for _, step, slot in steps:
-                    values = read_step(dataset[layout.variable], layout, self._quantity, step, rows, columns)
+                    values = read_step(
+                        dataset.variables[layout.variable], layout, self._quantity, step, rows, columns
+                    )
                     present = np.isfinite(values)
                     np.add(sums[slot], values, out=sums[slot], where=present)
                     counts[slot] += present

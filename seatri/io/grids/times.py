@@ -1,9 +1,7 @@
-"""The time steps of grid files, and the months that they add up to."""
+"""The time steps of one grid file."""
 
-import logging
 import re
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import cftime
 import netCDF4
@@ -12,145 +10,209 @@ import pandas as pd
 
 from seatri import months as calendar
 from seatri.errors import InputError
+from seatri.io.grids.archives import Source
+from seatri.io.grids.opening import attribute, scaled_values
 
-log = logging.getLogger(__name__)
-
-LEAST_SHARE_OF_MONTH = 0.7
-_LONGEST_SUBMONTHLY_DAYS = 10.5
-_DAYS_PER_MONTH = 30.4375
+DAYS_PER_MONTH = 30.4375
+LONGEST_MONTH_DAYS = 35
 _AVISO_DAC_NAME = re.compile(r"dac_dif_(?:\d+days_)?(\d{5})_(\d\d)\.nc")  # Days since 1950, and the hour.
+_TIME_NAMES = ("time", "valid_time", "date")
+_RESOLUTION_DAYS = {"P1D": 1.0, "P1M": DAYS_PER_MONTH}
+_LONG_RESOLUTION_DAYS = {"P3M": 91.0, "P12M": 365.0, "P1Y": 365.0}
 
 
 class Steps(NamedTuple):
     month: np.ndarray
     day: np.ndarray  # Since the start of that month.
-    length_days: float  # As the file declares it; NaN if it does not.
+    length_days: np.ndarray  # As the file declares it; NaN if it does not.
+    has_bounds: bool = False
+    lost_bounds: bool = False  # The time names bounds that the file lacks.
+    called_mean: bool = False
+    called_climatology: bool = False
 
 
-def attribute(holder: Any, name: str) -> str:
-    return str(holder.getncattr(name)).strip() if name in holder.ncattrs() else ""
-
-
-def read_steps(dataset: netCDF4.Dataset, grid: netCDF4.Variable, path: Path) -> tuple[Steps, str | None]:
-    """The steps of a grid variable, and the dimension along which they lie."""
-    time_variables = [
-        v for v in dataset.variables.values() if " since " in attribute(v, "units") and v.ndim <= 1
-    ]
-    time_variables = [v for v in time_variables if v.ndim and v.dimensions[0] in grid.dimensions] or [
-        v for v in time_variables if v.size == 1
-    ]
-    time_variables.sort(key=lambda v: v.name.lower() not in ("time", "valid_time"))
-    if time_variables:
-        dates, length_days = _decode(dataset, time_variables[0], path)
-    elif named := _AVISO_DAC_NAME.search(path.name):
-        dates = cftime.num2date([int(named[1]) * 24 + int(named[2])], "hours since 1950-01-01")
-        length_days = 0.25
+def read_steps(
+    dataset: netCDF4.Dataset, grid: netCDF4.Variable, source: Source, snapshot_days: float
+) -> tuple[Steps, str | None]:
+    """The steps of a grid, and their dimension. A map that Aviso dates stands for up to `snapshot_days`."""
+    time = _time_variable(dataset, grid)
+    if time is None:
+        hours = _aviso_hours(dataset, grid, source)
+        steps = _steps(cftime.num2date([hours], "hours since 1950-01-01"), snapshot_days)
     else:
-        raise InputError(
-            f"{path} has no time. Add a time variable with units such as 'days since 1950-01-01'."
-        )
-    month = np.array([12 * date.year + date.month - 1 for date in dates])
+        try:
+            steps = _decode(dataset, grid, time, source)
+        except InputError:
+            raise
+        except (ValueError, OverflowError, IndexError) as error:
+            units = attribute(time, "units") or "YYYYMMDD"
+            raise InputError(
+                f"{source}: cannot read the times in '{units}' ({error}). Correct {time.name}."
+            ) from None
+    month = steps.month
     if not len(month) or month.min() < 12 * calendar.FIRST_YEAR or month.max() > 12 * calendar.LAST_YEAR:
         raise InputError(
-            f"{path} has no times from {calendar.FIRST_YEAR} to {calendar.LAST_YEAR}. Check their unit."
+            f"{source} has no times from {calendar.FIRST_YEAR} to {calendar.LAST_YEAR}. "
+            "Check their unit, and that it is no climatology."
         )
+    return steps, time.dimensions[0] if time is not None and time.ndim else None
+
+
+def _time_variable(dataset: netCDF4.Dataset, grid: netCDF4.Variable) -> netCDF4.Variable | None:
+    variables = [each for each in dataset.variables.values() if each.ndim <= 1]
+    counted = [each for each in variables if " since " in attribute(each, "units")]
+    spelled = [
+        each
+        for each in variables
+        if (each.name.lower() == "date" or "%Y%m" in attribute(each, "units"))
+        and np.dtype(each.dtype).kind in "iuf"
+    ]
+    along_grid = [each for each in counted + spelled if each.ndim and each.dimensions[0] in grid.dimensions]
+    found = along_grid or [each for each in counted + spelled if each.size == 1]
+    return min(
+        found, key=lambda each: (each not in counted, each.name.lower() not in _TIME_NAMES), default=None
+    )
+
+
+def _aviso_hours(dataset: netCDF4.Dataset, grid: netCDF4.Variable, source: Source) -> float:
+    """Since 1950, from the attribute Date_CNES_JD or else from the file's name."""
+    stated = attribute(grid, "Date_CNES_JD") or attribute(dataset, "Date_CNES_JD")
+    days = float(pd.to_numeric(stated, errors="coerce"))
+    named = _AVISO_DAC_NAME.search(source.name)
+    if named and (not days > 0 or days == int(named[1])):
+        return int(named[1]) * 24 + int(named[2])
+    if 0 < days < 1e6:
+        return round(days * 24, 1)
+    if {"month", "season", "dayofyear"} & set(grid.dimensions):
+        raise _climatology(source)
+    if "year" in grid.dimensions:
+        raise InputError(f"{source} holds annual means. Give monthly or finer grids.")
+    raise InputError(f"{source} has no time. Add a time variable with units such as 'days since 1950-01-01'.")
+
+
+def _climatology(source: Source) -> InputError:
+    return InputError(f"{source} is a climatology, a mean over many years. Give the grids of each month.")
+
+
+def _steps(dates: np.ndarray, length_days: float | np.ndarray) -> Steps:
+    month = np.array([12 * date.year + date.month - 1 for date in dates])
     day = np.array([date.day - 1 + date.hour / 24 + date.minute / 1440 for date in dates])
-    return Steps(month, day, length_days), time_variables[0].dimensions[
-        0
-    ] if time_variables and time_variables[0].ndim else None
+    return Steps(month, day, np.full(len(month), length_days))
 
 
-def _decode(dataset: netCDF4.Dataset, time: netCDF4.Variable, path: Path) -> tuple[np.ndarray, float]:
+def _decode(
+    dataset: netCDF4.Dataset, grid: netCDF4.Variable, time: netCDF4.Variable, source: Source
+) -> Steps:
+    values = np.atleast_1d(scaled_values(time)).astype(float)
+    if not np.isfinite(values).all():
+        raise ValueError("a time is missing")
+    if " since " not in attribute(time, "units"):
+        return _steps(
+            np.array([_spelled_date(value) for value in values]), _declared_days(dataset, len(values))
+        )
     units, kind = attribute(time, "units"), attribute(time, "calendar").lower() or "standard"
     if units.lower().startswith("month"):
         kind = "360_day"  # cftime accepts "months since" only in this calendar.
         units = re.sub(r"(\d{4}-\d\d?)-31", r"\1-30", units)
-    time.set_auto_scale(True)
-    values = np.atleast_1d(time[...]).astype(float)
-    bounds = dataset.variables.get(attribute(time, "bounds"))
-    try:
-        if not np.isfinite(values).all():
-            raise ValueError("a time is missing")
-        if bounds is not None and bounds.size == 2 * len(values):
-            ends = np.asarray(bounds[...], dtype=float).reshape(-1, 2)
-            # Some products stamp a mean with the end of its interval, which is in the next month.
-            if (
-                (ends[:, 0] < ends[:, 1]).all()
-                and (ends[:, 0] <= values).all()
-                and (values <= ends[:, 1]).all()
-            ):
-                start, end = cftime.num2date(ends[0], units, kind)
-                return cftime.num2date(ends.mean(axis=1), units, kind), (end - start).total_seconds() / 86400
-        return cftime.num2date(values, units, kind), _declared_days(dataset, len(values))
-    except (ValueError, OverflowError, IndexError) as error:
-        raise InputError(
-            f"{path}: cannot read the times in '{units}' ({error}). Correct {time.name}."
-        ) from None
+    dates, methods = cftime.num2date(values, units, kind), attribute(grid, "cell_methods")
+    is_climatological = bool(attribute(time, "climatology") or attribute(time, "climo_period"))
+    if (ends := _bounds(dataset, time, dates, units, kind)) is not None:
+        lengths = ends[:, 1] - ends[:, 0]
+        length_days = np.array([length.total_seconds() / 86400 for length in lengths])
+        if length_days.max() > 367 and (is_climatological or "over years" in methods):
+            raise _climatology(source)
+        # Some products stamp a mean with the end of its interval, which is in the next month.
+        return _steps(ends[:, 0] + lengths / 2, length_days)._replace(has_bounds=True)
+    # DUACS describes its plain monthly means as climatological, but only "within years".
+    if len(values) <= 366 and (
+        "over years" in methods or (is_climatological and "within years" not in methods)
+    ):
+        raise _climatology(source)
+    steps = _steps(dates, _declared_days(dataset, len(values)))
+    if _says_stamps_are_ends(dataset, time, steps):
+        return Steps(steps.month - 1, steps.day + 15, np.full(len(values), DAYS_PER_MONTH))
+    titles = f"{attribute(dataset, 'title')} {attribute(grid, 'long_name')}"
+    return steps._replace(
+        lost_bounds=bool(attribute(time, "bounds")),
+        called_mean=bool(re.search(r"time\w*: *(mean|average)", methods)),
+        called_climatology=bool(re.search(r"(?i)climatolog|long.term", titles)),
+    )
+
+
+def _spelled_date(number: float) -> cftime.datetime:
+    """From YYYYMMDD, as in ERA5's monthly means, or YYYYMM. CDO adds the fraction of the day."""
+    digits = str(int(number))
+    if len(digits) not in (6, 8):
+        raise ValueError(f"{digits} is no date")
+    midnight = cftime.datetime(int(digits[:4]), int(digits[4:6]), int(digits[6:] or 1))
+    return midnight + pd.Timedelta(minutes=round(number % 1 * 1440)).to_pytimedelta()
+
+
+def _bounds(
+    dataset: netCDF4.Dataset, time: netCDF4.Variable, dates: np.ndarray, units: str, kind: str
+) -> np.ndarray | None:
+    """(steps, 2) dates, if the file has bounds that fit its times. Tools often drop the link to them."""
+    names = [attribute(time, "climatology"), attribute(time, "bounds")]
+    names += [f"{stem}_{end}" for stem in (time.name, "climatology") for end in ("bnds", "bounds", "bound")]
+    slack = pd.Timedelta(days=1).to_pytimedelta()  # A month may end on its last day, and be stamped a day on.
+    for bounds in (dataset.variables[name] for name in names if name in dataset.variables):
+        if bounds.size != 2 * len(dates):
+            continue
+        numbers = scaled_values(bounds).astype(float)
+        numbers = numbers.T if bounds.dimensions[1:] == time.dimensions else numbers
+        numbers = numbers.reshape(-1, 2)
+        if not (np.isfinite(numbers).all() and (numbers[:, 0] < numbers[:, 1]).all()):
+            continue
+        own_units = attribute(bounds, "units")
+        for each in dict.fromkeys([own_units if " since " in own_units else units, units]):
+            try:
+                ends = cftime.num2date(numbers, each, kind)
+            except (ValueError, OverflowError):
+                continue
+            margin = slack * int(ends[0, 1] - ends[0, 0] > 25 * slack)
+            if (ends[:, 0] <= dates).all() and (dates <= ends[:, 1] + margin).all():
+                return ends
+            if attribute(time, "climatology") and ends[0, 1] - ends[0, 0] > 367 * slack:
+                return ends  # A climatology may be stamped with any year.
+    return None
+
+
+def _coverage(dataset: netCDF4.Dataset) -> list[pd.Timestamp]:
+    return [
+        pd.to_datetime(attribute(dataset, f"time_coverage_{side}"), errors="coerce", utc=True)
+        for side in ("start", "end")
+    ]
+
+
+def _says_stamps_are_ends(dataset: netCDF4.Dataset, time: netCDF4.Variable, steps: Steps) -> bool:
+    """Whether the attributes show that each first instant of a month closes the month before."""
+    if not len(steps.day) or steps.day.any():
+        return False
+    words = " ".join(attribute(time, name) for name in ("long_name", "comment", "description"))
+    if len(steps.day) > 1 and re.search(r"(?i)\bend of (the |each )?(averag|month|interval|period)", words):
+        return True
+    start, end = _coverage(dataset)
+    if pd.isna(start) or pd.isna(end):
+        return False
+    before_end = end - pd.Timedelta(seconds=1)
+    first, last = (12 * date.year + date.month - 1 for date in (start, before_end))
+    return (
+        start.day == 1
+        and before_end.day >= 28
+        and (first, last) == (steps.month.min() - 1, steps.month.max() - 1)
+    )
 
 
 def _declared_days(dataset: netCDF4.Dataset, step_count: int) -> float:
-    """A single step's length, from the global attributes. Averaged series often keep outdated ones."""
+    """A step's length, from the global attributes. Averaged series often keep outdated short ones."""
+    resolution = attribute(dataset, "time_coverage_resolution")
     if step_count > 1:
-        return np.nan
-    start, end = (
-        pd.to_datetime(attribute(dataset, f"time_coverage_{side}"), errors="coerce", utc=True)
-        for side in ("start", "end")
-    )
-    if pd.notna(start) and pd.notna(end) and 0 < (days := (end - start).total_seconds() / 86400) < 35:
+        return _LONG_RESOLUTION_DAYS.get(resolution, np.nan)
+    start, end = _coverage(dataset)
+    if (
+        pd.notna(start)
+        and pd.notna(end)
+        and 0 < (days := (end - start).total_seconds() / 86400) < LONGEST_MONTH_DAYS
+    ):
         return days
-    return {"P1D": 1.0, "P1M": _DAYS_PER_MONTH}.get(attribute(dataset, "time_coverage_resolution"), np.nan)
-
-
-def group_by_month(paths: list[Path], steps: list[Steps]) -> dict[int, list[tuple[int, int]]]:
-    """The (file, step) pairs of each complete month, in order of time."""
-    table = pd.DataFrame(
-        [
-            (month, day, file, step, each.length_days)
-            for file, each in enumerate(steps)
-            for step, (month, day) in enumerate(zip(each.month, each.day, strict=True))
-        ],
-        columns=["month", "day", "file", "step", "length_days"],
-    ).sort_values(["month", "day", "file"], ignore_index=True)
-    for row in table[table["length_days"] > 35][:1].itertuples():
-        raise InputError(
-            f"{paths[row.file]} holds means over {row.length_days:.0f} days. Give monthly or finer grids."
-        )
-    gaps_days = (table["month"] * _DAYS_PER_MONTH + table["day"]).diff()
-    gaps_days = gaps_days.where(table["month"].diff() != 0, table["day"].diff())
-    spacing_days = gaps_days[gaps_days != 0].dropna().median() if len(table) > 1 else np.nan
-    declared_monthly, declared_short = table["length_days"] >= 26, table["length_days"] < 26
-    if declared_monthly.any() and declared_short.any():
-        first, second = (paths[table["file"][kind.idxmax()]] for kind in (declared_monthly, declared_short))
-        raise InputError(f"{first} holds whole months and {second} does not. Give files of one product.")
-    submonthly = declared_short.any() or (
-        spacing_days <= _LONGEST_SUBMONTHLY_DAYS and not declared_monthly.any()
-    )
-    for at in np.flatnonzero(table.duplicated(["month", "day"] if submonthly else ["month"]))[:1]:
-        where = " and ".join(dict.fromkeys(str(paths[table["file"][row]]) for row in (at - 1, at)))
-        when = calendar.label(table["month"][at]) + (
-            f"-{int(table['day'][at]) + 1:02d}" if submonthly else ""
-        )
-        raise InputError(f"{when} is given twice, in {where}. Remove one.")
-    groups = {
-        int(month): list(zip(rows["file"], rows["step"], strict=True))
-        for month, rows in table.groupby("month")
-    }
-    if not submonthly:
-        return groups
-    step_days = np.fmin(spacing_days, table["length_days"].max())
-    complete = {
-        month: members
-        for month, members in groups.items()
-        if len(members) * step_days >= LEAST_SHARE_OF_MONTH * _DAYS_PER_MONTH - 0.5
-    }
-    where = f"{paths[0]}{' and the files with it' * (len(paths) > 1)}"
-    partial = calendar.describe(np.array(sorted(groups.keys() - complete.keys())))
-    if not complete:
-        raise InputError(
-            f"{where}: the grids cover only part of {partial}, no whole month. Add the rest of it."
-        )
-    if partial:
-        log.warning(
-            "%s: under %.0f%% of %s is covered; left out.", where, 100 * LEAST_SHARE_OF_MONTH, partial
-        )
-    return complete
+    return (_RESOLUTION_DAYS | _LONG_RESOLUTION_DAYS).get(resolution, np.nan)

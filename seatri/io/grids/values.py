@@ -5,9 +5,12 @@ import numpy as np
 
 from seatri.errors import InputError
 from seatri.io.grids.layout import Layout
+from seatri.io.grids.opening import attributes_of
 from seatri.io.grids.quantities import Quantity
+from seatri.io.grids.valid_range import stored_limits
 
 _USUAL_FILLS = (0, -99, -999, 999, -9999, 9999, -32768, -32767, 32767)
+_MOST_SHARE_RULED_OUT = 0.1
 
 
 def read_step(
@@ -19,8 +22,22 @@ def read_step(
     columns: np.ndarray,
 ) -> np.ndarray:
     """(rows, columns) in the quantity's unit, NaN where there is no value."""
-    raw = _read_window(variable, layout.roles, step, layout.rows[rows], layout.columns[columns])
-    attributes = variable.__dict__
+    rows, columns = layout.rows[rows], layout.columns[columns]
+    values, *preliminary = (
+        _physical(
+            _read_window(variable, layout.roles, step, version, rows, columns), variable, layout, quantity
+        )
+        for version in layout.versions
+    )
+    for other in preliminary:
+        values = np.where(np.isnan(values), other, values)
+    if layout.misplaced is not None:
+        values[layout.misplaced[np.ix_(rows, columns)]] = np.nan
+    return values
+
+
+def _physical(raw: np.ndarray, variable: netCDF4.Variable, layout: Layout, quantity: Quantity) -> np.ndarray:
+    attributes = attributes_of(variable)
     missing = _missing(raw, attributes)
     if str(attributes.get("_Unsigned", "")).lower() == "true":
         raw = raw.astype(raw.dtype.str.replace("i", "u"))
@@ -28,6 +45,16 @@ def read_step(
         _decimal(attributes.get(key, plain)) for key, plain in (("scale_factor", 1), ("add_offset", 0))
     )
     values = (raw.astype(float) * scale + offset) * layout.factor
+    least, greatest = stored_limits(attributes, raw.dtype, scale, offset, layout.factor, quantity)
+    invalid = ((raw < least) | (raw > greatest)) & ~missing
+    # Fill codes are few. Many different everyday values mean that the range is wrong.
+    everyday = raw[invalid & (values > quantity.common[0]) & (values < quantity.common[1])]
+    if len(everyday) > _MOST_SHARE_RULED_OUT * (~missing).sum() and len(np.unique(everyday)) > 10:
+        raise InputError(
+            f"{layout.source}: the valid range of {layout.variable} rules out {len(everyday)} cells with "
+            "everyday values. Correct or remove valid_range, valid_min and valid_max."
+        )
+    missing |= invalid
     values[missing] = np.nan
     low, high = quantity.plausible
     suspect = (values < low) | (values > high)
@@ -35,7 +62,7 @@ def read_step(
         suspect = _undeclared_fill(raw, missing)
     if suspect.any():
         raise InputError(
-            f"{layout.path}: {layout.variable} is {values[suspect][0]:.6g} {quantity.unit} in "
+            f"{layout.source}: {layout.variable} is {values[suspect][0]:.6g} {quantity.unit} in "
             f"{suspect.sum()} cells, which cannot be {quantity.description}. If that marks missing data, "
             "declare it as _FillValue; otherwise correct the units attribute."
         )
@@ -48,7 +75,12 @@ def _decimal(number: object) -> float:
 
 
 def _read_window(
-    variable: netCDF4.Variable, roles: tuple[str, ...], step: int, rows: np.ndarray, columns: np.ndarray
+    variable: netCDF4.Variable,
+    roles: tuple[str, ...],
+    step: int,
+    version: int,
+    rows: np.ndarray,
+    columns: np.ndarray,
 ) -> np.ndarray:
     """Read plain slices, two of them where the window lies across the ends of the longitude axis."""
     ordered = np.unique(columns)
@@ -58,6 +90,7 @@ def _read_window(
     for run in runs:
         where = {
             "time": step,
+            "expver": version,
             "latitude": slice(rows.min(), rows.max() + 1),
             "longitude": slice(run[0], run[-1] + 1),
         }
@@ -73,12 +106,6 @@ def _missing(raw: np.ndarray, attributes: dict) -> np.ndarray:
     for fill in (attributes.get("_FillValue", default_fill), attributes.get("missing_value", [])):
         for code in np.ravel(fill).astype(float):
             missing |= raw == (raw.dtype.type(code) if raw.dtype.kind == "f" else code)
-    limits = attributes.get("valid_range", (attributes.get("valid_min"), attributes.get("valid_max")))
-    packed = "scale_factor" in attributes or "add_offset" in attributes
-    for limit, beyond in zip(limits, (np.less, np.greater), strict=False):
-        # NCEP gives the limits of packed data in unpacked units; only their type tells.
-        if isinstance(limit, np.number) and (not packed or limit.dtype.kind == raw.dtype.kind == "i"):
-            missing |= beyond(raw, limit)
     return missing
 
 

@@ -9,8 +9,9 @@ import xarray as xr
 
 from seatri import sphere
 from seatri.errors import InputError, name_some
-from seatri.io.grids.layout import axes_of, check_length, open_netcdf
-from seatri.io.grids.times import attribute
+from seatri.io.grids.archives import Source, is_netcdf_name, unpacked
+from seatri.io.grids.axes import REGRID, axes_of, misplaced_cells
+from seatri.io.grids.opening import attribute, open_checked
 from seatri.io.rates.columns import FASTEST_MM_PER_YEAR, read_columns
 from seatri.io.rates.sites import numbers_in, one_for_each_station, read_rates_text, site_table
 
@@ -87,14 +88,16 @@ def _parse_caron(text: str, path: Path) -> xr.DataArray:
 def _is_netcdf(path: Path) -> bool:
     try:
         with path.open("rb") as file:
-            return file.read(4) in _NETCDF_STARTS
+            start = file.read(4)
+        if is_netcdf_name(path.name):
+            start = (unpacked(Source(path)) or start)[:4]
+        return start in _NETCDF_STARTS
     except OSError:
         return False  # Reading it as text says why.
 
 
 def _read_netcdf(path: Path) -> xr.DataArray:
-    with open_netcdf(path) as dataset:
-        check_length(dataset, path)
+    with open_checked(Source(path)) as dataset:
         dataset.set_auto_maskandscale(True)
         rows, columns = axes_of(dataset, "latitude"), axes_of(dataset, "longitude")
         grids = [
@@ -121,6 +124,11 @@ def _read_netcdf(path: Path) -> xr.DataArray:
         if (stated := _GRID_UNIT.fullmatch(unit.lower())) is None:
             raise InputError(f"{path}: {variable.name} has no known unit. Set its units attribute to mm/yr.")
         row, column = (next(name for name in variable.dimensions if name in axes) for axes in (rows, columns))
+        if (
+            misplaced_cells(dataset, variable, {"latitude": row, "longitude": column}, Source(path))
+            is not None
+        ):
+            raise InputError(f"{path} is on a curvilinear grid. {REGRID}")
         rates = xr.DataArray(np.ma.filled(variable[:].astype(float), np.nan), dims=variable.dimensions)
         return _grid(
             rates.squeeze().transpose(row, column).values * {"mm": 1, "cm": 10, "m": 1000}[stated[1]],

@@ -1,0 +1,161 @@
+"""The months that the time steps of a series add up to."""
+
+import logging
+
+import numpy as np
+import pandas as pd
+
+from seatri import months as calendar
+from seatri.errors import InputError
+from seatri.io.grids.archives import Source
+from seatri.io.grids.times import DAYS_PER_MONTH, LONGEST_MONTH_DAYS, Steps
+
+log = logging.getLogger(__name__)
+
+LEAST_SHARE_OF_MONTH = 0.7
+_LONGEST_SUBMONTHLY_DAYS = 10.5
+_SHORTEST_MONTH_DAYS = 26
+# As (month, day): where the start, the middle and the end of a year are stamped.
+_ANNUAL_STAMPS = {(1, 1), (6, 30), (7, 1), (7, 2), (7, 3), (12, 30), (12, 31)}
+
+
+def group_by_month(sources: list[Source], steps: list[Steps]) -> dict[int, list[tuple[int, int]]]:
+    """The (file, step) pairs of each complete month, in order of time."""
+    table = pd.DataFrame(
+        [
+            (month, day, file, step, length_days)
+            for file, each in enumerate(steps)
+            for step, (month, day, length_days) in enumerate(
+                zip(each.month, each.day, each.length_days, strict=True)
+            )
+        ],
+        columns=["month", "day", "file", "step", "length_days"],
+    ).sort_values(["month", "day", "file"], ignore_index=True)
+    for row in table[table["length_days"] > LONGEST_MONTH_DAYS][:1].itertuples():
+        kind = "annual means" if 360 <= row.length_days <= 366 else "means"
+        raise InputError(
+            f"{sources[row.file]} holds {kind} over {row.length_days:.0f} days. Give monthly or finer grids."
+        )
+    where = f"{sources[0]}{' and the files with it' * (len(sources) > 1)}"
+    monthly = _are_monthly(table)
+    _refuse_repeats(table, monthly, sources)
+    if monthly.any():
+        means = table[monthly]
+        _question_stamps(means, [steps[file] for file in means["file"].unique()], where)
+    finer = table[~monthly]
+    partial = _partial_months(finer)
+    groups = {
+        int(month): list(zip(rows["file"], rows["step"], strict=True))
+        for month, rows in table[~table["month"].isin(partial)].groupby("month")
+    }
+    if not groups:
+        raise InputError(
+            f"{where}: the grids cover only part of {calendar.describe(partial)}, no whole month. "
+            "Add the rest of it."
+        )
+    if len(partial):
+        share = 100 * LEAST_SHARE_OF_MONTH
+        log.warning("%s: under %.0f%% of %s is covered; left out.", where, share, calendar.describe(partial))
+    if monthly.any() and len(finer):
+        log.warning(
+            "%s: %s is read as monthly means, and the rest as finer steps. Check that they are one product.",
+            where,
+            calendar.describe(table["month"][monthly].to_numpy()),
+        )
+    return groups
+
+
+def _gaps_days(table: pd.DataFrame) -> pd.Series:
+    gaps_days = (table["month"] * DAYS_PER_MONTH + table["day"]).diff()
+    return gaps_days.where(table["month"].diff() != 0, table["day"].diff())
+
+
+def _spacing_days(table: pd.DataFrame) -> float:
+    gaps_days = _gaps_days(table).dropna()
+    return gaps_days[gaps_days != 0].median() if gaps_days.any() else np.nan
+
+
+def _are_monthly(table: pd.DataFrame) -> pd.Series:
+    """Which steps stand for a whole month. A series may change from monthly to daily."""
+    length_days = table["length_days"]
+    declared, short = length_days >= _SHORTEST_MONTH_DAYS, length_days < _SHORTEST_MONTH_DAYS
+    shares_month = table.drop_duplicates(["month", "day"]).groupby("month").size() > 1
+    dense_gaps = _gaps_days(table)[table["month"].diff() == 0].between(1e-6, _LONGEST_SUBMONTHLY_DAYS)
+    if not short.any() and dense_gaps.sum() < 2 and not _spacing_days(table) <= _LONGEST_SUBMONTHLY_DAYS:
+        return ~short
+    # One step alone in its month may be a stray day. Two of them, a month apart, are a monthly series.
+    alone = ~table["month"].map(shares_month) & ~short
+    follows = (
+        alone
+        & alone.shift(fill_value=False)
+        & _gaps_days(table).between(_SHORTEST_MONTH_DAYS, LONGEST_MONTH_DAYS)
+    )
+    by_file = table.groupby("file")["month"]
+    step_count = by_file.transform("size")
+    file_gaps_days = (table["month"] * DAYS_PER_MONTH + table["day"]).groupby(table["file"]).diff()
+    in_monthly_file = (step_count > 1) & (
+        file_gaps_days.groupby(table["file"]).transform("min") >= _SHORTEST_MONTH_DAYS
+    )
+    return declared | (~short & (follows | follows.shift(-1, fill_value=False) | in_monthly_file))
+
+
+def _refuse_repeats(table: pd.DataFrame, monthly: pd.Series, sources: list[Source]) -> None:
+    whole_month = table["month"].isin(table["month"][monthly])
+    repeated = table.duplicated(["month", "day"]) | (whole_month & table.duplicated("month"))
+    for at in np.flatnonzero(repeated)[:1]:
+        where = " and ".join(dict.fromkeys(str(sources[table["file"][row]]) for row in (at - 1, at)))
+        day = "" if whole_month[at] else f"-{int(table['day'][at]) + 1:02d}"
+        raise InputError(f"{calendar.label(table['month'][at])}{day} is given twice, in {where}. Remove one.")
+
+
+def _partial_months(finer: pd.DataFrame) -> np.ndarray:
+    """Each month is judged by its own spacing where that is clear, since it may change along a series."""
+    usual_days, partial = _spacing_days(finer), []
+    for month, rows in finer.groupby("month"):
+        gaps_days, step_days = np.diff(rows["day"]), usual_days if len(rows) > 1 else np.nan
+        if len(gaps_days) > 1:
+            own_days = np.median(gaps_days)
+            if own_days <= 1.01 or (np.ptp(gaps_days) < 0.01 and own_days <= _LONGEST_SUBMONTHLY_DAYS):
+                step_days = own_days
+        step_days = np.fmin(step_days, rows["length_days"].max())
+        if not len(rows) * step_days >= LEAST_SHARE_OF_MONTH * DAYS_PER_MONTH - 0.5:
+            partial.append(month)
+    return np.array(partial, dtype=int)
+
+
+def _question_stamps(means: pd.DataFrame, steps: list[Steps], where: str) -> None:
+    """Without bounds, a time does not say which span it stands for. Its pattern may give that away."""
+    if all(each.has_bounds for each in steps):
+        return
+    months, undeclared = means["month"].to_numpy(), means["length_days"].isna().all()
+    gaps = np.diff(months)
+    if len(gaps) and not (gaps % 12).any():
+        stamps = set(zip(months % 12 + 1, means["day"].astype(int) + 1, strict=True))
+        if undeclared and stamps <= _ANNUAL_STAMPS:
+            raise InputError(
+                f"{where}: one grid a year looks like annual means. Give monthly or finer grids; "
+                "if these are single months, add time bounds that say so."
+            )
+        log.warning("%s: one grid a year is read as that month's. Annual means must not be given.", where)
+    elif len(gaps) > 1 and (gaps == 3).all():
+        log.warning("%s: one grid a season is read as that month's. Seasonal means must not be given.", where)
+    if len(months) == 12 and any(each.called_climatology for each in steps):
+        span = calendar.describe(months)
+        log.warning(
+            "%s: the title speaks of a climatology, but the grids are read as those of %s.", where, span
+        )
+    at_first_instant = months[means["day"].to_numpy() == 0]
+    if len(at_first_instant) == 0:
+        return
+    from_february = at_first_instant[0] % 12 == 1 and len(at_first_instant) > 1
+    if any(each.lost_bounds for each in steps) or (
+        from_february and (at_first_instant[-1] % 12 == 0 or any(each.called_mean for each in steps))
+    ):
+        first = calendar.label(at_first_instant[0])
+        log.warning(
+            "%s: no time bounds fit, so the mean stamped %s-01 is read as that of %s. If the stamps "
+            "mark the ends of months, as in many ocean models, all are a month late: restore the bounds.",
+            where,
+            first,
+            first,
+        )
