@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import mlflow.pyfunc
 import numpy as np
 import pandas as pd
 import pytest
@@ -137,3 +138,46 @@ def test_tables_of_rates(text):
 def test_the_real_table_of_rates():
     rates = read_gia(GIA).set_index("station")["mm_per_year"]
     assert (len(rates), rates["638"], rates["1382"]) == (2145, -1.46, 1.9)
+
+
+def write_dac(path, times):
+    """The inverse barometer of `pressure`, on a level that differs from place to place."""
+    return write_grid(path, "dac", "m", lambda t, x, y: -0.009948 * t.dt.month * y / 50 + y / 500, times)
+
+
+def test_pressure_stands_in_for_the_dac_without_a_step(sea, pressure, caplog):
+    both = {"dac": write_dac("dac.nc", MONTHS[36:]), "pressure": pressure}
+    whole = removed_m(sea[0], dac=write_dac("whole.nc", MONTHS))
+    np.testing.assert_allclose(removed_m(sea[0], **both), whole)
+    np.testing.assert_allclose(removed_m(sea[0].isel(time=[3]), **both), whole[[3]])
+    assert not caplog.text
+    removed_m(sea[0], dac=write_dac("short.nc", MONTHS[-2:]), pressure=pressure)
+    assert "share only 2004-11:2004-12" in caplog.text
+    with pytest.raises(seatri.InputError, match="share no month"):
+        removed_m(sea[0], dac=write_dac("late.nc", MONTHS.shift(60)), pressure=pressure)
+
+
+@pytest.mark.parametrize("also", [[], ["corrections.pressure=p.nc"]])
+def test_a_model_with_the_dac_maps_earlier_months(sea, files, command, pressure, also):
+    dac = f"corrections.dac={write_dac('dac.nc', MONTHS[36:])}"
+    command("train", *files, dac, *also, "region=custom", "epoch=2004-06", "baseline=2003:2004", "output=out")
+    model = seatri.load_model("out/model")
+    raw = seatri.read_gauges(
+        next(each for each in files if each.startswith("data.gauges=")).partition("=")[2]
+    )
+    expected = model.predict(seatri.correct_gauges(raw, dac=write_dac("whole.nc", MONTHS)), "2001-03")["ssa"]
+    joined = seatri.correct_gauges(raw, dac="dac.nc", pressure=pressure)
+    xr.testing.assert_allclose(model.predict(joined, "2001-03")["ssa"], expected)
+
+    again = ["reconstruct", *files, "model=out/model", "period=2001-03", "output=maps"]
+    assert "corrections.pressure=FILES stand in" in command(*again, dac, status=2).err
+    assert "corrections.dac=FILES too" in command(*again, "corrections.pressure=p.nc", status=2).err
+    command(*again, dac, "corrections.pressure=p.nc")
+    np.testing.assert_allclose(xr.load_dataset("maps/reconstruction.nc")["ssa"], expected, atol=1e-6)
+
+    served, frame = mlflow.pyfunc.load_model("out/model"), joined["height"][[14]].to_pandas().reset_index()
+    for declared in ("dac", "dac+pressure"):
+        found = served.predict(frame, params={"corrections": declared})["ssa"]
+        np.testing.assert_allclose(found, expected.values[np.isfinite(expected.values)], atol=1e-6)
+    with pytest.raises(seatri.InputError, match="params="):
+        served.predict(frame, params={"corrections": "pressure"})

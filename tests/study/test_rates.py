@@ -152,3 +152,11 @@ def test_the_real_tables(real_gauges):
     sonel = seatri.correct_gauges(gauges, land_motion=folder / "vertical_velocities_table_ulr6a_20171024.txt")
     np.testing.assert_allclose(removed_rates(sonel).mm_per_year[1:3], [-16.7, -16.7], atol=0.1)
     assert seatri.correct_gauges(real_gauges, gia=GIA)["station_corrected"].sum() == 1420
+
+
+@needs_real_data
+def test_renumbered_gauges_keep_their_rates_from_peltiers_table(real_gauges, real_north_sea):
+    gauges = real_gauges.sel(station=seatri.fit(real_gauges, real_north_sea, epoch="2015-06").stations)
+    renumbered = gauges.assign_coords(station=np.arange(1, 42).astype(str))
+    own, other = (seatri.correct_gauges(each, gia=GIA)["gia_mm_per_year"] for each in (gauges, renumbered))
+    assert own.values.tolist() == other.values.tolist()

@@ -80,7 +80,8 @@ def _on_grid_of(first: Layout, layout: Layout) -> Layout:
     for mine, theirs in ((layout.longitude, first.longitude), (layout.latitude, first.latitude)):
         if mine.shape != theirs.shape or not np.allclose(mine, theirs, rtol=0, atol=1e-3):
             raise InputError(
-                f"{layout.source} has another grid than {first.source}. Give files of one product and one region."
+                f"{layout.source} has another grid than {first.source}. "
+                "Give files of one product and one region."
             )
     shared = [
         name

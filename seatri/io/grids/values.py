@@ -23,22 +23,22 @@ def read_step(
 ) -> np.ndarray:
     """(rows, columns) in the quantity's unit, NaN where there is no value."""
     rows, columns = layout.rows[rows], layout.columns[columns]
+    misplaced = False if layout.misplaced is None else layout.misplaced[np.ix_(rows, columns)]
+    windows = (
+        _read_window(variable, layout.roles, step, version, rows, columns) for version in layout.versions
+    )
     values, *preliminary = (
-        _physical(
-            _read_window(variable, layout.roles, step, version, rows, columns), variable, layout, quantity
-        )
-        for version in layout.versions
+        _physical(raw, misplaced, attributes_of(variable), layout, quantity) for raw in windows
     )
     for other in preliminary:
         values = np.where(np.isnan(values), other, values)
-    if layout.misplaced is not None:
-        values[layout.misplaced[np.ix_(rows, columns)]] = np.nan
     return values
 
 
-def _physical(raw: np.ndarray, variable: netCDF4.Variable, layout: Layout, quantity: Quantity) -> np.ndarray:
-    attributes = attributes_of(variable)
-    missing = _missing(raw, attributes)
+def _physical(
+    raw: np.ndarray, misplaced: np.ndarray | bool, attributes: dict, layout: Layout, quantity: Quantity
+) -> np.ndarray:
+    missing = _missing(raw, attributes) | misplaced
     if str(attributes.get("_Unsigned", "")).lower() == "true":
         raw = raw.astype(raw.dtype.str.replace("i", "u"))
     scale, offset = (

@@ -21,6 +21,9 @@ _PELTIER_HEADER = re.compile(r"(?m)^[ \t]*Lat\s+Long\s+Location")
 _PELTIER_ROW = re.compile(rf"\s*({_NUMBER})\s+({_NUMBER})\s+(\d+)\s.*?(?:\s*{_NUMBER}){{2}}\s*({_NUMBER})\s*")
 _CARON_START = re.compile(r"(?m)^%.*\n\s*(?=(?:[-+.\deE]+[ \t]+){7}[-+.\deE]+[ \t]*$)")
 _GRID_NAME = re.compile(r"(dsea|d?rsl)(_\w+)?|gia(_rate)?|rate", re.IGNORECASE)
+_NOT_SEA_LEVEL = re.compile(
+    r"(?i)geoid|uplift|radial|land.motion|bedrock|\bvlm\b|vertical.(crust|land|veloc)"
+)
 _GRID_UNIT = re.compile(r"(mm|cm|m) ?(?:(?:/|per) ?(?:year|yr|y|a)|(?:year|yr|y|a)\^?-1)")
 _NETCDF_STARTS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 
@@ -110,7 +113,7 @@ def _read_netcdf(path: Path) -> xr.DataArray:
             for each in grids
             if _GRID_NAME.fullmatch(each.name)
             and sum(size > 1 for size in each.shape) == 2
-            and not re.search(r"(?i)geoid|uplift|radial|land motion", attribute(each, "long_name"))
+            and not any(_NOT_SEA_LEVEL.search(attribute(each, key)) for key in ("long_name", "standard_name"))
         ]
         if len(found) != 1:
             raise InputError(
