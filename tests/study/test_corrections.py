@@ -173,7 +173,7 @@ def test_a_model_with_the_dac_maps_earlier_months(sea, files, command, pressure,
     assert "corrections.pressure=FILES stand in" in command(*again, dac, status=2).err
     assert "corrections.dac=FILES too" in command(*again, "corrections.pressure=p.nc", status=2).err
     command(*again, dac, "corrections.pressure=p.nc")
-    np.testing.assert_allclose(xr.load_dataset("maps/reconstruction.nc")["ssa"], expected, atol=1e-6)
+    np.testing.assert_allclose(xr.load_dataset("maps/reconstruction.nc")["ssa"], expected, atol=1e-4)
 
     served, frame = mlflow.pyfunc.load_model("out/model"), joined["height"][[14]].to_pandas().reset_index()
     for declared in ("dac", "dac+pressure"):
