@@ -9,8 +9,9 @@ import xarray as xr
 
 from seatri import sphere
 from seatri.errors import InputError, name_some
-from seatri.io.grids.layout import axes_of, check_length, open_netcdf
-from seatri.io.grids.times import attribute
+from seatri.io.grids.archives import Source, is_netcdf_name, unpacked
+from seatri.io.grids.axes import REGRID, axes_of, misplaced_cells
+from seatri.io.grids.opening import attribute, open_checked
 from seatri.io.rates.columns import FASTEST_MM_PER_YEAR, read_columns
 from seatri.io.rates.sites import numbers_in, one_for_each_station, read_rates_text, site_table
 
@@ -20,6 +21,9 @@ _PELTIER_HEADER = re.compile(r"(?m)^[ \t]*Lat\s+Long\s+Location")
 _PELTIER_ROW = re.compile(rf"\s*({_NUMBER})\s+({_NUMBER})\s+(\d+)\s.*?(?:\s*{_NUMBER}){{2}}\s*({_NUMBER})\s*")
 _CARON_START = re.compile(r"(?m)^%.*\n\s*(?=(?:[-+.\deE]+[ \t]+){7}[-+.\deE]+[ \t]*$)")
 _GRID_NAME = re.compile(r"(dsea|d?rsl)(_\w+)?|gia(_rate)?|rate", re.IGNORECASE)
+_NOT_SEA_LEVEL = re.compile(
+    r"(?i)geoid|uplift|radial|land.motion|bedrock|\bvlm\b|vertical.(crust|land|veloc)"
+)
 _GRID_UNIT = re.compile(r"(mm|cm|m) ?(?:(?:/|per) ?(?:year|yr|y|a)|(?:year|yr|y|a)\^?-1)")
 _NETCDF_STARTS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 
@@ -87,14 +91,16 @@ def _parse_caron(text: str, path: Path) -> xr.DataArray:
 def _is_netcdf(path: Path) -> bool:
     try:
         with path.open("rb") as file:
-            return file.read(4) in _NETCDF_STARTS
+            start = file.read(4)
+        if is_netcdf_name(path.name):
+            start = (unpacked(Source(path)) or start)[:4]
+        return start in _NETCDF_STARTS
     except OSError:
         return False  # Reading it as text says why.
 
 
 def _read_netcdf(path: Path) -> xr.DataArray:
-    with open_netcdf(path) as dataset:
-        check_length(dataset, path)
+    with open_checked(Source(path)) as dataset:
         dataset.set_auto_maskandscale(True)
         rows, columns = axes_of(dataset, "latitude"), axes_of(dataset, "longitude")
         grids = [
@@ -107,7 +113,7 @@ def _read_netcdf(path: Path) -> xr.DataArray:
             for each in grids
             if _GRID_NAME.fullmatch(each.name)
             and sum(size > 1 for size in each.shape) == 2
-            and not re.search(r"(?i)geoid|uplift|radial|land motion", attribute(each, "long_name"))
+            and not any(_NOT_SEA_LEVEL.search(attribute(each, key)) for key in ("long_name", "standard_name"))
         ]
         if len(found) != 1:
             raise InputError(
@@ -121,6 +127,11 @@ def _read_netcdf(path: Path) -> xr.DataArray:
         if (stated := _GRID_UNIT.fullmatch(unit.lower())) is None:
             raise InputError(f"{path}: {variable.name} has no known unit. Set its units attribute to mm/yr.")
         row, column = (next(name for name in variable.dimensions if name in axes) for axes in (rows, columns))
+        if (
+            misplaced_cells(dataset, variable, {"latitude": row, "longitude": column}, Source(path))
+            is not None
+        ):
+            raise InputError(f"{path} is on a curvilinear grid. {REGRID}")
         rates = xr.DataArray(np.ma.filled(variable[:].astype(float), np.nan), dims=variable.dimensions)
         return _grid(
             rates.squeeze().transpose(row, column).values * {"mm": 1, "cm": 10, "m": 1000}[stated[1]],
