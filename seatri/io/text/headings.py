@@ -1,12 +1,17 @@
 """What a column's heading says: its role, and the unit of a height."""
 
 import re
+from functools import lru_cache
 from pathlib import Path
 
 from seatri.errors import InputError
 from seatri.io.grids.quantities import METRES
 
 UNITS_M = METRES | {"ft": 0.3048, "feet": 0.3048}
+_STARTS = "start starttime startdate timestart datestart periodstart monthstart begin begindate"
+_ENDS = (
+    "end endtime enddate timeend dateend periodend monthend endofmonth endofperiod periodending monthending"
+)
 # Each role's names, without spaces or signs. Of two columns with one role, that of an earlier group is used.
 _ROLES = {
     "station": (
@@ -16,7 +21,14 @@ _ROLES = {
     "name": ("name stationname sitename gaugename location",),
     "longitude": ("longitude lon long lng",),
     "latitude": ("latitude lat",),
-    "time": ("datetime timestamp decimalyear yeardecimal decyear yearmonth", "date", "time", "epoch"),
+    "time": (
+        "datetime timestamp decimalyear yeardecimal decyear yearmonth",
+        "date",
+        "time",
+        "epoch",
+        _STARTS,
+        _ENDS,
+    ),
     "year": ("year yr yyyy",),
     "month": ("month mon mo",),
     "day": ("day dd",),
@@ -24,7 +36,7 @@ _ROLES = {
     "minute": ("minute min",),
     "height": ("height sealevel waterlevel meansealevel msl ssh sla rlr", "level value", "elevation h"),
     "unit": ("unit units",),
-    "flag": ("flag flags quality qc qcflag qualityflag",),
+    "record": ("datum verticaldatum datumname datumid referencelevel", "recordid", "version"),
     "rate": ("rate gia giarate rsl rslrate trend",),
 }
 _IGNORED_SUFFIXES = {"deg", "degree", "degrees", "e", "n", "east", "north", "utc", "gmt", "dd", "wgs84", "in"}
@@ -45,6 +57,7 @@ def split_unit(heading: str) -> tuple[str, str | None]:
     return heading, None
 
 
+@lru_cache(maxsize=1 << 17)
 def role_of(heading: str) -> tuple[str, int] | None:
     """The role, and the rank of this name among the role's."""
     words = re.findall(r"[a-z0-9]+", re.sub(r"[(\[].*", "", split_unit(heading)[0].lower()))
@@ -62,11 +75,23 @@ def roles_in(headings: list[str]) -> set[str]:
     return {found[0] for found in map(role_of, headings) if found}
 
 
+def words_of(heading: str) -> list[str]:
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower())
+
+
+def columns_of(headings: list[str], role: str) -> list[int]:
+    """Every column that could have the role, the likeliest first."""
+    roles = enumerate(map(role_of, headings))
+    return [at for _, at in sorted((found[1], at) for at, found in roles if found and found[0] == role)]
+
+
+def two_candidates(headings: list[str], columns: list[int], role: str, path: Path) -> InputError:
+    first, second = (headings[at] for at in columns[:2])
+    return InputError(f"{path}: both '{first}' and '{second}' could be the {role}. Remove or rename one.")
+
+
 def find_column(headings: list[str], role: str, path: Path) -> int | None:
-    ranked = sorted(
-        (found[1], at) for at, found in enumerate(map(role_of, headings)) if found and found[0] == role
-    )
-    if len(ranked) > 1 and ranked[0][0] == ranked[1][0]:
-        first, second = (headings[at] for _, at in ranked[:2])
-        raise InputError(f"{path}: both '{first}' and '{second}' could be the {role}. Remove or rename one.")
-    return ranked[0][1] if ranked else None
+    columns = columns_of(headings, role)
+    if len(columns) > 1 and role_of(headings[columns[0]]) == role_of(headings[columns[1]]):
+        raise two_candidates(headings, columns, role, path)
+    return columns[0] if columns else None

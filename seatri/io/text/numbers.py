@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from seatri.io.text.table import Table
+from seatri.io.text.table import Table, distinct
 
 _MISSING = re.compile(r"[-–—.?]*|#?n[/.]?a\.?|<na>|nan|null|none|nil|missing|\\n", re.IGNORECASE)
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
@@ -25,7 +25,7 @@ def is_missing_code(values: np.ndarray) -> np.ndarray:
 
 def decimal_mark(table: Table, columns: list[int]) -> str | None:
     """The decimal mark, if the columns' numbers leave no doubt of it."""
-    texts = pd.unique(table.cells[columns].to_numpy().ravel())
+    texts = {text for column in columns for text in distinct(table.cells[column])[1]}
     marks = set()
     for text in texts:
         marks_in_text = re.findall(r"[.,]", text)
@@ -39,9 +39,18 @@ def decimal_mark(table: Table, columns: list[int]) -> str | None:
 def read_numbers(table: Table, column: int, large: bool = False, mark: str | None = None) -> pd.Series:
     """NaN where missing. If values may be `large`, 7,012 is ambiguous and needs the decimal `mark`."""
     texts = table.cells[column]
-    values = {}
-    for text in pd.unique(texts):
+    codes, spellings = pd.factorize(texts)
+    spellings = spellings.astype(pd.StringDtype("pyarrow"))
+    # Most numbers are plain, and are converted all at once.
+    is_plain = spellings.str.fullmatch(r"-?[0-9]+(\.[0-9]+)?").to_numpy(bool)
+    if large and mark != ".":
+        is_plain = is_plain & ~spellings.str.fullmatch(r".*\.[0-9]{3}").to_numpy(bool)
+    values = np.full(len(spellings), np.nan)
+    values[is_plain] = spellings[is_plain].astype("float64[pyarrow]").to_numpy(float)
+    for at, text in zip(np.flatnonzero(~is_plain), spellings[~is_plain].tolist(), strict=True):
         plain = re.sub(r"(?<=\d)[ '’](?=\d{3}(?!\d))", "", re.sub("^[−–]", "-", text.removeprefix("'")))
+        if plain.endswith("-") and plain[0].isdigit():
+            plain = f"-{plain[:-1]}"
         marks = re.findall(r"[.,]", plain)
         decimal = marks[-1] if marks else "."
         if marks.count(decimal) > 1:
@@ -60,27 +69,28 @@ def read_numbers(table: Table, column: int, large: bool = False, mark: str | Non
         elif group in plain:
             plain = ""
         if _MISSING.fullmatch(text):
-            values[text] = np.nan
+            values[at] = np.nan
         elif _PLAIN.fullmatch(plain := plain.replace(decimal, ".")):
-            values[text] = float(plain)
+            values[at] = float(plain)
         else:
             raise table.error(
                 column, texts == text, "which is not a number. Correct it, or leave the cell empty."
             )
-    return texts.map(values).astype(float)
+    return pd.Series(values[codes], texts.index)
 
 
 def read_degrees(table: Table, column: int) -> pd.Series:
     """Decimal degrees, with a sign or with a letter for the hemisphere."""
     texts = table.cells[column]
     pattern = re.compile(r"([\d.,]+) ?°? ?([NSEWnsew])|(.+)°")
-    signed = {
-        text: match[3] or "-" * (match[2] in "SWsw") + match[1]
-        if (match := pattern.fullmatch(text))
-        else text
-        for text in pd.unique(texts)
-    }
-    return read_numbers(replace(table, cells=texts.map(signed).to_frame(column)), column)
+    codes, spellings = distinct(texts)
+    signed = [
+        match[3] or "-" * (match[2] in "SWsw") + match[1] if (match := pattern.fullmatch(text)) else text
+        for text in spellings
+    ]
+    if signed != spellings:
+        table = replace(table, cells=pd.DataFrame({column: np.array(signed, object)[codes]}, texts.index))
+    return read_numbers(table, column)
 
 
 def _is_grouped(text: str, mark: str) -> bool:

@@ -1,5 +1,6 @@
 """Station ids, names and positions in a table."""
 
+import logging
 import re
 from pathlib import Path
 
@@ -8,11 +9,13 @@ import pandas as pd
 
 from seatri import sphere
 from seatri.errors import InputError
-from seatri.io.text.headings import find_column, roles_in
+from seatri.io.text.headings import columns_of, find_column, roles_in, two_candidates, words_of
 from seatri.io.text.numbers import read_degrees
-from seatri.io.text.table import Table, parse_table, read_text
+from seatri.io.text.table import SHEET_BREAK, Table, distinct, parse_table, read_text
 
-_SAME_STATION_KM = 1.0
+log = logging.getLogger(__name__)
+
+SAME_STATION_KM = 1.0
 
 
 def has_station(roles: set[str]) -> bool:
@@ -26,17 +29,45 @@ def clean_id(text: str) -> str:
     return re.sub(r"^(\d+)[.,]0+$", r"\1", " ".join(text.split()))
 
 
+def id_column(table: Table) -> int:
+    """Of several headings that could be the id, one is taken only if the cells leave no doubt."""
+    headings = table.headings
+    if not (columns := columns_of(headings, "station")):
+        column = find_column(headings, "name", table.path)
+        assert column is not None
+        return column
+    names = ["".join(words_of(heading)) for heading in headings]
+    # In PSMSL's catalogue, Station is only a number along the coastline.
+    if "id" in names and {"coastline", "coastlinecode"} & set(names):
+        return names.index("id")
+    find_column(headings, "station", table.path)
+    first, cells = columns[0], table.cells
+    for other in columns[1:]:
+        count, others = cells[first].nunique(), cells[other].nunique()
+        pairs = len(cells[[first, other]].drop_duplicates())
+        counts_rows = others == len(cells) > count and cells[other].str.isdecimal().all()
+        says_id = names[first] not in ("station", "stationno", "stationnumber", "stationcode")
+        is_blank_or_copy = (cells[other] == "").all() or (cells[first] == cells[other]).all()
+        if counts_rows or is_blank_or_copy or (says_id and pairs == count):
+            continue
+        if not pairs == count == others or cells[first].str.isdecimal().all():
+            raise two_candidates(headings, [first, other], "station's id", table.path)
+        log.warning(
+            "%s: '%s' is taken as the station's id, and not '%s'. Remove one to choose.",
+            *(table.path, headings[first], headings[other]),
+        )
+    return first
+
+
 def read_ids(table: Table) -> pd.Series:
     """Ids that differ only in letter case are one station, under its first spelling."""
-    found = (find_column(table.headings, role, table.path) for role in ("station", "name"))
-    column = next(at for at in found if at is not None)
-    texts = table.cells[column]
+    texts = table.cells[column := id_column(table)]
     if (texts == "").any():
         raise table.error(column, texts == "", "but every row needs its station. Fill it in.")
     first: dict[str, str] = {}
-    return texts.map(
-        {text: first.setdefault(clean_id(text).casefold(), clean_id(text)) for text in pd.unique(texts)}
-    )
+    codes, spellings = distinct(texts)
+    ids = [first.setdefault(each.casefold(), each) for each in map(clean_id, spellings)]
+    return pd.Series(np.array(ids, object)[codes], texts.index)
 
 
 def read_positions(table: Table) -> pd.DataFrame:
@@ -60,7 +91,7 @@ def read_positions(table: Table) -> pd.DataFrame:
         sphere.unit_vectors(f["longitude"].to_numpy(), f["latitude"].to_numpy())
         for f in (rows, stations.loc[ids])
     )
-    for line in rows.index[np.nan_to_num(sphere.distance_km(here, there)) > _SAME_STATION_KM][:1]:
+    for line in rows.index[np.nan_to_num(sphere.distance_km(here, there)) > SAME_STATION_KM][:1]:
         raise InputError(
             f"{table.path}, line {line}: station {ids[line]} has another position than before. "
             "Give each position its own id."
@@ -68,9 +99,15 @@ def read_positions(table: Table) -> pd.DataFrame:
     return stations.assign(name=stations["name"].fillna(stations.index.to_series()), flagged=False)
 
 
+def is_station_header(headings: list[str]) -> bool:
+    return has_station(roles := roles_in(headings)) and roles >= {"longitude", "latitude"}
+
+
 def read_station_table(path: Path, encoding: str | None) -> pd.DataFrame:
     def is_header(headings: list[str]) -> bool:
-        return has_station(roles := roles_in(headings)) and roles >= {"longitude", "latitude"}
+        # A workbook may hold the heights too, on another sheet.
+        return is_station_header(headings) and not (several and roles_in(headings) >= {"time", "height"})
 
     text = read_text(path, "data.stations", encoding)
+    several = SHEET_BREAK in text
     return read_positions(parse_table(text, path, is_header, "station, longitude and latitude"))

@@ -1,0 +1,1 @@
+"""Plain tables of gauge heights, read block by block."""

@@ -1,0 +1,209 @@
+"""The two layouts of a table: long, with a row for each reading, and wide, with a column for each station."""
+
+import logging
+
+import numpy as np
+import pandas as pd
+
+from seatri.errors import InputError, name_some
+from seatri.io.gauges.tables.heights import HeightReader, height_column, settled_unit
+from seatri.io.gauges.tables.options import CsvOptions
+from seatri.io.gauges.tables.quality import Flags
+from seatri.io.gauges.tables.records import Records
+from seatri.io.text.comments import comment_table
+from seatri.io.text.dates import time_columns
+from seatri.io.text.flags import flagged_subject
+from seatri.io.text.headings import (
+    UNITS_M,
+    columns_of,
+    find_column,
+    roles_in,
+    split_unit,
+    unit_named,
+    words_of,
+)
+from seatri.io.text.numbers import read_degrees
+from seatri.io.text.stations import has_station, id_column
+from seatri.io.text.table import Table
+
+log = logging.getLogger(__name__)
+
+_POSITION = ("longitude", "latitude")
+_OTHER_SUBJECTS = ("temp", "pres", "sal", "psal", "wind", "air", "atm", "wave", "depth", "deph", "sst")
+
+
+def choose_layout(
+    table: Table, name: str, records: Records, flags: Flags, options: CsvOptions
+) -> "Long | Wide":
+    """`name` is the id of a lone station that the table does not name."""
+    roles = roles_in(table.headings)
+    is_wide = not has_station(roles) and (
+        "height" not in roles
+        or any(
+            records.listed_id(split_unit(table.headings[at])[0])
+            for at in columns_of(table.headings, "height")
+        )
+    )
+    placed = not is_wide and (roles | roles_in(comment_table(table).headings)) >= set(_POSITION)
+    if "height" not in roles and (has_station(roles) or roles >= set(_POSITION)):
+        raise InputError(
+            f"{table.path} has no height among its columns {name_some(table.headings)}. Name it height_m."
+        )
+    if not placed and records.listed is None:
+        raise InputError(
+            f"{table.path} lacks a station, longitude or latitude column. Add them, or give a table of "
+            "station, longitude and latitude in data.stations."
+        )
+    return Wide(table, records, flags, options) if is_wide else Long(table, name, records, flags, options)
+
+
+class Long:
+    """Also a table of one station, which needs no column for it."""
+
+    def __init__(self, table: Table, name: str, records: Records, flags: Flags, options: CsvOptions) -> None:
+        self._records, self._flags, self._heights = records, flags, HeightReader(options)
+        headings, roles = table.headings, roles_in(table.headings)
+        self._station = id_column(table) if has_station(roles) else None
+        self._height = height_column(table, self._station)
+        self._datums = [at for at in columns_of(headings, "record") if _tells_datums(table, at)]
+        self._columns = {role: find_column(headings, role, table.path) for role in (*_POSITION, "name")}
+        self._flag_columns = [
+            at
+            for at, subject in enumerate(map(flagged_subject, headings))
+            if subject is not None and not any(word.startswith(_OTHER_SUBJECTS) for word in subject.split())
+        ]
+        self._defaults: dict[str, object] = dict.fromkeys(_POSITION, np.nan) | {"station": name, "name": None}
+        comments = comment_table(table)
+        self._unit = next(
+            (unit_named(comments.cells.iloc[0, at]) for at in columns_of(comments.headings, "unit")), None
+        )
+        if self._station is None or table.cells[self._station].nunique() == 1:
+            self._take_defaults(comments)
+        self._only_station = None if self._station is None else table.cells[self._station].iloc[0]
+
+    def _take_defaults(self, comments: Table) -> None:
+        if self._station is None and has_station(roles_in(comments.headings)):
+            self._defaults["station"] = comments.cells.iloc[0, id_column(comments)]
+            for at in columns_of(comments.headings, "name")[:1]:
+                self._defaults["name"] = comments.cells.iloc[0, at]
+        for role in _POSITION:
+            if self._columns[role] is None:
+                for at in columns_of(comments.headings, role)[:1]:
+                    self._defaults[role] = read_degrees(comments, at).iloc[0]
+
+    def read(self, table: Table, times: np.ndarray) -> pd.DataFrame:
+        records = self._number(table)
+        written, to_m = self._heights.column(table, self._height, self._unit)
+        flags = self._flags.number(table, self._flag_columns, written)
+        return pd.DataFrame(
+            {"record": records, "time": times, "written": written, "to_m": to_m, "flags": flags}
+        ).assign(line=table.cells.index)
+
+    def _number(self, table: Table) -> np.ndarray:
+        """Only the first of the rows that say the same about their station is looked at."""
+        columns = [at for at in (self._station, *self._datums, *self._columns.values()) if at is not None]
+        groups = np.zeros(len(table.cells), np.int64)
+        for column in columns:
+            codes, texts = pd.factorize(table.cells[column])
+            groups = pd.factorize(groups * len(texts) + codes)[0]
+        cells = table.cells.iloc[np.unique(groups, return_index=True)[1]]
+        firsts = Table(table.path, table.headings, cells, table.separator)
+        rows = pd.DataFrame(self._defaults | {"datum": ""}, cells.index)
+        if self._station is not None:
+            rows["station"] = ids = cells[self._station]
+            if (ids == "").any():
+                raise firsts.error(self._station, ids == "", "but every row needs its station. Fill it in.")
+            rows.loc[(ids != self._only_station).to_numpy(bool), list(_POSITION)] = np.nan
+        for role, at in self._columns.items():
+            if at is not None:
+                rows[role] = (
+                    cells[at].astype(object).where(cells[at] != "")
+                    if role == "name"
+                    else read_degrees(firsts, at)
+                )
+        if self._datums:
+            rows["datum"] = ["-".join(filter(None, each)).upper() for each in cells[self._datums].to_numpy()]
+        return self._records.number(rows)[groups]
+
+
+def _tells_datums(table: Table, column: int) -> bool:
+    """`record_id` may only count rows, `version` may be the software's, and `Datum` is German for date."""
+    texts, words = table.cells[column], words_of(table.headings[column])
+    if "version" in words:
+        return bool(texts.str.fullmatch("[A-Za-z]?").all())
+    return not texts.nunique() > max(len(texts) / 2, 2) and not texts.str.match(r"\d+[-./]\d+[-./]\d").any()
+
+
+class Wide:
+    def __init__(self, table: Table, records: Records, flags: Flags, options: CsvOptions) -> None:
+        self._flags, self._heights = flags, HeightReader(options)
+        columns: dict[str, int] = {}
+        self._of_unit: dict[str, list[int]] = {}
+        others = []
+        for column in sorted(set(range(len(table.headings))) - set(time_columns(table))):
+            heading = table.headings[column]
+            name, unit = (heading, None) if records.listed_id(heading) else split_unit(heading)
+            if (station := records.listed_id(name)) is None:
+                others += [column] * bool(heading)
+            elif columns.setdefault(station, column) != column:
+                raise InputError(f"{table.path} has two columns for station {station}. Remove one.")
+            else:
+                self._of_unit.setdefault(settled_unit(table, column, unit, options), []).append(column)
+        if not columns:
+            raise InputError(
+                f"No column of {table.path} is a station of {records.listed_in}. Name the columns by id, "
+                "or height_m if the file has only one station."
+            )
+        rows = pd.DataFrame(
+            {"station": list(columns), "datum": "", "name": None} | dict.fromkeys(_POSITION, np.nan)
+        )
+        self._records = dict(zip(columns.values(), records.number(rows), strict=True))
+        self._flag_columns = self._find_flags(table, others, columns, records)
+
+    @staticmethod
+    def _find_flags(
+        table: Table, others: list[int], columns: dict[str, int], records: Records
+    ) -> dict[int, list[int]]:
+        """`7_flag` is about station 7, and a plain `flag` about all."""
+        flags: dict[int, list[int]] = {}
+        unknown = []
+        by_words = {" ".join(words_of(station)): at for station, at in columns.items()}
+        for column in others:
+            subject = flagged_subject(table.headings[column])
+            own = by_words.get(subject or "", columns.get(records.listed_id(subject or "") or ""))
+            is_datum = "record" in roles_in([table.headings[column]]) and _tells_datums(table, column)
+            if is_datum and table.cells[column].nunique() > 1:
+                raise InputError(
+                    f"{table.path}: '{table.headings[column]}' changes, and records on different datums "
+                    "cannot be merged. Give each its own column and id."
+                )
+            if subject != "" and own is None:
+                unknown.append(table.headings[column])
+                continue
+            for at in columns.values() if own is None else [own]:
+                flags.setdefault(at, []).append(column)
+        if unknown:
+            log.warning(
+                "%s: columns %s are not in %s; left out.", table.path, name_some(unknown), records.listed_in
+            )
+        return flags
+
+    def read(self, table: Table, times: np.ndarray) -> pd.DataFrame:
+        parts = []
+        for unit, columns in self._of_unit.items():
+            written = self._heights.columns(table, columns, unit)
+            flags = np.zeros(written.shape, np.int32)
+            for at, column in enumerate(columns):
+                if column in self._flag_columns:
+                    flags[:, at] = self._flags.number(table, self._flag_columns[column], written[:, at])
+            readings = {
+                "record": np.tile([self._records[column] for column in columns], len(times)),
+                "time": times.repeat(len(columns)),
+                "line": table.cells.index.repeat(len(columns)),
+            }
+            parts.append(
+                pd.DataFrame(readings).assign(
+                    written=written.ravel(), to_m=UNITS_M[unit], flags=flags.ravel()
+                )
+            )
+        return pd.concat(parts)

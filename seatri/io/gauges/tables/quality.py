@@ -1,0 +1,46 @@
+"""The quality flags of a table's rows. What a flag means is settled only when all have been seen."""
+
+from collections import Counter, defaultdict
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from seatri.io.text.flags import bad_flags
+from seatri.io.text.numbers import is_missing_code
+from seatri.io.text.table import Table
+
+
+class Flags:
+    def __init__(self) -> None:
+        self._numbers: dict[tuple[tuple[str, str], ...], int] = {(): 0}
+        self._counts: dict[str, Counter[str]] = defaultdict(Counter)
+
+    def number(self, table: Table, columns: list[int], written: np.ndarray) -> np.ndarray:
+        """A number for each row's combination of flags."""
+        groups = np.zeros(len(written), np.int64)
+        if not columns:
+            return groups
+        for column in columns:
+            codes, texts = pd.factorize(table.cells[column])
+            groups = pd.factorize(groups * len(texts) + codes)[0]
+        # The flag of a missing height says nothing of the convention for the others.
+        counts = np.bincount(groups, ~np.isnan(written) & ~(is_missing_code(written) & (abs(written) > 9000)))
+        headings, numbers = [table.headings[at] for at in columns], []
+        firsts = table.cells[columns].iloc[np.unique(groups, return_index=True)[1]].to_numpy()
+        for texts, count in zip(firsts, counts, strict=True):
+            combination = tuple(zip(headings, texts, strict=True))
+            numbers.append(self._numbers.setdefault(combination, len(self._numbers)))
+            for heading, text in combination if count else ():
+                self._counts[heading][text] += int(count)
+        return np.array(numbers)[groups]
+
+    def are_bad(self, path: Path) -> np.ndarray:
+        """For each number that was given out."""
+        bad = {heading: bad_flags(heading, counts, path) for heading, counts in self._counts.items()}
+        return np.array(
+            [
+                any(text in bad.get(heading, ()) or not self._counts[heading][text] for heading, text in each)
+                for each in self._numbers
+            ]
+        )

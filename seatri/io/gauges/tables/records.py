@@ -1,0 +1,102 @@
+"""Which station each row belongs to. A record is one station on one datum."""
+
+import logging
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from seatri import sphere
+from seatri.errors import InputError, name_some
+from seatri.io.text.stations import SAME_STATION_KM, clean_id
+from seatri.triangulation.limits import MOST_POINTS
+
+log = logging.getLogger(__name__)
+
+_SAME_AS_LISTED_KM = 10.0  # Catalogues round positions, some to a tenth of a degree.
+_POSITION = ["longitude", "latitude"]
+
+
+class Records:
+    """The records met so far, numbered in that order. `listed` is the table of stations in `listed_in`."""
+
+    def __init__(self, path: Path, listed: pd.DataFrame | None, listed_in: Path | None) -> None:
+        self.path, self.listed, self.listed_in = path, listed, listed_in
+        self._numbers: dict[tuple[str, str], int] = {}
+        self._spellings: dict[str, str] = {}
+        self._last_datums: dict[str, str] = {}
+        self._found = pd.DataFrame(columns=_POSITION, dtype=float)
+        self._listed_ids: dict[str, str] = {}
+        if listed is not None:
+            names = Counter(name.casefold() for name in listed["name"])
+            self._listed_ids = {
+                name.casefold(): each for each, name in listed["name"].items() if names[name.casefold()] == 1
+            } | {each.casefold(): each for each in listed.index}
+
+    def listed_id(self, text: str) -> str | None:
+        """The listed station with this id, or else the only one with this name."""
+        return self._listed_ids.get(clean_id(text).casefold())
+
+    def number(self, rows: pd.DataFrame) -> np.ndarray:
+        """Each row's record. `rows` has station, datum, name, longitude and latitude, by line."""
+        ids = self._ids(rows["station"].tolist())
+        numbers = np.empty(len(rows), np.int64)
+        for at, (station, datum) in enumerate(zip(ids, rows["datum"].tolist(), strict=True)):
+            # An empty cell continues the station's datum.
+            datum = self._last_datums[station] = datum or self._last_datums.get(station, "")
+            numbers[at] = self._numbers.setdefault((station, datum), len(self._numbers))
+        if len(self._numbers) > MOST_POINTS:
+            raise InputError(
+                f"{self.path} has more than {MOST_POINTS:,} stations, which is the limit. "
+                "Keep only those of your region."
+            )
+        new = rows[[*_POSITION, "name"]].set_axis(numbers)
+        self._found = pd.concat([self._found, new] if len(self._found) else [new]).groupby(level=0).first()
+        for at in _apart(rows, self._found.loc[numbers], SAME_STATION_KM):
+            raise InputError(
+                f"{self.path}, line {rows.index[at]}: station {ids[at]} has another position than before. "
+                "Give each position its own id."
+            )
+        for at in [] if self.listed is None else _apart(rows, self.listed.loc[ids], _SAME_AS_LISTED_KM):
+            raise InputError(
+                f"{self.path}, line {rows.index[at]}: station {ids[at]} lies over {_SAME_AS_LISTED_KM:g} km "
+                f"from its position in {self.listed_in}. Check that both files use the same ids."
+            )
+        return numbers
+
+    def stations(self) -> pd.DataFrame:
+        """One row for each record, indexed by its id: name, longitude, latitude, flagged."""
+        ids = [station for station, _ in self._numbers]
+        stations = self._found.set_axis(ids) if self.listed is None else self.listed.loc[ids]
+        if (unplaced := stations[_POSITION].isna().any(axis=1)).any():
+            raise InputError(
+                f"{self.path}: station {unplaced.idxmax()} has no longitude or no latitude. Fill them in."
+            )
+        names = np.where(stations["name"].isna(), ids, stations["name"])
+        counts = Counter(ids)
+        own = [f"{each}-{datum or 'unstated'}" if counts[each] > 1 else each for each, datum in self._numbers]
+        if len(set(own)) < len(own):
+            raise InputError(f"{self.path} has stations on several datums. Give each record its own id.")
+        if apart := [new for new, old in zip(own, ids, strict=True) if new != old]:
+            log.warning(
+                "%s: records of one station with another datum or version are kept apart, as %s.",
+                *(self.path, name_some(apart)),
+            )
+        return stations.set_axis(own).assign(name=names, flagged=False)
+
+    def _ids(self, texts: list[str]) -> list[str]:
+        cleaned = {text: clean_id(text) for text in dict.fromkeys(texts)}
+        if self.listed is None:
+            ids = {text: self._spellings.setdefault(each.casefold(), each) for text, each in cleaned.items()}
+        elif absent := [each for each in cleaned.values() if each.casefold() not in self._listed_ids]:
+            raise InputError(f"{self.listed_in} lacks stations {name_some(absent)} of {self.path}. Add them.")
+        else:
+            ids = {text: self._listed_ids[each.casefold()] for text, each in cleaned.items()}
+        return [ids[text] for text in texts]
+
+
+def _apart(these: pd.DataFrame, those: pd.DataFrame, most_km: float) -> np.ndarray:
+    """The first row, if any, whose two positions are further apart than this."""
+    here, there = (sphere.unit_vectors(*each[_POSITION].to_numpy(float).T) for each in (these, those))
+    return np.flatnonzero(np.nan_to_num(sphere.distance_km(here, there)) > most_km)[:1]

@@ -1,0 +1,26 @@
+"""What the titles and comments above a header say about the file's one station."""
+
+import re
+from dataclasses import replace
+
+import pandas as pd
+
+from seatri.io.text.headings import roles_in
+from seatri.io.text.table import Table
+
+_ENTRY = re.compile(
+    r"(?:^|[,;\t] *|  +)[#%\" ]*([A-Za-z][\w ().°]*?) *[:=][ ,\t]*(.+?)(?=[,;\t ]+\w+ *[:=]|[,;\t\" ]*$)"
+)
+_PAIR = re.compile(r"[#% ]*([A-Za-z][\w ().°]*?) *[,;\t] *([^,;\t]+)[,;\t ]*")
+
+
+def comment_table(table: Table) -> Table:
+    """Lines such as `# latitude: 53.87` as a table of one row."""
+    entries = {}
+    for line in table.preamble.split("\n"):
+        found = _ENTRY.findall(line) or ([pair.groups()] if (pair := _PAIR.fullmatch(line)) else [])
+        for heading, text in found:
+            if roles_in([heading]) & {"station", "name", "longitude", "latitude", "unit"}:
+                entries[heading] = text.strip()
+    cells = pd.DataFrame([list(entries.values())], [table.preamble.count("\n")], dtype=object)
+    return replace(table, headings=list(entries), cells=cells)
