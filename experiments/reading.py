@@ -1,0 +1,80 @@
+"""How fast, and in how much memory, large tables of gauge heights are read. It needs no reference data.
+
+usage: python experiments/reading.py [ROWS]
+
+Each reading runs in a process of its own, and is timed in CPU seconds after its imports.
+"""
+
+import json
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from common import quiet, show
+
+import seatri
+
+STATIONS = 22
+TOO_MANY_STATIONS = 150_000
+
+
+def write_hourly(path: Path, rows: int) -> None:
+    hours = np.arange(rows // STATIONS)
+    times = np.datetime_as_string(np.datetime64("1995-01-01T00:00") + hours * 60).tolist()
+    with path.open("w") as file:
+        file.write("station,longitude,latitude,time,height_m\n")
+        for station in range(STATIONS):
+            heights_m = 7 + np.sin(2 * np.pi * hours / 12.42 + station) + 0.2 * np.sin(hours / 97)
+            start = f"{station},{station / 4},{50 + station / 4}"
+            file.writelines(
+                f"{start},{when},{each:.3f}\n" for when, each in zip(times, heights_m.tolist(), strict=True)
+            )
+
+
+def write_too_many(long: Path, wide: Path) -> None:
+    ids = range(TOO_MANY_STATIONS)
+    rows = (f"{each},{each % 360},{each / 2000},2000-{month:02},7\n" for each in ids for month in (1, 2, 3))
+    long.write_text("station,longitude,latitude,time,height_m\n" + "".join(rows))
+    wide.write_text(f"time,{','.join(f'{each}_m' for each in ids)}\n2000-01{',7' * len(ids)}\n")
+
+
+def measure(reader: str, path: str) -> dict:
+    quiet()
+    read, outcome = {"pandas": pd.read_csv, "seatri": seatri.read_gauges}[reader], "read"
+    start = time.process_time()
+    try:
+        read(path)
+    except seatri.InputError as error:
+        outcome = "over the limit" if "limit" in str(error) else str(error)
+    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return {"cpu_s": time.process_time() - start, "peak_mb": peak_mb, "outcome": outcome}
+
+
+def in_own_process(reader: str, path: Path) -> dict:
+    output = subprocess.check_output([sys.executable, __file__, reader, path])
+    return {"file": path.name, "mb": path.stat().st_size / 1e6, "reader": reader} | json.loads(output)
+
+
+def main(rows: int) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        quarter, whole, long, wide = (Path(folder, f"{n}.csv") for n in (rows // 4, rows, "long", "wide"))
+        write_hourly(quarter, rows // 4)
+        write_hourly(whole, rows)
+        write_too_many(long, wide)
+        results = [in_own_process("pandas", whole)]
+        results += [in_own_process("seatri", path) for path in (whole, quarter, long, wide)]
+    show("Reading tables", results)
+    print(f"Time against pandas.read_csv: {results[1]['cpu_s'] / results[0]['cpu_s']:.2f}")
+    print(f"Memory at four times the rows: {results[1]['peak_mb'] / results[2]['peak_mb']:.2f}")
+
+
+if __name__ == "__main__":
+    if len(sys.argv) == 3:
+        print(json.dumps(measure(*sys.argv[1:])))
+    else:
+        main(int(sys.argv[1]) if len(sys.argv) == 2 else 4_400_000)
