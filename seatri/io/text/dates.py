@@ -62,8 +62,12 @@ class TimeReader:
         times = _iso_times(texts)
         if times is None:
             times = self._read_any(table, column)
-        if (times == times.astype("datetime64[M]")).all() and _marks_ends(table, column):
-            return times - np.timedelta64(1, "s")
+        closes = times == times.astype("datetime64[M]")
+        if closes.any() and _marks_ends(table, column):
+            if not closes.all():  # Among finer readings, only those a month apart are monthly means.
+                linked = closes[1:] & closes[:-1] & (times[1:] != times[:-1])
+                closes = np.append(linked, False) | np.append(False, linked)
+            return times - closes * np.timedelta64(1, "s")
         return times
 
     @cached_property

@@ -64,13 +64,21 @@ def _convention(heading: str, seen: Counter[str], path: Path) -> tuple[set[str],
     numbers = {flag for flag in flags if re.fullmatch(r"-?\d+", flag)}
     if numbers and numbers <= {"000", "001", "010", "011"}:  # PSMSL: the last digit asks for attention.
         return named_bad | {"001", "011"}, numbers
+    legend = dict(
+        re.findall(r"(\w+) ?[=:] ?([a-z]+(?: good| bad)?)", heading.lower())
+    )  # As in (0=good, 1=bad).
+    bad = {flag for flag, meaning in legend.items() if _BAD_WORDS.fullmatch(meaning)}
+    good = {flag for flag, meaning in legend.items() if _GOOD_WORDS.fullmatch(meaning)}
+    if bad or good:
+        return bad or flags - good, good
     if words & _TRUE_IS_GOOD:
         return _FALSE | named_bad, _TRUE
     if words & _TRUE_IS_BAD:
         return _TRUE | (numbers - {"0"}) | (named_bad - _FALSE), _FALSE
     unmarked = seen["0"] + seen[""]
     is_ioc = bool(flags & _IOC_BAD) and seen["1"] > unmarked
-    if (seen["1"] and unmarked and not is_ioc) or (flags & (_TRUE - {"1", "t"}) and len(flags) > 1):
+    says_yes_and_no = (flags & (_TRUE - {"1", "t"}) and len(flags) > 1) or flags == {"t", "f"}
+    if (seen["1"] and unmarked and not is_ioc) or says_yes_and_no:
         raise InputError(
             f"{path}: the flag '{heading}' holds {name_some(repr(flag) for flag in sorted(flags))}, and "
             "producers differ on which is good. Name the column use_flag if 1 or yes marks the good "
@@ -78,7 +86,7 @@ def _convention(heading: str, seen: Counter[str], path: Path) -> tuple[set[str],
         )
     if flags == {"n"}:
         return set(), set()
-    if seen["0"] and not seen["1"]:
+    if seen["0"] and not seen["1"] and not any(seen[flag] > seen["0"] for flag in numbers):
         return named_bad | (numbers - {"0"}), {"0"}
     # Without a 3, 4 or 9 to show the scale, 2 may as well be the bad one of two.
     return named_bad | _IOC_BAD, _IOC_GOOD if is_ioc else {"1"}

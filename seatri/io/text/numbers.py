@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from seatri.io.text.headings import words_of
 from seatri.io.text.table import Table, distinct
 
 _MISSING = re.compile(r"[-–—.?]*|#?n[/.]?a\.?|<na>|nan|null|none|nil|missing|\\n", re.IGNORECASE)
@@ -88,9 +89,14 @@ def read_degrees(table: Table, column: int) -> pd.Series:
         match[3] or "-" * (match[2] in "SWsw") + match[1] if (match := pattern.fullmatch(text)) else text
         for text in spellings
     ]
-    if signed != spellings:
-        table = replace(table, cells=pd.DataFrame({column: np.array(signed, object)[codes]}, texts.index))
-    return read_numbers(table, column)
+    cells = pd.DataFrame({column: np.array(signed, object)[codes]}, texts.index)
+    degrees = read_numbers(replace(table, cells=cells), column)
+    words = set(words_of(table.headings[column]))
+    if words & {"w", "west", "s", "south"} and not words & {"e", "east", "n", "north", "negative"}:
+        unclear = (degrees > 0) & np.array([not text[-1:].isalpha() for text in spellings])[codes]
+        if unclear.any():
+            raise table.error(column, unclear, "but east and north must be positive, and so headed.")
+    return degrees
 
 
 def _is_grouped(text: str, mark: str) -> bool:

@@ -86,10 +86,10 @@ def _split_any(text: str, path: Path, headings: list[str], separator: str, lines
 def _cure(row: list[str], width: int, separator: str, is_first: bool) -> str:
     if "\n" in row[-1]:
         return "A quote is open: close every quote."
-    if separator == " " and is_first:
+    if separator == "," and re.search(r"(^|,)-?\d+,\d+(,|$)", ",".join(row)):
+        return "Write decimals with a point, and give each column a heading."
+    if is_first:
         return "It may be no plain table. Save it as CSV, with one heading above each column."
     if len(row) < width:
         return "Write NaN for a missing value, or remove the line."
-    if separator == "," and re.search(r"(^|,)-?\d+,\d+(,|$)", ",".join(row)):
-        return "Write decimals with a point, and give each column a heading."
     return "Give each column a heading, and put quotes round values that hold the separator."

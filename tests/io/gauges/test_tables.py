@@ -58,6 +58,7 @@ def small_blocks(monkeypatch):
     [
         (frame(ID=20), "both 'station' and 'ID'"),
         (frame(value=np.arange(6)), "both 'height_m' and 'value'"),
+        (frame().rename(columns={"lon": "lon (°W)"}), "east and north must be positive"),
         (frame(height_m=4.2), "never changes"),
         (frame(flag=[0, 0, 1, 0, 0, 0]), "use_flag.*bad_flag"),
         (frame(qc=list("YYNYYY")), "use_flag.*bad_flag"),
@@ -103,6 +104,7 @@ def test_datums_are_kept_apart(heading, caplog):
         ("flag", ["000", "010", "001", "000", "000", "000"]),
         ("flag", ["", "T", "M", "", "", ""]),
         ("Quality", ["good", "good", "Suspect", "good", "good", "good"]),
+        ("flag (0=good, 1=bad)", [0, 0, 1, 0, 0, 0]),
         ("use flag", [1, 1, 0, 1, 1, 1]),
         ("is_valid", [True, True, False, True, True, True]),
         ("bad_flag", list("NNYNNN")),
@@ -110,6 +112,10 @@ def test_datums_are_kept_apart(heading, caplog):
 )
 def test_flags_are_obeyed(heading, flags):
     assert series(read(frame(**{heading: flags}))) == expected(2)
+
+
+def test_a_saved_dataset_keeps_its_flagged_stations():
+    assert series(read(frame(flagged=True))) == expected()
 
 
 def test_an_unknown_flag_is_named(caplog):
@@ -161,6 +167,12 @@ def test_monthly_values_are_kept_when_daily_ones_follow(days):
     new = frame(time=pd.date_range("1995-01-01", periods=days), height_m=7.5)
     found = series(read(pd.concat([old, new])))
     assert list(found.values())[:61] == [*HEIGHTS_M * 10, 7.5]
+
+
+def test_end_stamps_are_read_beside_daily_values():
+    days = frame(time=pd.date_range("2001-07-02", periods=25), height_m=7.5)
+    both = pd.concat([frame(time=MONTHS.shift(1)), days]).rename(columns={"time": "period_end"})
+    assert series(read(both)) == expected() | {"2001-07": 7.5}
 
 
 def test_one_station_is_named_by_its_file_or_a_comment():

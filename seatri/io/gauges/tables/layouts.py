@@ -72,6 +72,11 @@ class Long:
             for at, subject in enumerate(map(flagged_subject, headings))
             if subject is not None and not any(word.startswith(_OTHER_SUBJECTS) for word in subject.split())
         ]
+        if "flagged" in headings and self._station is not None:
+            # In a saved dataset of gauges, this marks whole stations, which are used.
+            at = headings.index("flagged")
+            if table.cells[at].groupby(table.cells[self._station]).nunique().max() == 1:
+                self._flag_columns.remove(at)
         self._defaults: dict[str, object] = dict.fromkeys(_POSITION, np.nan) | {"station": name, "name": None}
         comments = comment_table(table)
         self._unit = next(
@@ -83,7 +88,11 @@ class Long:
 
     def _take_defaults(self, comments: Table) -> None:
         if self._station is None and has_station(roles_in(comments.headings)):
-            self._defaults["station"] = comments.cells.iloc[0, id_column(comments)]
+            commented = comments.cells.iloc[0, id_column(comments)]
+            if self._records.listed_id(commented) or not self._records.listed_id(
+                str(self._defaults["station"])
+            ):
+                self._defaults["station"] = commented
             for at in columns_of(comments.headings, "name")[:1]:
                 self._defaults["name"] = comments.cells.iloc[0, at]
         for role in _POSITION:
