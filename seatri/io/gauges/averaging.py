@@ -135,7 +135,9 @@ def _spacing(rows: pd.DataFrame) -> pd.DataFrame:
         lone = lone[filled.index]
         run = _starts(filled["number"], lone)
         linked = filled["days"].diff().between(27.9, 31.1) & lone & ~run
-        months.loc[filled.index[linked.groupby(run.cumsum()).transform("any")], "spacing_days"] = np.inf
+        # Two stray readings may be a month apart by chance, but hardly three.
+        are_means = linked.groupby(run.cumsum()).transform("sum") >= 2
+        months.loc[filled.index[are_means], "spacing_days"] = np.inf
     return months.assign(fine=months["spacing_days"] <= _LONGEST_SPACING_DAYS)
 
 

@@ -175,6 +175,11 @@ def test_end_stamps_are_read_beside_daily_values():
     assert series(read(both)) == expected() | {"2001-07": 7.5}
 
 
+def test_two_stray_hours_are_no_monthly_means():
+    strays = frame(time=pd.to_datetime(["2001-04-10", "2001-05-10"]), height_m=9.0)
+    assert max(series(read(pd.concat([frame(time=HOURS, height_m=7 + TIDE), strays])))) == "2001-03"
+
+
 def test_one_station_is_named_by_its_file_or_a_comment():
     lone, bare = frame().drop(columns="station"), frame()[["time", "height_m"]].to_csv(index=False)
     Path("s.csv").write_text("id,name,lon,lat\n7,Alder,3.5,52\n")
