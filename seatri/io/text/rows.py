@@ -90,6 +90,8 @@ def _cure(row: list[str], width: int, separator: str, is_first: bool) -> str:
         return "Write decimals with a point, and give each column a heading."
     if is_first:
         return "It may be no plain table. Save it as CSV, with one heading above each column."
+    if separator == " " and len(row) > width:
+        return "If it is a table at all, save it with commas, and with one heading above each column."
     if len(row) < width:
         return "Write NaN for a missing value, or remove the line."
     return "Give each column a heading, and put quotes round values that hold the separator."
