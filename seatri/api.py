@@ -7,13 +7,13 @@ from pathlib import Path
 
 import xarray as xr
 
-from seatri.io.gauges.read import gauge_format
+from seatri.io.gauges.read import read_sources
 from seatri.model.model import Model, load_folder
 from seatri.study.screening import screen_gauges
 
 
 def read_gauges(
-    path: str | PathLike,
+    path: str | PathLike | Sequence[str | PathLike],
     *,
     stations: str | PathLike | None = None,
     unit: str | None = None,
@@ -24,16 +24,18 @@ def read_gauges(
 ) -> xr.Dataset:
     """Read tide gauge records as monthly heights, each on its station's own datum.
 
-    The keywords are for CSV files. Readings finer than monthly are averaged, and spikes and datum jumps in
-    a CSV file are logged as warnings.
+    The keywords say what a file leaves open. Readings that are flagged as bad are dropped, and those finer
+    than monthly are averaged. Spikes and datum jumps are logged as warnings, except in PSMSL's records.
 
     Parameters
     ----------
     path
-        PSMSL's monthly archive, zipped or unpacked, or a CSV file. A long CSV file has the columns station,
-        longitude, latitude, time and height; a wide one has time and one column for each station.
+        A file, a folder, a glob, a zip or a tar, or a list of these. Files may be compressed. They are those
+        of PSMSL, UHSLC, GESLA, NOAA, Copernicus, BODC, MEDS, BoM, SMHI, Rijkswaterstaat or REFMAR, or CSV. A
+        long CSV file has the columns station, longitude, latitude, time and height; a wide one has time and
+        one column for each station.
     stations
-        A CSV file of station, longitude and latitude, if `path` has no positions.
+        A CSV file of station, longitude and latitude, or PSMSL's catalogue, for files that have no positions.
     unit
         "m", "cm", "mm" or "ft", if the file does not name the unit of its heights.
     date_order
@@ -60,9 +62,7 @@ def read_gauges(
     >>> seatri.read_gauges("gauges.csv")["height"].sel(station="Cuxhaven").values.tolist()
     [7.012, 7.105]
     """
-    path = Path(path).expanduser()
-    file_format = gauge_format(path)
-    gauges = file_format.read(
+    gauges, unchecked = read_sources(
         path,
         stations=stations,
         unit=unit,
@@ -71,8 +71,8 @@ def read_gauges(
         encoding=encoding,
         missing=missing,
     )
-    if not file_format.QUALITY_CONTROLLED:
-        screen_gauges(gauges)
+    if unchecked:
+        screen_gauges(gauges.isel(station=gauges["station"].isin(unchecked).values))
     return gauges
 
 

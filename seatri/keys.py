@@ -21,6 +21,16 @@ def text(name: str, value: object) -> str | None:
     return fspath(value) if isinstance(value, PathLike) else str(value) or None
 
 
+def paths(name: str, value: object) -> str | tuple[str, ...] | None:
+    """One path, or a list of them."""
+    if not isinstance(value, list | tuple):
+        return text(name, value)
+    several = tuple(filter(None, (text(name, each) for each in value if each is not None)))
+    if not several or len(several) < len(value):
+        raise InputError(f"{name} is an empty list, or has an empty entry. Write it as [first,second].")
+    return several if len(several) > 1 else several[0]
+
+
 def as_given(_: str, value: Any) -> Any:
     """For keys that the code which uses them checks."""
     return value

@@ -15,6 +15,7 @@ _TEXT_KEY = re.compile(
     r"|fetch\.(cache|\w+_url)|model|output|register|alias|baseline|epoch|period"
 )
 _MEANT_FOR_HYDRA = re.compile(r"null$|['\"]|(range|choice|sort|shuffle|interval|int|tag)\(")
+_IN_QUOTES = re.compile(r"'[^']*'|\"[^\"]*\"")
 
 # In a list: a quoted item, or a bare one that is not a plain id. Hydra would read the id 1e3 as a number.
 _ITEM = re.compile(
@@ -38,9 +39,35 @@ def normalise(override: str, sweeping: bool) -> str:
         return f"{key}={_ITEM.sub(lambda item: item[1] or quoted(item[2]), value)}"
     if not _TEXT_KEY.fullmatch(key_of(override)) or _MEANT_FOR_HYDRA.match(value):
         return override
+    if key_of(override) == "data.gauges" and not _exists(value):
+        return f"{key}={','.join(map(_sources, _split_outside_brackets(value) if sweeping else [value]))}"
     is_list = sweeping or key_of(override) in ("baseline", "epoch", "period")
-    parts = value.split(",") if is_list and not (len(value) < 250 and Path(value).exists()) else [value]
+    parts = value.split(",") if is_list and not _exists(value) else [value]
     return f"{key}={','.join(part if part == 'null' else quoted(part) for part in parts)}"
+
+
+def _exists(value: str) -> bool:
+    return len(value) < 250 and Path(value).exists()
+
+
+def _sources(value: str) -> str:
+    """One job's gauges: a path, or a list of paths in brackets."""
+    if not (value.startswith("[") and value.endswith("]")) or _exists(value):
+        return value if value == "null" else quoted(value)
+    items = [item.strip() for item in _split_outside_brackets(value[1:-1])]
+    return f"[{','.join(item if _IN_QUOTES.fullmatch(item) else quoted(item) for item in items)}]"
+
+
+def _split_outside_brackets(value: str) -> list[str]:
+    """At the commas that neither brackets nor quotes enclose."""
+    parts, depth = [""], 0
+    for token in re.findall(rf"(?<![^\[, ])(?:{_IN_QUOTES.pattern})|.", value):
+        depth += (token == "[") - (token == "]")
+        if token == "," and depth <= 0:
+            parts.append("")
+        else:
+            parts[-1] += token
+    return parts
 
 
 def quoted(text: object) -> str:

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import yaml
 
 from seatri.errors import InputError
-from seatri.keys import Parser, Section, as_given, as_mapping, documented, key, section, text
+from seatri.keys import Parser, Section, as_given, as_mapping, documented, key, paths, section, text
 from seatri.model.methods import METHODS
 from seatri.months import parse_months
 from seatri.options import DEFAULT_ORDER, parse_choice, parse_count, parse_order, parse_time_limit
@@ -50,16 +50,23 @@ class Data(Section):
         None, "`demo` or `files`, as `data=` sets it. In Python it follows from the keys given."
     )
     seed: int = key(0, "The seed of the synthetic sea.", _count(0))
-    gauges: str | None = key(None, "PSMSL's monthly archive, or a CSV file.")
+    gauges: str | Sequence[str] | None = key(
+        None,
+        "PSMSL's monthly archive, an agency's files or CSV: a file, a folder, a quoted glob, a zip or a tar. "
+        "Several are written `[first,second]`.",
+        paths,
+    )
     altimetry: str | None = key(None, "A netCDF file, a folder or a quoted glob.")
     variable: str | None = key(None, "The altimetry's variable, if it is not found by its name.")
-    stations: str | None = key(None, "For CSV gauges: a table of station, longitude and latitude.")
-    unit: str | None = key(None, "For CSV gauges: `m`, `cm`, `mm` or `ft`.")
+    stations: str | None = key(
+        None, "For gauge files without positions: a table of station, longitude and latitude."
+    )
+    unit: str | None = key(None, "For gauge files that state no unit: `m`, `cm`, `mm` or `ft`.")
     date_order: str | None = key(None, "For CSV gauges: `day_first` or `month_first`.")
     decimal: str | None = key(None, "For CSV gauges: `point` or `comma`.")
-    encoding: str | None = key(None, "For CSV gauges: the name of a text encoding.")
+    encoding: str | None = key(None, "For gauge files: the name of a text encoding.")
     missing: Sequence[float] | None = key(
-        None, "For CSV gauges: codes for missing values besides the usual ones, such as `[-1]`.", as_given
+        None, "For gauge files: codes for missing values besides the usual ones, such as `[-1]`.", as_given
     )
 
     def __post_init__(self) -> None:
@@ -267,8 +274,12 @@ class Config(Section):
 
 
 def input_paths(config: Config) -> list[str]:
+    from seatri.io.gauges.read import gauge_files  # The help should not wait for its libraries.
+    from seatri.io.gauges.sources import as_paths
+
     data = config.data
-    given = (data.gauges, data.altimetry, data.stations, config.region.polygon, config.model)
+    gauges = [*as_paths(data.gauges), *gauge_files(data.gauges)] if data.gauges else []
+    given = (*gauges, data.altimetry, data.stations, config.region.polygon, config.model)
     return [str(path) for path in (*given, *config.corrections.given.values()) if path]
 
 

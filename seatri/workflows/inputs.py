@@ -13,7 +13,7 @@ from seatri.errors import InputError
 from seatri.files import sha256
 from seatri.io.altimetry import altimetry_months, read_altimetry
 from seatri.io.gauges.dataset import gauge_months
-from seatri.io.gauges.read import gauge_files, gauge_format
+from seatri.io.gauges.read import gauge_files, read_sources
 from seatri.io.grids.series import find_files
 from seatri.model.heights import check_same_corrections
 from seatri.model.model import Model, without_excluded
@@ -26,7 +26,7 @@ from seatri.study.study import Study, prepare_study
 from seatri.triangulation.limits import check_size
 from seatri.workflows.config import Config, Corrections, Data
 
-_CSV_KEYS = ("stations", "unit", "date_order", "decimal", "encoding", "missing")
+_READING_KEYS = ("stations", "unit", "date_order", "decimal", "encoding", "missing")
 
 
 def gauges_of(config: Config) -> xr.Dataset:
@@ -94,10 +94,11 @@ def _synthetic(seed: int) -> tuple[xr.Dataset, xr.DataArray]:
 def _gauges(data: Data) -> xr.Dataset:
     if data.name == "demo":
         return _synthetic(data.seed)[0]
-    path = _required("data.gauges", data.gauges)
+    if data.gauges is None:
+        raise _not_set("data.gauges")
     # Not screened yet: a job screens the stations that it uses, once region.exclude is applied.
-    gauges = gauge_format(path).read(path, **{key: getattr(data, key) for key in _CSV_KEYS})
-    return gauges.assign_attrs(sha256=sha256(gauge_files(path, data.stations)))
+    gauges = read_sources(data.gauges, **{key: getattr(data, key) for key in _READING_KEYS}).dataset
+    return gauges.assign_attrs(sha256=sha256(gauge_files(data.gauges, data.stations)))
 
 
 @lru_cache(maxsize=1)
@@ -148,5 +149,9 @@ def _model(location: str, tracking_uri: str | None) -> Model:
 
 def _required(key: str, path: str | None) -> Path:
     if path is None:
-        raise InputError(f"{key} is not set. Add {key}=PATH.")
+        raise _not_set(key)
     return Path(path).expanduser()
+
+
+def _not_set(key: str) -> InputError:
+    return InputError(f"{key} is not set. Add {key}=PATH.")

@@ -1,44 +1,278 @@
-"""Finding the format of a gauge file among the modules of `formats`."""
+"""Reading sources of gauges: each file is unpacked, and goes to the module of `formats` that knows it."""
 
+import logging
+import numbers
 import pkgutil
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from os import PathLike
-from pathlib import Path
-from typing import Any, Protocol, cast
+from pathlib import Path, PurePath
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple, Protocol, cast
 
 import xarray as xr
 
-from seatri.errors import InputError
-from seatri.io.gauges import formats
+from seatri.errors import InputError, name_some
+from seatri.io.gauges import formats, unpacking
+from seatri.io.gauges.collection import PSMSL, Collection, Origin
+from seatri.io.gauges.file import GaugeFile, Options
+from seatri.io.gauges.formats import csv, psmsl
+from seatri.io.gauges.netcdf import is_netcdf
+from seatri.io.gauges.positions import StationTable, placed
+from seatri.io.gauges.records import Readings, Series
+from seatri.io.gauges.sources import Sources, as_paths, existing, files_under, matches
+from seatri.options import parse_choice
+from seatri.progress import progress
 
-# PSMSL takes any folder or zip and CSV takes any file, so every other format is asked before them.
-_ASKED_LAST = {"psmsl": 1, "csv": 2}
+log = logging.getLogger(__name__)
+
+_DEEPEST_PACKING = 6
 
 
 class Format(Protocol):
-    """What each module of `formats` defines."""
+    """What each module of `formats` defines, except `csv`, which takes the files that no other knows."""
 
-    QUALITY_CONTROLLED: bool  # If not, the heights are screened for spikes and datum jumps when read.
+    CREDIT: str
 
-    def recognises(self, path: Path) -> bool: ...
+    def recognises(self, file: GaugeFile) -> bool: ...
 
-    def read(self, path: Path, **options: Any) -> xr.Dataset:
-        """`options` are the keywords of `seatri.read_gauges`; a format ignores those it has no use for."""
-
-    def files(self, path: Path, stations: Path | None) -> list[Path]:
-        """The files that `read` opens."""
+    def read(self, file: GaugeFile) -> Iterable[Readings]: ...
 
 
-def gauge_format(path: Path) -> Format:
-    if not path.exists():
-        raise InputError(f"The gauge file {path} does not exist. Check the path in data.gauges.")
-    names = [module.name for module in pkgutil.iter_modules(formats.__path__)]
-    names.sort(key=lambda name: _ASKED_LAST.get(name, 0))
-    modules = (cast(Format, import_module(f"{formats.__name__}.{name}")) for name in names)
-    return next(module for module in modules if module.recognises(path))
+class Gauges(NamedTuple):
+    dataset: xr.Dataset
+    unchecked: list[str]  # The stations whose datums and spikes PSMSL has not checked.
 
 
-def gauge_files(path: str | PathLike, stations: str | PathLike | None = None) -> list[Path]:
+def read_sources(sources: Sources, **keywords: Any) -> Gauges:
+    """`keywords` are those of `seatri.read_gauges`."""
+    paths = as_paths(sources)
+    found = [existing(path) for path in paths]
+    name = name_some(path.name or path.resolve().name for path in paths)
+    with ExitStack() as stack:
+        reader = _Reader(Path(stack.enter_context(TemporaryDirectory(prefix="seatri-"))), keywords, stack)
+        for reader.source, (path, entries) in enumerate(zip(paths, found, strict=True)):
+            before = reader.files_read
+            if path.exists():
+                reader.visit(path, str(path), alone=True)
+            else:
+                reader.visit_all([(entry, str(entry)) for entry in entries], None, 0)
+            if reader.files_read == before:
+                raise InputError(f"{path} holds no file of gauge heights. Check the path in data.gauges.")
+        if reader.passed_over:
+            log.warning(
+                "These files hold no gauge heights, and are left out: %s.", name_some(reader.passed_over)
+            )
+        return reader.result(name)
+
+
+def gauge_files(sources: Sources, stations: str | PathLike | None = None) -> list[Path]:
     """The files that `seatri.read_gauges` reads for these arguments, in a fixed order, for a checksum."""
-    path = Path(path).expanduser()
-    return gauge_format(path).files(path, Path(stations).expanduser() if stations else None)
+    files: list[Path] = []
+    uses_table = False
+    for entry in (entry for source in as_paths(sources) for entry in matches(source)):
+        if _is_psmsl_archive(entry):
+            files += psmsl.archive_files(entry)
+            continue
+        inside = files_under(entry) if entry.is_dir() else [entry]
+        lists = (_filelist_near(file) for file in inside if psmsl.is_record(_plain(file)))
+        files += [*inside, *filter(None, lists)]
+        uses_table = True
+    return list(dict.fromkeys(files + ([Path(stations).expanduser()] if stations and uses_table else [])))
+
+
+class _Reader:
+    def __init__(self, scratch: Path, keywords: dict[str, Any], stack: ExitStack) -> None:
+        self.source, self.files_read = 0, 0
+        self.passed_over: list[str] = []
+        self._scratch, self._keywords, self._stack = scratch, dict(keywords), stack
+        self._options = _options(keywords)
+        self._collection = Collection(scratch)
+        self._only_dataset: tuple[xr.Dataset, Origin] | None = None
+        self._credits: dict[str, None] = {}
+        self._seen: set[Path] = set()
+        self._tables: dict[Path, StationTable] = {}
+        names = [module.name for module in pkgutil.iter_modules(formats.__path__) if module.name != "csv"]
+        self._formats = {name: cast(Format, import_module(f"{formats.__name__}.{name}")) for name in names}
+        self._stations = Path(keywords["stations"]).expanduser() if keywords.get("stations") else None
+
+    def result(self, source: str) -> Gauges:
+        if self._only_dataset:
+            dataset, origin = self._only_dataset
+            unchecked = [] if origin.format == PSMSL else dataset["station"].values.tolist()
+            return Gauges(dataset.assign_attrs(source=source), unchecked)
+        return Gauges(*self._collection.gauges(source, "; ".join(filter(None, self._credits))))
+
+    def visit(
+        self, path: Path, label: str, filelist: Path | None = None, depth: int = 0, alone: bool = False
+    ) -> None:
+        """A file that was named `alone` must hold heights; one among many may be a note."""
+        if depth > _DEEPEST_PACKING:
+            raise InputError(f"{label} is packed too many times over. Unpack it, and give the folder.")
+        if depth == 0 and path.is_file():
+            if path.resolve() in self._seen:
+                self.files_read += 1
+                return
+            self._seen.add(path.resolve())
+            filelist = _filelist_near(path) if psmsl.is_record(_plain(path)) else None
+        if _is_psmsl_archive(path):
+            self._read_psmsl_archive(path, label)
+        elif path.is_dir():
+            inside = [(file, str(Path(label, file.relative_to(path)))) for file in files_under(path)]
+            self.visit_all(inside, filelist, 0)
+        elif opener := unpacking.decompressor(path):
+            with self._folder() as folder:
+                plain = unpacking.unpack(opener, folder / _plain(path).name, label)
+                self.visit(plain, label, filelist, depth + 1, alone)
+        elif unpacking.is_archive(path):
+            self._visit_archive(path, label, depth + 1)
+        else:
+            self._read_file(GaugeFile(path, label, self._options), filelist, alone)
+
+    def visit_all(self, files: list[tuple[Path, str]], filelist: Path | None, depth: int) -> None:
+        for path, label in progress(files, "Reading gauge files", len(files)):
+            if not (self._stations and path.resolve() == self._stations.resolve()):
+                self.visit(path, label, filelist, depth)
+
+    def _visit_archive(self, path: Path, label: str, depth: int) -> None:
+        with unpacking.members(path, label) as members, self._folder() as folder:
+            if any(_plain(name).name == psmsl.STATION_LIST for name in members):
+                for name, opener in members.items():
+                    unpacking.unpack(opener, folder / name, label)
+                self.visit(folder, label)
+                return
+            for name, opener in progress(members.items(), f"Reading {path.name}", len(members)):
+                member = unpacking.unpack(opener, folder / name, label)
+                self.visit(member, f"{label}/{name}", None, depth)
+                member.unlink()
+
+    def _read_psmsl_archive(self, path: Path, label: str) -> None:
+        with unpacking.called(path, label):
+            self._add_dataset(psmsl.read_psmsl(path), Origin(label, PSMSL, self.source))
+        inside = [file.relative_to(path) for file in files_under(path)] if path.is_dir() else []
+        if others := [name for name in inside if not psmsl.is_member(name) and "docu" not in name.parts]:
+            log.warning(
+                "%s is read as PSMSL's archive, without %s. List other gauge files as further sources.",
+                label,
+                name_some(others),
+            )
+
+    def _read_file(self, file: GaugeFile, filelist: Path | None, alone: bool) -> None:
+        name = next((name for name, module in self._formats.items() if module.recognises(file)), None)
+        if name is not None:
+            self._read_format(file, name, filelist)
+        elif file.path.name == psmsl.STATION_LIST:
+            if alone:
+                raise InputError(f"{file.label} only lists PSMSL's stations. Give the folder that holds it.")
+        elif is_netcdf(file):
+            raise InputError(
+                f"{file.label} is netCDF, but no gauge file of UHSLC or Copernicus. "
+                "Give grids in data.altimetry, and other gauges as CSV."
+            )
+        elif not alone and self._holds_no_heights(file):
+            self.passed_over.append(file.label)
+        else:
+            self._read_csv(file, alone)
+
+    def _holds_no_heights(self, file: GaugeFile) -> bool:
+        """Whether this is empty, prose, or a copy of the station table."""
+        stations = self._stations
+        if (
+            stations
+            and stations.is_file()
+            and unpacking.first_bytes(stations, len(file.start) + 1) == file.start
+        ):
+            return True
+        return b"\0" not in file.start and not re.search(r"\d\"?[ \t,;|]+\"?[-+.]?\d", file.head)
+
+    def _read_csv(self, file: GaugeFile, alone: bool) -> None:
+        table = self._table(self._stations)
+        try:
+            with unpacking.called(file.path, file.label):
+                dataset = csv.read(file.path, **self._keywords | {"stations": table and table.path})
+        except InputError as error:
+            if alone:
+                raise
+            raise InputError(f"{error} If this is no gauge file, choose the others with a glob.") from None
+        self._add_dataset(dataset, Origin(file.label, "csv", self.source))
+
+    def _read_format(self, file: GaugeFile, name: str, filelist: Path | None) -> None:
+        self._collect_dataset()
+        origin = Origin(file.label, name, self.source)
+        known: dict[str, Series] = {}
+        for readings in self._formats[name].read(file):
+            if (key := repr(readings.series)) not in known:
+                series, beside = readings.series, self._table(filelist)
+                series = (beside and beside.entry(series)) or series
+                table = self._table(self._stations) or beside
+                known[key] = placed(series, table, file.label, name == PSMSL)
+            self._collection.add(Readings(**vars(readings) | {"series": known[key]}), origin)
+        if known:
+            self.files_read += 1
+            self._credits[self._formats[name].CREDIT] = None
+        else:
+            self.passed_over.append(file.label)
+
+    def _add_dataset(self, dataset: xr.Dataset, origin: Origin) -> None:
+        """A lone dataset needs no joining, and is handed on as it is."""
+        self.files_read += 1
+        self._credits[dataset.attrs.get("credit", "")] = None
+        self._collect_dataset()
+        self._only_dataset = (dataset, origin)
+        if self._collection:
+            self._collect_dataset()
+
+    def _collect_dataset(self) -> None:
+        if self._only_dataset:
+            self._collection.add_dataset(*self._only_dataset)
+        self._only_dataset = None
+
+    def _table(self, path: Path | None) -> StationTable | None:
+        if path is not None and path not in self._tables:
+            plain = path
+            if path.is_file() and (opener := unpacking.decompressor(path)):
+                folder = self._stack.enter_context(self._folder())
+                plain = unpacking.unpack(opener, folder / _plain(path).name, str(path))
+                self._stack.enter_context(unpacking.called(plain, str(path)))
+            self._tables[path] = StationTable(plain, str(path), self._options.encoding)
+        return None if path is None else self._tables[path]
+
+    @contextmanager
+    def _folder(self) -> Iterator[Path]:
+        with TemporaryDirectory(dir=self._scratch) as folder:
+            yield Path(folder)
+
+
+def _options(keywords: dict[str, Any]) -> Options:
+    unit, encoding, missing = (keywords.get(key) for key in ("unit", "encoding", "missing"))
+    if missing is not None and not (
+        isinstance(missing, list | tuple) and all(isinstance(code, numbers.Real) for code in missing)
+    ):
+        raise InputError(f"data.missing={missing} is not a list of numbers. Write it as [-99].")
+    return Options(
+        None if unit is None else parse_choice("data.unit", unit, ("m", "cm", "mm", "ft")),
+        None if encoding is None else str(encoding),
+        missing or (),
+    )
+
+
+def _plain(path: PurePath) -> PurePath:
+    return PurePath(unpacking.plain_name(path.name))
+
+
+def _is_psmsl_archive(path: Path) -> bool:
+    """Whether this folder or zip has PSMSL's station list and records, none of them compressed."""
+    names = path.rglob("*") if path.is_dir() else map(PurePath, unpacking.zip_names(path))
+    own = [name for name in names if psmsl.is_member(_plain(name))]
+    return {name.name == psmsl.STATION_LIST for name in own} == {True, False} and all(
+        map(psmsl.is_member, own)
+    )
+
+
+def _filelist_near(record: Path) -> Path | None:
+    """PSMSL keeps its station list beside the records' folder, and users beside the records."""
+    folders = (record.parent, record.absolute().parent.parent)
+    names = [psmsl.STATION_LIST + suffix for suffix in ("", ".gz", ".bz2", ".xz")]
+    return next((folder / name for folder in folders for name in names if (folder / name).is_file()), None)

@@ -1,9 +1,11 @@
-"""The monthly archive of the Permanent Service for Mean Sea Level, zipped or unpacked."""
+"""The monthly files of the Permanent Service for Mean Sea Level: its whole archive, or single stations."""
 
 import io
 import logging
+import re
 import zipfile
 import zlib
+from collections.abc import Iterator
 from pathlib import Path, PurePath, PurePosixPath
 
 import numpy as np
@@ -13,11 +15,12 @@ import xarray as xr
 from seatri import months as calendar
 from seatri.errors import InputError, name_some
 from seatri.io.gauges.dataset import build_gauges
-from seatri.io.gauges.formats.csv import SPREADSHEET_SUFFIXES
+from seatri.io.gauges.file import GaugeFile
+from seatri.io.gauges.records import Readings, Series
 
 log = logging.getLogger(__name__)
 
-QUALITY_CONTROLLED = True
+STATION_LIST = "filelist.txt"
 CREDIT = (
     "Permanent Service for Mean Sea Level, Tide Gauge Data; "
     "Holgate et al. (2013), doi:10.2112/JCOASTRES-D-12-00175.1"
@@ -25,27 +28,34 @@ CREDIT = (
 _MISSING_MM = -99999
 _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 _RECORD_SUFFIXES = (".rlrdata", ".metdata")
+_RECORD_LINE = r"\A\s*\d{4}(\.\d+)?; *-?\d+; *(\d+|[YN]); *[01]{3} *$"
+_NO_DATUM_CONTROL = (
+    "is of PSMSL's metric set, which has no datum control: a station's zero may jump. "
+    "Use the RLR set for trends."
+)
 
 
-def recognises(path: Path) -> bool:
-    """Any folder or zip, and the files of an archive, for which `read` says what to give instead."""
-    if path.suffix.lower() in SPREADSHEET_SUFFIXES:  # Most spreadsheets are zips too.
-        return False
-    return path.is_dir() or path.suffix.lower() == ".zip" or _is_member(path) or zipfile.is_zipfile(path)
+def recognises(file: GaugeFile) -> bool:
+    return is_record(file.path) or file.has(_RECORD_LINE)
 
 
-def files(path: Path, stations: Path | None = None) -> list[Path]:
+def read(file: GaugeFile) -> Iterator[Readings]:
+    """One station's file, outside the archive."""
+    if not (number := re.match(r"\d+(?!\w)", file.path.name)):
+        raise InputError(f"{file.label} does not say which station it is. Name it by PSMSL's id: 61.rlrdata.")
+    station, is_metric = str(int(number[0])), ".metdata" in file.path.name
+    if is_metric:
+        file.warn(_NO_DATUM_CONTROL)
+    text = "".join(line for _, lines in file.lines() for line in lines)
+    table = _parse_records({station: text.encode()}, {station: file.label}, file.label)
+    series = Series(station, datum="metric" if is_metric else "RLR", monthly=True)
+    yield Readings(series, calendar.to_dates(table["month"].to_numpy()), table["height_m"].to_numpy())
+
+
+def archive_files(path: Path) -> list[Path]:
     if not path.is_dir():
         return [path]
-    return sorted(file for file in path.rglob("*") if _is_member(file))
-
-
-def read(path: Path, **options: object) -> xr.Dataset:
-    if _is_member(path):
-        raise InputError(
-            f"{path} is one file of a PSMSL archive. Give the zip, or the folder that holds filelist.txt."
-        )
-    return read_psmsl(path)
+    return sorted(file for file in path.rglob("*") if is_member(file))
 
 
 def read_psmsl(path: Path) -> xr.Dataset:
@@ -57,7 +67,7 @@ def read_psmsl(path: Path) -> xr.Dataset:
             f"{path} holds {len(lists)} files named filelist.txt. "
             "Give one PSMSL monthly archive: rlr_monthly.zip, or the folder it unpacks to."
         )
-    stations = _parse_station_list(contents.pop(lists[0]), f"{path}: {lists[0]}")
+    stations = parse_station_list(contents.pop(lists[0]), f"{path}: {lists[0]}")
     names = {PurePosixPath(name).stem: name for name in contents}
     if len(names) < len(contents):
         raise InputError(f"{path} holds two data files for one station. Unpack each archive on its own.")
@@ -66,33 +76,36 @@ def read_psmsl(path: Path) -> xr.Dataset:
     if unlisted := [name for station, name in names.items() if station not in stations.index]:
         log.warning("%s has data files that filelist.txt lacks, left out: %s.", path, name_some(unlisted))
     if any(name.endswith(".metdata") for name in contents):
-        log.warning(
-            "%s is PSMSL's metric set, which has no datum control: a station's zero may jump. "
-            "Use the RLR set for trends.",
-            path,
-        )
+        log.warning("%s %s", path, _NO_DATUM_CONTROL)
     records = {station: contents[name] for station, name in names.items() if station in stations.index}
-    return build_gauges(stations, _parse_records(records, names, path), path.name, CREDIT)
+    labels = {station: f"{path}: {name}" for station, name in names.items()}
+    return build_gauges(stations, _parse_records(records, labels, str(path)), path.name, CREDIT)
 
 
-def _is_member(file: PurePath) -> bool:
+def is_record(file: PurePath) -> bool:
+    return file.suffix in _RECORD_SUFFIXES
+
+
+def is_member(file: PurePath) -> bool:
     """Whether an archive's reader needs this file; hidden ones, as macOS adds to a zip, are passed over."""
-    return not file.name.startswith(".") and (file.name == "filelist.txt" or file.suffix in _RECORD_SUFFIXES)
+    return not file.name.startswith(".") and (file.name == STATION_LIST or is_record(file))
 
 
 def _read_members(path: Path) -> dict[str, bytes]:
     if path.is_dir():
-        return {file.relative_to(path).as_posix(): file.read_bytes() for file in files(path)}
+        return {file.relative_to(path).as_posix(): file.read_bytes() for file in archive_files(path)}
     try:
         with zipfile.ZipFile(path) as archive:
-            return {
-                name: archive.read(name) for name in archive.namelist() if _is_member(PurePosixPath(name))
-            }
+            return {name: archive.read(name) for name in archive.namelist() if is_member(PurePosixPath(name))}
     except (zipfile.BadZipFile, zlib.error, EOFError) as error:
         raise InputError(f"{path} is damaged or cut short ({error}). Download it again.") from None
+    except RuntimeError:
+        raise InputError(
+            f"{path} has a password or an unusual compression. Unpack it, and give the folder."
+        ) from None
 
 
-def _parse_station_list(content: bytes, where: str) -> pd.DataFrame:
+def parse_station_list(content: bytes, where: str) -> pd.DataFrame:
     try:
         text = content.decode("utf-8-sig")
     except UnicodeDecodeError:
@@ -112,7 +125,7 @@ def _parse_station_list(content: bytes, where: str) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index", columns=["name", "longitude", "latitude", "flagged"])
 
 
-def _parse_records(records: dict[str, bytes], names: dict[str, str], path: Path) -> pd.DataFrame:
+def _parse_records(records: dict[str, bytes], labels: dict[str, str], source: str) -> pd.DataFrame:
     """Parse all stations as one table, which is many times faster than one by one."""
     texts = [content.removeprefix(_BYTE_ORDER_MARK) for content in records.values()]
     counts = [text.count(b";") // 3 for text in texts]
@@ -123,19 +136,19 @@ def _parse_records(records: dict[str, bytes], names: dict[str, str], path: Path)
     if table is None:
         station = next(station for station in lines if _parse_lines(lines[station]) is None)
         if any(b"." not in line.split(b";")[0] and line.count(b";") == 3 for line in lines[station][:1]):
-            raise InputError(f"{path} is PSMSL's annual set. Download the monthly one, rlr_monthly.zip.")
+            raise InputError(f"{source} is of PSMSL's annual set. Download the monthly one, rlr_monthly.zip.")
         line = next(line for line in lines[station] if _parse_lines([line]) is None)
         raise InputError(
-            f"{path}: {names[station]} has the line {line.decode('latin-1').strip()!r}, which is not "
-            "'decimal year of mid-month; height in mm; missing days; flag'. Download the archive again."
+            f"{labels[station]} has the line {line.decode('latin-1').strip()!r}, which is not "
+            "'decimal year of mid-month; height in mm; missing days; flag'. Download it again."
         )
     year, height_mm, _, flag = table.T
     station_number = np.repeat(np.arange(len(records)), counts)
     month = np.floor(year * 12).astype(np.int64)
     keys = np.sort(station_number * 10**6 + month)
     for key in keys[1:][keys[1:] == keys[:-1]][:1]:
-        name, twice = names[list(records)[key // 10**6]], calendar.label(key % 10**6)
-        raise InputError(f"{path}: {name} gives {twice} twice. Remove one of the lines.")
+        name, twice = labels[list(records)[key // 10**6]], calendar.label(key % 10**6)
+        raise InputError(f"{name} gives {twice} twice. Remove one of the lines.")
     usable = (height_mm != _MISSING_MM) & (flag % 10 == 0)
     return pd.DataFrame(
         {

@@ -1,0 +1,30 @@
+"""The text files of the French network REFMAR, as Shom and SONEL deliver them."""
+
+from collections.abc import Iterator
+
+from seatri.io.gauges.file import GaugeFile
+from seatri.io.gauges.records import Readings, Series
+
+CREDIT = "REFMAR, Shom, doi:10.17183/REFMAR"
+_HEADER = r"^# *Date *; *Valeur"
+# A file may mix sources: validated ones come first, and hourly before finer.
+# Source 6 has only high and low waters, and is not used.
+_RANK_OF_SOURCE = {"": 0, "4": 0, "3": 1, "5": 2, "2": 3, "1": 4}
+
+
+def recognises(file: GaugeFile) -> bool:
+    return file.has(_HEADER)
+
+
+def read(file: GaugeFile) -> Iterator[Readings]:
+    series = Series(
+        file.field("# *Station *:", "station"),
+        longitude=file.degrees(file.field("# *Longitude *:")),
+        latitude=file.degrees(file.field("# *Latitude *:")),
+        datum=file.field(r"# *R\S+rence verticale *:"),
+    )
+    for rows in file.rows(_HEADER):
+        ranks = rows.words("source").map(_RANK_OF_SOURCE)
+        times = rows.times(rows.text(0), "%d/%m/%Y %H:%M:%S", "%d/%m/%Y %H:%M")
+        unit = file.field(r"# *Unit\S* *:").replace("è", "e") or "m"
+        yield rows.readings(series, times, 1, unit, good=ranks.notna(), ranks=ranks.fillna(9).astype(int))

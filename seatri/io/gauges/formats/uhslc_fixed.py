@@ -1,0 +1,94 @@
+"""The University of Hawaii Sea Level Center's files of fixed width: hourly, daily and monthly."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from seatri.errors import InputError
+from seatri.io.gauges.file import AS_DELIVERED, GaugeFile, usable_m
+from seatri.io.gauges.formats import uhslc
+from seatri.io.gauges.records import Readings, Series
+
+CREDIT = uhslc.CREDIT
+# Positions are in degrees and minutes; the archive's header leaves out the point before the tenths.
+_ARCHIVE_HEADER = re.compile(
+    r"(?P<number>\d{3})(?P<version>[A-Za-z ]) (?P<name>.{18}).* "
+    r"(?P<lat>[ \d]\d)(?P<lat_min>\d{3})(?P<ns>[NS]) "
+    r"(?P<lon>[ \d]{2}\d)(?P<lon_min>\d{3})(?P<ew>[EW]) (.* (?P<offset>-?\d+)[RX] MM)?"
+)
+_FAST_HEADER = re.compile(
+    r"(?P<number>\d{3})(?P<version>)(?P<name>.*?)(\d{4})? +"
+    r"LAT= *(?P<lat>\d+) +(?P<lat_min>[\d.]+)(?P<ns>[NS]) +"
+    r"LONG= *(?P<lon>\d+) +(?P<lon_min>[\d.]+)(?P<ew>[EW])(.*REF= *(?P<offset>-?\d+))?"
+)
+_HOURLY = re.compile(r".{11}(\d{4})([ \d]\d)([ \d]\d)([12])(.{60})")  # Half a day.
+_DAILY = re.compile(r".{10}(\d{4}) ([ \d]{2}\d)J ((?:.{5}){1,12})")  # Twelve days, from a day of the year.
+_MONTHLY = re.compile(r".{10}(\d{4}) +([12])((?: +-?\d+ +\d\d?){6})")  # Half a year, with days missing.
+_MISSING_MM = [9999, -9999, -32767]
+
+
+def recognises(file: GaugeFile) -> bool:
+    return _header(file.head.lstrip().partition("\n")[0]) is not None
+
+
+def read(file: GaugeFile) -> Iterator[Readings]:
+    series, offset_m = Series(""), 0.0
+    for first, lines in file.lines():
+        parts: dict[tuple[Series, float], list[tuple[np.ndarray, ...]]] = defaultdict(list)
+        for number, line in enumerate((line.rstrip() for line in lines), start=first):
+            if not line.strip("9\x1a"):  # A line of nines ends a file.
+                continue
+            if header := _header(line) if "=" in line or not line[-1].isdigit() else None:
+                series, offset_m = _series(header, file), int(header["offset"] or 0) / 1000
+                continue
+            try:
+                product, times, written = _values(line, series.station)
+            except ValueError:
+                raise InputError(
+                    f"{file.label}, line {number}, is no line of UHSLC's sea levels. {AS_DELIVERED}"
+                ) from None
+            own = replace(series, product=product, monthly=product == "monthly")
+            parts[own, offset_m].append((times, written, np.full(len(times), number)))
+        for (own, own_offset_m), columns in parts.items():
+            times, written, numbers = map(np.concatenate, zip(*columns, strict=True))
+            yield Readings(own, times, usable_m(file, written, "mm", _MISSING_MM) + own_offset_m, numbers)
+
+
+def _header(line: str) -> re.Match[str] | None:
+    return _FAST_HEADER.match(line) or _ARCHIVE_HEADER.match(line)
+
+
+def _series(header: re.Match[str], file: GaugeFile) -> Series:
+    def degrees(axis: str, negative: bool) -> float:
+        minutes = float(header[f"{axis}_min"]) / (10 if header.re is _ARCHIVE_HEADER else 1)
+        return (int(header[axis]) + minutes / 60) * (-1 if negative else 1)
+
+    version = header["version"].strip().upper() or uhslc.number_and_version(file)[1]
+    position = degrees("lon", header["ew"] == "W"), degrees("lat", header["ns"] == "S")
+    return Series(header["number"], header["name"].strip(), *position, version=version)
+
+
+def _values(line: str, station: str) -> tuple[str, np.ndarray, np.ndarray]:
+    """The kind of line, its times and its heights in mm."""
+    if not line.startswith(station):
+        raise ValueError(line)
+    if found := _HOURLY.fullmatch(line):
+        year, month, day, half = map(int, found.groups()[:4])
+        hours = np.datetime64(f"{year}-{month:02d}-{day:02d}", "h") + 12 * (half - 1) + np.arange(12)
+        return "hourly", hours, _fields(found[5])
+    if found := _DAILY.fullmatch(line):
+        written = _fields(found[3])
+        days = np.datetime64(found[1], "D") + int(found[2]) - 1 + np.arange(len(written))
+        in_year = days.astype("M8[Y]") == np.datetime64(found[1])
+        return "daily", days[in_year], written[in_year]
+    if found := _MONTHLY.fullmatch(line):
+        months = np.datetime64(found[1], "M") + 6 * (int(found[2]) - 1) + np.arange(6)
+        return "monthly", months, np.array(found[3].split()[::2], dtype=float)
+    raise ValueError(line)
+
+
+def _fields(text: str) -> np.ndarray:
+    return np.array([int(text[at : at + 5]) for at in range(0, len(text), 5)], dtype=float)
