@@ -84,7 +84,7 @@ class Collection:
         heights_m, times = gauges["height"].transpose("station", "time").values, gauges["time"].values
         keys = ("station", "name", "longitude", "latitude", "flagged")
         for at, row in enumerate(zip(*(gauges[key].values.tolist() for key in keys), strict=True)):
-            series = Series(*row[:4], flagged=row[4], monthly=True, product="dataset")
+            series = Series(row[0], row[1], row[2], row[3], flagged=row[4], monthly=True, product="dataset")
             self.add(Readings(series, times, heights_m[at]), origin)
 
     def gauges(self, source: str, credit: str) -> tuple[xr.Dataset, list[str]]:

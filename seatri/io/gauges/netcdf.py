@@ -13,7 +13,7 @@ from seatri.io.grids.layout import check_length, open_netcdf
 
 
 def is_netcdf(file: GaugeFile) -> bool:
-    return file.start.startswith((b"CDF\1", b"CDF\2", b"CDF\5", b"\x89HDF"))
+    return file.start.startswith((b"CDF\1", b"CDF\2", b"CDF\5", b"\x89HDF\r\n\x1a\n"))
 
 
 def has_variables(file: GaugeFile, *names: str) -> bool:
@@ -44,7 +44,9 @@ def times_of(file: GaugeFile, time: xr.DataArray) -> np.ndarray:
 
 def text_of(dataset: xr.Dataset, name: str) -> str:
     """A variable of one string or of characters; empty if there is none."""
-    values = dataset[name].values.ravel() if name in dataset.variables else []
+    if name not in dataset.variables:
+        return ""
+    values = dataset[name].values.ravel()
     return "".join(
         each.decode("utf-8", "replace") if isinstance(each, bytes) else str(each) for each in values
     ).strip()

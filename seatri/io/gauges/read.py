@@ -6,6 +6,7 @@ import pkgutil
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from importlib import import_module
 from os import PathLike
 from pathlib import Path, PurePath
@@ -208,7 +209,7 @@ class _Reader:
                 series = (beside and beside.entry(series)) or series
                 table = self._table(self._stations) or beside
                 known[key] = placed(series, table, file.label, name == PSMSL)
-            self._collection.add(Readings(**vars(readings) | {"series": known[key]}), origin)
+            self._collection.add(replace(readings, series=known[key]), origin)
         if known:
             self.files_read += 1
             self._credits[self._formats[name].CREDIT] = None
