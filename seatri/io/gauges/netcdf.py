@@ -13,7 +13,9 @@ from seatri.io.grids.layout import check_length, open_netcdf
 
 
 def is_netcdf(file: GaugeFile) -> bool:
-    return file.start.startswith((b"CDF\1", b"CDF\2", b"CDF\5", b"\x89HDF\r\n\x1a\n"))
+    return file.path.suffix.lower() != ".csv" and file.start.startswith(
+        (b"CDF\1", b"CDF\2", b"CDF\5", b"\x89HDF\r\n\x1a\n")
+    )
 
 
 def has_variables(file: GaugeFile, *names: str) -> bool:

@@ -1,9 +1,9 @@
 """Reading sources of gauges: each file is unpacked, and goes to the module of `formats` that knows it."""
 
 import logging
-import numbers
 import pkgutil
 import re
+import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -21,10 +21,11 @@ from seatri.io.gauges.collection import PSMSL, Collection, Origin
 from seatri.io.gauges.file import GaugeFile, Options
 from seatri.io.gauges.formats import csv, psmsl
 from seatri.io.gauges.netcdf import is_netcdf
+from seatri.io.gauges.parts import stated_datum, without_year_in_id
 from seatri.io.gauges.positions import StationTable, placed
 from seatri.io.gauges.records import Readings, Series
 from seatri.io.gauges.sources import Sources, as_paths, existing, files_under, matches
-from seatri.options import parse_choice
+from seatri.io.gauges.tables.options import parse_options
 from seatri.progress import progress
 
 log = logging.getLogger(__name__)
@@ -88,8 +89,9 @@ class _Reader:
     def __init__(self, scratch: Path, keywords: dict[str, Any], stack: ExitStack) -> None:
         self.source, self.files_read = 0, 0
         self.passed_over: list[str] = []
-        self._scratch, self._keywords, self._stack = scratch, dict(keywords), stack
-        self._options = _options(keywords)
+        self._scratch, self._keywords, self._stack = scratch, keywords, stack
+        options = parse_options(keywords)
+        self._options = Options(options.unit, options.encoding, options.missing or ())
         self._collection = Collection(scratch)
         self._only_dataset: tuple[xr.Dataset, Origin] | None = None
         self._credits: dict[str, None] = {}
@@ -97,7 +99,7 @@ class _Reader:
         self._tables: dict[Path, StationTable] = {}
         names = [module.name for module in pkgutil.iter_modules(formats.__path__) if module.name != "csv"]
         self._formats = {name: cast(Format, import_module(f"{formats.__name__}.{name}")) for name in names}
-        self._stations = Path(keywords["stations"]).expanduser() if keywords.get("stations") else None
+        self._stations = options.stations
 
     def result(self, source: str) -> Gauges:
         if self._only_dataset:
@@ -191,13 +193,30 @@ class _Reader:
     def _read_csv(self, file: GaugeFile, alone: bool) -> None:
         table = self._table(self._stations)
         try:
-            with unpacking.called(file.path, file.label):
-                dataset = csv.read(file.path, **self._keywords | {"stations": table and table.path})
+            with self._as_listed(file, table) as path, unpacking.called(path, file.label):
+                dataset = csv.read(path, **self._keywords | {"stations": table and table.path})
         except InputError as error:
             if alone:
                 raise
             raise InputError(f"{error} If this is no gauge file, choose the others with a glob.") from None
-        self._add_dataset(dataset, Origin(file.label, "csv", self.source))
+        if not alone and table is None:
+            dataset = without_year_in_id(file, dataset)
+        self._add_dataset(dataset, Origin(file.label, "csv", self.source, stated_datum(file, dataset)))
+
+    @contextmanager
+    def _as_listed(self, file: GaugeFile, table: StationTable | None) -> Iterator[Path]:
+        """A CSV file's name may stand for its station, so alder_2001.csv is read as alder.csv."""
+        short = file.station_in_name
+        if (
+            not table
+            or short == file.stem
+            or table.entry(Series(file.stem))
+            or not table.entry(Series(short))
+        ):
+            yield file.path
+            return
+        with self._folder() as folder:
+            yield Path(shutil.copyfile(file.path, folder / f"{short}{file.path.suffix}"))
 
     def _read_format(self, file: GaugeFile, name: str, filelist: Path | None) -> None:
         self._collect_dataset()
@@ -244,19 +263,6 @@ class _Reader:
     def _folder(self) -> Iterator[Path]:
         with TemporaryDirectory(dir=self._scratch) as folder:
             yield Path(folder)
-
-
-def _options(keywords: dict[str, Any]) -> Options:
-    unit, encoding, missing = (keywords.get(key) for key in ("unit", "encoding", "missing"))
-    if missing is not None and not (
-        isinstance(missing, list | tuple) and all(isinstance(code, numbers.Real) for code in missing)
-    ):
-        raise InputError(f"data.missing={missing} is not a list of numbers. Write it as [-99].")
-    return Options(
-        None if unit is None else parse_choice("data.unit", unit, ("m", "cm", "mm", "ft")),
-        None if encoding is None else str(encoding),
-        missing or (),
-    )
 
 
 def _plain(path: PurePath) -> PurePath:

@@ -295,13 +295,27 @@ def test_a_real_file_reads(name, station, longitude):
     assert read_real(name)["longitude"].sel(station=station) == pytest.approx(longitude, abs=1e-3)
 
 
+def off_psmsl_m(name, psmsl):
+    """Each month's difference, once the datums' is removed."""
+    differences_m = (psmsl.to_series() - read_real(name)["height"].isel(station=0).to_series()).dropna()
+    return differences_m - differences_m.median()
+
+
 @needs_real_data
-@pytest.mark.parametrize(
-    ("name", "psmsl_id", "least_months", "spread_m"),
-    [("1946ABE.txt", "361", 10, 0.01), ("providence_tides_monthly.csv", "430", 800, 0.003)],
-)
-def test_a_real_file_agrees_with_psmsl_up_to_a_datum(real_gauges, name, psmsl_id, least_months, spread_m):
-    own_m = read_real(name)["height"].isel(station=0, drop=True)
-    differences_m = (real_gauges["height"].sel(station=psmsl_id) - own_m).dropna("time")
-    assert len(differences_m) >= least_months
-    assert differences_m.std() < spread_m
+def test_aberdeen_from_bodc_agrees_with_psmsl_up_to_a_datum(real_gauges):
+    off_m = off_psmsl_m("1946ABE.txt", real_gauges["height"].sel(station="361"))
+    assert len(off_m) == 12
+    assert off_m.std() < 0.015  # The months themselves vary by 0.07 m.
+    hours = pd.read_csv(REAL / "1946ABE.txt", sep=r"\s+", skiprows=11, header=None)
+    plain_means_m = pd.to_numeric(hours[3], errors="coerce").groupby(hours[1].str[:7]).mean()
+    np.testing.assert_allclose(read_real("1946ABE.txt")["height"].values.ravel(), plain_means_m, atol=1e-6)
+
+
+@needs_real_data
+def test_providence_from_noaa_agrees_with_psmsl_up_to_a_datum(real_gauges):
+    off_m = off_psmsl_m("providence_tides_monthly.csv", real_gauges["height"].sel(station="430")).abs()
+    assert len(off_m) == 851
+    assert (off_m < 0.0011).mean() > 0.95
+    assert off_m.index[off_m > 0.0101].strftime("%Y-%m").tolist() == [
+        "1982-07"
+    ]  # The two files differ there.

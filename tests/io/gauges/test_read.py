@@ -101,6 +101,20 @@ def test_psmsl_keeps_its_id_beside_ones_own_gauge_which_alone_is_screened(caplog
     assert "impossible heights" in caplog.text
 
 
+@pytest.mark.parametrize("comments", ["", "# longitude: 3\n# latitude: 54\n"])
+def test_files_named_for_a_station_and_a_year_are_one_record(comments):
+    write({f"own/alder_{year}.csv": f"{comments}time,height_m\n{year}-01,1\n" for year in (2000, 2001)})
+    write({} if comments else {"own/stations.csv": "station,longitude,latitude\nalder,3,54\n"})
+    assert months_of("own", stations=None if comments else "own/stations.csv") == {"alder": 2}
+
+
+@pytest.mark.parametrize("heading", ["datum", "version"])
+def test_csv_files_that_state_two_datums_are_kept_apart(heading):
+    header = f"station,longitude,latitude,time,height_m,{heading}\n"
+    write({"a.csv": f"{header}X,3,54,2000-01,1,A\n", "b.csv": f"{header}X,3,54,2001-01,1,B\n"})
+    assert months_of("?.csv") == {"X-1": 1, "X-2": 1}
+
+
 def test_sources_that_state_no_datum_are_not_joined():
     paths = write({"a.csv": own_csv("A"), "b.csv": own_csv("A", 2001)})
     assert months_of(paths) == {"A": 1, "A-2": 1}
@@ -161,5 +175,5 @@ def test_a_sweep_trains_on_one_source_and_on_two(command, files):
     first = next(word for word in files if word.startswith("data.gauges=")).partition("=")[2]
     others = [word for word in files if not word.startswith("data.gauges=")]
     gauges = f"data.gauges={first},[{first},own.csv]"
-    command("train", "-m", *others, gauges, "holdout_months=0", "workers=1", "output=out")
+    command("train", "-m", *others, gauges, "region=custom", "holdout_months=0", "workers=1", "output=out")
     assert ["own.csv" in Path(f"out/{job}/config.yaml").read_text() for job in (0, 1)] == [False, True]

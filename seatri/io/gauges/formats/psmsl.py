@@ -48,7 +48,7 @@ def read(file: GaugeFile) -> Iterator[Readings]:
         file.warn(_NO_DATUM_CONTROL)
     text = "".join(line for _, lines in file.lines() for line in lines)
     table = _parse_records({station: text.encode()}, {station: file.label}, file.label)
-    series = Series(station, datum="metric" if is_metric else "RLR", monthly=True)
+    series = Series(station, datum="metric" if is_metric else "RLR", product="loose", monthly=True)
     yield Readings(series, calendar.to_dates(table["month"].to_numpy()), table["height_m"].to_numpy())
 
 
