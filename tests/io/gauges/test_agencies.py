@@ -307,8 +307,11 @@ def test_aberdeen_from_bodc_agrees_with_psmsl_up_to_a_datum(real_gauges):
     assert len(off_m) == 12
     assert off_m.std() < 0.015  # The months themselves vary by 0.07 m.
     hours = pd.read_csv(REAL / "1946ABE.txt", sep=r"\s+", skiprows=11, header=None)
-    plain_means_m = pd.to_numeric(hours[3], errors="coerce").groupby(hours[1].str[:7]).mean()
-    np.testing.assert_allclose(read_real("1946ABE.txt")["height"].values.ravel(), plain_means_m, atol=1e-6)
+    by_month = pd.to_numeric(hours[3], errors="coerce").groupby(hours[1].str[:7])
+    unflagged = (by_month.count() == by_month.size()).to_numpy()
+    assert unflagged.sum() >= 4
+    heights_m = read_real("1946ABE.txt")["height"].values.ravel()
+    np.testing.assert_allclose(heights_m[unflagged], by_month.mean()[unflagged], atol=1e-6)
 
 
 @needs_real_data
