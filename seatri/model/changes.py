@@ -38,20 +38,25 @@ def warn_of_changes(estimator: Estimator, gauges: xr.Dataset) -> None:
             log.warning("%s", fault)
 
 
-def _lost_stations(network: Network, gauges: xr.Dataset) -> Iterator[str]:
-    if "longitude" not in gauges.coords:
-        return  # In MLflow's frame, an absent column is a gap.
+def heirs(network: Network, gauges: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
+    """The indices of the stations that the gauges lack, and for each the new id at its place, or ""."""
     ids = gauges["station"].values.astype(str)
     lost = np.flatnonzero(~np.isin(network.ids, [*ids, *excluded_stations(gauges.attrs.get("excluded"))]))
     strangers = np.flatnonzero(~np.isin(ids, network.ids))
     vectors = sphere.unit_vectors(gauges["longitude"].values[strangers], gauges["latitude"].values[strangers])
     reach = _SAME_PLACE_KM / sphere.EARTH_RADIUS_KM
     near = cKDTree(vectors).query(network.vectors[lost], distance_upper_bound=reach)[1]
-    heirs = np.append(ids[strangers], "")[near]
+    return lost, np.append(ids[strangers], "")[near]
+
+
+def _lost_stations(network: Network, gauges: xr.Dataset) -> Iterator[str]:
+    if "longitude" not in gauges.coords:
+        return  # In MLflow's frame, an absent column is a gap.
+    ids, (lost, new_ids) = gauges["station"].values.astype(str), heirs(network, gauges)
     if len(lost):
         texts = (
             f"{own}{f' (now {heir}?)' * bool(heir)}"
-            for own, heir in zip(network.ids[lost], heirs, strict=True)
+            for own, heir in zip(network.ids[lost], new_ids, strict=True)
         )
         yield (
             f"lacks stations {name_some(texts, _MOST_NAMED)} of the model, so the maps go without them. "

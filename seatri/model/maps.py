@@ -156,7 +156,7 @@ def describe_maps(description: dict[str, Any], gauges: dict[str, Any]) -> dict[s
             f"model_{key}": str(description[key])
             for key in ("method", "k", "epoch", "baseline", "projection")
         },
-        "corrections": ", ".join(kind for kind in KINDS if kind in inputs) or "none",
+        "corrections": ", ".join(kind for kind in KINDS if kind in inputs | gauges) or "none",
         "excluded": ", ".join(dict.fromkeys([*description.get("exclude", []), *gauges.get("excluded", [])]))
         or "none",
         **describe_frame(description),

@@ -23,7 +23,7 @@ from seatri.model.storage import read_folder, write_folder
 from seatri.model.triangles import triangles_dataset
 from seatri.model.uncertainty import UNCERTAINTY, Uncertainty
 from seatri.options import parse_count
-from seatri.study.corrections import KINDS
+from seatri.study.corrections import KINDS, corrections_of
 from seatri.study.exclusions import excluded_stations, without
 
 _MOST_VALUES_IN_MEMORY = 400_000_000
@@ -115,7 +115,11 @@ class Model:
             )
         check_gauges(self, gauges)
         (maps,) = map_batches(
-            informed(self, gauges, members), months, heights_m, provenance(gauges), len(months)
+            informed(self, gauges, members),
+            months,
+            heights_m,
+            provenance(gauges) | corrections_of(gauges),
+            len(months),
         )
         return maps
 

@@ -86,7 +86,11 @@ class Corrections(Section):
     prefix: ClassVar[str] = "corrections."
 
     dac: str | None = key(None, "Grids of the dynamic atmospheric correction.")
-    pressure: str | None = key(None, "Grids of sea level pressure, for the inverse barometer.")
+    pressure: str | None = key(
+        None,
+        "Grids of sea level pressure, for the inverse barometer. Beside `corrections.dac`, it "
+        "stands in where that ends.",
+    )
     gia: str | None = key(
         None, "A table or grid of rates of relative sea level change from glacial isostatic adjustment."
     )

@@ -15,18 +15,20 @@ from seatri.io.altimetry import altimetry_months, read_altimetry
 from seatri.io.gauges.dataset import gauge_months
 from seatri.io.gauges.read import gauge_files, read_sources
 from seatri.io.grids.series import find_files
+from seatri.model.changes import heirs
 from seatri.model.heights import check_same_corrections
+from seatri.model.methods import estimator_of
 from seatri.model.model import Model, without_excluded
 from seatri.months import select_months, to_dates
-from seatri.study.corrections import correct_gauges
+from seatri.study.corrections import ATMOSPHERIC, correct_gauges
 from seatri.study.exclusions import exclude
 from seatri.study.regions import Region
-from seatri.study.screening import screen_gauges
 from seatri.study.study import Study, prepare_study
-from seatri.triangulation.limits import check_size
 from seatri.workflows.config import Config, Corrections, Data
 
 _READING_KEYS = ("stations", "unit", "date_order", "decimal", "encoding", "missing")
+
+_last_study: dict[tuple, Study] = {}
 
 
 def gauges_of(config: Config) -> xr.Dataset:
@@ -34,16 +36,21 @@ def gauges_of(config: Config) -> xr.Dataset:
 
 
 def gauges_for(config: Config, model: Model) -> xr.Dataset:
-    """Only the model's stations and the period are corrected, since DAC files are many."""
+    """The model's stations, and any that stand in their place under another id.
+
+    Grids of the atmosphere are many. So with those, only the period is kept, and a year of the training in
+    which a changed datum would show.
+    """
     check_same_corrections(model.corrections, list(config.corrections.given))
     gauges = without_excluded(model, exclude(_gauges(config.data), config.region.exclude, model.stations))
     if (own := np.isin(gauges["station"].values, model.stations)).any():
-        gauges = gauges.isel(station=own)
-        if model.estimator.whole_sea:  # It screens the gauges itself, and learns from all their months.
-            return correct_gauges(gauges, **config.corrections.given)
-        screen_gauges(gauges)
-    months = select_months("period", config.period, gauge_months(gauges), gauges.attrs["source"])
-    return correct_gauges(gauges.sel(time=to_dates(months)), **config.corrections.given)
+        gauges = gauges.isel(station=own | np.isin(gauges["station"].values, heirs(model.network, gauges)[1]))
+    if not model.estimator.whole_sea and config.corrections.given.keys() & set(ATMOSPHERIC):
+        available = gauge_months(gauges)
+        months = select_months("period", config.period, available, gauges.attrs["source"])
+        trained = np.intersect1d(model.estimator.training.months, available)[-12:]
+        gauges = gauges.sel(time=to_dates(np.union1d(months, trained)))
+    return correct_gauges(gauges, **config.corrections.given)
 
 
 def altimetry_of(config: Config) -> xr.DataArray:
@@ -51,17 +58,25 @@ def altimetry_of(config: Config) -> xr.DataArray:
 
 
 def study_of(
-    config: Config,
-    key: str,
-    months: str | None,
-    k: float,
-    baseline: str | None = None,
-    whole_sea: bool = False,
+    config: Config, key: str, months: str | None, k: float, method: str = "paper", baseline: str | None = None
 ) -> Study:
     """`months` is the text of the option `key`; `baseline` stands in if the config has none."""
-    baseline = config.baseline or baseline
-    study = _study(config.data, config.corrections, config.region, baseline, months, key, whole_sea)
-    check_size(len(study.network.ids), k)
+    estimator, baseline = estimator_of(method), config.baseline or baseline
+    inputs = config.data, config.corrections, config.region, baseline
+    if (study := _last_study.get(asked := (*inputs, months, key, estimator.whole_sea))) is None:
+        _last_study.clear()
+        gauges, altimetry, shared = gauges_of(config), altimetry_of(config), _shared(*inputs)
+        used = altimetry_months(altimetry, key, months)
+        can_share = months is not None and not estimator.whole_sea
+        if can_share and "study" in shared and np.isin(used, shared["study"].baseline).all():
+            study = shared["study"].of_months(used, key)
+        else:
+            given = gauges, altimetry, config.region, baseline, months, key, k, estimator.whole_sea
+            study = prepare_study(*given, check_count=estimator.check_count)
+            if can_share and np.isin(used, study.baseline).all():
+                shared["study"] = replace(study, overlap=study.overlap.take(np.arange(0)))  # Grids are large.
+        _last_study[asked] = study
+    estimator.check_count(len(study.network.ids), k)
     return study
 
 
@@ -79,7 +94,8 @@ def shared_by(config: Config) -> dict[Any, Any]:
 
 
 def forget_inputs() -> None:
-    for reader in (_synthetic, _gauges, _corrected_gauges, _altimetry, _study, _model, _shared):
+    _last_study.clear()
+    for reader in (_synthetic, _gauges, _corrected_gauges, _altimetry, _model, _shared):
         reader.cache_clear()
 
 
@@ -113,28 +129,6 @@ def _altimetry(data: Data) -> xr.DataArray:
     path = _required("data.altimetry", data.altimetry)
     altimetry = read_altimetry(path, variable=data.variable)
     return altimetry.assign_attrs(sha256=sha256(find_files(path, "data.altimetry")))
-
-
-@lru_cache(maxsize=1)
-def _study(
-    data: Data,
-    corrections: Corrections,
-    region: Region,
-    baseline: str | None,
-    months: str | None,
-    key: str,
-    whole_sea: bool,
-) -> Study:
-    gauges, altimetry = _corrected_gauges(data, corrections), _altimetry(data)
-    if whole_sea or months is None:
-        return prepare_study(gauges, altimetry, region, baseline, months, key, 0, whole_sea)
-    shared, used = _shared(data, corrections, region, baseline), altimetry_months(altimetry, key, months)
-    if "study" in shared and np.isin(used, shared["study"].baseline).all():
-        return shared["study"].of_months(used, key)
-    study = prepare_study(gauges, altimetry, region, baseline, months, key, 0)
-    if np.isin(used, study.baseline).all():
-        shared["study"] = replace(study, overlap=study.overlap.take(np.arange(0)))  # Its grids may be large.
-    return study
 
 
 @lru_cache(maxsize=2)

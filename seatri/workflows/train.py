@@ -52,7 +52,7 @@ def train(config: Config) -> Result:
 def plan(config: Config, sweep: Sequence[Config] = ()) -> Plan:
     """`sweep` holds the configs of all jobs that this one is ranked against."""
     estimator, epoch = estimator_of(config.method), epoch_of(config)
-    study = study_of(config, "epoch", epoch, config.order, whole_sea=estimator.whole_sea)
+    study = study_of(config, "epoch", epoch, config.order, config.method)
     estimator.check_training(study.overlap)
     holdout = holdout_of(config, study, sweep)
     if sweep and config.register is not None and holdout is None:

@@ -66,7 +66,7 @@ def plan(config: Config, sweep: Sequence[Config] = ()) -> Plan:
         model_without = lambda _: model  # noqa: E731
     else:
         estimator, epoch = estimator_of(config.method), epoch_of(config)
-        study = study_of(config, "epoch", epoch, config.order, whole_sea=estimator.whole_sea)
+        study = study_of(config, "epoch", epoch, config.order, config.method)
         estimator.check_training(study.overlap)
         gauges, network, training = study.stations, study.network, study.overlap
         months = calendar.select_months("period", config.period, study.record().months, "the gauges")

@@ -74,3 +74,11 @@ def test_a_period_of_only_empty_months_still_ends_well(command, sea, tmp_path):
     seatri.fit(*sea, region=seatri.Region(), epoch=2005).save("model")
     command("reconstruct", *files[:2], "model=model", "period=2000-03", "output=out")
     assert summary("out")["metrics"] == {"months": 1, "empty_months": 1}
+
+
+def test_the_errors_of_a_period_rest_on_the_whole_record_as_in_python(command, sea, files):
+    model = seatri.fit(*sea, region=seatri.Region(), epoch="2004:2005", method="pooled", k=0)
+    model.save("model")
+    command("reconstruct", *files, "model=model", "period=2000-01", "output=out")
+    written = xr.load_dataset("out/reconstruction.nc")["ssa_error"]
+    np.testing.assert_allclose(written, model.predict(sea[0], "2000-01")["ssa_error"], atol=6e-5)

@@ -32,7 +32,7 @@ class Origin:
     label: str
     format: str
     source: int  # The place in the list of sources.
-    datum: str = ""  # Of a plain CSV file.
+    datums: tuple[str, ...] = ()  # Of the stations of a plain CSV file.
 
 
 @dataclass
@@ -85,7 +85,8 @@ class Collection:
         heights_m, times = gauges["height"].transpose("station", "time").values, gauges["time"].values
         keys = ("station", "name", "longitude", "latitude", "flagged")
         for at, row in enumerate(zip(*(gauges[key].values.tolist() for key in keys), strict=True)):
-            series = Series(row[0], row[1], row[2], row[3], origin.datum, flagged=row[4], monthly=True)
+            datum = origin.datums[at] if origin.datums else ""
+            series = Series(row[0], row[1], row[2], row[3], datum, flagged=row[4], monthly=True)
             self.add(Readings(series, times, heights_m[at]), origin)
 
     def gauges(self, source: str, credit: str) -> tuple[xr.Dataset, list[str]]:

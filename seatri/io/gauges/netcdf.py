@@ -9,7 +9,8 @@ import xarray as xr
 from seatri.errors import InputError
 from seatri.io.gauges.file import AS_DELIVERED, GaugeFile
 from seatri.io.gauges.unpacking import called
-from seatri.io.grids.layout import check_length, open_netcdf
+from seatri.io.grids.archives import Source
+from seatri.io.grids.opening import open_checked
 
 
 def is_netcdf(file: GaugeFile) -> bool:
@@ -27,8 +28,8 @@ def has_variables(file: GaugeFile, *names: str) -> bool:
 
 @contextmanager
 def opened(file: GaugeFile) -> Iterator[xr.Dataset]:
-    with called(file.path, file.label), open_netcdf(file.path) as raw:
-        check_length(raw, file.path)
+    with called(file.path, file.label), open_checked(Source(file.path)):
+        pass  # It refuses a file that is damaged or cut short.
     with xr.open_dataset(file.path, engine="netcdf4", decode_times=False, decode_timedelta=False) as dataset:
         yield dataset
 

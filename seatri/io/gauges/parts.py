@@ -1,28 +1,13 @@
 """What tells whether plain CSV files are parts of one station's record."""
 
-import re
-
 import xarray as xr
 
-from seatri.errors import InputError
 from seatri.io.gauges.file import GaugeFile
-from seatri.io.text.dates import has_time
-from seatri.io.text.headings import columns_of, roles_in
-from seatri.io.text.table import parse_table
 
 
-def stated_datum(file: GaugeFile, gauges: xr.Dataset) -> str:
-    """The datum or version in a comment, or in a column that the first rows agree on."""
-    stated = [file.field(r"# *(?:vertical[ _])?datum *[:=]")]
-    try:
-        lines = file.head.rpartition("\n")[0]
-        table = parse_table(lines, file.path, lambda headings: has_time(roles_in(headings)), "times")
-    except InputError:  # Such as a workbook.
-        return stated[0]
-    for column in columns_of(table.headings, "record") if gauges.sizes["station"] == 1 else []:
-        texts = set(table.cells[column]) - {""}
-        stated += [text for text in texts if len(texts) == 1 and not re.match(r"\d+[-./]\d", text)]
-    return " ".join(filter(None, stated))
+def stated_datum(file: GaugeFile) -> str:
+    """The datum that a comment names."""
+    return file.field(r"# *(?:vertical[ _])?datum *[:=]")
 
 
 def without_year_in_id(file: GaugeFile, gauges: xr.Dataset) -> xr.Dataset:

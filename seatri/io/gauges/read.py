@@ -194,14 +194,16 @@ class _Reader:
         table = self._table(self._stations)
         try:
             with self._as_listed(file, table) as path, unpacking.called(path, file.label):
-                dataset = csv.read(path, **self._keywords | {"stations": table and table.path})
+                dataset, datums = csv.read(path, **self._keywords | {"stations": table and table.path})
         except InputError as error:
             if alone:
                 raise
             raise InputError(f"{error} If this is no gauge file, choose the others with a glob.") from None
+        comment = stated_datum(file)
+        stated = tuple(f"{comment} {datums[station]}".strip() for station in dataset["station"].values)
         if not alone and table is None:
             dataset = without_year_in_id(file, dataset)
-        self._add_dataset(dataset, Origin(file.label, "csv", self.source, stated_datum(file, dataset)))
+        self._add_dataset(dataset, Origin(file.label, "csv", self.source, stated))
 
     @contextmanager
     def _as_listed(self, file: GaugeFile, table: StationTable | None) -> Iterator[Path]:

@@ -177,3 +177,15 @@ def test_a_sweep_trains_on_one_source_and_on_two(command, files):
     gauges = f"data.gauges={first},[{first},own.csv]"
     command("train", "-m", *others, gauges, "region=custom", "holdout_months=0", "workers=1", "output=out")
     assert ["own.csv" in Path(f"out/{job}/config.yaml").read_text() for job in (0, 1)] == [False, True]
+
+
+def test_files_of_several_stations_are_not_joined_across_datums(tmp_path, caplog):
+    for year, datum in ((2001, "CD"), (2002, "MSL")):
+        rows = [
+            f"{port},{x},55,{year}-{month:02},1.{month},{datum if port == 'a' else 'CD'}"
+            for port, x in (("a", 1), ("b", 2))
+            for month in (1, 2, 3)
+        ]
+        (tmp_path / f"{year}.csv").write_text("\n".join(["station,lon,lat,time,height_m,datum", *rows]))
+    counts = seatri.read_gauges(tmp_path / "*.csv")["height"].count("time")
+    assert counts.to_series().to_dict() == {"a-1": 3, "a-2": 3, "b": 6} and "kept apart" in caplog.text

@@ -32,8 +32,6 @@ from seatri.progress import progress
 
 log = logging.getLogger(__name__)
 
-QUALITY_CONTROLLED = False
-SPREADSHEET_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
 _DATE = re.compile(r"\d{4}-\d\d\b|\d\d?[./]\d\d?[./]\d{4}")
 _WANTED = "station, longitude, latitude, time and height_m, or with time and one column for each station"
 
@@ -50,16 +48,8 @@ class _Source:
         return parse_blocks(self.pieces(), self.path, _is_header, _WANTED)
 
 
-def recognises(path: Path) -> bool:
-    """CSV is the fallback, whatever the file's name."""
-    return True
-
-
-def files(path: Path, stations: Path | None) -> list[Path]:
-    return [path] if stations is None else [path, stations]
-
-
-def read(path: Path, **keywords: Any) -> xr.Dataset:
+def read(path: Path, **keywords: Any) -> tuple[xr.Dataset, dict[str, str]]:
+    """The gauges, and the datum that a column gives each station, or else an empty text."""
     options = parse_options(keywords)
     listed = None if options.stations is None else read_station_table(options.stations, options.encoding)
     if workbook_engine(path):
@@ -86,7 +76,7 @@ def read(path: Path, **keywords: Any) -> xr.Dataset:
             "Set TMPDIR to a folder with free space."
         ) from None
     refuse_climatology(means, description, path)
-    return build_gauges(stations, means, path.name)
+    return build_gauges(stations, means, path.name), stations["datum"].to_dict()
 
 
 def _is_header(headings: list[str]) -> bool:

@@ -66,7 +66,7 @@ class Records:
         return numbers
 
     def stations(self) -> pd.DataFrame:
-        """One row for each record, indexed by its id: name, longitude, latitude, flagged."""
+        """One row for each record, indexed by its id: name, longitude, latitude, flagged, datum."""
         ids = [station for station, _ in self._numbers]
         stations = self._found.set_axis(ids) if self.listed is None else self.listed.loc[ids]
         if (unplaced := stations[_POSITION].isna().any(axis=1)).any():
@@ -83,7 +83,9 @@ class Records:
                 "%s: records of one station with another datum or version are kept apart, as %s.",
                 *(self.path, name_some(apart)),
             )
-        return stations.set_axis(own).assign(name=names, flagged=False)
+        return stations.set_axis(own).assign(
+            name=names, flagged=False, datum=[datum for _, datum in self._numbers]
+        )
 
     def _ids(self, texts: list[str]) -> list[str]:
         cleaned = {text: clean_id(text) for text in dict.fromkeys(texts)}
