@@ -16,11 +16,23 @@ class InputError(ValueError):
     """
 
 
-def name_some(names: Iterable[object], most: int = 8) -> str:
+class Listing(str):
+    """A text whose lists are cut short. As an argument of a warning, it is written to a file `whole`."""
+
+    whole: str
+
+    @classmethod
+    def of(cls, short: str, whole: str) -> "Listing":
+        listing = cls(short)
+        listing.whole = whole
+        return listing
+
+
+def name_some(names: Iterable[object], most: int = 8) -> Listing:
     """List names for a message without flooding it."""
     texts = [str(name) for name in names]
     rest = f" and {len(texts) - most} more" if len(texts) > most else ""
-    return ", ".join(texts[:most]) + rest
+    return Listing.of(", ".join(texts[:most]) + rest, ", ".join(texts))
 
 
 def first_line(error: BaseException, most: int = 200) -> str:

@@ -44,7 +44,7 @@ COMMANDS = {
     "reconstruct": Command(
         "draw monthly maps from gauges alone",
         "model=models:/north-sea@champion data=files data.gauges=rlr_monthly.zip period=1965-01:1992-12",
-        ("model", "period", "members", "region.exclude", *_EVERY_RUN),
+        ("model", "period", "members", "plot_months", "report", "region.exclude", *_EVERY_RUN),
     ),
     "evaluate": Command(
         "score triangulations against Delaunay: q by span, or a trained model by month",

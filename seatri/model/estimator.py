@@ -208,5 +208,8 @@ class Estimator(ABC):
     def training_fits(self) -> list[TrainingFit]:
         """The triangulations of the training months."""
 
+    def warn_of_unused(self, unused: np.ndarray) -> None:  # noqa: B027
+        """`unused` (months, stations) marks the heights that went into no map, although their month has one."""
+
     def warn_of(self, months: np.ndarray) -> None:  # noqa: B027
         """Warn if maps of these months will be worse than the error estimate suggests."""

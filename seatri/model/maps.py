@@ -61,14 +61,19 @@ def draw_maps(
     months: np.ndarray,
     heights_m: np.ndarray,
     months_per_batch: int | None,
+    used: np.ndarray | None = None,
 ) -> Iterator[xr.Dataset]:
-    """The maps of tied heights in batches, so that a century need not fit in memory."""
+    """The maps of tied heights in batches, so that a century need not fit in memory.
+
+    `used` (months, stations) is set where a gauge informs a map.
+    """
     size = months_per_batch or max(
         1, _VALUES_PER_BATCH // estimator.network.sea.size // (1 + estimator.members)
     )
     estimator.warn_of(months[np.isfinite(heights_m).sum(axis=1) >= 3])
     budget = None if uncertainty is None else Budget(estimator, uncertainty, description)
     surfaces, empty, unproven = [], [], []
+    used = np.zeros(heights_m.shape, dtype=bool) if used is None else used
     for row in progress(range(len(months)), "Reconstructing", len(months)):
         surface = estimator.surface(int(months[row]), heights_m[row])
         if surface is not None and budget is not None:
@@ -77,13 +82,15 @@ def draw_maps(
         surfaces.append(surface)
         if surface is None or not np.isfinite(surface.values_m).any():
             empty.append(months[row])
-        elif surface.gap > 0:
-            unproven.append(months[row])
+        else:
+            used[row, surface.gauges] = True
+            unproven += [months[row]] * (surface.gap > 0)
         if len(surfaces) == size or row == len(months) - 1:
             yield _as_dataset(
                 estimator, months[row + 1 - len(surfaces) : row + 1], surfaces, budget is not None
             )
             surfaces = []
+    estimator.warn_of_unused(np.isfinite(heights_m) & ~used & used.any(axis=1, keepdims=True))
     if empty:
         log.warning("These months are empty for want of gauges: %s.", calendar.describe(np.array(empty), 20))
     if unproven:

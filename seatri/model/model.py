@@ -213,10 +213,17 @@ def informed(model: Model, gauges: xr.Dataset, members: int = 0, withheld: Seque
 
 
 def map_batches(
-    model: Model, months: np.ndarray, heights_m: np.ndarray, source: dict[str, Any], size: int | None = None
+    model: Model,
+    months: np.ndarray,
+    heights_m: np.ndarray,
+    source: dict[str, Any],
+    size: int | None = None,
+    used: np.ndarray | None = None,
 ) -> Iterator[xr.Dataset]:
     """The maps of tied heights, `size` months at a time. `source` is the provenance of the gauges."""
-    for batch in draw_maps(model.estimator, model.uncertainty, model.description, months, heights_m, size):
+    for batch in draw_maps(
+        model.estimator, model.uncertainty, model.description, months, heights_m, size, used
+    ):
         yield batch.assign_attrs(describe_maps(model.description, source))
 
 

@@ -24,6 +24,10 @@ def _months(name: str, value: object) -> str:
     return str(value)
 
 
+def _month_list(name: str, value: object) -> tuple[str, ...]:
+    return tuple(_months(name, each) for each in (value if isinstance(value, list | tuple) else [value]))
+
+
 def _count(least: int) -> Parser:
     return partial(parse_count, least=least)
 
@@ -215,6 +219,18 @@ class Config(Section):
     holdout_months: int = key(60, "The most months on which `train` scores its model; 0 for none.", _count(0))
     members: int = key(
         0, "For a `historical` model: the size of an ensemble of equally likely reconstructions.", _count(0)
+    )
+    plot_months: Sequence[str] | None = key(
+        None,
+        "The months that `reconstruct` draws as figures, such as `[1953-02,1976-01]`. The default is the first "
+        "that has a map.",
+        _month_list,
+    )
+    report: bool | None = key(
+        None,
+        "Whether `reconstruct` writes `report.html`. `auto` does, except in a sweep.",
+        _switch,
+        auto=True,
     )
     folds: int = key(5, "The groups of gauges that `validate` withholds in turn.", _count(2))
     time_limit_seconds: float | None = key(

@@ -19,14 +19,14 @@ from seatri.io.provenance import provenance
 from seatri.io.tables import write_csv
 from seatri.model.model import Model, check_gauges, informed, map_batches, tied_heights
 from seatri.model.series_errors import series_errors
-from seatri.plots.curves import plot_area_means
-from seatri.plots.maps import plot_triangles
 from seatri.study.corrections import corrections_of
 from seatri.workflows.config import Config
+from seatri.workflows.figures import draw_figures, figure_files
 from seatri.workflows.inputs import gauges_for, model_of
 from seatri.workflows.job import run_alone
 from seatri.workflows.output import Output
 from seatri.workflows.plan import Measurements, Plan, Result, input_parameters, model_parameters
+from seatri.workflows.reconstruction import Reconstruction
 
 log = logging.getLogger(__name__)
 
@@ -58,37 +58,33 @@ def plan(config: Config, sweep: Sequence[Config] = ()) -> Plan:
     model, period = informed(model, gauges, config.members), calendar.describe(months)
     parameters = model_parameters(config.model, model) | {"period": period}
     parameters |= input_parameters({**corrections_of(gauges), "gauges": provenance(gauges)})
-    work = partial(
-        _reconstruct,
-        model,
-        parameters["model"],
-        months,
-        heights_m,
-        provenance(gauges) | corrections_of(gauges),
-    )
-    files = ("reconstruction.nc", "reconstruction.png", "area_mean.csv", "area_mean.png", "trend.nc")
+    source = provenance(gauges) | corrections_of(gauges)
+    work = partial(_reconstruct, config, model, parameters["model"], months, heights_m, source, bool(sweep))
+    files = ("reconstruction.nc", "area_mean.csv", "trend.nc", *figure_files(config, months))
     return Plan(f"reconstruct {parameters['region']} {period}", parameters, files, work)
 
 
 def _reconstruct(
+    config: Config,
     model: Model,
     location: str,
     months: np.ndarray,
     heights_m: np.ndarray,
     gauges: dict[str, Any],
+    in_sweep: bool,
     output: Output,
 ) -> Measurements:
-    parts, trends = [], TrendMap(model.network, months)
+    parts, trends, used = [], TrendMap(model.network, months), np.zeros(heights_m.shape, dtype=bool)
 
     def batches() -> Iterator[xr.Dataset]:
-        for batch in map_batches(model, months, heights_m, gauges):
+        for batch in map_batches(model, months, heights_m, gauges, used=used):
             parts.append(map_means(batch))
             trends.add(batch := batch.assign_attrs(model=location))
             yield batch
 
     write_batches(output.file("reconstruction.nc"), batches())
     errors = series_errors(model, months, heights_m)
-    write_dataset(output.file("trend.nc"), trends.dataset(errors.cell_trend_mm_per_year))
+    write_dataset(output.file("trend.nc"), trend_map := trends.dataset(errors.cell_trend_mm_per_year))
     means, half_width_m = pd.concat(parts, ignore_index=True), NORMAL_90 * errors.area_mean_m
     means = means.assign(ssa_low_m=means["ssa_m"] - half_width_m, ssa_high_m=means["ssa_m"] + half_width_m)
     write_csv(output.file("area_mean.csv"), means)
@@ -99,26 +95,10 @@ def _reconstruct(
         log.warning("A trend of under five years says little of sea level; under one year, none is given.")
     if drawn.any():
         _warn_of_changing_area(means["cells"].to_numpy()[drawn], months[drawn])
-        row = np.flatnonzero(drawn)[0]
-        surface = model.estimator.surface(int(months[row]), heights_m[row])
-        assert surface is not None
-        title = f"Reconstruction of {calendar.label(months[row])} from {len(surface.gauges)} gauges"
-        nodes = model.estimator.nodes
-        plot_triangles(
-            output.page("reconstruction.png"),
-            nodes,
-            surface.values_m,
-            surface.triangles,
-            title,
-            np.flatnonzero(np.isin(nodes.ids, model.network.ids[surface.gauges])),
-        )
-        plot_area_means(
-            output.page("area_mean.png"),
-            means_m.to_frame("reconstruction"),
-            "Area mean",
-            {"reconstruction": trend},
-            {"reconstruction": half_width_m},
-        )
+    result = Reconstruction(
+        model, months, heights_m, used, output.file("reconstruction.nc"), means, trend, trend_map
+    )
+    draw_figures(result, config, output, in_sweep)
     return Measurements({"months": len(months), "empty_months": int((~drawn).sum()), **trend.metrics()})
 
 
