@@ -17,14 +17,14 @@ class InputError(ValueError):
 
 
 class Listing(str):
-    """A text whose lists are cut short. As an argument of a warning, it is written to a file `whole`."""
+    """A list for a message. As an argument of a warning, it goes to the job's file of warnings `whole`."""
 
     whole: str
+    brief: str  # For a terminal, where that file is at hand.
 
-    @classmethod
-    def of(cls, short: str, whole: str) -> "Listing":
-        listing = cls(short)
-        listing.whole = whole
+    def __new__(cls, text: str, whole: str | None = None, brief: str | None = None) -> "Listing":
+        listing = super().__new__(cls, text)
+        listing.whole, listing.brief = whole or text, brief or text
         return listing
 
 
@@ -32,7 +32,13 @@ def name_some(names: Iterable[object], most: int = 8) -> Listing:
     """List names for a message without flooding it."""
     texts = [str(name) for name in names]
     rest = f" and {len(texts) - most} more" if len(texts) > most else ""
-    return Listing.of(", ".join(texts[:most]) + rest, ", ".join(texts))
+    return Listing(", ".join(texts[:most]) + rest, ", ".join(texts))
+
+
+def station_labels(ids: Iterable[object], names: Iterable[object]) -> list[str]:
+    """Each id, with its station's name if that says more."""
+    pairs = zip(map(str, ids), map(str, names), strict=True)
+    return [station if name in ("", station) else f"{station} ({name})" for station, name in pairs]
 
 
 def first_line(error: BaseException, most: int = 200) -> str:

@@ -12,6 +12,7 @@ from seatri.cli.printing import say, short_path
 from seatri.cli.request import Request, read_request
 from seatri.errors import InputError
 from seatri.evaluation.intervals import describe_trend
+from seatri.study.synthetic import TREND_M_PER_YEAR
 from seatri.tracking.address import redact, resolve_uri
 from seatri.workflows.plan import Result
 
@@ -32,9 +33,11 @@ def main(request: Request) -> None:
         return launch(read_request(command, words, sweeping))
 
     say("All data of this demo are synthetic.")
-    trained, _ = step("train", "train", f"epoch=2015 k=2 register={MODEL_NAME} alias=champion")
+    century = "data.first_year=1900"
+    learning = f"{century} method=historical k=2 epoch=1993:2015 holdout_months=0"
+    step("train", "train", f"{learning} register={MODEL_NAME} alias=champion")
     mapped, _ = step(
-        "reconstruct", "reconstruct", f"model=models:/{MODEL_NAME}@champion period=1965-01:1992-12"
+        "reconstruct", "reconstruct", f"{century} model=models:/{MODEL_NAME}@champion period=1900:2015"
     )
     _, best = step("sweep", "train", "epoch=2015 k=0,1,2,3", sweeping=True)
     store = (
@@ -45,11 +48,10 @@ def main(request: Request) -> None:
     trend = describe_trend(*(mapped.metrics[f"trend{end}_mm_per_year"] for end in ("", "_low", "_high")))
     say(
         "\nResults, on synthetic data:\n"
-        f"  The model removes {trained.metrics['holdout_skill_percent']:.1f}% of Delaunay's variance "
-        "on held-out months.\n"
-        f"  It drew {mapped.metrics['months']} months from gauges alone, "
-        f"with a trend of {trend}.\n"
-        f"  Best of the sweep: {best}. Maps and figures are in {folder}.\n"
+        f"  From 1900 to 2015 the sea rose by {trend}. "
+        f"The true trend is {1000 * TREND_M_PER_YEAR:g} mm/yr.\n"
+        f"  Open {folder / 'reconstruct' / 'report.html'} in a browser to see the maps and the error band.\n"
+        f"  Best of the sweep: {best}. All files are in {folder}.\n"
         f"\nTo see the runs in the MLflow UI:\n  {_own_command()} ui{store}"
     )
 

@@ -22,7 +22,7 @@ _LEARNING = ("region", "baseline", "k", "time_limit_seconds", *_EVERY_RUN)
 
 COMMANDS = {
     "demo": Command(
-        "train, register, reconstruct and sweep on a synthetic North Sea",
+        "reconstruct a century of a synthetic North Sea, and run a small sweep",
         "",
         ("data.seed", "tracking", "output"),
     ),

@@ -23,6 +23,7 @@ from seatri.cli.printing import print_result
 from seatri.cli.request import Request, typed
 from seatri.cli.workers import join_sweep, starting_workers
 from seatri.errors import InputError, first_line
+from seatri.notices import keeping_warnings
 from seatri.tracking.address import redact
 from seatri.workflows.config import Config
 from seatri.workflows.job import Parent, output_of, run_job, start_afresh
@@ -41,7 +42,8 @@ def launch(request: Request) -> tuple[Result, str | None]:
     """Returns the result of the run or of the sweep's parent run, and the name of a sweep's best job."""
     planner = import_module(f"seatri.workflows.{request.command}").plan
     start_afresh(request.jobs[0])
-    return _sweep(request, planner) if request.sweeping else (_run(request, planner), None)
+    with keeping_warnings():
+        return _sweep(request, planner) if request.sweeping else (_run(request, planner), None)
 
 
 def _run(request: Request, planner: Planner) -> Result:
@@ -148,7 +150,11 @@ class _SweepTask:
         job = HydraConfig.get()
         label = describe_values([list(job.overrides.task)], self.swept_keys)
         swept = {key: redact(values_of(job.overrides.task)[key]) for key in self.swept_keys}
-        with process.set_up_process(self.warnings_given | process.warnings_given), chdir(self.home):
+        with (
+            process.set_up_process(self.warnings_given | process.warnings_given),
+            chdir(self.home),
+            keeping_warnings(),
+        ):
             try:
                 config = typed(resolved(composed), os.environ["MLFLOW_TRACKING_URI"])
                 metrics = self._run(config, label, swept, Path(job.runtime.output_dir), int(job.job.num))

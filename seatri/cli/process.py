@@ -10,6 +10,7 @@ import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+from seatri.notices import brief_text
 from seatri.tracking.address import redact
 
 _ENVIRONMENT = {
@@ -31,7 +32,7 @@ class _Lines(logging.Handler):
     """One line a message, and each warning once however many jobs meet it."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        line = redact(self.format(record))
+        line = redact(self.format(record) if record.exc_info else brief_text(record))
         if record.levelno == logging.WARNING:
             if line in warnings_given:
                 return

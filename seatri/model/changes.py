@@ -23,19 +23,18 @@ log = logging.getLogger(__name__)
 _LEAST_SHIFT_M = 0.01  # In months that the model has seen. Rounding and small revisions stay below it.
 _LEAST_OFFSET_M, _OFFSET_SIGMAS, _LEAST_STATIONS = 0.2, 5, 4  # In other months, against the other stations.
 _SAME_PLACE_KM = 1.0
-_MOST_NAMED = 40
 
-_last_screened: dict[bytes, list[str]] = {}  # A loop over months gives the same gauges again and again.
+_last_screened: dict[bytes, list[tuple]] = {}  # A loop over months gives the same gauges again and again.
 
 
 def warn_of_changes(estimator: Estimator, gauges: xr.Dataset) -> None:
     """`gauges` have the model's corrections, and lack what it excludes."""
     network, source = estimator.network, gauges.attrs.get("source", "The gauges")
-    for change in (*_lost_stations(network, gauges), *_new_datums(estimator, gauges)):
-        log.warning("%s %s", source, change)
+    for message, *details in (*_lost_stations(network, gauges), *_new_datums(estimator, gauges)):
+        log.warning(f"%s {message}", source, *details)
     if not estimator.whole_sea:  # Such a method mends the faults itself.
         for fault in _faults(network, gauges):
-            log.warning("%s", fault)
+            log.warning(*fault)
 
 
 def heirs(network: Network, gauges: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
@@ -49,18 +48,16 @@ def heirs(network: Network, gauges: xr.Dataset) -> tuple[np.ndarray, np.ndarray]
     return lost, np.append(ids[strangers], "")[near]
 
 
-def _lost_stations(network: Network, gauges: xr.Dataset) -> Iterator[str]:
+def _lost_stations(network: Network, gauges: xr.Dataset) -> Iterator[tuple]:
     if "longitude" not in gauges.coords:
         return  # In MLflow's frame, an absent column is a gap.
     ids, (lost, new_ids) = gauges["station"].values.astype(str), heirs(network, gauges)
     if len(lost):
-        texts = (
-            f"{own}{f' (now {heir}?)' * bool(heir)}"
-            for own, heir in zip(network.ids[lost], new_ids, strict=True)
-        )
+        pairs = zip(network.labels[lost], new_ids, strict=True)
         yield (
-            f"lacks stations {name_some(texts, _MOST_NAMED)} of the model, so the maps go without them. "
-            "If one was only renamed, give it its former id, or train again."
+            "lacks stations %s of the model, so the maps go without them. "
+            "If one was only renamed, give it its former id, or train again.",
+            name_some(f"{own}{f' (now {heir}?)' * bool(heir)}" for own, heir in pairs),
         )
     if "name" in gauges.coords:
         _, own, theirs = np.intersect1d(network.ids, ids, return_indices=True)
@@ -71,12 +68,12 @@ def _lost_stations(network: Network, gauges: xr.Dataset) -> Iterator[str]:
             if old.casefold() != str(new).casefold() and {old, new}.isdisjoint((station, ""))
         ]
         if renamed:
-            listed = name_some(renamed, _MOST_NAMED)
-            yield f"has other names for stations {listed}. Check that they are the same gauges."
+            yield "has other names for stations %s. Check that they are the same gauges.", name_some(renamed)
 
 
-def _new_datums(estimator: Estimator, gauges: xr.Dataset) -> Iterator[str]:
+def _new_datums(estimator: Estimator, gauges: xr.Dataset) -> Iterator[tuple]:
     ids, seen, record = estimator.network.ids, estimator.seen_record(), tied_record(estimator.network, gauges)
+    labels = estimator.network.labels
     given_m = pd.DataFrame(record.heights_m, record.months)
     shifts_m = (given_m.reindex(seen.months) - seen.heights_m).median().to_numpy()
     offsets_m = np.where(np.isnan(shifts_m), _outlying_offsets_m(record), np.nan)
@@ -88,11 +85,11 @@ def _new_datums(estimator: Estimator, gauges: xr.Dataset) -> Iterator[str]:
         (offsets_m, "has heights far from those of the other stations"),
     ):
         if len(moved := np.flatnonzero(np.isfinite(sizes_m))):
-            texts = (f"{ids[at]} ({sizes_m[at]:+.2f} m)" for at in moved[np.argsort(-abs(sizes_m[moved]))])
-            yield (
-                f"{claim} at stations {name_some(texts, _MOST_NAMED)}, as after a change of datum. "
-                f"Train again, or set {exclusion_override(gauges, ids[moved])}."
+            texts = (
+                f"{labels[at]} by {sizes_m[at]:+.2f} m" for at in moved[np.argsort(-abs(sizes_m[moved]))]
             )
+            message = f"{claim} at stations %s, as after a change of datum. Train again, or set %s."
+            yield message, name_some(texts), exclusion_override(gauges, ids[moved])
 
 
 def _outlying_offsets_m(record: Record) -> np.ndarray:
@@ -103,10 +100,10 @@ def _outlying_offsets_m(record: Record) -> np.ndarray:
     return offsets_m.where(offsets_m.abs() > limit_m).to_numpy()
 
 
-def _faults(network: Network, gauges: xr.Dataset) -> list[str]:
+def _faults(network: Network, gauges: xr.Dataset) -> list[tuple]:
     _, own, theirs = np.intersect1d(network.ids, gauges["station"].values.astype(str), return_indices=True)
     order = np.argsort(own)
-    places = {"longitude": network.longitude, "latitude": network.latitude}
+    places = {"longitude": network.longitude, "latitude": network.latitude, "name": network.names}
     stations = gauges.drop_vars(SET_ASIDE, errors="ignore").isel(station=theirs[order])
     stations = stations.assign_coords(
         {name: ("station", values[own[order]]) for name, values in places.items()}

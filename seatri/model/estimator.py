@@ -1,6 +1,7 @@
 """What every method has in common: it turns one month's gauge heights into a surface."""
 
 import copy
+import logging
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
@@ -8,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from seatri.errors import InputError
+from seatri.errors import InputError, name_some
 from seatri.options import DEFAULT_ORDER, parse_order
 from seatri.sphere import EARTH_RADIUS_KM
 from seatri.study.network import Network, Overlap, Record
@@ -17,6 +18,8 @@ from seatri.triangulation.cover import Interpolation
 from seatri.triangulation.limits import check_size
 from seatri.triangulation.solver import Solver
 from seatri.triangulation.triangulate import Triangulation
+
+log = logging.getLogger(__name__)
 
 _TIED_COVERAGE, _SAME_POSITION_KM = 0.7, 0.01
 
@@ -117,6 +120,7 @@ class Estimator(ABC):
     whole_sea: ClassVar[bool] = False
     # Whether a gauge's slow change goes into the cells around it. If not, the network's mean goes into all.
     follows_gauges: ClassVar[bool] = True
+    calibrates: ClassVar[bool] = False  # Whether it learns how gauges differ from the altimetry.
     record: Record | None = None  # The gauges' whole record, once it is `given`.
     members = 0  # The size of the ensemble that comes with each surface.
 
@@ -208,8 +212,18 @@ class Estimator(ABC):
     def training_fits(self) -> list[TrainingFit]:
         """The triangulations of the training months."""
 
-    def warn_of_unused(self, unused: np.ndarray) -> None:  # noqa: B027
-        """`unused` (months, stations) marks the heights that went into no map, although their month has one."""
+    def warn_of_unused(self, unused: np.ndarray) -> None:
+        """`unused` (months, stations) marks the heights that their month's map left out."""
+        if (counts := unused.sum(axis=0)).any():
+            most_first = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+            log.warning(
+                "Gauges that report are left unused, for want of heights in the training months: %s. "
+                "method=pooled with a longer epoch uses more of them, and method=historical uses all.",
+                name_some(
+                    f"{self.network.labels[at]} in {counts[at]} month{'s' * int(counts[at] > 1)}"
+                    for at in most_first
+                ),
+            )
 
     def warn_of(self, months: np.ndarray) -> None:  # noqa: B027
         """Warn if maps of these months will be worse than the error estimate suggests."""

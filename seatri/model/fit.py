@@ -16,11 +16,6 @@ from seatri.study.study import Study, prepare_study
 
 log = logging.getLogger(__name__)
 
-_UNCORRECTED = (
-    "The gauges feel air pressure, which the altimetry has removed. In the North Sea that doubles the "
-    "misfit variance, unless method=calibrated. Set corrections.dac or corrections.pressure."
-)
-
 
 def fit(
     gauges: xr.Dataset,
@@ -81,9 +76,17 @@ def fit(
     return fit_study(study, method, k, parse_time_limit(time_limit_seconds))
 
 
+def warn_of_pressure(study: Study, method: str) -> None:
+    is_corrected = study.inputs.keys() & set(ATMOSPHERIC) or study.inputs["gauges"].get("synthetic")
+    if not is_corrected and not estimator_of(method).calibrates:
+        log.warning(
+            "The gauges feel air pressure, which the altimetry has removed, and paper, similar and pooled "
+            "draw it into their maps. Set corrections.dac or corrections.pressure, or use method=historical."
+        )
+
+
 def fit_study(study: Study, method: str, k: float | None, time_limit_seconds: float | None) -> Model:
-    if not study.inputs.keys() & set(ATMOSPHERIC) and not study.inputs["gauges"].get("synthetic"):
-        log.warning(_UNCORRECTED)
+    warn_of_pressure(study, method)
     learn, tuned = estimator_of(method).tune(study, k, time_limit_seconds)
     uncertainty = None if estimator_of(method).whole_sea else estimate_uncertainty(study.overlap, learn)
     estimator = learn(study.overlap)

@@ -9,6 +9,7 @@ from seatri import months as calendar
 from seatri import sphere
 from seatri.errors import InputError, name_some
 from seatri.io.altimetry import grid_months, read_months
+from seatri.io.gauges.dataset import labels_of
 
 log = logging.getLogger(__name__)
 
@@ -54,7 +55,7 @@ def response_m(grids: dict[str, xr.DataArray], months: np.ndarray, gauges: xr.Da
     counts = np.isfinite(difference_m).sum(axis=0)
     shift_m = np.where(counts > 0, np.nansum(difference_m, axis=0) / np.maximum(counts, 1), np.nan)
     if (unmatched := (counts == 0) & np.isfinite(shared_dac_m).any(axis=0)).any():
-        ids = name_some(gauges["station"].values[unmatched])
+        ids = name_some(labels_of(gauges)[unmatched])
         log.warning("corrections.pressure does not cover stations %s, so it cannot stand in there.", ids)
     stand_in_m = _sample_m(grids, "pressure", months, gauges, skip=months[~lacking]) + shift_m
     return np.where(np.isnan(dac_m), stand_in_m, dac_m)

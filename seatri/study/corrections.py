@@ -16,7 +16,7 @@ from seatri import months as calendar
 from seatri.errors import InputError, name_some
 from seatri.files import sha256
 from seatri.io.altimetry import grid_months
-from seatri.io.gauges.dataset import gauge_months
+from seatri.io.gauges.dataset import gauge_months, labels_of
 from seatri.io.grids.quantities import DAC, PRESSURE
 from seatri.io.grids.series import find_files, open_series
 from seatri.io.provenance import provenance
@@ -143,7 +143,7 @@ def warn_of_uncorrected_stations(gauges: xr.Dataset, among: np.ndarray) -> np.nd
     files = " or ".join(
         f"corrections.{kind} ({gauges[kind].item()})" for kind in kinds if kind in gauges.coords
     )
-    ids = name_some(gauges["station"].values[lacking], 20)
+    ids = name_some(labels_of(gauges)[lacking])
     if lacking.any() and lacking.sum() > among.sum() - 3:
         raise InputError(f"{files} does not cover stations {ids}. Give files that cover the region.")
     if lacking.any():

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from seatri import months as calendar
-from seatri.errors import InputError, name_some
+from seatri.errors import InputError, Listing, name_some
 
 if TYPE_CHECKING:
     import xarray as xr  # Checking a config imports this module, and should be quick.
 
 SET_ASIDE = "height_set_aside"  # Heights that only some methods use; see `seatri.study.rates`.
 _KEY = "region.exclude"
+_MOST_ENTRIES_SHOWN = 12
 _END = r"\d{4}(?:-\d+)?"
 _SPAN = re.compile(rf"(.+?):(?:({_END})?:({_END})?|({_END}))")
 
@@ -84,8 +85,9 @@ def span_entry(station: str, first: int | None, last: int | None) -> str:
     return ":".join([station, *(ends[:1] if first == last and first is not None else ends)])
 
 
-def exclusion_override(gauges: "xr.Dataset", entries: Iterable[str]) -> str:
+def exclusion_override(gauges: "xr.Dataset", entries: Iterable[str]) -> Listing:
     """An override to paste into a shell. It keeps what is excluded from these gauges already."""
     texts = dict.fromkeys([*np.atleast_1d(gauges.attrs.get("excluded", [])), *entries])
     quoted = (text if re.fullmatch(r"[\w:.-]+", text, re.ASCII) else repr(str(text)) for text in texts)
-    return f'"{_KEY}=[{",".join(quoted)}]"'
+    brief = f"the {_KEY} of {len(texts)} entries" if len(texts) > _MOST_ENTRIES_SHOWN else None
+    return Listing(f'"{_KEY}=[{",".join(quoted)}]"', brief=brief)

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
+from seatri.errors import station_labels
 from seatri.io.altimetry import read_months, window_at
 from seatri.io.gauges.dataset import heights_of
 from seatri.sphere import unit_vectors
@@ -30,6 +31,11 @@ class Network:
     cells: np.ndarray  # Flat indices of the sea cells in the stations' hull and the area of interest.
     # The standard errors of the removed rates that are from GNSS, and NaN for the others; None if none is.
     rate_errors_mm_per_year: np.ndarray | None = None
+
+    @cached_property
+    def labels(self) -> np.ndarray:
+        """For messages: each station's id and name."""
+        return np.array(station_labels(self.ids, self.names), dtype=str)
 
     @cached_property
     def points(self) -> np.ndarray:

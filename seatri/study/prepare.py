@@ -10,7 +10,7 @@ from seatri import months as calendar
 from seatri import sphere
 from seatri.errors import InputError, name_some
 from seatri.io.altimetry import read_months, window_around
-from seatri.io.gauges.dataset import heights_of
+from seatri.io.gauges.dataset import heights_of, labels_of
 from seatri.study.areas import in_polygon
 from seatri.study.corrections import removed_rates
 from seatri.study.network import Network, Overlap
@@ -71,7 +71,7 @@ def build_network(
     if (far := distance_km > _FAR_FROM_SEA_KM).any():
         log.warning(
             "Stations %s take their datum from altimetry over %.0f km away.",
-            name_some(ids[far]),
+            name_some(labels_of(stations)[far]),
             _FAR_FROM_SEA_KM,
         )
     rates, rate_errors = removed_rates(stations)

@@ -15,7 +15,7 @@ import xarray as xr
 
 from seatri.errors import name_some
 from seatri.files import sha256
-from seatri.io.gauges.dataset import gauge_months
+from seatri.io.gauges.dataset import gauge_months, labels_of
 from seatri.io.rates import gia_shift_m
 from seatri.io.rates.gia import read_gia
 from seatri.io.rates.land_motion import read_land_motion
@@ -89,15 +89,16 @@ def with_every_station(gauges: xr.Dataset) -> xr.Dataset:
 def warn_of_rates(stations: xr.Dataset) -> None:
     """Name those of a run's stations that do not have the rate that was asked for."""
     ids, rejected = stations["station"].values.astype(str), _values(stations, "land_motion_rejected")
+    labels = labels_of(stations)
     is_rejected, unmeasured = np.isfinite(rejected), np.isnan(_values(stations, "land_motion"))
     has_gia, has_nearby = (np.isfinite(_values(stations, name)) for name in ("gia", "gia_nearby"))
     instead = "GIA's rate is used instead" if "gia" in stations.coords else "They are used with no rate"
     if is_rejected.any():
         order = np.argsort(-np.abs(rejected))[: is_rejected.sum()]
         log.warning(
-            "corrections.land_motion: the records of stations %s do not bear out their GNSS rates in mm/yr, "
+            "corrections.land_motion: the records of stations %s do not bear out their GNSS rates, "
             "as after an earthquake. %s. To leave them out, set %s.",
-            name_some((f"{ids[at]} ({rejected[at]:+.1f})" for at in order), len(order)),
+            name_some(f"{labels[at]} at {rejected[at]:+.1f} mm/yr" for at in order),
             instead,
             exclusion_override(stations, ids[order]),
         )
@@ -105,7 +106,7 @@ def warn_of_rates(stations: xr.Dataset) -> None:
         log.warning(
             "corrections.land_motion (%s) has no rate for stations %s. %s.",
             stations["land_motion"].item(),
-            name_some(ids[lacking], 20),
+            name_some(labels[lacking]),
             instead,
         )
     for which, used in ((has_nearby, "the nearest listed station's rate"), (~has_nearby, "no rate")):
@@ -113,7 +114,7 @@ def warn_of_rates(stations: xr.Dataset) -> None:
             log.warning(
                 "corrections.gia (%s) lacks stations %s. They are used with %s.",
                 stations["gia"].item(),
-                name_some(ids[lacking], 20),
+                name_some(labels[lacking]),
                 used,
             )
 

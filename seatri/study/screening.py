@@ -10,7 +10,7 @@ from scipy.spatial import cKDTree
 from seatri import months as calendar
 from seatri import sphere
 from seatri.errors import name_some
-from seatri.io.gauges.dataset import gauge_months, heights_of
+from seatri.io.gauges.dataset import gauge_months, heights_of, labels_of
 from seatri.study.exclusions import exclusion_override, span_entry
 from seatri.study.robust import SIGMA_PER_MAD
 
@@ -24,10 +24,11 @@ _SPIKE_SIGMAS, _JUMP_SIGMAS = 10, 3
 
 def screen_gauges(gauges: xr.Dataset) -> None:
     for fault in find_faults(gauges):
-        log.warning("%s", fault)
+        log.warning(*fault)
 
 
-def find_faults(gauges: xr.Dataset) -> list[str]:
+def find_faults(gauges: xr.Dataset) -> list[tuple]:
+    """The arguments of each warning."""
     ids, months = gauges["station"].values.astype(str), np.sort(gauge_months(gauges))
     heights_m = pd.DataFrame(heights_of(gauges, ids, months), months)
     # The seasonal cycle is estimated about a running median, which is robust to datum jumps.
@@ -41,30 +42,26 @@ def find_faults(gauges: xr.Dataset) -> list[str]:
     reach = _NEIGHBOURHOOD_KM / sphere.EARTH_RADIUS_KM
     neighbours = cKDTree(vectors).query(vectors, _NEIGHBOURS + 1, distance_upper_bound=reach)[1]
     spikes, jumps, spike_entries, jump_entries = [], [], [], []
-    for at, station in enumerate(ids):
+    for at, (station, label) in enumerate(zip(ids, labels_of(gauges), strict=True)):
         own_m = anomalies_m[at].dropna()
         deviations_m = own_m - own_m.rolling(2 * _WINDOW + 1, center=True, min_periods=1).median()
         spiking = deviations_m.abs() > max(
             _LEAST_SPIKE_M, _SPIKE_SIGMAS * SIGMA_PER_MAD * deviations_m.abs().median()
         )
-        spikes += _describe(station, list(deviations_m[spiking].items()))
+        spikes += _describe(label, list(deviations_m[spiking].items()))
         spike_entries += [span_entry(station, month, month) for month in own_m.index[spiking]]
         others = [other for other in neighbours[at] if other not in (at, len(ids))]
         steps = _jumps(own_m[~spiking], pd.Series(_shared_signal(table_m[:, others]), months))
-        jumps += _describe(station, steps)
+        jumps += _describe(label, steps)
         jump_entries += _off_datum(station, own_m.index.to_numpy(), steps)
     source = gauges.attrs.get("source", "The gauges")
-    faults = []
+    faults: list[tuple] = []
     if spikes:
-        faults.append(
-            f"{source} has impossible heights, used as they are: {'; '.join(spikes)}. "
-            f"Remove them with {exclusion_override(gauges, spike_entries)}."
-        )
+        message = "%s has impossible heights, used as they are: %s. Remove them with %s."
+        faults.append((message, source, name_some(spikes), exclusion_override(gauges, spike_entries)))
     if jumps:
-        faults.append(
-            f"{source} may have datum jumps: {'; '.join(jumps)}. Check those records; "
-            f"{exclusion_override(gauges, jump_entries)} keeps the longest datum of each."
-        )
+        message = "%s may have datum jumps: %s. Check those records; %s keeps the longest datum of each."
+        faults.append((message, source, name_some(jumps), exclusion_override(gauges, jump_entries)))
     return faults
 
 

@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 from seatri import months as calendar
 from seatri import sphere
 from seatri.errors import InputError, name_some
-from seatri.io.gauges.dataset import heights_of, station_order
+from seatri.io.gauges.dataset import heights_of, labels_of, station_order
 from seatri.study.areas import in_box, in_polygon
 from seatri.study.corrections import warn_of_uncorrected_stations
 from seatri.study.exclusions import excluded_stations
@@ -39,10 +39,10 @@ def select_stations(gauges: xr.Dataset, region: Region, baseline: np.ndarray) ->
             log.warning(
                 "Left out for want of %s of the baseline: stations %s.",
                 rule,
-                name_some(ids[chosen & ~enough]),
+                name_some(labels_of(gauges)[chosen & ~enough]),
             )
     best_first = sorted(np.flatnonzero(chosen & enough), key=lambda at: (-counts[at], station_order(ids[at])))
-    kept = _one_for_each_position(np.array(best_first, dtype=int), ids, longitude, latitude)
+    kept = _one_for_each_position(np.array(best_first, dtype=int), labels_of(gauges), longitude, latitude)
     if len(kept) < 3:
         raise InputError(
             f"region={region.name} has {chosen.sum()} stations, and {len(kept)} with {rule} of the baseline "
@@ -56,10 +56,10 @@ def select_stations(gauges: xr.Dataset, region: Region, baseline: np.ndarray) ->
 
 def warn_of_flags(stations: xr.Dataset) -> None:
     if "flagged" in stations and stations["flagged"].any():
-        flagged = stations["station"].values[stations["flagged"].values]
+        flagged = labels_of(stations)[stations["flagged"].values]
         log.warning(
             "PSMSL flags stations %s: read their documentation. region.exclude leaves stations out.",
-            name_some(flagged, 40),
+            name_some(flagged),
         )
 
 
@@ -86,15 +86,15 @@ def listed_ids(gauges: xr.Dataset, region: Region) -> list[str] | None:
 
 
 def _one_for_each_position(
-    best_first: np.ndarray, ids: np.ndarray, longitude: np.ndarray, latitude: np.ndarray
+    best_first: np.ndarray, labels: np.ndarray, longitude: np.ndarray, latitude: np.ndarray
 ) -> np.ndarray:
     vectors = sphere.unit_vectors(longitude[best_first], latitude[best_first])
     dropped: dict[int, str] = {}
     for better, worse in sorted(cKDTree(vectors).query_pairs(_SAME_POSITION_KM / sphere.EARTH_RADIUS_KM)):
         if better not in dropped:
-            dropped.setdefault(worse, f"{ids[best_first[better]]} over {ids[best_first[worse]]}")
+            dropped.setdefault(worse, f"{labels[best_first[better]]} over {labels[best_first[worse]]}")
     if dropped:
         log.warning(
-            "Of stations at one position the better covered is kept: %s.", name_some(dropped.values(), 40)
+            "Of stations at one position the better covered is kept: %s.", name_some(dropped.values())
         )
     return np.delete(best_first, list(dropped))

@@ -11,6 +11,7 @@ from scipy.ndimage import gaussian_filter
 from scipy.signal import lfilter
 
 from seatri import months as calendar
+from seatri.errors import InputError
 from seatri.io.gauges.dataset import build_gauges
 
 SOURCE = "synthetic North Sea"
@@ -41,18 +42,20 @@ _INLAND: tuple[list, ...] = (
 _SHETLAND = (-1.3, 60.3)
 
 
-def synthetic_sea(seed: int = 0) -> tuple[xr.Dataset, xr.DataArray]:
+def synthetic_sea(seed: int = 0, *, first_year: int = _GAUGE_YEARS[0]) -> tuple[xr.Dataset, xr.DataArray]:
     """Make up tide gauges and altimetry of the North Sea, for trying seatri without downloading anything.
 
     Parameters
     ----------
     seed
         Of the random numbers. The same seed gives the same sea.
+    first_year
+        An earlier year than 1965 gives some of the gauges a longer past, and changes no later height.
 
     Returns
     -------
     gauges : xarray.Dataset
-        1965 to 2015, as `seatri.read_gauges` gives them.
+        Up to 2015, as `seatri.read_gauges` gives them.
     altimetry : xarray.DataArray
         1993 to 2015, as `seatri.read_altimetry` gives it. The true trend is 2 mm a year.
 
@@ -64,6 +67,10 @@ def synthetic_sea(seed: int = 0) -> tuple[xr.Dataset, xr.DataArray]:
     >>> altimetry.dims
     ('time', 'latitude', 'longitude')
     """
+    if not 1800 <= first_year <= _GAUGE_YEARS[0]:
+        raise InputError(
+            f"first_year={first_year} is out of range. Give a year from 1800 to {_GAUGE_YEARS[0]}."
+        )
     random = np.random.default_rng(seed)
     longitude, latitude = np.arange(-4.875, 12, 0.25), np.arange(49.625, 62, 0.25)
     months = np.arange(12 * _GAUGE_YEARS[0], 12 * _GAUGE_YEARS[1] + 12)
@@ -74,7 +81,15 @@ def synthetic_sea(seed: int = 0) -> tuple[xr.Dataset, xr.DataArray]:
     columns, rows = (
         np.abs(axis - places[:, [at]]).argmin(axis=1) for at, axis in enumerate((longitude, latitude))
     )
-    gauges = _gauges(random, months, places, level_m[:, rows, columns])
+    heights_m, noises_m, datums_m = _heights(random, places, level_m[:, rows, columns])
+    if len(early := np.arange(12 * first_year, months[0])):
+        own = np.random.default_rng([seed, 1])  # So that the later years do not depend on the earlier.
+        early_m = _sea_level(own, early, *np.meshgrid(longitude, latitude))[:, rows, columns] + datums_m
+        early_m += _pressure_m(own, len(early), places) + own.normal(size=early_m.shape) * noises_m
+        starts = own.integers(-len(early) // 4, len(early), len(places))
+        early_m[(np.arange(len(early))[:, None] < starts) | np.isnan(heights_m[0])] = np.nan
+        heights_m = np.vstack([early_m.round(3), heights_m])
+    gauges = _gauges(np.append(early, months), places, heights_m)
 
     observed = months >= 12 * _ALTIMETRY_YEARS[0]
     altimetry_m = level_m[observed] + random.normal(0, 0.008, level_m[observed].shape)
@@ -116,20 +131,28 @@ def _sea_level(random: np.random.Generator, months: np.ndarray, x: np.ndarray, y
     )
 
 
-def _gauges(
-    random: np.random.Generator, months: np.ndarray, places: np.ndarray, level_m: np.ndarray
-) -> xr.Dataset:
-    count = len(places)
+def _pressure_m(random: np.random.Generator, month_count: int, places: np.ndarray) -> np.ndarray:
+    return random.normal(0, 0.025, (month_count, 1)) * (1 + (places[:, 1] - 56) / 12)
+
+
+def _heights(random: np.random.Generator, places: np.ndarray, level_m: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The (months, gauges) heights with their gaps, and each gauge's noise level and datum."""
+    month_count, count = level_m.shape
     # Gauges feel air pressure and local effects that the altimetry does not show.
-    pressure_m = random.normal(0, 0.025, (len(months), 1)) * (1 + (places[:, 1] - 56) / 12)
-    local_m = random.normal(size=level_m.shape) * random.uniform(0.005, 0.03, count)
-    heights_m = np.round(level_m + pressure_m + local_m + random.uniform(6.8, 7.2, count), 3)
+    pressure_m, local = _pressure_m(random, month_count, places), random.normal(size=level_m.shape)
+    noises_m, datums_m = random.uniform(0.005, 0.03, count), random.uniform(6.8, 7.2, count)
+    heights_m = np.round(level_m + pressure_m + local * noises_m + datums_m, 3)
     heights_m[random.random(heights_m.shape) < 0.004] = np.nan
     for station in random.choice(count, count // 3, replace=False):
-        start = random.integers(len(months))
+        start = random.integers(month_count)
         heights_m[start : start + random.integers(3, 30), station] = np.nan
     for station in random.choice(count, count // 6, replace=False):
         heights_m[: random.integers(24, 300), station] = np.nan
+    return heights_m, np.asarray(noises_m), np.asarray(datums_m)
+
+
+def _gauges(months: np.ndarray, places: np.ndarray, heights_m: np.ndarray) -> xr.Dataset:
+    count = len(places)
     ids = [f"S{number:02d}" for number in range(1, count + 1)]
     stations = pd.DataFrame(
         {

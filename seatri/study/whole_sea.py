@@ -16,7 +16,7 @@ from seatri import months as calendar
 from seatri import sphere
 from seatri.errors import InputError, name_some
 from seatri.io.altimetry import read_months, window_around
-from seatri.io.gauges.dataset import gauge_months, heights_of, station_order
+from seatri.io.gauges.dataset import gauge_months, heights_of, labels_of, station_order
 from seatri.study.areas import in_box, in_polygon
 from seatri.study.corrections import ATMOSPHERIC, corrections_of, warn_of_uncorrected_stations
 from seatri.study.exclusions import excluded_stations
@@ -83,7 +83,7 @@ def whole_sea_network(
     if not near.any():
         raise no_sea
     if not near.all():
-        far = name_some(stations["station"].values[~near])
+        far = name_some(labels_of(stations)[~near])
         log.warning(
             "Stations %s lie over %.0f km from the region's sea in %s; left out.",
             far,

@@ -54,6 +54,9 @@ class Data(Section):
         None, "`demo` or `files`, as `data=` sets it. In Python it follows from the keys given."
     )
     seed: int = key(0, "The seed of the synthetic sea.", _count(0))
+    first_year: int = key(
+        1965, "The year in which the synthetic gauges begin, from 1800 to 1965.", _count(1800)
+    )
     gauges: str | Sequence[str] | None = key(
         None,
         "PSMSL's monthly archive, an agency's files or CSV: a file, a folder, a quoted glob, a zip or a tar. "
@@ -76,13 +79,16 @@ class Data(Section):
     def __post_init__(self) -> None:
         super().__post_init__()
         given = [
-            name for name, value in vars(self).items() if name not in ("name", "seed") and value is not None
+            name
+            for name, value in vars(self).items()
+            if name not in ("name", "seed", "first_year") and value is not None
         ]
         object.__setattr__(self, "name", self.name or ("files" if given else "demo"))
         if self.name == "demo" and given:
             raise InputError(f"data.{given[0]} belongs to data=files. Add data=files.")
-        if self.name != "demo" and self.seed:
-            raise InputError("data.seed belongs to data=demo. Add data=demo.")
+        for name, is_set in (("seed", self.seed), ("first_year", self.first_year != Data.first_year)):
+            if self.name != "demo" and is_set:
+                raise InputError(f"data.{name} belongs to data=demo. Add data=demo.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -222,8 +228,8 @@ class Config(Section):
     )
     plot_months: Sequence[str] | None = key(
         None,
-        "The months that `reconstruct` draws as figures, such as `[1953-02,1976-01]`. The default is the first "
-        "that has a map.",
+        "The months that `reconstruct` draws as figures, such as `[1953-02,1976-01]`. The default is the "
+        "first that has a map.",
         _month_list,
     )
     report: bool | None = key(

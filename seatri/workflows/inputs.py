@@ -100,16 +100,16 @@ def forget_inputs() -> None:
 
 
 @lru_cache(maxsize=1)
-def _synthetic(seed: int) -> tuple[xr.Dataset, xr.DataArray]:
+def _synthetic(seed: int, first_year: int) -> tuple[xr.Dataset, xr.DataArray]:
     from seatri.study.synthetic import synthetic_sea  # Its filters take a while to import.
 
-    return synthetic_sea(seed)
+    return synthetic_sea(seed, first_year=first_year)
 
 
 @lru_cache(maxsize=1)
 def _gauges(data: Data) -> xr.Dataset:
     if data.name == "demo":
-        return _synthetic(data.seed)[0]
+        return _synthetic(data.seed, data.first_year)[0]
     if data.gauges is None:
         raise _not_set("data.gauges")
     # Not screened yet: a job screens the stations that it uses, once region.exclude is applied.
@@ -125,7 +125,7 @@ def _corrected_gauges(data: Data, corrections: Corrections) -> xr.Dataset:
 @lru_cache(maxsize=1)
 def _altimetry(data: Data) -> xr.DataArray:
     if data.name == "demo":
-        return _synthetic(data.seed)[1]
+        return _synthetic(data.seed, data.first_year)[1]
     path = _required("data.altimetry", data.altimetry)
     altimetry = read_altimetry(path, variable=data.variable)
     return altimetry.assign_attrs(sha256=sha256(find_files(path, "data.altimetry")))

@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from seatri.files import write_json, write_text
-from seatri.tracking.address import is_server, resolve_uri
+from seatri.notices import WARNINGS_FILE, keeping_warnings, kept_warnings
+from seatri.tracking.address import is_server, redact, resolve_uri
 from seatri.tracking.descriptions import DESCRIPTION_TAG, describe_run
 from seatri.tracking.registry import log_model, register
 from seatri.tracking.runs import Run, end_abandoned_runs, open_run
@@ -67,7 +68,8 @@ def run_alone(command: str, planner: Callable[[Config], Plan], config: Config) -
     """Input that cannot be used raises InputError before any run or file exists."""
     start_afresh(config)
     folder = config.output or f"{datetime.now():outputs/%Y-%m-%d/%H-%M-%S-%f}"
-    return run_job(command, planner(config), config, Path(folder))
+    with keeping_warnings():
+        return run_job(command, planner(config), config, Path(folder))
 
 
 def start_afresh(config: Config) -> None:
@@ -104,7 +106,13 @@ def output_of(plan: Plan, config: Config, folder: Path, parent: Parent | None = 
         inputs_of([config]) | (parent.inputs if parent else set()),
     )
     sweep_id = parent.run_id if parent and folder.is_relative_to(parent.folder) else None
-    return Output(folder, (*plan.files, "config.yaml", "summary.json"), inputs, config.synthetic, sweep_id)
+    return Output(
+        folder,
+        (*plan.files, "config.yaml", "summary.json", WARNINGS_FILE),
+        inputs,
+        config.synthetic,
+        sweep_id,
+    )
 
 
 def run_job(
@@ -123,6 +131,7 @@ def run_job(
             measured = plan.work(output)
             summary: dict[str, Any] = {"run_id": run.id, "metrics": _finite(measured.metrics)}
             summary |= {"synthetic": True} if config.synthetic else {}
+            write_warnings(output)
             write_text(output.file("config.yaml"), config_yaml(config))
             write_json(output.file("summary.json"), summary)
             output.publish()
@@ -149,6 +158,11 @@ def run_job(
                 raise TrackingError(f"{error} The results are kept in {output.folder}.") from None
     uris = summary.get("model_uri"), summary.get("registered_uri")
     return Result(name, run.id, output.folder, summary["metrics"], *uris, measured.table)
+
+
+def write_warnings(output: Output) -> None:
+    if warnings := kept_warnings():
+        write_text(output.file(WARNINGS_FILE), redact("\n\n".join(warnings)) + "\n")
 
 
 def _description(command: str, parameters: dict[str, Any], metrics: dict[str, float]) -> dict[str, str]:

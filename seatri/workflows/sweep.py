@@ -12,6 +12,7 @@ from seatri.errors import InputError, name_some
 from seatri.evaluation.quality import Q_COLUMNS
 from seatri.files import write_json
 from seatri.io.tables import write_csv
+from seatri.notices import WARNINGS_FILE
 from seatri.plots.curves import plot_bars, plot_intervals, plot_quality
 from seatri.plots.heat_map import plot_heat_map
 from seatri.tracking.earlier import logged_csv
@@ -19,7 +20,15 @@ from seatri.tracking.registry import MODEL_URI_TAG, register
 from seatri.tracking.runs import Run, StoredRun, open_run
 from seatri.workflows import standings
 from seatri.workflows.config import Config
-from seatri.workflows.job import JOB_TAG, Parent, inputs_of, open_experiment, run_name, run_tags
+from seatri.workflows.job import (
+    JOB_TAG,
+    Parent,
+    inputs_of,
+    open_experiment,
+    run_name,
+    run_tags,
+    write_warnings,
+)
 from seatri.workflows.output import Output, claimed
 from seatri.workflows.plan import Plan, Result
 from seatri.workflows.resume import reused_runs
@@ -59,6 +68,7 @@ class Sweep:
         shown, verdict = self._tabulate(jobs) if jobs else (None, None)
         best = {} if verdict is None else self._crown(jobs[verdict.winner], interrupted)
         summary: dict[str, Any] = {"run_id": self.run.id, "metrics": counts, **best}
+        write_warnings(self.output)
         write_json(self.output.file("summary.json"), summary)
         self.output.publish(self.run.id)
         self.run.log_metrics(counts)
@@ -128,7 +138,7 @@ def open_sweep(
     """Open the parent run, unless no job can use its input. The caller then runs the jobs."""
     _check(command, planner, configs)
     synthetic = configs[0].synthetic
-    names = ("children.csv", "sweep.png", "summary.json", *_HYDRA_FILES)
+    names = ("children.csv", "sweep.png", "summary.json", WARNINGS_FILE, *_HYDRA_FILES)
     with claimed(Output(folder, names, inputs_of(configs), synthetic)) as output:
         store, experiment_id = open_experiment(configs[0])
         tags = run_tags(command, synthetic) | {"seatri.sweep": description}

@@ -1,10 +1,12 @@
 import xarray as xr
-from support.programs import statuses
+from support.programs import statuses, summary
 
 
 def test_the_demo_runs_says_synthetic_and_ends_with_the_ui(command):
     printed = command("demo", "output=out").out
-    assert "336 months" in printed and " mm/yr (90%: " in printed
+    metrics = summary("out/reconstruct")["metrics"]
+    assert metrics["months"] == 116 * 12 and metrics["empty_months"] == 0 and " mm/yr (90%: " in printed
+    assert metrics["trend_low_mm_per_year"] < 2 < metrics["trend_high_mm_per_year"] < 2.7
     assert printed.endswith("seatri ui\n")
     assert list(statuses().values()) == ["FINISHED"] * 7
     assert all("synthetic" in name for name in statuses())

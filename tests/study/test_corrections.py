@@ -87,7 +87,7 @@ def test_stations_off_the_grid_are_left_out_by_name(sea, caplog):
     path = write_grid("p.nc", "slp", "hPa", lambda t, x, y: 1000 + y, longitude=np.arange(0, 8.0))
     model = seatri.fit(seatri.correct_gauges(sea[0], pressure=path), sea[1], region=ANYWHERE, epoch=2003)
     assert len(model.stations) == 7
-    assert "does not cover stations 3, 4, 5" in caplog.text
+    assert "does not cover stations 3 (PORT 3), 4 (PORT 4), 5 (PORT 5)" in caplog.text
 
 
 def test_a_model_takes_only_gauges_corrected_as_its_own(sea, pressure):

@@ -110,7 +110,10 @@ def test_a_model_applies_its_own_rates_whatever_part_of_the_record_it_is_given(c
     gnss = table("v.csv", station=range(1, 10), uplift=stated, error=0.5)
     model = seatri.fit(seatri.correct_gauges(raw, land_motion=gnss), altimetry, region=ANYWHERE, epoch=2005)
     assert (model.corrections, len(model.stations)) == (["land_motion"], 10)
-    assert "stations 4 (+12.0) do not bear out" in caplog.text and "no rate for stations 10." in caplog.text
+    assert (
+        "stations 4 (PORT 4) at +12.0 mm/yr do not bear out" in caplog.text
+        and "no rate for stations 10." in caplog.text
+    )
     expected = seatri.fit(still, altimetry, region=ANYWHERE, epoch=2005).predict(still, 1981)["ssa"]
     part = seatri.correct_gauges(raw.sel(time="1981"), land_motion=gnss)
     assert removed_rates(part).mm_per_year[3] == -12
@@ -135,7 +138,7 @@ def test_only_the_historical_method_keeps_a_station_that_the_gia_table_lacks(sea
     assert "10" not in seatri.fit(corrected, altimetry, region=ANYWHERE, epoch=2005).stations
     model = seatri.fit(corrected, altimetry, region=ANYWHERE, epoch="2000:2005", method="historical", k=0)
     assert model.network.removed_mm_per_year.tolist() == [0.5] * 9 + [-2]
-    assert "lacks stations 10. They are used with the nearest" in caplog.text
+    assert "lacks stations 10 (PORT 10). They are used with the nearest" in caplog.text
     xr.testing.assert_allclose(model.predict(corrected, 2001), model.predict(gauges, 2001), atol=1e-6)
 
 

@@ -48,7 +48,7 @@ def test_of_stations_at_one_position_the_better_covered_is_kept(sea, caplog):
         axis: ("station", np.append(gauges[axis][:-1], gauges[axis][0])) for axis in ("longitude", "latitude")
     }
     assert chosen(gauges.assign_coords(position)) == list(range(2, 11))
-    assert "10 over 1" in caplog.text
+    assert "10 (PORT 10) over 1 (PORT 1)" in caplog.text
 
 
 @pytest.mark.parametrize(

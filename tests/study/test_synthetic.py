@@ -21,3 +21,9 @@ def test_it_is_seeded_and_has_the_traits_of_the_real_sea():
     near = altimetry[0].isnull().rolling(latitude=5, longitude=5, center=True, min_periods=1).mean()
     land_share = near.sel(longitude=gauges["longitude"], latitude=gauges["latitude"], method="nearest")
     assert ((land_share > 0) & (land_share < 1)).all()
+
+
+def test_a_longer_past_changes_no_later_height():
+    (gauges, altimetry), (longer, same) = synthetic_sea(), synthetic_sea(first_year=1900)
+    assert longer.sel(time=gauges["time"]).identical(gauges) and same.identical(altimetry)
+    assert 3 <= longer["height"].sel(time="1900-01").count() < 15

@@ -102,6 +102,8 @@ def test_a_folder_of_the_first_release_can_be_reused(command, quick):
     command(*quick, "output=single")
     for hidden in list(Path().rglob(".seatri")):
         shutil.rmtree(hidden)
+    for newer in list(Path().rglob("warnings.txt")):
+        newer.unlink()
     for folder in ("swept", "single"):
         command(*quick, "holdout_months=0", f"output={folder}")
         assert listing(folder) == [
@@ -111,4 +113,5 @@ def test_a_folder_of_the_first_release_can_be_reused(command, quick):
             "summary.json",
             "triangles.geojson",
             "triangles.png",
+            "warnings.txt",
         ]

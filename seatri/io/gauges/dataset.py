@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from seatri import months as calendar
-from seatri.errors import InputError
+from seatri.errors import InputError, station_labels
 from seatri.sphere import wrap_longitude
 
 
@@ -56,6 +56,13 @@ def gauge_months(gauges: xr.Dataset) -> np.ndarray:
     if len(months) == 0 or len(np.unique(months)) < len(months):
         raise InputError("gauges must have at least one row, and one row a month. Average them to months.")
     return months
+
+
+def labels_of(gauges: xr.Dataset) -> np.ndarray:
+    """For messages: each station's id and name."""
+    return np.array(
+        station_labels(gauges["station"].values, gauges.get("name", gauges["station"]).values), dtype=str
+    )
 
 
 def heights_of(gauges: xr.Dataset, stations: np.ndarray, months: np.ndarray) -> np.ndarray:

@@ -62,7 +62,8 @@ def _split_any(text: str, path: Path, headings: list[str], separator: str, lines
     reader = csv.reader(
         (line.strip(" \n") + "\n" for line in io.StringIO(text)), delimiter=separator, skipinitialspace=True
     )
-    rows, width = {}, len(headings)
+    rows: dict[int, list[str]] = {}
+    width = len(headings)
     try:
         for fields in reader:
             row = [field.strip() for field in fields]

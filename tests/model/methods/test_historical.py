@@ -80,7 +80,7 @@ def test_a_jump_starts_a_datum_and_a_wild_value_has_no_weight(century, model, ma
     gauges["height"].loc[{"station": "6", "time": "1980-05"}] += 0.9
     spoiled = model.predict(gauges, PAST)
     assert abs(spoiled["ssa"] - maps["ssa"]).max() < 0.025
-    assert "2 in 1975-01 (-0.3" in caplog.text and "1 wild values of stations 6" in caplog.text
+    assert "2 (PORT 2) in 1975-01 (-0.3" in caplog.text and "1 wild values of stations 6" in caplog.text
     assert spoiled["gauge_count"].sel(time="1980-05").item() == 9
 
 

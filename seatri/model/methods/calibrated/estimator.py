@@ -44,6 +44,7 @@ class Calibrated(Estimator):
     """The regression gives every station a value in every month, so one triangulation serves all months."""
 
     tunes_k = True
+    calibrates = True
     follows_gauges = False
 
     def __init__(

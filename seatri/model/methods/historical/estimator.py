@@ -29,6 +29,7 @@ class Historical(Estimator):
     """Estimates a slow signal and a monthly anomaly at the nodes of one triangulation of the whole sea."""
 
     tunes_k = True
+    calibrates = True
     whole_sea = True
 
     def __init__(
@@ -102,16 +103,20 @@ class Historical(Estimator):
     def training_fits(self) -> list[TrainingFit]:
         return [TrainingFit(self.training.months, self.learned.triangulation)]
 
+    def warn_of_unused(self, unused: np.ndarray) -> None:
+        """Only wild values go unused, and `warn_of` names those."""
+
     def warn_of(self, months: np.ndarray) -> None:
-        record, ids = self.posterior.record, self.network.ids
+        record, labels = self.posterior.record, self.network.labels
         if record.jumps:
             jumps = sorted(record.jumps, key=lambda jump: -abs(jump.size_m))
             texts = [
-                f"{ids[each.gauge]} in {calendar.label(each.month)} ({each.size_m:+.2f} m)" for each in jumps
+                f"{labels[each.gauge]} in {calendar.label(each.month)} ({each.size_m:+.2f} m)"
+                for each in jumps
             ]
             log.warning("A new datum starts where a station jumps: %s.", name_some(texts, 6))
         if record.wild.any():
-            wild = name_some(ids[record.wild.any(axis=0)], 6)
+            wild = name_some(labels[record.wild.any(axis=0)], 6)
             log.warning("%d wild values of stations %s are given no weight.", record.wild.sum(), wild)
 
     @classmethod

@@ -1,0 +1,59 @@
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from support.seas import psmsl_members, small_sea, write_zip
+from support.shared import ROOT
+
+from seatri.evaluation.series import trend_mm_per_year
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+GAUGES = "data=files data.gauges=rlr_monthly.zip"
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+
+
+def test_the_recipes_run_and_find_the_truth(command):
+    gauges, truth = small_sea(years=(1960, 2020))
+    rise_m = xr.DataArray(0.003 / 12 * np.arange(truth.sizes["time"]), dims="time")
+    truth = (truth + rise_m).assign_attrs(units="m").rename("sla")
+    write_zip("rlr_monthly.zip", psmsl_members(gauges.assign(height=gauges["height"] + rise_m)))
+    truth.sel(time=slice("2010", None)).to_netcdf("sla.nc")
+    page, names = ROOT / "docs" / "recipes.md", {}
+    for line in blocks(page, "sh")[0].splitlines():
+        words = shlex.split(line.replace("$D", f"{GAUGES} data.altimetry=sla.nc").replace("$GAUGES", GAUGES))
+        command(*words[1:])
+    exec("\n".join(blocks(page, "python")), names)
+
+    assert abs(names["trend"] - 3) < 2 * names["error"] < 1.5
+    assert names["trend"] == pytest.approx(
+        trend_mm_per_year(np.arange(12 * 1960, 12 * 2021), names["means"]["ssa"].values)
+    )
+    point, there = pd.read_csv("point.csv"), truth.sel(longitude=6.5, latitude=54.5, method="nearest").values
+    assert ((point["low"] < there) & (there < point["high"])).mean() > 0.8
+    assert pd.read_csv("annual.csv")["year"].tolist() == list(range(1960, 2021))
+    assert names["correlation"] > 0.9
+    assert pd.read_csv("trend-points.csv")["significant"].all()
+    month = xr.load_dataarray("january-1976.nc")
+    np.testing.assert_allclose(month, names["maps"]["ssa"].sel(time="1976-01-01"))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_links_lead_somewhere(page):
+    text = re.sub(r"```.*?```|\$\$.*?\$\$", "", page.read_text(), flags=re.DOTALL)
+    broken = []
+    for link in re.findall(r'(?:\]\(|src=")(?!https?:)([^)"]+)', text):
+        name, _, anchor = link.partition("#")
+        target = Path(page.parent, name or page.name)
+        headings = (
+            re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE) if anchor and target.exists() else []
+        )
+        anchors = [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+        broken += [link] * (not target.exists() or anchor not in ["", *anchors])
+    assert not broken

@@ -1,0 +1,44 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support.seas import without, write_sea
+
+import seatri
+
+
+def test_a_long_list_is_short_on_the_terminal_and_whole_in_the_file(command, sea, tmp_path):
+    seatri.fit(*sea, region=seatri.Region(), epoch="2003-06").save("model")
+    files = write_sea(tmp_path, sea[0].assign(height=sea[0]["height"] + 0.2), sea[1])
+    printed = command("reconstruct", *files, "model=model", "period=2001-01", "output=out").err
+    assert "and 2 more" in printed and "The whole list goes to warnings.txt." in printed
+    kept = Path("out/warnings.txt").read_text()
+    assert all(f"{station} (PORT {station}) by +0.20 m" in kept for station in range(1, 11))
+
+
+@pytest.mark.parametrize(
+    ("method", "is_warned_of"), [("pooled", True), ("calibrated", False), ("historical", False)]
+)
+def test_only_methods_that_pass_through_the_gauges_are_warned_of_pressure(sea, caplog, method, is_warned_of):
+    seatri.fit(*sea, region=seatri.Region(), epoch="2004:2005", method=method, k=0)
+    assert ("air pressure" in caplog.text) == is_warned_of and "North Sea" not in caplog.text
+
+
+def test_gauges_that_the_training_month_lacks_are_said_to_be_unused(sea, caplog):
+    gauges = without(sea[0], [4], "2003-06")
+    seatri.fit(gauges, sea[1], region=seatri.Region(), epoch="2003-06").predict(gauges, 2001)
+    assert "left unused" in caplog.text and "4 (PORT 4) in 12 months" in caplog.text
+
+
+def test_python_still_prints_a_warning_that_is_kept():
+    program = """
+import logging, seatri.notices as notices
+with notices.keeping_warnings(), notices.keeping_warnings():
+    logging.getLogger("seatri.any").warning("Mind %s.", "this")
+    assert notices.kept_warnings() == ["Mind this."]
+"""
+    assert (
+        subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stderr
+        == "Mind this.\n"
+    )
