@@ -112,7 +112,7 @@ def test_a_model_applies_its_own_rates_whatever_part_of_the_record_it_is_given(c
     assert (model.corrections, len(model.stations)) == (["land_motion"], 10)
     assert (
         "stations 4 (PORT 4) at +12.0 mm/yr do not bear out" in caplog.text
-        and "no rate for stations 10." in caplog.text
+        and "no rate for stations 10 (PORT 10)." in caplog.text
     )
     expected = seatri.fit(still, altimetry, region=ANYWHERE, epoch=2005).predict(still, 1981)["ssa"]
     part = seatri.correct_gauges(raw.sel(time="1981"), land_motion=gnss)
