@@ -27,6 +27,7 @@ from seatri.workflows.job import run_alone
 from seatri.workflows.output import Output
 from seatri.workflows.plan import Measurements, Plan, Result, input_parameters, model_parameters
 from seatri.workflows.reconstruction import Reconstruction
+from seatri.workflows.report import REPORT_FILE, wants_report, write_report
 
 log = logging.getLogger(__name__)
 
@@ -61,6 +62,7 @@ def plan(config: Config, sweep: Sequence[Config] = ()) -> Plan:
     source = provenance(gauges) | corrections_of(gauges)
     work = partial(_reconstruct, config, model, parameters["model"], months, heights_m, source, bool(sweep))
     files = ("reconstruction.nc", "area_mean.csv", "trend.nc", *figure_files(config, months))
+    files += (REPORT_FILE,) * wants_report(config, bool(sweep))
     return Plan(f"reconstruct {parameters['region']} {period}", parameters, files, work)
 
 
@@ -99,6 +101,8 @@ def _reconstruct(
         model, months, heights_m, used, output.file("reconstruction.nc"), means, trend, trend_map
     )
     draw_figures(result, config, output, in_sweep)
+    if wants_report(config, in_sweep):  # It comes last, so that it holds every warning.
+        write_report(output.file(REPORT_FILE), result, output.synthetic)
     return Measurements({"months": len(months), "empty_months": int((~drawn).sum()), **trend.metrics()})
 
 

@@ -1,0 +1,1 @@
+"""The report of a reconstruction: one interactive page that needs no network."""

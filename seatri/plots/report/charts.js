@@ -1,0 +1,192 @@
+"use strict";
+
+// The two kinds of chart: a series with its band and trend, and a map.
+
+const DIVERGING = ["#053061", "#2166ac", "#67a9cf", "#d1e5f0", "#ffffff", "#fddbc7", "#ef8a62", "#b2182b", "#67001f"];
+const SEQUENTIAL = ["#440154", "#3b528b", "#21918c", "#5ec962", "#fde725"];
+const PLOTLY_CONFIG = {
+  responsive: true,
+  displaylogo: false,
+  modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]],
+};
+
+const isKnown = (value) => value !== null && value !== undefined;
+const cssColour = (name) => getComputedStyle(document.documentElement).getPropertyValue(name).trim();
+const colourScale = (colours) => colours.map((colour, i) => [i / (colours.length - 1), colour]);
+const wrapped = (longitude) => ((((longitude + 180) % 360) + 360) % 360) - 180;
+
+// Plotly reads tags and links in its labels.
+const plainLabel = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+
+function describePosition(longitude, latitude) {
+  const degrees = (value, sides) => `${+Math.abs(value).toFixed(3)}°${sides[+(value < 0)]}`;
+  return `${degrees(wrapped(longitude), "EW")}, ${degrees(latitude, "NS")}`;
+}
+
+function describeInterval(value, halfWidth, unit, digits) {
+  const [middle, low, high] = [value, value - halfWidth, value + halfWidth].map((each) => each.toFixed(digits));
+  return isKnown(halfWidth) ? `${middle} ${unit} (90%: ${low} to ${high})` : `${middle} ${unit}`;
+}
+
+const describeTrend = (trend, halfWidth) => describeInterval(trend, halfWidth, "mm/yr", halfWidth < 5 ? 2 : 0);
+
+// The label of synthetic data is part of each chart, so that a saved picture keeps it.
+function baseLayout(numbers, title) {
+  return {
+    title: { text: (numbers.synthetic ? "SYNTHETIC DATA: " : "") + title, font: { size: 14 }, x: 0, xref: "paper" },
+    font: { family: "system-ui, sans-serif", color: "#1d2630" },
+    margin: { l: 60, r: 10, t: 34, b: 40 },
+    hoverlabel: { bgcolor: "white", font: { color: "#1d2630" } },
+  };
+}
+
+// The runs of consecutive indices at which the values are known.
+function knownRuns(values) {
+  const runs = [];
+  values.forEach((value, i) => {
+    if (!isKnown(value)) return;
+    if (!isKnown(values[i - 1])) runs.push([]);
+    runs.at(-1).push(i);
+  });
+  return runs;
+}
+
+// Each run is a polygon of its own, or the band would bridge the gaps. It spans its months whole.
+function bandTrace(months, valuesM, halfWidthsM) {
+  const x = [];
+  const y = [];
+  for (const run of knownRuns(halfWidthsM)) {
+    const points = [[run[0], "01"], ...run.map((i) => [i, "15"]), [run.at(-1), "28"]];
+    for (const [sign, side] of [[1, points], [-1, [...points].reverse()]]) {
+      x.push(...side.map(([i, day]) => `${months[i]}-${day}`));
+      y.push(...side.map(([i]) => valuesM[i] + sign * halfWidthsM[i]));
+    }
+    x.push(null);
+    y.push(null);
+  }
+  return { name: "90% band", x, y, mode: "none", fill: "toself", fillcolor: "#b5d3ea", hoverinfo: "skip" };
+}
+
+function trendTrace(months, valuesM, [trend, halfWidth]) {
+  const known = knownRuns(valuesM).flat();
+  const years = (i) => +months[i].slice(0, 4) + months[i].slice(5) / 12;
+  const mean = (of) => known.reduce((sum, i) => sum + of(i), 0) / known.length;
+  const [middleYears, middleM] = [mean(years), mean((i) => valuesM[i])];
+  const ends = [known[0], known.at(-1)];
+  return {
+    name: `trend ${describeTrend(trend, halfWidth)}`,
+    x: ends.map((i) => `${months[i]}-15`),
+    y: ends.map((i) => middleM + (trend / 1000) * (years(i) - middleYears)),
+    mode: "lines",
+    line: { color: "#c2410c", width: 2 },
+    hoverinfo: "skip",
+  };
+}
+
+// `trend` is null, or the trend and the half-width of its interval in mm/yr.
+function drawSeries(element, numbers, title, valuesM, halfWidthsM, trend) {
+  const { months } = numbers;
+  const isAlone = (i) => !isKnown(valuesM[i - 1]) && !isKnown(valuesM[i + 1]);
+  const line = {
+    name: "monthly mean",
+    x: months.map((month) => `${month}-15`),
+    y: valuesM,
+    text: valuesM.map((value, i) =>
+      isKnown(value) ? `${months[i]}: ${describeInterval(value, halfWidthsM[i], "m", 3)}` : "",
+    ),
+    hoverinfo: "text",
+    mode: "lines+markers",
+    line: { color: "#14507d", width: months.length > 600 ? 0.6 : 1.3 },
+    marker: { size: valuesM.map((_, i) => (isAlone(i) ? 6 : 0)), line: { width: 0 }, opacity: 1 },
+  };
+  const traces = [bandTrace(months, valuesM, halfWidthsM), line];
+  if (trend) traces.push(trendTrace(months, valuesM, trend));
+  const isEmpty = !valuesM.some(isKnown);
+  const fewMonths = months.length < 12 ? { dtick: "M1", tick0: `${months[0]}-15`, tickformat: "%Y-%m" } : {};
+  return Plotly.react(element, traces, {
+    ...baseLayout(numbers, title),
+    xaxis: { type: "date", range: [`${months[0]}-01`, `${months.at(-1)}-28`], ...fewMonths },
+    yaxis: { title: { text: "Sea surface anomaly (m)" }, zeroline: false, visible: !isEmpty },
+    annotations: isEmpty ? [{ text: "No data", xref: "paper", yref: "paper", showarrow: false }] : [],
+    showlegend: !isEmpty,
+    legend: { orientation: "h", y: -0.12, traceorder: "normal" },
+    hovermode: "x",
+  }, PLOTLY_CONFIG);
+}
+
+// `grid` is a lattice's layout, and `cell` counts the cells that it keeps.
+function placeOf(grid, cell) {
+  const columns = grid.longitude.length;
+  return [Math.floor(grid.cells[cell] / columns), grid.cells[cell] % columns];
+}
+
+function positionOf(grid, cell) {
+  const [row, column] = placeOf(grid, cell);
+  return [grid.longitude[column], grid.latitude[row]];
+}
+
+function fieldTrace(grid, values, describe, unit, [zmin, zmax], colours) {
+  const z = grid.latitude.map(() => grid.longitude.map(() => null));
+  const text = grid.latitude.map(() => grid.longitude.map(() => ""));
+  values.forEach((value, cell) => {
+    if (!isKnown(value)) return;
+    const [row, column] = placeOf(grid, cell);
+    z[row][column] = value;
+    text[row][column] = `${describePosition(...positionOf(grid, cell))}<br>${describe(cell)}`;
+  });
+  return {
+    type: "heatmap", x: grid.longitude_edges, y: grid.latitude_edges, z, text, zmin, zmax,
+    colorscale: colourScale(colours),
+    colorbar: { title: { text: unit }, thickness: 12 },
+    showscale: values.some(isKnown),
+    hoverinfo: "text",
+    hoverongaps: false,
+  };
+}
+
+// A fine grid gets a stroke in every n-th diagonal only, or the strokes would hide the colours.
+function hatchTrace(grid, isHatched) {
+  const spacing = Math.ceil(grid.longitude.length / 130);
+  const x = [];
+  const y = [];
+  isHatched.forEach((hatched, cell) => {
+    const [row, column] = placeOf(grid, cell);
+    if (!hatched || (row - column) % spacing) return;
+    x.push(grid.longitude_edges[column], grid.longitude_edges[column + 1], null);
+    y.push(grid.latitude_edges[row], grid.latitude_edges[row + 1], null);
+  });
+  return { name: "not significant", x, y, mode: "lines", line: { color: "#333", width: 0.7 }, hoverinfo: "skip" };
+}
+
+// Returns the height of a degree of latitude over the width of one of longitude, and the map's shape.
+function mapProportions({ longitude: [west, east], latitude: [south, north] }) {
+  const stretch = east - west > 180 ? 1 : 1 / Math.max(0.2, Math.cos(((south + north) * Math.PI) / 360));
+  return { stretch, widthOverHeight: (east - west) / ((north - south) * stretch) };
+}
+
+function drawMap(element, numbers, title, underLand, overLand, [longitude, latitude]) {
+  const { extent, land } = numbers;
+  const { stretch, widthOverHeight } = mapProportions(extent);
+  element.style.height ||= `${Math.min(620, Math.max(260, (element.clientWidth - 140) / widthOverHeight + 74))}px`;
+  const landTrace = {
+    x: land.longitude, y: land.latitude, mode: "lines", fill: "toself", fillcolor: cssColour("--land"),
+    line: { color: "#6b6555", width: 0.5 }, hoverinfo: "skip",
+  };
+  const chosenTrace = {
+    x: [longitude], y: [latitude], mode: "markers", hoverinfo: "skip",
+    marker: { symbol: "cross", size: 13, color: "black", line: { color: "white", width: 1 } },
+  };
+  const axis = (name, range) => ({
+    title: { text: name, standoff: 4 }, range: [...range], constrain: "domain", showgrid: false, zeroline: false,
+  });
+  return Plotly.react(element, [...underLand, landTrace, ...overLand, chosenTrace], {
+    ...baseLayout(numbers, title),
+    xaxis: axis("Longitude (°E)", extent.longitude),
+    yaxis: { ...axis("Latitude (°N)", extent.latitude), scaleanchor: "x", scaleratio: stretch },
+    plot_bgcolor: cssColour("--no-data"),
+    showlegend: false,
+    hovermode: "closest",
+    hoverdistance: 4,
+    uirevision: "keeps the reader's zoom",
+  }, PLOTLY_CONFIG);
+}

@@ -1,0 +1,45 @@
+"""What a report shows."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from seatri.evaluation.intervals import Trend
+from seatri.plots.report.lattice import Lattice
+
+
+@dataclass(frozen=True, eq=False)
+class MonthlyMaps:
+    lattice: Lattice
+    ssa_m: np.ndarray  # (months, cells)
+    errors_m: np.ndarray | None  # Standard errors, if the model has them.
+
+    def halved(self) -> "MonthlyMaps":
+        """With every second row and column."""
+        kept = self.lattice.kept_by(2)
+        errors_m = None if self.errors_m is None else self.errors_m[:, kept]
+        return replace(self, lattice=self.lattice.thinned(2), ssa_m=self.ssa_m[:, kept], errors_m=errors_m)
+
+
+@dataclass(frozen=True, eq=False)
+class Content:
+    """All of its words are plain text, which the page escapes."""
+
+    title: str
+    synthetic: bool
+    months: np.ndarray
+    means: pd.DataFrame  # area_mean.csv
+    trend: Trend  # Of the area mean.
+    trends: xr.Dataset  # trend.nc
+    trend_lattice: Lattice
+    maps: MonthlyMaps
+    gauges: pd.DataFrame  # id, name, longitude, latitude, span and months of those that were used.
+    used: np.ndarray  # (months, gauges)
+    warnings: list[str]
+    facts: dict[str, str]
+    frame: str
+    frame_comment: str
+    inputs: list[tuple[str, str, str]]  # Role, name and checksum.
+    credits: list[str]

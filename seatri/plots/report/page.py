@@ -1,0 +1,48 @@
+"""The report as one HTML file, with its scripts, style and numbers inside."""
+
+from dataclasses import replace
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+
+from seatri import months as calendar
+from seatri.files import whole
+from seatri.plots.report.content import Content
+from seatri.plots.report.numbers import page_numbers, trends_with_errors
+
+_MOST_BYTES = 19_500_000
+_SCRIPTS = ("packing.js", "charts.js", "report.js")
+
+
+def write_page(path: Path, content: Content) -> None:
+    # How well the maps compress is known only afterwards.
+    while len(page := _render(content)) > _MOST_BYTES and len(content.maps.lattice.rows) > 1:
+        content = replace(content, maps=content.maps.halved())
+    with whole(path) as draft:
+        draft.write_bytes(page)
+
+
+def _render(content: Content) -> bytes:
+    from jinja2 import Environment, StrictUndefined  # Only a job that writes a report waits for it.
+
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    page = environment.from_string(_asset("report.html")).render(
+        content=content,
+        period=calendar.describe(content.months).replace(":", " to "),
+        empty_months=int(content.means["ssa_m"].isna().sum()),
+        mean_trend=content.trend.describe() if np.isfinite(content.trend).all() else None,
+        has_trend_map=np.isfinite(trends_with_errors(content, content.trend_lattice)).any(),
+        numbers=page_numbers(content),
+        style=_asset("report.css"),
+        scripts=[
+            files("plotly").joinpath("package_data/plotly.min.js").read_text("utf-8"),
+            *map(_asset, _SCRIPTS),
+        ],
+    )
+    return page.encode(errors="replace")  # A file's name need not be valid Unicode.
+
+
+def _asset(name: str) -> str:
+    return files("seatri.plots.report").joinpath(name).read_text("utf-8")

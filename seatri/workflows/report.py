@@ -1,0 +1,123 @@
+"""Gathers what `report.html` shows from a finished reconstruction."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from seatri import months as calendar
+from seatri.notices import kept_warnings
+from seatri.plots.report.content import Content, MonthlyMaps
+from seatri.plots.report.lattice import Lattice
+from seatri.plots.report.page import write_page
+from seatri.tracking.address import redact
+from seatri.workflows.config import Config
+from seatri.workflows.reconstruction import Reconstruction
+
+REPORT_FILE = "report.html"
+
+_MOST_MONTHLY_VALUES = 7_000_000  # Real seas and their errors pack into under 14 MB at this size.
+_MOST_MONTHLY_CELLS, _MOST_TREND_CELLS = 20_000, 70_000  # More would make the browser slow.
+_VALUES_PER_READ = 4_000_000
+_MOST_WARNINGS, _MOST_CHARACTERS = 100, 3000
+_FACTS = {
+    "Model": "model",
+    "Method": "model_method",
+    "Order k": "model_k",
+    "Training months": "model_epoch",
+    "Baseline": "model_baseline",
+    "Corrections": "corrections",
+    "Excluded": "excluded",
+    "Software": "source",
+}
+
+
+def wants_report(config: Config, in_sweep: bool) -> bool:
+    return not in_sweep if config.report is None else config.report
+
+
+def write_report(path: Path, result: Reconstruction, synthetic: bool) -> None:
+    network, attributes = result.model.network, result.trends.attrs
+    sources = _sources(attributes)
+    most_cells = min(_MOST_MONTHLY_CELLS, _MOST_MONTHLY_VALUES // len(result.months))
+    stations = np.flatnonzero(result.used.any(axis=0))
+    credits = [*(source.get("credit") for source in sources.values()), attributes["references"]]
+    content = Content(
+        title=_shareable(attributes["title"])
+        .removeprefix("SYNTHETIC: ")
+        .replace("Sea surface trend", "Sea level"),
+        synthetic=synthetic or any(source.get("synthetic") for source in sources.values()),
+        months=result.months,
+        means=result.means,
+        trend=result.trend,
+        trends=result.trends,
+        trend_lattice=Lattice.of(network, _MOST_TREND_CELLS),
+        maps=_read_maps(result.maps_file, Lattice.of(network, most_cells)),
+        gauges=_gauge_table(result, stations),
+        used=result.used[:, stations],
+        warnings=_warnings(),
+        facts={label: _shareable(attributes[name]) for label, name in _FACTS.items()},
+        frame=attributes["reference_frame"],
+        frame_comment=attributes["comment"],
+        inputs=[
+            (role, _shareable(source.get("source", "not named")), _shareable(source.get("sha256", "none")))
+            for role, source in sources.items()
+        ],
+        credits=[_shareable(credit) for credit in dict.fromkeys(credits) if credit],
+    )
+    write_page(path, content)
+
+
+def _shareable(text: object) -> str:
+    """Without credentials, and short enough that words cannot fill the page."""
+    safe = redact(str(text))
+    return safe if len(safe) <= _MOST_CHARACTERS else f"{safe[:_MOST_CHARACTERS]}… (cut short)"
+
+
+def _sources(attributes: dict[Any, Any]) -> dict[str, dict[str, Any]]:
+    """The provenance of each input, by its role."""
+    gauges = json.loads(attributes["gauges"])
+    corrections = {kind: source for kind, source in gauges.items() if isinstance(source, dict)}
+    training = {f"training: {role}": each for role, each in json.loads(attributes["model_inputs"]).items()}
+    return {"gauges": gauges} | corrections | training
+
+
+def _warnings() -> list[str]:
+    warnings = kept_warnings()
+    shown = [_shareable(warning) for warning in warnings[:_MOST_WARNINGS]]
+    return shown + [f"{len(warnings) - len(shown)} more are in warnings.txt."] * (len(shown) < len(warnings))
+
+
+def _gauge_table(result: Reconstruction, stations: np.ndarray) -> pd.DataFrame:
+    network = result.model.network
+    months_used = [result.months[result.used[:, station]] for station in stations]
+    return pd.DataFrame(
+        {
+            "id": list(map(_shareable, network.ids[stations])),
+            "name": list(map(_shareable, network.names[stations])),
+            "longitude": network.longitude[stations],
+            "latitude": network.latitude[stations],
+            "span": [f"{calendar.label(each[0])} to {calendar.label(each[-1])}" for each in months_used],
+            "months": list(map(len, months_used)),
+        }
+    )
+
+
+def _read_maps(path: Path, lattice: Lattice) -> MonthlyMaps:
+    # Only the kept cells are converted to metres, which halves the time.
+    with xr.open_dataset(path, decode_cf=False, cache=False) as file:
+        errors_m = _read_cells_m(file["ssa_error"], lattice) if "ssa_error" in file else None
+        return MonthlyMaps(lattice, _read_cells_m(file["ssa"], lattice), errors_m)
+
+
+def _read_cells_m(packed: xr.DataArray, lattice: Lattice) -> np.ndarray:
+    """(months, cells), read a few months at a time."""
+    count = max(1, _VALUES_PER_READ // packed[0].size)
+    pieces = [lattice.pick(packed[start : start + count].values) for start in range(0, len(packed), count)]
+    steps = np.concatenate(pieces)
+    values_m = (steps * packed.attrs["scale_factor"]).astype(np.float32)
+    values_m[steps == packed.attrs["_FillValue"]] = np.nan
+    return values_m

@@ -1,0 +1,197 @@
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from support.browser import chromium, complaints, text_of, wait_for_report
+from support.programs import summary, wait_until
+from support.seas import small_sea, without, write_sea
+
+import seatri
+from seatri.evaluation.intervals import describe_trend
+from seatri.evaluation.scores import NORMAL_90
+from seatri.plots.report import page
+from seatri.workflows import reconstruct, report
+
+MARKUP = "</script><b>&amp %{x} <img src=x>"
+ROUNDING_M = 0.00051
+
+
+@pytest.fixture(scope="module")
+def driver():
+    with chromium() as driver:
+        yield driver
+
+
+@pytest.fixture
+def browser(driver):
+    yield driver
+    assert complaints(driver) == []
+
+
+@pytest.fixture
+def run(command, tmp_path, monkeypatch):
+    """Trains on a sea, and reconstructs it into the folder `out`."""
+    monkeypatch.setattr(reconstruct, "draw_figures", lambda *_: None)  # They would only take time.
+
+    def run(gauges, altimetry, *overrides, epoch="2004:2005"):
+        files = write_sea(tmp_path, gauges, altimetry)
+        gauges = seatri.read_gauges("gauges.zip")
+        seatri.fit(gauges, altimetry, region=seatri.Region(), epoch=epoch, method="pooled", k=0).save("model")
+        command("reconstruct", *files[:2], "model=model", "output=out", *overrides)
+
+    return run
+
+
+def show(browser):
+    browser.get(Path("out/report.html").absolute().as_uri())
+    wait_for_report(browser)
+
+
+def traces(browser, chart):
+    script = "return JSON.parse(JSON.stringify(document.getElementById(arguments[0]).data))"
+    return browser.execute_script(script, chart)
+
+
+def floats(values):
+    return np.array(values, dtype=float)
+
+
+def type_position(browser, longitude, latitude):
+    for name, value in (("longitude", longitude), ("latitude", latitude)):
+        browser.find_element("id", name).clear()
+        browser.find_element("id", name).send_keys(str(value))
+    browser.find_element("id", "pick").click()
+
+
+def point_at(browser, chart, longitude, latitude):
+    """Returns the actions that move the mouse there."""
+    from selenium.webdriver import ActionChains
+
+    area = browser.find_element("css selector", f"#{chart} .nsewdrag")
+    layout = browser.execute_script("return document.getElementById(arguments[0]).layout", chart)
+    right = np.interp(longitude, layout["xaxis"]["range"], [-0.5, 0.5]) * area.rect["width"]
+    down = np.interp(latitude, layout["yaxis"]["range"], [0.5, -0.5]) * area.rect["height"]
+    return ActionChains(browser, duration=0).move_to_element_with_offset(area, round(right), round(down))
+
+
+def hover_text(browser, chart, longitude, latitude):
+    point_at(browser, chart, longitude, latitude).perform()
+    wait_until(lambda: browser.find_elements("css selector", f"#{chart} .hovertext"), 10)
+    return browser.find_element("css selector", f"#{chart} .hovertext").get_attribute("textContent")
+
+
+def trend_in_file(**position):
+    cell = xr.load_dataset("out/trend.nc").sel(position)
+    trend, half_width = cell["trend"].item(), NORMAL_90 * cell["trend_error"].item()
+    return describe_trend(trend, trend - half_width, trend + half_width)
+
+
+def assert_point_is(browser, **position):
+    cell = xr.load_dataset("out/reconstruction.nc").sel(position)
+    band, line, trend = traces(browser, "point")
+    np.testing.assert_allclose(floats(line["y"]), cell["ssa"], atol=ROUNDING_M)
+    top_m = (cell["ssa"] + NORMAL_90 * cell["ssa_error"]).max()
+    assert np.nanmax(floats(band["y"])) == pytest.approx(top_m, abs=3 * ROUNDING_M)
+    assert trend_in_file(**position) in text_of(browser, "point-text")
+    assert trend_in_file(**position) in trend["name"]
+
+
+def test_the_page_shows_the_values_of_the_files(browser, run, sea, monkeypatch):
+    monkeypatch.setattr(report, "_VALUES_PER_READ", 2000)  # So that the maps are read in pieces.
+    run(without(sea[0], range(2, 11), "2000-03"), sea[1])
+    show(browser)
+    band, line, _ = traces(browser, "mean")
+    np.testing.assert_allclose(floats(line["y"]), pd.read_csv("out/area_mean.csv")["ssa_m"], atol=1e-4)
+    assert band["y"].count(None) == 2  # The empty month cuts the band in two.
+    metrics = summary("out")["metrics"]
+    interval = (metrics[f"trend{end}_mm_per_year"] for end in ("", "_low", "_high"))
+    assert describe_trend(*interval) in text_of(browser, "mean-trend")
+
+    ssa_m = xr.load_dataset("out/reconstruction.nc")["ssa"]
+    ssa_m = ssa_m.dropna("latitude", how="all").dropna("longitude", how="all")
+    home, right = "\ue011", "\ue014"
+    for key, month in ((home, "2000-01"), (right, "2000-02"), (right, "2000-03")):
+        browser.find_element("id", "month").send_keys(key)
+        assert text_of(browser, "month-label") == month
+        shown_m = floats(traces(browser, "month-map")[0]["z"])
+        np.testing.assert_allclose(shown_m, ssa_m.sel(time=month)[0], atol=ROUNDING_M)
+    assert "2000-03: no map" in text_of(browser, "month-map")
+
+    type_position(browser, 3.2, 56.3)
+    assert_point_is(browser, longitude=3.25, latitude=56.25)
+    type_position(browser, 3, 91)
+    assert "Give a longitude" in text_of(browser, "point-text")
+    assert trend_in_file(longitude=6.25, latitude=52.75) in hover_text(browser, "trend-map", 6.25, 52.75)
+    point_at(browser, "trend-map", 6.25, 52.75).click().perform()
+    wait_until(lambda: "6.25°E, 52.75°N" in text_of(browser, "point-text"), 10)
+    assert_point_is(browser, longitude=6.25, latitude=52.75)
+
+    trends = xr.load_dataset("out/trend.nc")
+    not_significant = (abs(trends["trend"]) <= NORMAL_90 * trends["trend_error"]).sum()
+    assert traces(browser, "trend-map")[1]["x"].count(None) == not_significant > 0
+    assert "2000-01 to 2005-12" in text_of(browser, "gauges")
+    assert seatri.read_gauges("gauges.zip").attrs["sha256"] in text_of(browser, "inputs")
+    assert "Permanent Service" in text_of(browser, "credits")
+    assert not browser.find_elements("css selector", "#synthetic, .thinned")
+
+
+def test_names_and_warnings_stay_text_and_hold_no_credentials(browser, run, sea, monkeypatch):
+    monkeypatch.setattr(
+        report, "kept_warnings", lambda: [MARKUP, "See http://me:s3cret@127.0.0.1/?token=s3cret"]
+    )
+    run(sea[0].assign_coords(name=("station", [MARKUP] * 10)), sea[1], "period=2000")
+    assert "s3cret" not in Path("out/report.html").read_text("utf-8")
+    show(browser)
+    assert MARKUP in text_of(browser, "gauges") and MARKUP in text_of(browser, "warnings")
+    assert hover_text(browser, "month-map", 3.7, 54.1) == f"{MARKUP} (9)"
+    assert not browser.find_elements("css selector", "img, td b, li b")
+
+
+def test_a_page_that_is_too_large_keeps_fewer_cells_also_across_the_date_line(browser, run, monkeypatch):
+    sea = small_sea(west=175)
+    run(*sea)
+    most_bytes = Path("out/report.html").stat().st_size - 2000
+    monkeypatch.setattr(page, "_MOST_BYTES", most_bytes)
+    monkeypatch.setattr(report, "_MOST_TREND_CELLS", 50)
+    run(*sea)
+    assert Path("out/report.html").stat().st_size <= most_bytes
+    show(browser)
+    notes = [note.text for note in browser.find_elements("css selector", ".thinned")]
+    assert "one in 3" in notes[0] and "one in 2" in notes[1]
+    type_position(browser, -178, 54)
+    west, north = map(float, re.search(r"([\d.]+)°W, ([\d.]+)°N", text_of(browser, "point-text")).groups())
+    assert abs(west - 178) <= 0.5 and abs(north - 54) <= 0.5
+    grid = xr.load_dataset("out/trend.nc")["longitude"].values
+    assert_point_is(browser, longitude=grid[grid % 360 == 360 - west].item(), latitude=north)
+
+
+@pytest.mark.parametrize(("period", "is_empty"), [("2000-02", False), ("2000-03", True)])
+def test_one_month_of_a_model_without_errors_claims_no_trend(browser, run, sea, period, is_empty):
+    run(without(sea[0], range(2, 11), "2000-03"), sea[1], f"period={period}", epoch="2005-06")
+    show(browser)
+    shown = browser.find_element("tag name", "main").text
+    assert "mm/yr (" not in shown and "NaN" not in shown and "has no band" in shown
+    assert ("No data" in text_of(browser, "point")) == is_empty
+    assert (traces(browser, "mean")[1]["y"] == [None]) == is_empty
+
+
+def test_synthetic_data_is_labelled(command):
+    seatri.fit(*seatri.synthetic_sea(), epoch="2015-06", k=0).save("model")
+    command("reconstruct", "model=model", "period=1976-01", "output=out")
+    assert '<p id="synthetic">SYNTHETIC DATA' in Path("out/report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("overrides", "count"),
+    [
+        (["period=2000-01", "report=false"], 0),
+        (["-m", "period=2000-01,2000-02"], 0),
+        (["-m", "period=2000-01,2000-02", "report=true"], 2),
+    ],
+)
+def test_a_sweep_writes_reports_only_when_asked(run, sea, overrides, count):
+    run(*sea, *overrides, epoch="2005-06")
+    assert len(list(Path("out").rglob("report.html"))) == count
