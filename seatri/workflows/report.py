@@ -19,7 +19,7 @@ from seatri.workflows.reconstruction import Reconstruction
 
 REPORT_FILE = "report.html"
 
-_MOST_MONTHLY_VALUES = 7_000_000  # Real seas and their errors pack into under 14 MB at this size.
+_MOST_MONTHLY_VALUES = 7_000_000  # With this many, the page of the real globe has 14 MB.
 _MOST_MONTHLY_CELLS, _MOST_TREND_CELLS = 20_000, 70_000  # More would make the browser slow.
 _VALUES_PER_READ = 4_000_000
 _MOST_WARNINGS, _MOST_CHARACTERS = 100, 3000
@@ -107,7 +107,7 @@ def _gauge_table(result: Reconstruction, stations: np.ndarray) -> pd.DataFrame:
 
 
 def _read_maps(path: Path, lattice: Lattice) -> MonthlyMaps:
-    # Only the kept cells are converted to metres, which halves the time.
+    # To save time, only the kept cells are converted to metres.
     with xr.open_dataset(path, decode_cf=False, cache=False) as file:
         errors_m = _read_cells_m(file["ssa_error"], lattice) if "ssa_error" in file else None
         return MonthlyMaps(lattice, _read_cells_m(file["ssa"], lattice), errors_m)
@@ -117,7 +117,5 @@ def _read_cells_m(packed: xr.DataArray, lattice: Lattice) -> np.ndarray:
     """(months, cells), read a few months at a time."""
     count = max(1, _VALUES_PER_READ // packed[0].size)
     pieces = [lattice.pick(packed[start : start + count].values) for start in range(0, len(packed), count)]
-    steps = np.concatenate(pieces)
-    values_m = (steps * packed.attrs["scale_factor"]).astype(np.float32)
-    values_m[steps == packed.attrs["_FillValue"]] = np.nan
-    return values_m
+    cells = xr.Dataset({"kept": (("time", "cell"), np.concatenate(pieces), packed.attrs)})
+    return xr.decode_cf(cells)["kept"].values.astype(np.float32)

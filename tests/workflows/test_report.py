@@ -12,6 +12,7 @@ from support.seas import small_sea, without, write_sea
 import seatri
 from seatri.evaluation.intervals import describe_trend
 from seatri.evaluation.scores import NORMAL_90
+from seatri.files import sha256
 from seatri.plots.report import page
 from seatri.workflows import reconstruct, report
 
@@ -93,7 +94,7 @@ def assert_point_is(browser, **position):
     cell = xr.load_dataset("out/reconstruction.nc").sel(position)
     band, line, trend = traces(browser, "point")
     np.testing.assert_allclose(floats(line["y"]), cell["ssa"], atol=ROUNDING_M)
-    top_m = (cell["ssa"] + NORMAL_90 * cell["ssa_error"]).max()
+    top_m = (cell["ssa"] + NORMAL_90 * cell["ssa_error"]).max().item()
     assert np.nanmax(floats(band["y"])) == pytest.approx(top_m, abs=3 * ROUNDING_M)
     assert trend_in_file(**position) in text_of(browser, "point-text")
     assert trend_in_file(**position) in trend["name"]
@@ -133,7 +134,7 @@ def test_the_page_shows_the_values_of_the_files(browser, run, sea, monkeypatch):
     not_significant = (abs(trends["trend"]) <= NORMAL_90 * trends["trend_error"]).sum()
     assert traces(browser, "trend-map")[1]["x"].count(None) == not_significant > 0
     assert "2000-01 to 2005-12" in text_of(browser, "gauges")
-    assert seatri.read_gauges("gauges.zip").attrs["sha256"] in text_of(browser, "inputs")
+    assert sha256([Path("gauges.zip")]) in text_of(browser, "inputs")
     assert "Permanent Service" in text_of(browser, "credits")
     assert not browser.find_elements("css selector", "#synthetic, .thinned")
 

@@ -145,8 +145,8 @@ function fieldTrace(grid, values, describe, unit, [zmin, zmax], colours) {
 }
 
 // A fine grid gets a stroke in every n-th diagonal only, or the strokes would hide the colours.
-function hatchTrace(grid, isHatched) {
-  const spacing = Math.ceil(grid.longitude.length / 130);
+function hatchTraces(grid, isHatched) {
+  const spacing = Math.ceil(grid.longitude.length / 100);
   const x = [];
   const y = [];
   isHatched.forEach((hatched, cell) => {
@@ -155,7 +155,9 @@ function hatchTrace(grid, isHatched) {
     x.push(grid.longitude_edges[column], grid.longitude_edges[column + 1], null);
     y.push(grid.latitude_edges[row], grid.latitude_edges[row + 1], null);
   });
-  return { name: "not significant", x, y, mode: "lines", line: { color: "#333", width: 0.7 }, hoverinfo: "skip" };
+  // A pale edge keeps the strokes visible on dark colours.
+  const lines = [{ color: "rgba(255, 255, 255, 0.7)", width: 2 }, { color: "#222", width: 0.7 }];
+  return lines.map((line) => ({ name: "not significant", x, y, mode: "lines", line, hoverinfo: "skip" }));
 }
 
 // Returns the height of a degree of latitude over the width of one of longitude, and the map's shape.
@@ -167,7 +169,7 @@ function mapProportions({ longitude: [west, east], latitude: [south, north] }) {
 function drawMap(element, numbers, title, underLand, overLand, [longitude, latitude]) {
   const { extent, land } = numbers;
   const { stretch, widthOverHeight } = mapProportions(extent);
-  element.style.height ||= `${Math.min(620, Math.max(260, (element.clientWidth - 140) / widthOverHeight + 74))}px`;
+  element.style.height ||= `${Math.min(620, Math.max(260, (element.clientWidth - 140) / widthOverHeight + 108))}px`;
   const landTrace = {
     x: land.longitude, y: land.latitude, mode: "lines", fill: "toself", fillcolor: cssColour("--land"),
     line: { color: "#6b6555", width: 0.5 }, hoverinfo: "skip",
@@ -181,6 +183,7 @@ function drawMap(element, numbers, title, underLand, overLand, [longitude, latit
   });
   return Plotly.react(element, [...underLand, landTrace, ...overLand, chosenTrace], {
     ...baseLayout(numbers, title),
+    margin: { l: 60, r: 10, t: 68, b: 40 },
     xaxis: axis("Longitude (°E)", extent.longitude),
     yaxis: { ...axis("Latitude (°N)", extent.latitude), scaleanchor: "x", scaleratio: stretch },
     plot_bgcolor: cssColour("--no-data"),

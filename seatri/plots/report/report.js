@@ -51,7 +51,14 @@ function trendTraces(grid) {
   const holdsZero = trends.map((trend, cell) => isKnown(trend) && Math.abs(trend) <= halfWidths[cell]);
   const describe = (cell) =>
     describeTrend(trends[cell], halfWidths[cell]) + (holdsZero[cell] ? "<br>not significant" : "");
-  return [fieldTrace(grid, trends, describe, "mm/yr", ...scale), hatchTrace(grid, holdsZero)];
+  return [fieldTrace(grid, trends, describe, "mm/yr", ...scale), ...hatchTraces(grid, holdsZero)];
+}
+
+// The colours may span less than one cell's interval, so the title says how wide that is.
+function trendTitle({ months, mean, trend_map: grid }) {
+  const drawn = months.filter((_, month) => isKnown(mean.ssa_m[month]));
+  const halfWidth = +quantile(grid.trendHalfWidths, 0.5).toPrecision(2);
+  return `Trend, ${drawn[0]} to ${drawn.at(-1)}<br>Median 90% interval: ±${halfWidth} mm/yr`;
 }
 
 function gaugeTrace(gauges, month) {
@@ -98,7 +105,7 @@ function drawPoint(numbers, cell, askedPosition) {
 
 async function start() {
   const numbers = await readNumbers();
-  const { maps, mean, months, extent } = numbers;
+  const { maps, mean, extent } = numbers;
   const trendMap = byId("trend-map");
   const trendLayers = trendMap && trendTraces(numbers.trend_map);
   let chosenPosition;
@@ -108,11 +115,10 @@ async function start() {
     chosenPosition = positionOf(maps, cell);
     byId("longitude").value = +wrapped(position[0]).toFixed(3);
     byId("latitude").value = +position[1].toFixed(3);
-    const title = `Trend, ${months[0]} to ${months.at(-1)}`;
     return Promise.all([
       drawPoint(numbers, cell, position),
       drawMonth(numbers, chosenPosition),
-      trendMap && drawMap(trendMap, numbers, title, trendLayers, [], chosenPosition),
+      trendMap && drawMap(trendMap, numbers, trendTitle(numbers), trendLayers, [], chosenPosition),
     ]);
   }
 
