@@ -150,7 +150,7 @@ def _as_dataset(
 def describe_maps(description: dict[str, Any], gauges: dict[str, Any]) -> dict[str, str]:
     """Global attributes, from the model's description and the attributes of the gauges it was given."""
     inputs = description["inputs"]
-    synthetic = "SYNTHETIC: " if any(source.get("synthetic") for source in inputs.values()) else ""
+    synthetic = "SYNTHETIC: " if any(source.get("synthetic") for source in (gauges, *inputs.values())) else ""
     credits = [source.get("credit") for source in (gauges, *inputs.values())]
     return {
         "Conventions": "CF-1.8",
