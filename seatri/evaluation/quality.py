@@ -57,3 +57,15 @@ def horizon_months(curve: pd.DataFrame) -> int:
     yearly = whole_years(curve)
     holds = (yearly["q_cm2"] < 0).cummin().to_numpy(dtype=bool)
     return int(yearly["span_months"].to_numpy()[holds].max(initial=0))
+
+
+def horizon_is_lower_bound(curve: pd.DataFrame) -> bool:
+    """Whether q is negative up to the longest whole-year span, so that only the data end the horizon."""
+    return bool((whole_years(curve)["q_cm2"] < 0).all())
+
+
+def describe_horizon(curve: pd.DataFrame) -> str:
+    years = horizon_months(curve) // 12
+    if whole_years(curve).empty:
+        return "unknown"
+    return f"{'at least ' * horizon_is_lower_bound(curve)}{years} year{'s' * (years != 1)}"

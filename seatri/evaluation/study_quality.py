@@ -6,7 +6,7 @@ import time
 import xarray as xr
 
 from seatri.evaluation.pairs import score_pairs
-from seatri.evaluation.quality import horizon_months, quality_curve, whole_years
+from seatri.evaluation.quality import horizon_is_lower_bound, horizon_months, quality_curve, whole_years
 from seatri.evaluation.result import Scores
 from seatri.options import DEFAULT_ORDER, parse_choice, parse_count, parse_order, parse_time_limit
 from seatri.study.regions import Region
@@ -58,6 +58,7 @@ def quality(
     seatri.Scores
         Its `table` has `span_months`, `pairs`, `q_cm2`, and the 90% band `q_low_cm2`, `q_high_cm2`. Its
         `metrics` include `q_climatological_mean_cm2`, the mean over whole-year spans, and `horizon_months`.
+        If `horizon_is_lower_bound` is 1, the data end there, and the horizon is at least that long.
 
     Examples
     --------
@@ -85,6 +86,7 @@ def study_quality(
     metrics = {
         "q_climatological_mean_cm2": float(whole_years(curve)["q_cm2"].mean()),
         "horizon_months": horizon_months(curve),
+        "horizon_is_lower_bound": int(horizon_is_lower_bound(curve)),
         "pairs": int(curve["pairs"].sum()),
         "unproven_pairs": unproven,
         "compute_seconds": seconds,

@@ -1,147 +1,173 @@
-"""One map panel: land, a field, triangles and stations, in longitude and latitude."""
+"""One map panel: land, a field, triangles and stations."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.collections import LineCollection
-from matplotlib.colors import ListedColormap, Normalize
-from matplotlib.ticker import MaxNLocator
+from matplotlib.collections import QuadMesh
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch, PathPatch, Polygon
+from matplotlib.path import Path
+from matplotlib.transforms import offset_copy
 
-from seatri import sphere
+from seatri.plots import backdrop
+from seatri.plots.scales import Scale
+from seatri.study.map_view import MapView
 from seatri.study.network import Network
 from seatri.study.outlines import trace
 
-_LAND = ListedColormap(["#cfc8b8"])
-_MOST_LABELS = 60
-
-
-def signed_scale(*fields: np.ndarray, quantile: float = 0.99) -> ScalarMappable:
-    limit = _robust_limit(fields, quantile)
-    return ScalarMappable(Normalize(-limit, limit), "RdBu_r")
-
-
-def positive_scale(*fields: np.ndarray, quantile: float = 0.99) -> ScalarMappable:
-    return ScalarMappable(Normalize(0, _robust_limit(fields, quantile)), "viridis")
-
-
-def _robust_limit(fields: tuple[np.ndarray, ...], quantile: float) -> float:
-    sizes = np.abs(np.concatenate([field[np.isfinite(field)] for field in fields]))
-    return float(np.quantile(sizes, quantile) or sizes.max() or 1) if len(sizes) else 1.0
-
-
-def panel_inches(network: Network, area: float = 20.0) -> tuple[float, float]:
-    """Width and height of a panel of about this many square inches."""
-    ratio = (np.ptp(network.grid_latitude) + 1) * _aspect(network) / (np.ptp(network.grid_longitude) + 1)
-    width = np.sqrt(area / np.clip(ratio, 0.3, 2))
-    return float(width), float(area / width)
-
-
-def _aspect(network: Network) -> float:
-    if np.ptp(network.grid_longitude) > 180:
-        return 1.0
-    return float(1 / np.cos(np.radians(np.clip(network.grid_latitude.mean(), -75, 75))))
+_LAND, _NO_DATA, _COAST = "#e3dac1", "#b3b8be", "#6b6555"
+_MOST_LABELS, _MOST_LARGE_SYMBOLS = 60, 300
+_SEA_LAYER, _FIELD_LAYER, _EDGE_LAYER, _LAND_LAYER, _LINE_LAYER, _SYMBOL_LAYER = range(6)
+# For each side of a graticule's label: its offset in points, and its alignment.
+_LABEL_PLACES = {
+    "left": (-4, 0, "right", "center"),
+    "below": (0, -3, "center", "top"),
+    "on": (0, 0, "center", "center"),
+}
+_SYMBOLS: dict[str, dict[str, Any]] = {
+    "gauge": {"marker": "o", "ms": 4.5, "mfc": "black", "mec": "white", "mew": 0.6},
+    "idle gauge": {"marker": "s", "ms": 3.4, "mfc": "white", "mec": "black", "mew": 0.6},
+    "unscored gauge": {"marker": "x", "ms": 3, "mec": "0.3", "mew": 0.6},
+    "node": {"marker": "D", "ms": 2.2, "mfc": "0.45", "mec": "white", "mew": 0.3},
+}
 
 
 class Chart:
-    """A map panel of a network. Land is drawn where the altimetry never has a value."""
+    """A map panel of a network. All that it draws gets an entry in `legend`, which panels may share."""
 
-    def __init__(self, axes: Axes, network: Network, title: str = "") -> None:
-        self._axes: Any = axes
-        self._network = network
-        self._crowded = len(network.ids) > _MOST_LABELS
-        self._grid = _cell_edges(network.grid_longitude), _cell_edges(network.grid_latitude)
-        self._longitude = sphere.eastward_from(network.grid_longitude.mean() - 180, network.longitude)
-        axes.pcolorfast(*self._grid, np.ma.masked_array(np.ones(network.sea.shape), network.sea), cmap=_LAND)
-        self._set_limits()
-        axes.set_title(title)
-        axes.set_aspect(_aspect(network))
-        for axis, label in ((axes.xaxis, _longitude_label), (axes.yaxis, _latitude_label)):
-            axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 3, 5, 6, 10]))
-            axis.set_major_formatter(label)
+    def __init__(
+        self, axes: Axes, network: Network, view: MapView, legend: dict[str, Artist], coarse: bool
+    ) -> None:
+        self.axes: Any = axes
+        self._network, self._view, self._legend = network, view, legend
+        self._points = view.project(view.unwrap(network.longitude), network.latitude)
+        self._width_inches = axes.bbox.width / axes.figure.dpi
+        crowding = 0.55 if len(network.ids) > _MOST_LARGE_SYMBOLS and view.has_seam else 1
+        self._symbol_size = crowding * (1 if self._width_inches > 3 else 0.7)
+        left, bottom, right, top = view.bounds_km
+        axes.set(xlim=(left, right), ylim=(bottom, top))
+        axes.set_axis_off()
+        rim = np.array(backdrop.frame(view).exterior.coords)
+        self._sea = Polygon(rim, fc="white", lw=0, zorder=_SEA_LAYER)
+        axes.add_artist(self._sea)
+        axes.add_artist(Polygon(rim, fill=False, ec="0.2", lw=0.7, zorder=_LINE_LAYER, clip_on=False))
+        land, coast = backdrop.land_and_coast(view, coarse or self._width_inches < 3)
+        axes.add_artist(PathPatch(land, fc=_LAND, lw=0, zorder=_LAND_LAYER))
+        self._line(coast, color=_COAST, lw=0.3, zorder=_LINE_LAYER)
+        legend["land (GSHHG)"] = Patch(fc=_LAND, ec=_COAST, lw=0.3)
 
-    def field(self, values: np.ndarray, scale: ScalarMappable) -> None:
+    def graticule(self, labelled_sides: tuple[str, ...]) -> None:
+        lines, labels = backdrop.graticule(self._view, 7 if self._width_inches > 3 else 5)
+        self._line(lines, color="0.2", alpha=0.3, lw=0.3, zorder=_LINE_LAYER)
+        for text, position, side in labels:
+            if side in labelled_sides:
+                x, y, across, along = _LABEL_PLACES[side]
+                shifted = offset_copy(self.axes.transData, self.axes.figure, x, y, "points")
+                style = {"size": 7.5, "ha": across, "va": along, "zorder": _SYMBOL_LAYER}
+                self.axes.text(*position, text, transform=shifted, **style)
+
+    def field(self, values: np.ndarray, scale: Scale) -> None:
         """`values` are on the network's cells, or on its whole grid."""
-        grid = self._network.to_grid(values) if values.ndim == 1 else values
-        self._axes.pcolorfast(*self._grid, np.ma.masked_invalid(grid), norm=scale.norm, cmap=scale.cmap)
-        self._set_limits()
+        for corners, block in self._blocks(values):
+            style = {"norm": scale.colours.norm, "cmap": scale.colours.cmap, "zorder": _FIELD_LAYER}
+            mesh = QuadMesh(corners, antialiased=False, edgecolors="none", **style)
+            mesh.set_array(np.ma.masked_invalid(block))
+            self.axes.add_collection(mesh, autolim=False)
+        self._sea.set_facecolor(_NO_DATA)
+        self._legend["no data"] = Patch(fc=_NO_DATA)
 
-    def triangles(self, triangles: np.ndarray, colour: str = "0.15") -> None:
+    def hatch(self, chosen: np.ndarray, label: str) -> None:
+        """`chosen` is a mask of the network's whole grid."""
+        style: dict[str, Any] = {"fill": False, "hatch": "////", "ec": "black", "lw": 0}
+        for corners, block in self._blocks(chosen):
+            rows, columns = np.nonzero(block)
+            cells = corners[rows[:, None] + [0, 0, 1, 1], columns[:, None] + [0, 1, 1, 0]]
+            if len(cells):
+                path = Path.make_compound_path_from_polys(cells)
+                self.axes.add_artist(PathPatch(path, zorder=_EDGE_LAYER, **style))
+        self._legend[label] = Patch(**style)
+
+    def triangles(self, nodes: Network, triangles: np.ndarray, colour: str = "0.1") -> None:
         edges = np.unique(np.sort(triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)), axis=0)
-        lines = trace(self._network, edges)
-        lines[:, 0, 0] = self._longitude[edges[:, 0]]
-        lines[..., 0] = np.unwrap(lines[..., 0], period=360)
+        degrees = trace(nodes, edges, 32 if self._view.has_seam else 6)
+        longitude = self._view.unwrap(degrees[..., 0])
         # An edge that leaves a world map on one side comes back on the other.
-        copies = np.concatenate([lines + np.array([turn, 0]) for turn in (-360, 0, 360)])
-        width = 0.25 if self._crowded else 0.5
-        self._axes.add_collection(
-            LineCollection(list(copies), colors=colour, linewidths=width), autolim=False
-        )
+        jumps = (np.abs(np.diff(longitude, prepend=longitude[:, :1])) > 180) & self._view.has_seam
+        jumps[:, 0] = True
+        points = self._view.project(longitude, degrees[..., 1]).reshape(-1, 2)
+        lines = np.insert(points, np.flatnonzero(jumps), np.nan, axis=0)
+        width = 0.5 if len(edges) < 300 else 0.25 if len(edges) < 3000 else 0.12
+        self._line(lines, color=colour, lw=width, zorder=_EDGE_LAYER)
+        # The land hides those lines, so over it only this faint copy shows.
+        self._line(lines, color="0.1", lw=width, alpha=0.18, zorder=_LINE_LAYER)
+        self._legend["triangle edge"] = Line2D([], [], color=colour, lw=0.7)
 
-    def stations(
-        self, members: np.ndarray, colour: str = "black", label: str | None = None, size: float = 1
-    ) -> None:
-        area = size * (2 if self._crowded else 10)
-        position = self._longitude[members], self._network.latitude[members]
-        self._axes.scatter(
-            *position, area, colour, edgecolors="white", linewidths=area / 40, zorder=3, label=label
-        )
+    def stations(self, members: np.ndarray, symbol: str, label: str) -> None:
+        self._symbols(self._points[members], symbol, label)
 
-    def values(
-        self,
-        members: np.ndarray,
-        values: np.ndarray,
-        scale: ScalarMappable,
-        marker: str = "o",
-        label: str | None = None,
-    ) -> None:
+    def nodes(self, nodes: Network, members: np.ndarray, label: str) -> None:
+        points = self._view.project(self._view.unwrap(nodes.longitude), nodes.latitude)
+        self._symbols(points[members], "node", label)
+
+    def values(self, members: np.ndarray, values: np.ndarray, scale: Scale, marker: str, label: str) -> None:
         """A colour at each of these stations; `values` are of all stations."""
-        position = self._longitude[members], self._network.latitude[members]
-        area = 8 if len(values) > 10 * _MOST_LABELS else 22
-        style = {"edgecolors": "0.2", "linewidths": 0.3, "zorder": 4, "label": label}
-        self._axes.scatter(*position, area, scale.to_rgba(values[members]), marker=marker, **style)
+        if len(points := self._points[members]):
+            colours, area = scale.colours.to_rgba(values[members]), 24 * self._symbol_size**2
+            style = {"edgecolors": "0.1", "linewidths": 0.3, "zorder": _SYMBOL_LAYER + 1}
+            self.axes.scatter(*points.T, area, colours, marker=marker, **style)
+            self._legend[label] = Line2D([], [], linestyle="", marker=marker, ms=5, mfc="0.8", mec="0.1")
 
     def station_ids(self) -> None:
         """Label each station on its first free side; labels that would overlap are left out."""
-        if self._crowded:
+        if len(self._points) > _MOST_LABELS:
             return
-        (west, east), (south, north) = self._axes.get_xlim(), self._axes.get_ylim()
-        spots = np.column_stack([self._longitude / (east - west), self._network.latitude / (north - south)])
-        taken = list(spots)
-        for station, spot, x, y in zip(
-            self._network.ids, spots, self._longitude, self._network.latitude, strict=True
-        ):
+        spots_inches = self._points * self._width_inches / self._view.size_km[0]
+        taken = list(spots_inches)
+        style = {"textcoords": "offset points", "size": 6, "zorder": _SYMBOL_LAYER}
+        backing = {"fc": "white", "alpha": 0.7, "lw": 0, "pad": 0.5}
+        for station, spot, point in zip(self._network.ids, spots_inches, self._points, strict=True):
             for side in np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1), (1, -1), (-1, 1)]):
-                place = spot + side * (0.032, 0.022)
-                if (np.abs(place - taken) > (0.028, 0.016)).any(axis=1).all():
+                place = spot + side * (0.2, 0.12)
+                if (np.abs(place - taken) > (0.19, 0.1)).any(axis=1).all():
                     taken.append(place)
                     align = {
                         "ha": ("center", "left", "right")[side[0]],
                         "va": ("center", "bottom", "top")[side[1]],
                     }
-                    self._axes.annotate(
-                        station, (x, y), tuple(3.5 * side), textcoords="offset points", size=6, **align
-                    )
+                    self.axes.annotate(station, point, tuple(3.5 * side), bbox=backing, **style, **align)
                     break
 
-    def _set_limits(self) -> None:
-        longitude, latitude = (
-            np.append(self._grid[0], self._longitude),
-            np.append(self._grid[1], self._network.latitude),
-        )
-        self._axes.set(xlim=(longitude.min(), longitude.max()), ylim=(latitude.min(), latitude.max()))
+    def _symbols(self, points: np.ndarray, symbol: str, label: str) -> None:
+        if len(points):
+            style = _SYMBOLS[symbol] | {"linestyle": ""}
+            sizes = {name: self._symbol_size * style[name] for name in ("ms", "mew")}
+            self._line(points, zorder=_SYMBOL_LAYER, **style | sizes)
+            self._legend[label] = Line2D([], [], **style)
+
+    def _line(self, points: np.ndarray, **style: Any) -> None:
+        self.axes.add_artist(Line2D(points[:, 0], points[:, 1], **style))
+
+    def _blocks(self, values: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """The corners and values of the cells in view. The map's seam may part the grid into two blocks."""
+        network, view = self._network, self._view
+        grid = network.to_grid(values) if values.ndim == 1 else values
+        longitude_edges, latitude_edges = map(_cell_edges, (network.grid_longitude, network.grid_latitude))
+        shifts = (view.unwrap(network.grid_longitude) - network.grid_longitude).round()
+        west, east, south, north = view.box
+        rows = np.flatnonzero((latitude_edges[1:] > south) & (latitude_edges[:-1] < north))
+        for shift in np.unique(shifts):
+            edges = longitude_edges + shift
+            columns = np.flatnonzero((shifts == shift) & (edges[1:] > west) & (edges[:-1] < east))
+            if len(rows) and len(columns):
+                mesh = np.meshgrid(
+                    edges[columns[0] : columns[-1] + 2], latitude_edges[rows[0] : rows[-1] + 2]
+                )
+                yield view.project(*mesh), grid[np.ix_(rows, columns)]
 
 
 def _cell_edges(centres: np.ndarray) -> np.ndarray:
     steps = np.diff(centres) if len(centres) > 1 else np.array([1.0])
     return np.append(centres - np.append(steps[0], steps)[: len(centres)] / 2, centres[-1] + steps[-1] / 2)
-
-
-def _longitude_label(degrees: float, _: float) -> str:
-    degrees = (degrees + 180) % 360 - 180
-    return f"{abs(degrees):g}°{'' if degrees % 180 == 0 else 'E' if degrees > 0 else 'W'}"
-
-
-def _latitude_label(degrees: float, _: float) -> str:
-    return f"{abs(degrees):g}°{'' if degrees == 0 else 'N' if degrees > 0 else 'S'}"

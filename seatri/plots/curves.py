@@ -6,41 +6,60 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from seatri import months as calendar
 from seatri.evaluation.intervals import Trend
-from seatri.evaluation.quality import CONFIDENCE, horizon_months, whole_years
+from seatri.evaluation.quality import (
+    CONFIDENCE,
+    Q_COLUMNS,
+    describe_horizon,
+    horizon_is_lower_bound,
+    horizon_months,
+    whole_years,
+)
 from seatri.evaluation.scores import CM_PER_M
 from seatri.evaluation.series import NODAL_CYCLE_MONTHS, moving_average
 from seatri.plots.page import COLOURS, Page
 
+_FEW_PAIRS_SHARE = 0.2  # Of the pairs of the span that has most.
+_LEAST_YEARS_FOR_ANNUAL_MEANS = 10
 
-def plot_quality(page: Page, curves: Mapping[str, pd.DataFrame]) -> None:
+
+def plot_quality(page: Page, curves: Mapping[str, pd.DataFrame], about: str) -> None:
     """q against the span: a panel of whole years, and one of all spans if there are others."""
-    has_all_spans = any((curve["span_months"] % 12).any() for curve in curves.values())
+    spans = pd.concat(curves.values(), ignore_index=True).query("span_months > 0")
+    has_all_spans = bool((spans["span_months"] % 12).any())
+    is_firm = spans["pairs"] >= _FEW_PAIRS_SHARE * spans["pairs"].max()
     title = f"Variance against Delaunay's by span between training and target, with {CONFIDENCE:.0%} bands"
-    with page.figure(title, 8, 3.6 + 3 * has_all_spans) as figure:
+    with page.figure(f"{about}\n{title}", 8, 4.2 + 3 * has_all_spans) as figure:
         panels = figure.subplots(1 + has_all_spans, sharex=True, squeeze=False)[:, 0]
         for name, curve in curves.items():
             if has_all_spans:
                 _draw_quality(panels[0], curve[curve["span_months"] > 0], name, "")
-            horizon = horizon_months(curve)
-            colour = _draw_quality(
-                panels[-1], whole_years(curve), f"{name}, horizon {horizon / 12:g} years", "o"
-            )
-            panels[-1].axvline(horizon / 12, color=colour, linestyle=":", linewidth=1)
+            label = f"{name}, horizon {describe_horizon(curve)}"
+            colour = _draw_quality(panels[-1], whole_years(curve), label, "o")
+            if not horizon_is_lower_bound(curve):
+                style: dict[str, Any] = {"color": colour, "linestyle": ":", "linewidth": 1}
+                panels[-1].axvline(horizon_months(curve) / 12, label=f"horizon of {name}", **style)
+        # The last spans have a few pairs each, and would flatten the rest.
+        _limit_q(panels[-1], whole_years(spans[is_firm])[list(Q_COLUMNS)].to_numpy())
         if has_all_spans:
-            # The last spans have a few pairs each, and their bands would flatten the rest.
-            values = pd.concat([curve["q_cm2"][curve["span_months"] > 0] for curve in curves.values()])
-            low, high = min(values.min(), 0), max(values.max(), 0)
-            panels[0].set_ylim(low - 0.1 * (high - low or 1), high + 0.1 * (high - low or 1))
-        for axes, spans in zip(panels[::-1], ("Whole years", "All spans"), strict=False):
+            _limit_q(panels[0], spans["q_cm2"][is_firm].to_numpy())
+        ends_years = spans["span_months"][is_firm].max() / 12, spans["span_months"].max() / 12
+        for axes, kind in zip(panels[::-1], ("Whole years", "All spans"), strict=False):
             axes.axhline(0, color="0.3", linewidth=0.6)
-            axes.set(ylabel="q (cm²); negative is better", title=spans)
+            axes.set(ylabel="q (cm²); negative is better", title=kind)
+            if ends_years[0] < ends_years[1]:
+                axes.axvspan(*ends_years, color="0.92", zorder=0, label="few pairs: q may leave the axis")
         panels[-1].set_xlabel("Span Δd (years)")
-        figure.legend(
-            *panels[-1].get_legend_handles_labels(), loc="outside lower center", ncols=min(len(curves), 2)
-        )
+        figure.legend(*panels[-1].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+
+
+def _limit_q(axes: Axes, values_cm2: np.ndarray) -> None:
+    known = np.append(values_cm2[np.isfinite(values_cm2)], 0)
+    spare = 0.1 * (np.ptp(known) or 1)
+    axes.set_ylim(known.min() - spare, known.max() + spare)
 
 
 def _draw_quality(axes: Axes, curve: pd.DataFrame, label: str, marker: str) -> str:
@@ -58,33 +77,82 @@ def plot_area_means(
     trends: Mapping[str, Trend],
     half_widths_m: Mapping[str, np.ndarray],
 ) -> None:
-    """Each column, indexed by month, with its trend and any 90% band; below, the 19-year moving averages."""
-    months = series_m.index.to_numpy()
-    years = calendar.to_years(months)
-    averages_m = series_m.apply(lambda column: moving_average(column.to_numpy(), NODAL_CYCLE_MONTHS))
-    has_average = bool(averages_m.notna().any(axis=None))
-    with page.figure(title, 8, 3.4 + 2.4 * has_average) as figure:
-        panels = figure.subplots(1 + has_average, sharex=True, squeeze=False)[:, 0]
-        for name, column in series_m.items():
-            known = months[column.notna()]
-            label = str(name)
-            if np.isfinite(trend := trends[label]).all():
-                label += f", {known[0] // 12}-{known[-1] // 12}: {trend.describe()}"
-            marker = "o" if len(months) < 36 else ""
-            style: dict[str, Any] = {"linewidth": 0.6, "marker": marker, "markersize": 3}
-            (line,) = panels[0].plot(years, CM_PER_M * column, label=label, **style)
-            if (half_m := half_widths_m.get(str(name))) is not None:
-                low, high = CM_PER_M * (column - half_m), CM_PER_M * (column + half_m)
-                style = {"color": line.get_color(), "alpha": 0.3, "linewidth": 2 * (len(months) == 1)}
-                panels[0].fill_between(years, low, high, label=f"90% band of the {name}", **style)
-            if has_average:
-                panels[1].plot(years, CM_PER_M * averages_m[name], linewidth=1.4)
-        for axes, kind in zip(panels, ("Monthly", "19-year moving average"), strict=False):
-            axes.set(ylabel="Sea surface anomaly (cm)", title=kind)
+    """Each column, indexed by month, with its trend and any 90% band.
+
+    Over a long period the seasons hide the band, so annual means come first.
+    """
+    months = np.arange(series_m.index[0], series_m.index[-1] + 1)
+    monthly_cm = CM_PER_M * series_m.reindex(months)
+    halves_cm = CM_PER_M * pd.DataFrame(dict(half_widths_m), series_m.index).reindex(months)
+    annual_cm = annual_means(monthly_cm)
+    averages_cm = monthly_cm.apply(lambda column: moving_average(column.to_numpy(), NODAL_CYCLE_MONTHS))
+    is_long = bool(annual_cm.count().max() >= _LEAST_YEARS_FOR_ANNUAL_MEANS)
+    has_average, is_alone = is_long and bool(averages_cm.notna().any(axis=None)), series_m.shape[1] == 1
+    heights_inches = {"Annual means": 3.2, "Monthly means": 1.4} if is_long else {"Monthly means": 2.8}
+    if has_average and not is_alone:
+        heights_inches["19-year moving average"] = 1.8
+    with page.figure(title, 8, sum(heights_inches.values()) + 1.4) as figure:
+        ratios = list(heights_inches.values())
+        panels = figure.subplots(len(ratios), sharex=True, squeeze=False, height_ratios=ratios)[:, 0]
+        years = calendar.to_years(months)
+        for name, colour in zip(map(str, series_m), COLOURS, strict=False):
+            label = _trend_label(name, months[monthly_cm[name].notna()], trends[name])
+            style: dict[str, Any] = {"color": colour, "markersize": 3, "marker": "o" * (len(months) < 36)}
+            style |= {"linewidth": 0.35} if is_long else {"linewidth": 0.9, "label": label}
+            panels[int(is_long)].plot(years, monthly_cm[name], **style)
+            if is_long:
+                style = {"color": colour, "linewidth": 1.1, "marker": ".", "markersize": 2.5, "label": label}
+                panels[0].plot(annual_cm.index + 0.5, annual_cm[name], **style)
+            if name in halves_cm:
+                label = "90% band" if is_alone else f"90% band of the {name}"
+                if is_long:
+                    # Errors that differ from month to month partly cancel in a year's mean.
+                    label += " (for a year, the mean of its months' bands: an upper bound)"
+                    half_cm = annual_means(halves_cm)[name]
+                    _draw_band(panels[0], annual_cm.index.to_numpy() + 0.5, annual_cm[name], half_cm, colour)
+                _draw_band(panels[int(is_long)], years, monthly_cm[name], halves_cm[name], colour, label)
+            if has_average and is_alone:
+                panels[0].plot(years, averages_cm[name], color=COLOURS[1], label="19-year moving average")
+            elif has_average:
+                panels[2].plot(years, averages_cm[name], color=colour)
+        for axes, kind in zip(panels, heights_inches, strict=True):
+            axes.set(ylabel="Anomaly (cm)", title=kind)
             axes.grid(linewidth=0.3)
-            axes.ticklabel_format(useOffset=False)
-        panels[-1].set_xlabel("Year")
-        figure.legend(loc="outside lower center", ncols=2)
+        panels[0].set_ylabel("Sea surface anomaly (cm)")
+        label_years(panels[-1], months)
+        figure.legend(loc="outside lower center")
+
+
+def annual_means(monthly: pd.DataFrame) -> pd.DataFrame:
+    """By calendar year. A year that lacks a month has none, because the seasons would bias it."""
+    years = monthly.groupby(monthly.index.to_numpy() // 12)
+    return years.mean().where(years.count() == 12)
+
+
+def label_years(axes: Axes, months: np.ndarray) -> None:
+    """Make the x axis, which is in decimal years, span these months."""
+    axes.set_xlim(months[0] / 12, (months[-1] + 1) / 12)
+    if np.ptp(months) < 36:
+        ticks = np.arange(months[0], months[-1] + 1, 1 + np.ptp(months) // 6)
+        axes.set_xticks(calendar.to_years(ticks), [calendar.label(month) for month in ticks])
+        axes.set_xlabel("Month")
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+        axes.ticklabel_format(axis="x", useOffset=False)
+        axes.set_xlabel("Year")
+
+
+def _trend_label(name: str, months: np.ndarray, trend: Trend) -> str:
+    if not np.isfinite(trend).all():
+        return name
+    return f"{name}; trend of {months[0] // 12}-{months[-1] // 12}: {trend.describe()}"
+
+
+def _draw_band(
+    axes: Axes, years: np.ndarray, middle: pd.Series, half: pd.Series, colour: str, label: str | None = None
+) -> None:
+    style: dict[str, Any] = {"color": colour, "alpha": 0.25, "linewidth": 2 * (len(years) == 1)}
+    axes.fill_between(years, middle - half, middle + half, label=label, **style)
 
 
 def plot_monthly_scores(page: Page, scores: pd.DataFrame, title: str) -> None:

@@ -1,19 +1,20 @@
 """Figures made of maps."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
-from matplotlib.figure import Figure
 
-from seatri.evaluation.scores import CM2_PER_M2, CM_PER_M
+from seatri.evaluation.scores import CM2_PER_M2, CM_PER_M, NORMAL_90
 from seatri.model.estimator import Surface
-from seatri.plots.chart import Chart, panel_inches, positive_scale, signed_scale
+from seatri.plots.chart import Chart
 from seatri.plots.page import Page
+from seatri.plots.scales import fixed_scale, pattern_scale, positive_scale, range_scale, signed_scale
+from seatri.plots.sheet import Layout, is_wide, map_sheet
 from seatri.study.network import Network
 
 _ANOMALY = "Sea surface anomaly (cm)"
+_ERROR_COLOURS = "plasma"
+_SMALL_PANEL_SQUARE_INCHES = 7
 
 
 class Comparison(NamedTuple):
@@ -23,53 +24,91 @@ class Comparison(NamedTuple):
     altimetry_m: np.ndarray
 
 
-def plot_triangles(
+class Mesh(NamedTuple):
+    nodes: Network  # What the triangles index. A node at sea has no id.
+    triangles: np.ndarray
+
+
+def plot_triangles(page: Page, mesh: Mesh, values_m: np.ndarray, title: str) -> None:
+    """Triangles and their corners, over a field on the cells."""
+    with map_sheet(page, mesh.nodes, title, Layout()) as sheet:
+        chart, scale = sheet.chart(), pattern_scale(CM_PER_M * values_m)
+        chart.field(CM_PER_M * values_m, scale)
+        _draw_mesh(chart, mesh)
+        corners = np.unique(mesh.triangles)
+        gauges = corners[mesh.nodes.ids[corners] != ""]
+        chart.stations(gauges, "gauge", f"gauge at a corner ({len(gauges)})")
+        sheet.colour_bar(scale, _ANOMALY)
+
+
+def plot_month(page: Page, network: Network, nodes: Network, surface: Surface, title: str) -> None:
+    """One month's map with its triangles and its gauges, which need not all be corners."""
+    with map_sheet(page, network, title, Layout()) as sheet:
+        chart, scale = sheet.chart(), pattern_scale(CM_PER_M * surface.values_m)
+        chart.field(CM_PER_M * surface.values_m, scale)
+        _draw_mesh(chart, Mesh(nodes, surface.triangles))
+        _draw_gauges(chart, network, surface.gauges)
+        sheet.colour_bar(scale, _ANOMALY)
+
+
+def plot_error(page: Page, network: Network, error_m: np.ndarray, gauges: np.ndarray, title: str) -> None:
+    with map_sheet(page, network, title, Layout()) as sheet:
+        chart, scale = sheet.chart(), range_scale(CM_PER_M * error_m, colour_map=_ERROR_COLOURS)
+        chart.field(CM_PER_M * error_m, scale)
+        _draw_gauges(chart, network, gauges)
+        sheet.colour_bar(scale, "Standard error (cm)")
+
+
+def plot_trend(
     page: Page,
     network: Network,
-    values_m: np.ndarray,
-    triangles: np.ndarray,
+    trend_mm_per_year: np.ndarray,
+    error_mm_per_year: np.ndarray,
+    gauges: np.ndarray,
     title: str,
-    gauges: np.ndarray | None = None,
 ) -> None:
-    """Triangles over a field on the network's cells. Corners that are not among the `gauges` are grey."""
-    width, height = panel_inches(network, 32)
-    with page.figure(title, width + 1.2, height + 0.8) as figure:
-        axes = figure.subplots()
-        chart, scale = Chart(axes, network), signed_scale(CM_PER_M * values_m)
-        chart.field(CM_PER_M * values_m, scale)
-        chart.triangles(triangles)
-        chart.stations(np.unique(triangles), "0.55")
-        chart.stations(np.unique(triangles) if gauges is None else gauges)
-        figure.colorbar(scale, ax=axes, label=_ANOMALY, extend="both")
+    """The trend beside its standard error, both on the whole grid. A cell without an error shows no trend."""
+    trend = np.where(np.isfinite(error_mm_per_year), trend_mm_per_year, np.nan)
+    panels = (
+        (trend, pattern_scale(trend), "Trend"),
+        (error_mm_per_year, range_scale(error_mm_per_year, colour_map=_ERROR_COLOURS), "Standard error"),
+    )
+    layout = Layout(2, 1, 26, (0, 1)) if is_wide(network) else Layout(1, 2, 17)
+    with map_sheet(page, network, title, layout) as sheet:
+        for place, (values, scale, name) in zip(np.ndindex(layout.rows, layout.columns), panels, strict=True):
+            chart = sheet.chart(place[0], place[1], name)
+            chart.field(values, scale)
+            if values is trend:
+                is_doubtful = np.abs(trend) <= NORMAL_90 * error_mm_per_year
+                chart.hatch(is_doubtful, "not significant: the 90% interval holds zero")
+            else:
+                chart.stations(gauges, "gauge", f"gauge used ({len(gauges)})")
+            sheet.colour_bar(scale, f"{name} (mm/yr)", *place)
 
 
-def plot_stations(page: Page, network: Network, grid_m: np.ndarray, present: np.ndarray, month: str) -> None:
-    width, height = panel_inches(network, 36)
-    with page.figure(f"Tide gauges and altimetry, {month}", width + 1.2, height + 1) as figure:
-        axes = figure.subplots()
-        chart, scale = Chart(axes, network), signed_scale(CM_PER_M * grid_m)
+def plot_stations(page: Page, network: Network, grid_m: np.ndarray, present: np.ndarray, title: str) -> None:
+    with map_sheet(page, network, title, Layout(panel_square_inches=36)) as sheet:
+        chart, scale = sheet.chart(), pattern_scale(CM_PER_M * grid_m)
         chart.field(CM_PER_M * grid_m, scale)
-        chart.stations(~present, "0.55", f"no value in this month ({(~present).sum()})", 3)
-        chart.stations(present, "black", f"reporting ({present.sum()})", 3)
+        chart.stations(~present, "idle gauge", f"no value in this month ({(~present).sum()})")
+        chart.stations(present, "gauge", f"gauge reporting ({present.sum()})")
         chart.station_ids()
-        figure.colorbar(scale, ax=axes, label=_ANOMALY, extend="both")
-        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.05), ncols=2)
+        sheet.colour_bar(scale, _ANOMALY)
 
 
 def plot_reconstructions(page: Page, network: Network, months: list[Comparison], title: str) -> None:
-    """Learned above Delaunay, a column for each month."""
-    scale = signed_scale(
-        *(CM_PER_M * s.values_m for month in months for s in (month.learned, month.delaunay))
-    )
-    with page.figure(title, *_grid_inches(network, 2, len(months))) as figure:
-        grid = _panels(figure, 2, len(months))
-        for column, month in zip(grid.T, months, strict=True):
-            for axes, (name, surface) in zip(column, _named_surfaces(month), strict=True):
-                chart = Chart(axes, network, f"{month.label}, {name}")
+    """The altimetry, the learned and Delaunay's surface. Each month has a column and a scale of its own."""
+    with map_sheet(page, network, title, Layout(3, len(months), _SMALL_PANEL_SQUARE_INCHES)) as sheet:
+        for column, month in enumerate(months):
+            fields_m = month.altimetry_m, month.learned.values_m, month.delaunay.values_m
+            scale = pattern_scale(*(CM_PER_M * field_m for field_m in fields_m))
+            sheet.chart(0, column, f"{month.label}, altimetry").field(CM_PER_M * month.altimetry_m, scale)
+            for row, (name, surface) in enumerate(_named_surfaces(month), 1):
+                chart = sheet.chart(row, column, f"{month.label}, {name}")
                 chart.field(CM_PER_M * surface.values_m, scale)
-                chart.triangles(surface.triangles)
-                chart.stations(surface.gauges, size=0.6)
-        figure.colorbar(scale, ax=grid, label=_ANOMALY, extend="both", shrink=0.8)
+                chart.triangles(network, surface.triangles)
+                chart.stations(surface.gauges, "gauge", "gauge used")
+            sheet.colour_bar(scale, _ANOMALY, column=column)
 
 
 def plot_misfits(page: Page, network: Network, months: list[Comparison], title: str) -> None:
@@ -79,41 +118,40 @@ def plot_misfits(page: Page, network: Network, months: list[Comparison], title: 
     )
     differences = squares[:, 0] - squares[:, 1]
     scale, difference_scale = positive_scale(squares), signed_scale(differences)
-    with page.figure(title, *_grid_inches(network, 3, len(months))) as figure:
-        grid = _panels(figure, 3, len(months))
-        for column, month, pair, difference in zip(grid.T, months, squares, differences, strict=True):
-            for axes, (name, surface), square in zip(column, _named_surfaces(month), pair, strict=False):
-                chart = Chart(axes, network, f"{month.label}, {name}")
-                chart.field(square, scale)
-                chart.triangles(surface.triangles, "0.85")
-            Chart(column[2], network, f"{month.label}, difference").field(difference, difference_scale)
-        figure.colorbar(scale, ax=grid[:2], label="Squared misfit (cm²)", extend="max", shrink=0.8)
-        figure.colorbar(difference_scale, ax=grid[2], label="Learned minus Delaunay (cm²)", extend="both")
+    with map_sheet(page, network, title, Layout(3, len(months), _SMALL_PANEL_SQUARE_INCHES, (1, 2))) as sheet:
+        for column, month in enumerate(months):
+            for row, (name, surface) in enumerate(_named_surfaces(month)):
+                chart = sheet.chart(row, column, f"{month.label}, {name}")
+                chart.field(squares[column, row], scale)
+                chart.triangles(network, surface.triangles, "0.8")
+            sheet.chart(2, column, f"{month.label}, difference").field(differences[column], difference_scale)
+        sheet.colour_bar(scale, "Squared misfit (cm²)", 1)
+        sheet.colour_bar(difference_scale, "Learned minus Delaunay (cm²)", 2)
 
 
 def plot_skill(page: Page, network: Network, skill_percent: dict[str, np.ndarray], title: str) -> None:
-    columns = min(4 if np.less(*panel_inches(network)) else 3, len(skill_percent))
-    rows = -(-len(skill_percent) // columns)
-    scale = ScalarMappable(Normalize(-100, 100), "RdBu")
-    with page.figure(title, *_grid_inches(network, rows, columns)) as figure:
-        grid = _panels(figure, rows, columns)
-        for axes, (name, skill) in zip(grid.flat, skill_percent.items(), strict=False):
-            chart = Chart(axes, network, name)
+    columns = min(3 if is_wide(network) else 4, len(skill_percent))
+    layout = Layout(-(-len(skill_percent) // columns), columns, _SMALL_PANEL_SQUARE_INCHES)
+    scale = fixed_scale(-100, 100, "RdBu", "min")
+    with map_sheet(page, network, title, layout) as sheet:
+        for place, (name, skill) in enumerate(skill_percent.items()):
+            chart = sheet.chart(*divmod(place, columns), name)
             chart.field(skill, scale)
-            chart.stations(np.arange(len(network.ids)), size=0.6)
-        for axes in grid.flat[len(skill_percent) :]:
-            axes.set_axis_off()
-        figure.colorbar(scale, ax=grid, label="Share of Delaunay's squared misfit removed (%)", extend="min")
+            chart.stations(np.arange(len(network.ids)), "gauge", "gauge")
+        sheet.colour_bar(scale, "Share of Delaunay's squared misfit removed (%)")
+
+
+def _draw_mesh(chart: Chart, mesh: Mesh) -> None:
+    chart.triangles(mesh.nodes, mesh.triangles)
+    corners = np.unique(mesh.triangles)
+    chart.nodes(mesh.nodes, corners[mesh.nodes.ids[corners] == ""], "node without a gauge")
+
+
+def _draw_gauges(chart: Chart, network: Network, used: np.ndarray) -> None:
+    idle = np.setdiff1d(np.arange(len(network.ids)), used)
+    chart.stations(idle, "idle gauge", f"gauge silent or unused ({len(idle)})")
+    chart.stations(used, "gauge", f"gauge used ({len(used)})")
 
 
 def _named_surfaces(month: Comparison) -> tuple[tuple[str, Surface], ...]:
     return ("learned", month.learned), ("Delaunay", month.delaunay)
-
-
-def _panels(figure: Figure, rows: int, columns: int) -> Any:
-    return figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
-
-
-def _grid_inches(network: Network, rows: int, columns: int) -> tuple[float, float]:
-    width, height = panel_inches(network, 8)
-    return columns * width + 1.5, rows * (height + 0.3) + 0.7

@@ -22,9 +22,18 @@ _STYLE = {
     "axes.prop_cycle": cycler(linestyle=["-", "--", ":"]) * cycler(color=COLOURS),
     "text.parse_math": False,  # A name may hold a dollar sign.
     "text.usetex": False,
+    "hatch.linewidth": 0.5,
 }
+_TITLE_MARGIN_INCHES = 0.1
 _FINE: dict[str, Any] = {"dpi": 200, "bbox_inches": "tight"}
 _QUICK: dict[str, Any] = {"dpi": 100, "pil_kwargs": {"compress_level": 2}}
+
+
+def subject(region: str, method: str | None = None) -> str:
+    """The first line of a title, such as `North Sea, method historical`."""
+    place = {"custom": "Custom region", "global": "Global ocean"}.get(region, region)
+    place = place.replace("_", " ").title() if place.islower() else place
+    return place if method is None else f"{place}, method {method}"
 
 
 @dataclass(frozen=True)
@@ -34,11 +43,15 @@ class Page:
     quick: bool = False  # At half the resolution, and without the passes that fit the layout to its texts.
 
     @contextmanager
-    def figure(self, title: str, width_inches: float, height_inches: float) -> Iterator[Figure]:
-        """Yields a figure, and saves it when it is drawn."""
+    def figure(
+        self, title: str, width_inches: float, height_inches: float, arranged: bool = False
+    ) -> Iterator[Figure]:
+        """Yields a figure, and saves it when it is drawn. In an `arranged` one the caller places the axes."""
         with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
-            figure = Figure((width_inches, height_inches), layout=None if self.quick else "compressed")
-            figure.suptitle(f"SYNTHETIC DATA\n{title}" if self.synthetic else title)
+            layout = "none" if self.quick or arranged else "compressed"
+            figure = Figure((width_inches, height_inches), layout=layout)  # type: ignore[arg-type]
+            place: dict[str, Any] = {"y": 1 - _TITLE_MARGIN_INCHES / height_inches} if arranged else {}
+            figure.suptitle(f"SYNTHETIC DATA\n{title}" if self.synthetic else title, **place)
             yield figure
             with whole(self.path) as draft:
                 figure.savefig(draft, **_QUICK if self.quick else _FINE)

@@ -2,11 +2,10 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
 
-from seatri.plots.chart import Chart, panel_inches, positive_scale, signed_scale
 from seatri.plots.page import Page
+from seatri.plots.scales import fixed_scale, positive_scale, signed_scale
+from seatri.plots.sheet import Layout, is_wide, map_sheet
 from seatri.study.network import Network
 
 
@@ -18,18 +17,16 @@ def plot_validation(page: Page, network: Network, table: pd.DataFrame, title: st
         table[name].to_numpy() for name in ("correlation", "misfit_cm", trend.format(""))
     )
     panels = [
-        (correlation, "Correlation", ScalarMappable(Normalize(0, 1), "viridis"), "min"),
-        (misfit_cm, "Misfit (cm, rms)", positive_scale(misfit_cm, quantile=0.95), "max"),
-        (difference, "Trend, map less gauge (mm/yr)", signed_scale(difference, quantile=0.9), "both"),
+        (correlation, "Correlation", fixed_scale(0, 1, "viridis", "min")),
+        (misfit_cm, "Misfit (cm, rms)", positive_scale(misfit_cm, quantile=0.95)),
+        (difference, "Trend, map less gauge (mm/yr)", signed_scale(difference, quantile=0.9)),
     ]
-    width, height = panel_inches(network, 13)
-    rows, columns = (3, 1) if width > 1.4 * height else (1, 3)
-    with page.figure(title, columns * (width + 1), rows * (height + 0.3) + 0.9) as figure:
-        for axes, (values, label, scale, extend) in zip(figure.subplots(rows, columns), panels, strict=True):
-            chart, is_trend = Chart(axes, network), values is difference
-            chart.stations(np.isnan(values), "0.55", "too few years, or no map" if is_trend else None, 0.6)
-            chart.values(np.isfinite(values) & ~(differs & is_trend), values, scale)
-            if is_trend:
-                chart.values(differs, values, scale, "D", "the 90% interval of the difference excludes zero")
-            figure.colorbar(scale, ax=axes, label=label, extend=extend)
-        figure.legend(loc="outside lower center", ncols=2)
+    layout = Layout(3, 1, 20, (0, 1, 2)) if is_wide(network) else Layout(1, 3, 13)
+    with map_sheet(page, network, title, layout) as sheet:
+        for place, (values, label, scale) in enumerate(panels):
+            row, column = divmod(place, layout.columns)
+            chart, marked = sheet.chart(row, column), differs & (values is difference)
+            chart.stations(np.isnan(values), "unscored gauge", "too few years, or no map")
+            chart.values(np.isfinite(values) & ~marked, values, scale, "o", "withheld gauge")
+            chart.values(marked, values, scale, "D", "trends differ (90% interval)")
+            sheet.colour_bar(scale, label, row, column)

@@ -9,6 +9,7 @@ from seatri.evaluation.leaderboard import HeldOutTest, leaderboard, skill_maps_p
 from seatri.io.tables import write_csv
 from seatri.plots.curves import plot_bars
 from seatri.plots.maps import plot_skill
+from seatri.plots.page import subject
 from seatri.study.study import Study
 from seatri.workflows.config import Config
 from seatri.workflows.inputs import altimetry_of, gauges_of
@@ -61,7 +62,7 @@ def _compare(
     table = leaderboard(entries)
     write_csv(output.file("leaderboard.csv"), table)
     scores = table.set_index("method").drop(columns="settings")
-    title = f"Learned on {config.epoch}, scored on {config.period}"
+    title = f"{subject(study.region)}\nMethods learned on {config.epoch}, scored on {config.period}"
     plot_bars(
         output.page("leaderboard.png"), scores["variance_cm2"], title, "Mean monthly misfit variance (cm²)"
     )

@@ -17,6 +17,7 @@ from seatri.io.provenance import provenance
 from seatri.io.tables import write_csv
 from seatri.model.model import Model, informed
 from seatri.plots.curves import plot_monthly_scores, plot_quality
+from seatri.plots.page import subject
 from seatri.study.corrections import corrections_of
 from seatri.study.study import Study
 from seatri.workflows.config import Config
@@ -78,7 +79,7 @@ def _evaluate_pairs(config: Config, study: Study, output: Output) -> Measurement
     write_csv(output.file("q.csv"), curve)
     title = f"{'SYNTHETIC: ' * output.synthetic}Misfit variances of pairs of months, region {study.region}"
     write_dataset(output.file("pairs.nc"), pairs.assign_attrs(title=title))
-    plot_quality(output.page("q.png"), {f"k={config.order}": curve})
+    plot_quality(output.page("q.png"), {f"k={config.order}": curve}, subject(study.region, "paper"))
     return Measurements(metrics, curves={name: curve.set_index("span_months")[name] for name in Q_COLUMNS})
 
 
@@ -104,7 +105,6 @@ def _score_model(
 ) -> Measurements:
     scores = score_heights(model, months, heights_m, altimetry)
     write_csv(output.file("scores.csv"), scores.table)
-    plot_monthly_scores(
-        output.page("scores.png"), scores.table, f"Method {model.method}, k = {model.k}, against Delaunay"
-    )
+    title = f"{subject(model.description['region'], model.method)}, k = {model.k}, against Delaunay"
+    plot_monthly_scores(output.page("scores.png"), scores.table, title)
     return Measurements(scores.metrics)

@@ -1,35 +1,108 @@
 """The figures of `seatri reconstruct`."""
 
+import logging
+import shutil
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from seatri import months as calendar
+from seatri.errors import InputError
+from seatri.plots.availability import plot_availability
 from seatri.plots.curves import plot_area_means
-from seatri.plots.maps import plot_triangles
+from seatri.plots.maps import plot_error, plot_month, plot_trend
+from seatri.plots.page import subject
 from seatri.workflows.config import Config
 from seatri.workflows.output import Output
 from seatri.workflows.reconstruction import Reconstruction
 
+log = logging.getLogger(__name__)
+
+_MOST_MONTHS = 24
+_MONTHLY_FIGURES = ("reconstruction", "error")
+
 
 def figure_files(config: Config, months: np.ndarray) -> tuple[str, ...]:
     """All that `draw_figures` may write. A bad choice of months is refused here, before the work."""
-    return "reconstruction.png", "area_mean.png"
+    endings = ["", *map(_ending, _chosen_months(config, months))]
+    monthly = (f"{kind}{ending}.png" for ending in endings for kind in _MONTHLY_FIGURES)
+    return *monthly, "area_mean.png", "trend.png", "gauges.png"
 
 
 def draw_figures(result: Reconstruction, config: Config, output: Output, in_sweep: bool) -> None:
+    """A job of a sweep draws only its months and its area mean."""
     model, months, means = result.model, result.months, result.means
     means_m = pd.Series(means["ssa_m"].to_numpy(), months)
-    if means_m.isna().all():
+    mapped, chosen = months[means_m.notna()], _chosen_months(config, months)
+    if len(empty := np.setdiff1d(chosen, mapped)):
+        log.warning("plot_months: there is no map of %s to draw.", calendar.describe(empty))
+    if len(mapped) == 0:
         return
-    row = np.flatnonzero(means_m.notna())[0]
-    surface = model.estimator.surface(int(months[row]), result.heights_m[row])
-    assert surface is not None
-    title = f"Reconstruction of {calendar.label(months[row])} from {len(surface.gauges)} gauges"
-    nodes = model.estimator.nodes
-    gauges = np.flatnonzero(np.isin(nodes.ids, model.network.ids[surface.gauges]))
-    plot_triangles(
-        output.page("reconstruction.png"), nodes, surface.values_m, surface.triangles, title, gauges
+    about = subject(model.description["region"], model.method)
+    _draw_months(result, np.intersect1d(chosen, mapped), int(mapped[0]), about, output, in_sweep)
+    period = f"{calendar.label(mapped[0])} to {calendar.label(mapped[-1])}"
+    plot_area_means(
+        output.page("area_mean.png"),
+        means_m.to_frame("reconstruction"),
+        f"{about}\nArea mean of the sea surface, {period}",
+        {"reconstruction": result.trend},
+        {"reconstruction": (means["ssa_high_m"] - means["ssa_m"]).to_numpy()},
     )
-    half_widths_m = {"reconstruction": (means["ssa_high_m"] - means["ssa_m"]).to_numpy()}
-    page, trends = output.page("area_mean.png"), {"reconstruction": result.trend}
-    plot_area_means(page, means_m.to_frame("reconstruction"), "Area mean", trends, half_widths_m)
+    if in_sweep:
+        return
+    trend, error = (result.trends[name].to_numpy() for name in ("trend", "trend_error"))
+    if np.isfinite(trend + error).any():
+        gauges, title = np.flatnonzero(result.used.any(axis=0)), f"{about}\nSea surface trend, {period}"
+        plot_trend(output.page("trend.png"), model.network, trend, error, gauges, title)
+    title = f"{about}\nGauges that report, {calendar.label(months[0])} to {calendar.label(months[-1])}"
+    reports = np.isfinite(result.heights_m)
+    plot_availability(output.page("gauges.png"), model.network, months, reports, result.used, title)
+
+
+def _chosen_months(config: Config, months: np.ndarray) -> np.ndarray:
+    parts = [calendar.parse_months("plot_months", text) for text in config.plot_months or ()]
+    chosen = np.unique(np.concatenate([months[:0], *parts]))
+    if len(outside := np.setdiff1d(chosen, months)):
+        raise InputError(
+            f"plot_months has {calendar.describe(outside)}, outside the period {calendar.describe(months)}. "
+            "Choose months within it, or widen period."
+        )
+    if len(chosen) > _MOST_MONTHS:
+        raise InputError(
+            f"plot_months has {len(chosen)} months, and at most {_MOST_MONTHS} are drawn. "
+            "Give fewer; reconstruction.nc holds them all."
+        )
+    return chosen
+
+
+def _ending(month: int) -> str:
+    return f"_{calendar.label(month)}"
+
+
+def _draw_months(
+    result: Reconstruction, chosen: np.ndarray, default: int, about: str, output: Output, in_sweep: bool
+) -> None:
+    """The names without a month show the first of the chosen months, or else the default."""
+    network, estimator = result.model.network, result.model.estimator
+    endings = {int(month): _ending(month) for month in chosen} or {default: ""}
+    for month, ending in endings.items():
+        row, label = int(np.searchsorted(result.months, month)), calendar.label(month)
+        surface = estimator.surface(month, result.heights_m[row])
+        assert surface is not None
+        page = replace(output.page(f"reconstruction{ending}.png"), quick=in_sweep)
+        plot_month(page, network, estimator.nodes, surface, f"{about}\nReconstruction of {label}")
+        if not in_sweep and (error_m := _written_error_m(result, row)) is not None:
+            title = f"{about}\nError of the reconstruction of {label}"
+            plot_error(output.page(f"error{ending}.png"), network, error_m, surface.gauges, title)
+    for kind in _MONTHLY_FIGURES if len(chosen) else ():
+        if (first := f"{kind}{_ending(chosen[0])}.png") in output.written:
+            shutil.copyfile(output.file(first), output.file(f"{kind}.png"))
+
+
+def _written_error_m(result: Reconstruction, row: int) -> np.ndarray | None:
+    """One month's standard error on the grid; None if the model had too few training months to give one."""
+    with xr.open_dataset(result.maps_file, decode_times=False) as maps:
+        error_m = maps["ssa_error"][row].to_numpy() if "ssa_error" in maps else None
+    return error_m if error_m is not None and np.isfinite(error_m).any() else None

@@ -28,6 +28,7 @@ from seatri.model.series_errors import series_errors
 from seatri.options import parse_choice, parse_order
 from seatri.plots.curves import plot_area_means, plot_quality
 from seatri.plots.maps import Comparison, plot_misfits, plot_reconstructions, plot_stations
+from seatri.plots.page import subject
 from seatri.progress import progress
 from seatri.study.network import Overlap
 from seatri.study.study import Study
@@ -96,7 +97,7 @@ def _stations(config: Config) -> tuple[Study, dict[str, Any], Work]:
             network,
             grid_m.reshape(network.sea.shape),
             present,
-            calendar.label(month[0]),
+            f"{subject(study.region)}\nTide gauges and altimetry, {calendar.label(month[0])}",
         )
         return Measurements({"stations": len(present), "missing_stations": int((~present).sum())})
 
@@ -127,12 +128,15 @@ def _compare_surfaces(config: Config, study: Study, targets: Overlap, output: Ou
                 f"paper.targets: {calendar.label(month)} shares too few gauges with the epoch. Drop it."
             )
         comparisons.append(Comparison(calendar.label(month), learned, plain, field_m))
-    trained = f"k = {model.k}, trained on {model.description['epoch']}"
+    trained = f"{subject(study.region, model.method)}, k = {model.k}, trained on {model.description['epoch']}"
     plot_reconstructions(
-        output.page("reconstructions.png"), study.network, comparisons, f"Reconstructions, {trained}"
+        output.page("reconstructions.png"),
+        study.network,
+        comparisons,
+        f"{trained}\nAltimetry and reconstructions",
     )
     plot_misfits(
-        output.page("misfits.png"), study.network, comparisons, f"Misfits to the altimetry, {trained}"
+        output.page("misfits.png"), study.network, comparisons, f"{trained}\nMisfits to the altimetry"
     )
     scores = score_months(model, targets.months, targets.heights_m, study.altimetry)
     write_csv(output.file("scores.csv"), scores)
@@ -153,7 +157,8 @@ def _quality(config: Config) -> tuple[Study, dict[str, Any], Work]:
             metrics |= {f"k{k}_{name}": value for name, value in measured.items()}
         table = pd.concat({str(k): curve for k, curve in curves.items()}, names=["k"]).reset_index("k")
         write_csv(output.file("q.csv"), table)
-        plot_quality(output.page("q.png"), {f"k={k}": curve for k, curve in curves.items()})
+        named = {f"k={k}": curve for k, curve in curves.items()}
+        plot_quality(output.page("q.png"), named, subject(study.region, "paper"))
         return Measurements(metrics)
 
     return study, {"period": config.period, "orders": orders, "pairs": config.pairs}, work
@@ -210,7 +215,8 @@ def _compare_means(
     table["reconstruction_low_m"] = table["reconstruction_m"] - half_width_m
     table["reconstruction_high_m"] = table["reconstruction_m"] + half_width_m
     write_csv(output.file("area_mean.csv"), table)
-    title, band = f"Area mean of region {late.region}", {"reconstruction": half_width_m}
+    title = f"{subject(late.region, model.method)}\nArea mean of the sea surface, {calendar.describe(months)}"
+    band = {"reconstruction": half_width_m}
     plot_area_means(output.page("area_mean.png"), means_m, title, trends, band)
     return Measurements(metrics)
 

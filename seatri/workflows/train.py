@@ -18,7 +18,8 @@ from seatri.model.estimator import TrainingFit
 from seatri.model.fit import fit_study
 from seatri.model.methods import estimator_of
 from seatri.model.model import Model
-from seatri.plots.maps import plot_triangles
+from seatri.plots.maps import Mesh, plot_triangles
+from seatri.plots.page import subject
 from seatri.study.outlines import triangles_geojson
 from seatri.study.study import Study
 from seatri.tracking.pyfunc import save_pyfunc
@@ -120,13 +121,9 @@ def _write_triangles(model: Model, fit: TrainingFit, output: Output, quick: bool
     }
     write_csv(output.file("stations.csv"), pd.DataFrame(stations))
     last = fit.months[-1]
-    title = f"Triangles of method {model.method}, k = {model.k}, over the altimetry of {calendar.label(last)}"
-    field_m = training.fields_m[np.searchsorted(training.months, last)]
-    plot_triangles(
-        replace(output.page("triangles.png"), quick=quick),
-        nodes,
-        field_m,
-        triangles,
-        title,
-        np.intersect1d(triangles, np.flatnonzero(nodes.ids != "")),
+    title = (
+        f"{subject(model.description['region'], model.method)}, k = {model.k}\n"
+        f"Triangles over the altimetry of {calendar.label(last)}"
     )
+    field_m = training.fields_m[np.searchsorted(training.months, last)]
+    plot_triangles(replace(output.page("triangles.png"), quick=quick), Mesh(nodes, triangles), field_m, title)

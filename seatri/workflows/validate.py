@@ -16,6 +16,7 @@ from seatri.io.tables import write_csv
 from seatri.model.fit import fit_study
 from seatri.model.methods import estimator_of
 from seatri.model.model import Model, check_gauges, informed, tied_heights
+from seatri.plots.page import subject
 from seatri.plots.validation import plot_validation
 from seatri.progress import progress
 from seatri.study.exclusions import without
@@ -123,6 +124,7 @@ def _validate(
     table = pd.DataFrame(columns).join(pd.DataFrame.from_dict(rows, orient="index"))
     table["removed_mm_per_year"] = network.removed_mm_per_year
     write_csv(output.file("validation.csv"), table)
-    title = f"Annual means of withheld gauges against {model.method} maps, {calendar.describe(months)}"
+    about = subject(model.description["region"], model.method)
+    title = f"{about}\nAnnual means of withheld gauges against the maps, {calendar.describe(months)}"
     plot_validation(output.page("validation.png"), network, table, title)
     return Measurements(summarise_gauges(table))

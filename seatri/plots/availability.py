@@ -1,0 +1,47 @@
+"""The chart of which gauges report when."""
+
+import numpy as np
+from matplotlib.colors import to_rgba_array
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from seatri.plots.curves import label_years
+from seatri.plots.page import COLOURS, Page
+from seatri.study.network import Network
+
+_STATES = {"no value": "white", "has a value, but is not used": COLOURS[4], "used in the map": COLOURS[0]}
+_MOST_NAMES, _LONGEST_NAME = 130, 28
+_UNNAMED_HEIGHT_INCHES, _COUNT_HEIGHT_INCHES = 8.0, 1.2
+
+
+def plot_availability(
+    page: Page, network: Network, months: np.ndarray, reports: np.ndarray, used: np.ndarray, title: str
+) -> None:
+    """`reports` and `used` are masks of (months, stations). Each gauge that ever reports has a row."""
+    states = np.zeros((np.ptp(months) + 1, len(network.ids)), dtype=np.uint8)
+    states[months - months[0]] = np.where(used, 2, reports)
+    shown = np.flatnonzero(states.any(axis=0))
+    shown = shown[np.argsort((states[:, shown] > 0).argmax(axis=0), kind="stable")]
+    has_names, row_points = len(shown) <= _MOST_NAMES, float(np.clip(600 / len(shown), 6.5, 14))
+    height_inches = max(len(shown) * row_points / 72, 1) if has_names else _UNNAMED_HEIGHT_INCHES
+    years = np.arange(months[0], months[-1] + 2) / 12
+    with page.figure(title, 8.5, height_inches + _COUNT_HEIGHT_INCHES + 1.3) as figure:
+        counts, rows = figure.subplots(2, sharex=True, height_ratios=(_COUNT_HEIGHT_INCHES, height_inches))
+        counts.stairs((states > 0).sum(axis=1), years, fill=True, color=COLOURS[4])
+        counts.stairs((states == 2).sum(axis=1), years, fill=True, color=COLOURS[0])
+        counts.set_ylabel("Gauges")
+        counts.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+        palette = (255 * to_rgba_array(list(_STATES.values()))).astype(np.uint8)
+        extent = years[0], years[-1], len(shown) + 0.5, 0.5
+        blending = "nearest" if has_names else "antialiased"
+        rows.imshow(palette[states[:, shown].T], extent=extent, aspect="auto", interpolation=blending)
+        if has_names:
+            names = [f"{network.names[each][:_LONGEST_NAME]} ({network.ids[each]})".strip() for each in shown]
+            rows.set_yticks(1 + np.arange(len(shown)), names, size=min(row_points - 1, 8))
+            rows.tick_params(axis="y", length=0)
+            rows.hlines(1.5 + np.arange(len(shown) - 1), years[0], years[-1], color="white", linewidth=1)
+        else:
+            rows.set_ylabel("Gauges, in the order of their first value")
+        label_years(rows, months)
+        handles = [Patch(fc=colour, ec="0.5", lw=0.4, label=state) for state, colour in _STATES.items()]
+        figure.legend(handles=handles[::-1], loc="outside lower center", ncols=3)

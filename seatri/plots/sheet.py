@@ -1,0 +1,108 @@
+"""A figure of map panels, their colour bars and one legend.
+
+The shapes of maps are known beforehand, so they are placed by arithmetic, which is quicker than a layout pass.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from seatri.plots.chart import Chart
+from seatri.plots.page import Page
+from seatri.plots.scales import Scale
+from seatri.study.map_view import MapView
+from seatri.study.network import Network
+
+_MOST_CELLS_FOR_VIEW = 20_000
+_SIDE_INCHES, _GAP_INCHES, _LEGEND_INCHES, _BAR_INCHES = 0.6, 0.15, 0.5, 0.62
+_LINE_INCHES, _LEAST_WIDTH_INCHES = 0.22, 6.0
+
+
+def view_of(network: Network) -> MapView:
+    every = 1 + len(network.cells) // _MOST_CELLS_FOR_VIEW
+    return MapView.around(
+        np.append(network.longitude, network.cell_longitude[::every]),
+        np.append(network.latitude, network.cell_latitude[::every]),
+    )
+
+
+def is_wide(network: Network) -> bool:
+    """Whether its maps are better stacked than set side by side."""
+    width_km, height_km = view_of(network).size_km
+    return width_km > 1.4 * height_km
+
+
+@dataclass(frozen=True)
+class Layout:
+    rows: int = 1
+    columns: int = 1
+    panel_square_inches: float = 28
+    rows_with_bars: tuple[int, ...] = (-1,)  # Those that have colour bars beneath them.
+
+
+@dataclass
+class Sheet:
+    figure: Figure
+    network: Network
+    view: MapView
+    coarse: bool
+    corners_inches: np.ndarray  # (rows, columns, 2): the lower left corner of each panel.
+    panel_inches: np.ndarray
+    legend: dict[str, Artist] = field(default_factory=dict)
+
+    def chart(self, row: int = 0, column: int = 0, title: str = "") -> Chart:
+        axes = self._axes(self.corners_inches[row, column], self.panel_inches)
+        chart = Chart(axes, self.network, self.view, self.legend, self.coarse)
+        chart.graticule(("below", "on", "left") if column == 0 else ("below", "on"))
+        axes.set_title(title, y=1, pad=4)
+        return chart
+
+    def colour_bar(self, scale: Scale, label: str, row: int = -1, column: int | None = None) -> None:
+        """Beneath one panel, or without `column` beneath the middle of the row."""
+        corners = self.corners_inches[row] if column is None else self.corners_inches[row, [column]]
+        width = min(0.9 * (np.ptp(corners[:, 0]) + self.panel_inches[0]), 4.5)
+        corner = corners.mean(axis=0) + np.array([(self.panel_inches[0] - width) / 2, -0.38])
+        axes = self._axes(corner, np.array([width, 0.12]))
+        ticks = MaxNLocator(6 if width > 3 else 4, steps=[1, 2, 5, 10])
+        self.figure.colorbar(
+            scale.colours, axes, orientation="horizontal", label=label, extend=scale.extend, ticks=ticks
+        )
+
+    def _axes(self, corner_inches: np.ndarray, size_inches: np.ndarray) -> Axes:
+        whole_inches = self.figure.get_size_inches()
+        return self.figure.add_axes((*corner_inches / whole_inches, *size_inches / whole_inches))
+
+
+@contextmanager
+def map_sheet(page: Page, network: Network, title: str, layout: Layout) -> Iterator[Sheet]:
+    """Yields a sheet, and saves it with its legend when it is drawn."""
+    view = view_of(network)
+    panel = np.array(view.size_km) * np.sqrt(layout.panel_square_inches / np.prod(view.size_km))
+    # Beneath each row are the graticule's labels and any colour bar, and above it the titles of its panels.
+    beneath = np.full(layout.rows, _LINE_INCHES)
+    beneath[list(layout.rows_with_bars)] += _BAR_INCHES
+    heights = beneath + panel[1] + _LINE_INCHES * (layout.rows * layout.columns > 1)
+    bottoms = _LEGEND_INCHES + heights.sum() - np.cumsum(heights) + beneath
+    row_width = layout.columns * (panel[0] + _GAP_INCHES) - _GAP_INCHES
+    width = max(row_width + 2 * _SIDE_INCHES, _LEAST_WIDTH_INCHES)
+    lefts = (width - row_width) / 2 + (panel[0] + _GAP_INCHES) * np.arange(layout.columns)
+    height = _LEGEND_INCHES + heights.sum() + 0.17 * (title.count("\n") + page.synthetic) + 0.4
+    with page.figure(title, width, height, arranged=True) as figure:
+        sheet = Sheet(figure, network, view, page.quick, np.stack(np.meshgrid(lefts, bottoms), -1), panel)
+        yield sheet
+        labels = list(sheet.legend)[::-1]
+        figure.legend(
+            [sheet.legend[label] for label in labels],
+            labels,
+            loc="upper center",
+            bbox_to_anchor=(0.5, _LEGEND_INCHES / height),
+            ncols=3 if width < 8 else 6,
+            fontsize=8,
+            borderaxespad=0,
+        )
