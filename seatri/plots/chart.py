@@ -22,7 +22,7 @@ _LAND, _NO_DATA, _COAST = "#e3dac1", "#b3b8be", "#6b6555"
 _MOST_LABELS, _MOST_LARGE_SYMBOLS = 60, 300
 _SEA_LAYER, _FIELD_LAYER, _EDGE_LAYER, _LAND_LAYER, _LINE_LAYER, _SYMBOL_LAYER = range(6)
 # For each side of a graticule's label: its offset in points, and its alignment.
-_LABEL_PLACES = {
+_LABEL_PLACES: dict[str, tuple[float, float, str, str]] = {
     "left": (-4, 0, "right", "center"),
     "below": (0, -3, "center", "top"),
     "on": (0, 0, "center", "center"),
@@ -65,6 +65,8 @@ class Chart:
         for text, position, side in labels:
             if side in labelled_sides:
                 x, y, across, along = _LABEL_PLACES[side]
+                # The rim of a world map slants towards the poles, and would run through the label.
+                x *= 1 + 3 * self._view.has_seam * abs(position[1]) / self._view.size_km[1]
                 shifted = offset_copy(self.axes.transData, self.axes.figure, x, y, "points")
                 style = {"size": 7.5, "ha": across, "va": along, "zorder": _SYMBOL_LAYER}
                 self.axes.text(*position, text, transform=shifted, **style)
@@ -79,16 +81,16 @@ class Chart:
         self._sea.set_facecolor(_NO_DATA)
         self._legend["no data"] = Patch(fc=_NO_DATA)
 
-    def hatch(self, chosen: np.ndarray, label: str) -> None:
+    def hatch(self, chosen: np.ndarray, colour: str, label: str) -> None:
         """`chosen` is a mask of the network's whole grid."""
-        style: dict[str, Any] = {"fill": False, "hatch": "////", "ec": "black", "lw": 0}
+        style: dict[str, Any] = {"hatch": "////", "ec": colour, "lw": 0}
         for corners, block in self._blocks(chosen):
             rows, columns = np.nonzero(block)
             cells = corners[rows[:, None] + [0, 0, 1, 1], columns[:, None] + [0, 1, 1, 0]]
             if len(cells):
                 path = Path.make_compound_path_from_polys(cells)
-                self.axes.add_artist(PathPatch(path, zorder=_EDGE_LAYER, **style))
-        self._legend[label] = Patch(**style)
+                self.axes.add_artist(PathPatch(path, fill=False, zorder=_EDGE_LAYER, **style))
+        self._legend[label] = Patch(fc="0.3" if colour == "white" else "white", **style)
 
     def triangles(self, nodes: Network, triangles: np.ndarray, colour: str = "0.1") -> None:
         edges = np.unique(np.sort(triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)), axis=0)

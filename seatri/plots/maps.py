@@ -8,12 +8,11 @@ from seatri.evaluation.scores import CM2_PER_M2, CM_PER_M, NORMAL_90
 from seatri.model.estimator import Surface
 from seatri.plots.chart import Chart
 from seatri.plots.page import Page
-from seatri.plots.scales import fixed_scale, pattern_scale, positive_scale, range_scale, signed_scale
+from seatri.plots.scales import error_scale, fixed_scale, pattern_scale, positive_scale, signed_scale
 from seatri.plots.sheet import Layout, is_wide, map_sheet
 from seatri.study.network import Network
 
 _ANOMALY = "Sea surface anomaly (cm)"
-_ERROR_COLOURS = "plasma"
 _SMALL_PANEL_SQUARE_INCHES = 7
 
 
@@ -53,7 +52,7 @@ def plot_month(page: Page, network: Network, nodes: Network, surface: Surface, t
 
 def plot_error(page: Page, network: Network, error_m: np.ndarray, gauges: np.ndarray, title: str) -> None:
     with map_sheet(page, network, title, Layout()) as sheet:
-        chart, scale = sheet.chart(), range_scale(CM_PER_M * error_m, colour_map=_ERROR_COLOURS)
+        chart, scale = sheet.chart(), error_scale(CM_PER_M * error_m)
         chart.field(CM_PER_M * error_m, scale)
         _draw_gauges(chart, network, gauges)
         sheet.colour_bar(scale, "Standard error (cm)")
@@ -69,9 +68,11 @@ def plot_trend(
 ) -> None:
     """The trend beside its standard error, both on the whole grid. A cell without an error shows no trend."""
     trend = np.where(np.isfinite(error_mm_per_year), trend_mm_per_year, np.nan)
+    # A scale narrower than the errors would make much of contrasts that mean nothing.
+    least_width = 2 * float(np.nanmedian(error_mm_per_year))
     panels = (
-        (trend, pattern_scale(trend), "Trend"),
-        (error_mm_per_year, range_scale(error_mm_per_year, colour_map=_ERROR_COLOURS), "Standard error"),
+        (trend, pattern_scale(trend, least_width=least_width), "Trend"),
+        (error_mm_per_year, error_scale(error_mm_per_year), "Standard error"),
     )
     layout = Layout(2, 1, 26, (0, 1)) if is_wide(network) else Layout(1, 2, 17)
     with map_sheet(page, network, title, layout) as sheet:
@@ -80,7 +81,8 @@ def plot_trend(
             chart.field(values, scale)
             if values is trend:
                 is_doubtful = np.abs(trend) <= NORMAL_90 * error_mm_per_year
-                chart.hatch(is_doubtful, "not significant: the 90% interval holds zero")
+                label = "not significant at 90%" + ("" if is_doubtful.any() else " (nowhere)")
+                chart.hatch(is_doubtful, scale.ink, label)
             else:
                 chart.stations(gauges, "gauge", f"gauge used ({len(gauges)})")
             sheet.colour_bar(scale, f"{name} (mm/yr)", *place)

@@ -22,6 +22,7 @@ _STYLE = {
     "axes.prop_cycle": cycler(linestyle=["-", "--", ":"]) * cycler(color=COLOURS),
     "text.parse_math": False,  # A name may hold a dollar sign.
     "text.usetex": False,
+    "text.hinting": "no_hinting",  # Hinting is much of the time that a quick figure takes.
     "hatch.linewidth": 0.5,
 }
 _TITLE_MARGIN_INCHES = 0.1

@@ -14,6 +14,11 @@ class Scale(NamedTuple):
     colours: ScalarMappable
     extend: Literal["both", "min", "max"]  # The ends beyond which there may be values.
 
+    @property
+    def ink(self) -> str:
+        """A colour for hatching that shows on the values nearest to zero."""
+        return "white" if sum(np.ravel(self.colours.to_rgba(np.zeros(1)))[:3]) < 1.5 else "black"
+
 
 def fixed_scale(low: float, high: float, colour_map: str, extend: Literal["both", "min", "max"]) -> Scale:
     return Scale(ScalarMappable(Normalize(low, high), colour_map), extend)
@@ -29,19 +34,25 @@ def positive_scale(*fields: np.ndarray, quantile: float = 0.99) -> Scale:
     return fixed_scale(0, _robust_limit(fields, quantile), "viridis", "max")
 
 
-def range_scale(*fields: np.ndarray, colour_map: str = "viridis") -> Scale:
+def range_scale(*fields: np.ndarray, colour_map: str = "viridis", least_width: float = 0) -> Scale:
     """Over the values' own range, without the outer hundredths."""
     low, high = _robust_range(fields)
     # Rounding errors in an even field are no pattern.
-    spare = max(0.02 * max(-low, high) - (high - low), 0) / 2 if low or high else 1
+    least_width = max(least_width, 0.02 * max(-low, high)) or 2
+    spare = max(least_width - (high - low), 0) / 2
     return fixed_scale(low - spare, high + spare, colour_map, "both")
 
 
-def pattern_scale(*fields: np.ndarray) -> Scale:
+def error_scale(errors: np.ndarray) -> Scale:
+    """It spans at least half the largest error, so that nearly equal errors look alike."""
+    return range_scale(errors, colour_map="plasma", least_width=_robust_range((errors,))[1] / 2)
+
+
+def pattern_scale(*fields: np.ndarray, least_width: float = 0) -> Scale:
     """A signed scale if both signs matter. Otherwise that would show one colour, so the range is taken."""
     low, high = _robust_range(fields)
     is_balanced = min(-low, high) >= _LEAST_BALANCE * max(-low, high)
-    return signed_scale(*fields) if is_balanced else range_scale(*fields)
+    return signed_scale(*fields) if is_balanced else range_scale(*fields, least_width=least_width)
 
 
 def _known(fields: tuple[np.ndarray, ...]) -> np.ndarray:

@@ -1,6 +1,6 @@
 """A figure of map panels, their colour bars and one legend.
 
-The shapes of maps are known beforehand, so they are placed by arithmetic, which is quicker than a layout pass.
+The shapes of maps are known beforehand, so arithmetic places them, which is quicker than a layout pass.
 """
 
 from collections.abc import Iterator
@@ -73,6 +73,10 @@ class Sheet:
         self.figure.colorbar(
             scale.colours, axes, orientation="horizontal", label=label, extend=scale.extend, ticks=ticks
         )
+        # Matplotlib would otherwise measure every tick label to place these.
+        axes.xaxis.set_label_coords(0.5, -2)
+        axes.set_title("", y=1)
+        axes.yaxis.set_visible(False)
 
     def _axes(self, corner_inches: np.ndarray, size_inches: np.ndarray) -> Axes:
         whole_inches = self.figure.get_size_inches()
