@@ -8,7 +8,15 @@ from seatri.evaluation.scores import CM2_PER_M2, CM_PER_M, NORMAL_90
 from seatri.model.estimator import Surface
 from seatri.plots.chart import Chart
 from seatri.plots.page import Page
-from seatri.plots.scales import error_scale, fixed_scale, pattern_scale, positive_scale, signed_scale
+from seatri.plots.scales import (
+    error_scale,
+    fixed_scale,
+    has_both_signs,
+    pattern_scale,
+    positive_scale,
+    range_scale,
+    signed_scale,
+)
 from seatri.plots.sheet import Layout, is_wide, map_sheet
 from seatri.study.network import Network
 
@@ -100,10 +108,14 @@ def plot_stations(page: Page, network: Network, grid_m: np.ndarray, present: np.
 
 def plot_reconstructions(page: Page, network: Network, months: list[Comparison], title: str) -> None:
     """The altimetry, the learned and Delaunay's surface. Each month has a column and a scale of its own."""
+    fields_cm = CM_PER_M * np.array(
+        [[m.altimetry_m, m.learned.values_m, m.delaunay.values_m] for m in months]
+    )
+    # The columns differ in their limits, but not in their colours.
+    is_signed = all(map(has_both_signs, fields_cm))
     with map_sheet(page, network, title, Layout(3, len(months), _SMALL_PANEL_SQUARE_INCHES)) as sheet:
         for column, month in enumerate(months):
-            fields_m = month.altimetry_m, month.learned.values_m, month.delaunay.values_m
-            scale = pattern_scale(*(CM_PER_M * field_m for field_m in fields_m))
+            scale = signed_scale(fields_cm[column]) if is_signed else range_scale(fields_cm[column])
             sheet.chart(0, column, f"{month.label}, altimetry").field(CM_PER_M * month.altimetry_m, scale)
             for row, (name, surface) in enumerate(_named_surfaces(month), 1):
                 chart = sheet.chart(row, column, f"{month.label}, {name}")

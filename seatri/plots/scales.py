@@ -50,9 +50,12 @@ def error_scale(errors: np.ndarray) -> Scale:
 
 def pattern_scale(*fields: np.ndarray, least_width: float = 0) -> Scale:
     """A signed scale if both signs matter. Otherwise that would show one colour, so the range is taken."""
+    return signed_scale(*fields) if has_both_signs(*fields) else range_scale(*fields, least_width=least_width)
+
+
+def has_both_signs(*fields: np.ndarray) -> bool:
     low, high = _robust_range(fields)
-    is_balanced = min(-low, high) >= _LEAST_BALANCE * max(-low, high)
-    return signed_scale(*fields) if is_balanced else range_scale(*fields, least_width=least_width)
+    return min(-low, high) >= _LEAST_BALANCE * max(-low, high)
 
 
 def _known(fields: tuple[np.ndarray, ...]) -> np.ndarray:
