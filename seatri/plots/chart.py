@@ -74,7 +74,11 @@ class Chart:
     def field(self, values: np.ndarray, scale: Scale) -> None:
         """`values` are on the network's cells, or on its whole grid."""
         for corners, block in self._blocks(values):
-            style = {"norm": scale.colours.norm, "cmap": scale.colours.cmap, "zorder": _FIELD_LAYER}
+            style: dict[str, Any] = {
+                "norm": scale.colours.norm,
+                "cmap": scale.colours.cmap,
+                "zorder": _FIELD_LAYER,
+            }
             mesh = QuadMesh(corners, antialiased=False, edgecolors="none", **style)
             mesh.set_array(np.ma.masked_invalid(block))
             self.axes.add_collection(mesh, autolim=False)
@@ -86,7 +90,7 @@ class Chart:
         style: dict[str, Any] = {"hatch": "////", "ec": colour, "lw": 0}
         for corners, block in self._blocks(chosen):
             rows, columns = np.nonzero(block)
-            cells = corners[rows[:, None] + [0, 0, 1, 1], columns[:, None] + [0, 1, 1, 0]]
+            cells = corners[np.add.outer(rows, [0, 0, 1, 1]), np.add.outer(columns, [0, 1, 1, 0])]
             if len(cells):
                 path = Path.make_compound_path_from_polys(cells)
                 self.axes.add_artist(PathPatch(path, fill=False, zorder=_EDGE_LAYER, **style))
@@ -144,7 +148,7 @@ class Chart:
 
     def _symbols(self, points: np.ndarray, symbol: str, label: str) -> None:
         if len(points):
-            style = _SYMBOLS[symbol] | {"linestyle": ""}
+            style: dict[str, Any] = _SYMBOLS[symbol] | {"linestyle": ""}
             sizes = {name: self._symbol_size * style[name] for name in ("ms", "mew")}
             self._line(points, zorder=_SYMBOL_LAYER, **style | sizes)
             self._legend[label] = Line2D([], [], **style)

@@ -26,13 +26,13 @@ _FEW_PAIRS_SHARE = 0.2  # Of the pairs of the span that has most.
 _LEAST_YEARS_FOR_ANNUAL_MEANS = 10
 
 
-def plot_quality(page: Page, curves: Mapping[str, pd.DataFrame], about: str) -> None:
+def plot_quality(page: Page, curves: Mapping[str, pd.DataFrame], about: str = "") -> None:
     """q against the span: a panel of whole years, and one of all spans if there are others."""
     spans = pd.concat(curves.values(), ignore_index=True).query("span_months > 0")
     has_all_spans = bool((spans["span_months"] % 12).any())
     is_firm = spans["pairs"] >= _FEW_PAIRS_SHARE * spans["pairs"].max()
     title = f"Variance against Delaunay's by span between training and target, with {CONFIDENCE:.0%} bands"
-    with page.figure(f"{about}\n{title}", 8, 4.2 + 3 * has_all_spans) as figure:
+    with page.figure(f"{about}\n{title}".strip(), 8, 4.2 + 3 * has_all_spans) as figure:
         panels = figure.subplots(1 + has_all_spans, sharex=True, squeeze=False)[:, 0]
         for name, curve in curves.items():
             if has_all_spans:

@@ -75,7 +75,8 @@ class MapView:
         spare = 0.02 * np.ptp(latitude)
         south, north = max(latitude.min() - spare, -90), min(latitude.max() + spare, 90)
         if np.ptp(east_of_centre) > 270:
-            return (centre - 180, centre + 180, *((south, 90) if north > -south else (-90, north)))
+            south, north = (south, 90) if north > -south else (-90, north)
+            return centre - 180, centre + 180, south, north
         return centre + east_of_centre.min() - spare, centre + east_of_centre.max() + spare, south, north
 
     def unwrap(self, longitude: np.ndarray) -> np.ndarray:
