@@ -30,7 +30,9 @@ def plot_quality(page: Page, curves: Mapping[str, pd.DataFrame], about: str = ""
     """q against the span: a panel of whole years, and one of all spans if there are others."""
     spans = pd.concat(curves.values(), ignore_index=True).query("span_months > 0")
     has_all_spans = bool((spans["span_months"] % 12).any())
-    is_firm = spans["pairs"] >= _FEW_PAIRS_SHARE * spans["pairs"].max()
+    # The curves that a sweep reads back have no counts. Those fall in a straight line with the span.
+    pairs = spans["pairs"] if "pairs" in spans else spans["span_months"].max() + 1 - spans["span_months"]
+    is_firm = pairs >= _FEW_PAIRS_SHARE * pairs.max()
     title = f"Variance against Delaunay's by span between training and target, with {CONFIDENCE:.0%} bands"
     with page.figure(f"{about}\n{title}".strip(), 8, 4.2 + 3 * has_all_spans) as figure:
         panels = figure.subplots(1 + has_all_spans, sharex=True, squeeze=False)[:, 0]

@@ -1,15 +1,17 @@
 import numpy as np
 import pandas as pd
+import pytest
 
 from seatri.evaluation.intervals import Trend
 from seatri.plots.curves import plot_area_means, plot_quality
 from seatri.plots.page import Page
 
 
-def test_a_few_pairs_do_not_set_the_axis_and_an_open_horizon_says_so(tmp_path, saved):
+@pytest.mark.parametrize("lacking", [[], ["pairs"]])
+def test_a_few_pairs_do_not_set_the_axis_and_an_open_horizon_says_so(tmp_path, saved, lacking):
     q_cm2 = np.array([-1, -2, -50])
     curve = pd.DataFrame({"span_months": [12, 24, 36], "pairs": [500, 300, 24], "q_cm2": q_cm2})
-    curve = curve.assign(q_low_cm2=q_cm2 - 1, q_high_cm2=q_cm2 + 1)
+    curve = curve.assign(q_low_cm2=q_cm2 - 1, q_high_cm2=q_cm2 + 1).drop(columns=lacking)
     curves = {"open": curve, "closed": curve.assign(q_cm2=[-1, 1, -1])}
     plot_quality(Page(tmp_path / "q.png", False, quick=True), curves, "")
     assert saved[0].axes[0].get_ylim()[0] > -4
