@@ -52,7 +52,15 @@ VIEWS = (
         f"{_Q_MEAN} < 1000000000",
         _Q_MEAN,
         True,
-        (_Q_MEAN, "metrics.`horizon_months`", _K, _PERIOD, _REGION, _DATASET),
+        (
+            _Q_MEAN,
+            "metrics.`horizon_months`",
+            "metrics.`horizon_is_lower_bound`",
+            _K,
+            _PERIOD,
+            _REGION,
+            _DATASET,
+        ),
     ),
     View(
         "seatri-scores",

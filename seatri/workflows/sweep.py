@@ -15,6 +15,7 @@ from seatri.io.tables import write_csv
 from seatri.notices import WARNINGS_FILE
 from seatri.plots.curves import plot_bars, plot_intervals, plot_quality
 from seatri.plots.heat_map import plot_heat_map
+from seatri.plots.page import subject
 from seatri.tracking.earlier import logged_csv
 from seatri.tracking.registry import MODEL_URI_TAG, register
 from seatri.tracking.runs import Run, StoredRun, open_run
@@ -103,7 +104,7 @@ class Sweep:
             "name",
             "status",
             *standings.headlines(table),
-            *table.columns.intersection(["horizon_months"]),
+            *table.columns.intersection(["horizon_months", "horizon_is_lower_bound"]),
         ]
         shown = standings.leading(table)
         return (shown.head(_MOST_ROWS_SHOWN) if verdict else shown)[columns], verdict
@@ -189,7 +190,8 @@ def _plot(
             for job in jobs
             if "q_cm2" in job.data.metrics and job.info.status == "FINISHED"
         }
-        plot_quality(page, curves)
+        regions = {job.data.params["region"] for job in jobs if "region" in job.data.params}
+        plot_quality(page, curves, subject(" and ".join(sorted(regions)), "paper"))
     elif tuple(names[:3]) in (standings.TRENDS, standings.SKILLS):
         interval = ", with its 90% interval" * (name == standings.SKILL)
         plot_intervals(page, by_name[names[:3]].dropna(), title + interval, label)
