@@ -9,9 +9,8 @@ from common import data_folder, read_altimetry, read_gauges, show
 
 import seatri
 from seatri.evaluation.leaderboard import HeldOutTest, leaderboard
-from seatri.evaluation.series import map_means, trend_mm_per_year
 from seatri.model.fit import fit_study
-from seatri.months import from_dates, parse_months
+from seatri.months import parse_months
 from seatri.study.study import prepare_study
 
 SEAS = ("north_sea", "baltic", "mediterranean")
@@ -44,12 +43,8 @@ def three_seas(data, gauges):
             row[f"{method} k={'auto' if k is None else k}"] = test.score(model.estimator, {}).metrics[
                 "variance_cm2"
             ]
-        maps = model.predict(study.stations, "1965:2015")
-        row["trend_1965-2015"] = trend_mm_per_year(
-            from_dates(maps["time"]), map_means(maps)["ssa_m"].to_numpy()
-        )
         shares.append(row)
-    show("Calibration and triangles (cm²), and the calibrated trend (mm/yr)", shares)
+    show("Calibration and triangles (cm²)", shares)
 
 
 def corrections(data, gauges):
