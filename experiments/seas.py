@@ -7,7 +7,7 @@ from joblib import Parallel, delayed
 
 import seatri
 from seatri.evaluation.leaderboard import HeldOutTest, OnOtherCells
-from seatri.evaluation.series import area_mean
+from seatri.evaluation.series import area_mean, trend_mm_per_year
 from seatri.model.fit import fit_study
 from seatri.model.model import tied_heights
 from seatri.months import parse_months
@@ -52,8 +52,11 @@ def decadal_miss(data, gauges, sea, epoch="2008:2022", period="1993:2007", years
     row["in_hull_mm_per_year"] = (
         1000 * area_mean(misfits_m[:, same], network.cell_latitude[same]).mean() / years_between
     )
-    bands_m = 1.645 * model.estimator.series_errors(months, heights_m).area_mean_m
+    errors = model.estimator.series_errors(months, heights_m)
+    bands_m = 1.645 * errors.area_mean_m
     return row | {
+        "trend_miss": trend_mm_per_year(months, misses_m),
+        "trend_half_width": 1.645 * errors.mean_trend_mm_per_year,
         "mean_covered_percent": 100 * np.mean(abs(misses_m) < bands_m),
         "cells_covered_percent": 100 * np.mean((abs(misfits_m) < 1.645 * errors_m)[:, complete]),
     }
