@@ -25,17 +25,17 @@ from seatri.cli.workers import join_sweep, starting_workers
 from seatri.errors import InputError, first_line
 from seatri.notices import keeping_warnings
 from seatri.tracking.address import redact
+from seatri.tracking.descriptions import Q_MEAN, SKILL
 from seatri.workflows.config import Config
 from seatri.workflows.job import Parent, output_of, run_job, start_afresh
 from seatri.workflows.plan import Result
 from seatri.workflows.resume import reuse, tagged
-from seatri.workflows.standings import SKILL
 from seatri.workflows.sweep import Planner, open_sweep
 
 log = logging.getLogger(__name__)
 
 # The first of these that a run has is what a search optimises.
-_OBJECTIVES = (SKILL, "skill_percent", "q_climatological_mean_cm2", "best_variance_cm2")
+_OBJECTIVES = (SKILL, "skill_percent", Q_MEAN, "best_variance_cm2")
 
 
 def launch(request: Request) -> tuple[Result, str | None]:
@@ -75,13 +75,12 @@ def _sweep(request: Request, planner: Planner) -> tuple[Result, str | None]:
     master.hydra.mode, request.loader.sweep_folder = RunMode.MULTIRUN, folder
     worst = _aim_search(request) if request.is_search else math.nan
     configs = tuple(replace(job, tracking=replace(job.tracking, uri=None)) for job in request.jobs)
-    token, opening = (
-        uuid.uuid4().hex,
-        open_sweep(request.command, planner, request.jobs, request.description, folder),
-    )
+    token = uuid.uuid4().hex
     with ExitStack() as stack:
         with _address_in_environment(request.tracking_uri), starting_workers(request, configs, token):
-            sweep = stack.enter_context(opening)
+            sweep = stack.enter_context(
+                open_sweep(request.command, planner, request.jobs, request.description, folder)
+            )
         task = _SweepTask(request.command, planner, sweep.parent, configs, request.swept_keys, worst, token)
         job_count = None if request.is_search else len(request.jobs)
         try:

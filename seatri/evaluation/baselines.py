@@ -111,7 +111,7 @@ class _Modes:
     """The area-weighted empirical orthogonal functions (EOFs) of the altimetry's anomalies."""
 
     def __init__(self, network: Network, training: Overlap, anomalies: Anomalies) -> None:
-        weights = np.cos(np.radians(network.cell_latitude)).astype(np.float32)
+        weights = network.cell_areas.astype(np.float32)
         self._products = ((anomalies.cells_m * weights) @ anomalies.cells_m.T).astype(float)
         self._gauges_m, self._vectors = anomalies.gauges_m, dict[bytes, np.ndarray]()
         self.at_stations_m = anomalies.cells_m[:, nearest_cells(network, training)].astype(float)

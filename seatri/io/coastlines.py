@@ -8,7 +8,6 @@ import shapely
 
 from seatri.options import parse_choice
 
-CREDIT = "Coastlines: GSHHG (Wessel and Smith, 1996)"
 _DETAILS = ("crude", "low", "intermediate")  # They follow the coast within about 25, 5 and 1 km.
 _LAND_LEVELS = ("1", "5")  # Land, and Antarctica up to its ice front. The other levels lie within lakes.
 _BYTES_PER_POINT = 8

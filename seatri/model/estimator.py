@@ -13,6 +13,7 @@ from seatri.errors import InputError, name_some
 from seatri.options import DEFAULT_ORDER, parse_order
 from seatri.sphere import EARTH_RADIUS_KM
 from seatri.study.network import Network, Overlap, Record
+from seatri.study.selection import SAME_POSITION_KM
 from seatri.study.study import Study
 from seatri.triangulation.cover import Interpolation
 from seatri.triangulation.limits import check_size
@@ -21,7 +22,7 @@ from seatri.triangulation.triangulate import Triangulation
 
 log = logging.getLogger(__name__)
 
-_TIED_COVERAGE, _SAME_POSITION_KM = 0.7, 0.01
+_TIED_COVERAGE = 0.7
 
 
 class Surface(NamedTuple):
@@ -94,7 +95,7 @@ class Delaunay:
     def of_tied(cls, network: Network, training: Overlap) -> "Delaunay":
         """Of the gauges that the training months tie to the altimetry, one for each position."""
         tied = np.flatnonzero(np.isfinite(training.heights_m).mean(axis=0) > _TIED_COVERAGE)
-        twins = cKDTree(network.vectors[tied]).query_pairs(_SAME_POSITION_KM / EARTH_RADIUS_KM)
+        twins = cKDTree(network.vectors[tied]).query_pairs(SAME_POSITION_KM / EARTH_RADIUS_KM)
         return cls(network, np.delete(tied, [later for _, later in twins]))
 
     def surface(self, month: int, heights_m: np.ndarray) -> Surface | None:

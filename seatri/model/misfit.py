@@ -31,12 +31,12 @@ class Memory(NamedTuple):
 
     def variance_of_sum(self, months: np.ndarray, weights: np.ndarray) -> float:
         """Of the weighted sum of a series with unit variance."""
+        from scipy.signal import lfilter  # It takes a second to import, and training does not need it.
+
         spaced = np.zeros(months[-1] - months[0] + 1)
         spaced[months - months[0]] = weights
         total = spaced @ spaced
         for share, fading_months in ((self.months, 4), (self.decade, 60)):
-            from scipy.signal import lfilter  # It takes a second to import, and training does not need it.
-
             earlier = lfilter([1], [1, -np.exp(-1 / fading_months)], spaced) - spaced
             total += 2 * share * spaced @ earlier
         return float(total)

@@ -17,7 +17,7 @@ from seatri.study.regions import PRESETS, Region, as_region
 
 log = logging.getLogger(__name__)
 
-_SAME_POSITION_KM = 0.01
+SAME_POSITION_KM = 0.01
 
 
 def select_stations(gauges: xr.Dataset, region: Region, baseline: np.ndarray) -> xr.Dataset:
@@ -90,7 +90,7 @@ def _one_for_each_position(
 ) -> np.ndarray:
     vectors = sphere.unit_vectors(longitude[best_first], latitude[best_first])
     dropped: dict[int, str] = {}
-    for better, worse in sorted(cKDTree(vectors).query_pairs(_SAME_POSITION_KM / sphere.EARTH_RADIUS_KM)):
+    for better, worse in sorted(cKDTree(vectors).query_pairs(SAME_POSITION_KM / sphere.EARTH_RADIUS_KM)):
         if better not in dropped:
             dropped.setdefault(worse, f"{labels[best_first[better]]} over {labels[best_first[worse]]}")
     if dropped:

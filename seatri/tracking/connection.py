@@ -6,6 +6,7 @@ import sqlite3
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import Any
 
 import requests
 from filelock import FileLock
@@ -130,6 +131,16 @@ class Connection:
                 yield
         else:
             yield
+
+
+def all_pages(search: Callable[..., Any]) -> Iterator[Any]:
+    """The results of one of the client's searches, which gives them a page at a time."""
+    token = None
+    while True:
+        page = search(page_token=token)
+        yield from page
+        if not (token := page.token):
+            return
 
 
 @contextmanager

@@ -58,7 +58,6 @@ def _caveat(old: Facts, new: Facts) -> str | None:
     if "holdout" not in old or "holdout" not in new:
         return "They may have been scored on different months or against another Delaunay: one does not say."
     if _differ(old, new, "holdout"):
-        # The fingerprint covers the altimetry's checksum, which an array in a notebook may lack.
         is_certain = ("altimetry_sha256" in old) == ("altimetry_sha256" in new)
         verb = "were" if is_certain else "may have been"
         return f"They {verb} scored on different months or gauges, so the comparison is rough."

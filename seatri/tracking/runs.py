@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from seatri import __version__
 from seatri.errors import InputError, first_line
 from seatri.tracking.address import redact
 from seatri.tracking.artifacts import put_file
+from seatri.tracking.connection import all_pages
 from seatri.tracking.datasets import datasets_of
 from seatri.tracking.limits import KEY, RUN_NAME, fitted, shorten
 from seatri.tracking.relocation import local_path
@@ -180,11 +182,5 @@ def _is_alive(pid: int) -> bool:
 
 
 def _search(store: Store, experiment_id: str, condition: str) -> list[StoredRun]:
-    found: list[StoredRun] = []
-    token = None
     with store.explained():
-        while True:
-            page = store.client.search_runs([experiment_id], condition, page_token=token)
-            found += page
-            if not (token := page.token):
-                return found
+        return list(all_pages(partial(store.client.search_runs, [experiment_id], condition)))

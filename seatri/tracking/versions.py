@@ -1,14 +1,13 @@
 """What the registry knows of each version: what it is, and how good it is."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 import pandas as pd
 from mlflow.entities.model_registry import ModelVersion
 from mlflow.exceptions import MlflowException
 
-from seatri.tracking.connection import Connection, MissingStoreError
+from seatri.tracking.connection import Connection, MissingStoreError, all_pages
 from seatri.tracking.datasets import INPUT_ROLES
 from seatri.tracking.descriptions import SKILL
 from seatri.tracking.store import Store, open_registry, registry_uri
@@ -52,8 +51,8 @@ def list_versions(tracking_uri: str | None) -> tuple[pd.DataFrame, str]:
         registry = store.registry
     rows = []
     with registry.explained():
-        aliases = {model.name: model.aliases for model in _all(registry.client.search_registered_models)}
-        for version in _all(partial(registry.client.search_model_versions, max_results=1000)):
+        aliases = {model.name: model.aliases for model in all_pages(registry.client.search_registered_models)}
+        for version in all_pages(partial(registry.client.search_model_versions, max_results=1000)):
             facts, number = version_facts(store, version), int(version.version)
             own = [alias for alias, target in aliases.get(version.name, {}).items() if int(target) == number]
             rows.append(
@@ -67,12 +66,3 @@ def list_versions(tracking_uri: str | None) -> tuple[pd.DataFrame, str]:
                 }
             )
     return pd.DataFrame(sorted(rows, key=lambda row: (row["name"], row["version"]))), registry.shown_uri
-
-
-def _all(search: Callable[..., Any]) -> Iterator[Any]:
-    token = None
-    while True:
-        page = search(page_token=token)
-        yield from page
-        if not (token := page.token):
-            return

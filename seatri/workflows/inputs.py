@@ -57,11 +57,9 @@ def altimetry_of(config: Config) -> xr.DataArray:
     return _altimetry(config.data)
 
 
-def study_of(
-    config: Config, key: str, months: str | None, k: float, method: str = "paper", baseline: str | None = None
-) -> Study:
-    """`months` is the text of the option `key`; `baseline` stands in if the config has none."""
-    estimator, baseline = estimator_of(method), config.baseline or baseline
+def study_of(config: Config, key: str, months: str | None, k: float, method: str = "paper") -> Study:
+    """`months` is the text of the option `key`."""
+    estimator, baseline = estimator_of(method), config.baseline
     inputs = config.data, config.corrections, config.region, baseline
     if (study := _last_study.get(asked := (*inputs, months, key, estimator.whole_sea))) is None:
         _last_study.clear()

@@ -17,6 +17,7 @@ from seatri.tracking.descriptions import DESCRIPTION_TAG, describe_run
 from seatri.tracking.registry import log_model, register
 from seatri.tracking.runs import Run, end_abandoned_runs, open_run
 from seatri.tracking.store import Store, TrackingError
+from seatri.tracking.versions import DATA_TAG
 from seatri.workflows.config import Config, config_yaml, input_paths
 from seatri.workflows.inputs import forget_inputs
 from seatri.workflows.output import Output, claimed
@@ -89,7 +90,7 @@ def open_experiment(config: Config) -> tuple[Store, str]:
 
 
 def run_tags(command: str, synthetic: bool) -> dict[str, str]:
-    return {"seatri.command": command, "seatri.data": "synthetic" if synthetic else "files"}
+    return {"seatri.command": command, DATA_TAG: "synthetic" if synthetic else "files"}
 
 
 def run_name(name: str, synthetic: bool) -> str:
@@ -97,7 +98,9 @@ def run_name(name: str, synthetic: bool) -> str:
 
 
 def inputs_of(configs: Iterable[Config]) -> frozenset[Path]:
-    return frozenset(Path(path).expanduser().resolve() for config in configs for path in input_paths(config))
+    # Listing the gauge files opens archives, so the jobs of a sweep that share their inputs do it once.
+    distinct = {(each.data, each.corrections, each.region, each.model): each for each in configs}.values()
+    return frozenset(Path(path).expanduser().resolve() for config in distinct for path in input_paths(config))
 
 
 def output_of(plan: Plan, config: Config, folder: Path, parent: Parent | None = None) -> Output:

@@ -12,7 +12,6 @@ from seatri.files import sha256
 from seatri.keys import as_mapping
 from seatri.tracking.earlier import latest_finished, stored_run
 from seatri.tracking.runs import Run, StoredRun
-from seatri.tracking.store import Store
 from seatri.workflows.config import Config
 from seatri.workflows.inputs import model_of
 from seatri.workflows.job import JOB_TAG, OUTPUT_TAG, Parent, run_name
@@ -46,7 +45,7 @@ def tagged(command: str, plan: Plan, config: Config, swept: dict[str, str] | Non
 
 def reuse(plan: Plan, config: Config, parent: Parent, number: int) -> StoredRun | None:
     """The run that did this `tagged` plan, if there is one. The parent is told of it."""
-    store = Store(config.tracking.uri)
+    store = parent.store(config)
     earlier = latest_finished(store, parent.experiment_id, _FINGERPRINT_TAG, plan.tags[_FINGERPRINT_TAG])
     if earlier is not None:
         entry = [earlier.info.run_id, run_name(plan.name, config.synthetic), plan.tags.get(SWEPT_TAG, "{}")]

@@ -10,18 +10,18 @@ import pandas as pd
 from seatri.errors import name_some
 from seatri.evaluation.paired import share_removed
 from seatri.evaluation.quality import Q_COLUMNS
+from seatri.tracking.descriptions import Q_MEAN, SKILL
 from seatri.tracking.registry import MODEL_URI_TAG
 from seatri.tracking.runs import StoredRun
 from seatri.workflows.job import OUTPUT_TAG
 from seatri.workflows.resume import SWEPT_TAG
 
-SKILL = "holdout_skill_percent"
 SKILLS = (SKILL, "holdout_skill_low_percent", "holdout_skill_high_percent")
 TRENDS = ("trend_mm_per_year", "trend_low_mm_per_year", "trend_high_mm_per_year")
 # The first of these that the jobs have is drawn.
 HEADLINES = {
     SKILL: "Share of Delaunay's variance removed on held-out months (%)",
-    "q_climatological_mean_cm2": "Mean q over whole-year spans (cm²); negative is better",
+    Q_MEAN: "Mean q over whole-year spans (cm²); negative is better",
     "skill_percent": "Share of Delaunay's variance removed (%)",
     "best_variance_cm2": "Misfit variance of the best method (cm²)",
     TRENDS[0]: "Trend of the area mean, with its 90% interval (mm/yr)",

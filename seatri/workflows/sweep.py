@@ -16,6 +16,7 @@ from seatri.notices import WARNINGS_FILE
 from seatri.plots.curves import plot_bars, plot_intervals, plot_quality
 from seatri.plots.heat_map import plot_heat_map
 from seatri.plots.page import subject
+from seatri.tracking.descriptions import DESCRIPTION_TAG, Q_MEAN, SKILL
 from seatri.tracking.earlier import logged_csv
 from seatri.tracking.registry import MODEL_URI_TAG, register
 from seatri.tracking.runs import Run, StoredRun, open_run
@@ -98,7 +99,7 @@ class Sweep:
         table = table if verdict is None else verdict.table
         write_csv(self.output.file("children.csv"), table)
         self.run.log_table(table, "children.json")
-        self.run.tag("mlflow.note.content", standings.describe(table, verdict.sentence if verdict else None))
+        self.run.tag(DESCRIPTION_TAG, standings.describe(table, verdict.sentence if verdict else None))
         _plot(self.run, jobs, table, self.output, None if verdict is None else verdict.winner)
         columns = [
             "name",
@@ -172,7 +173,7 @@ def _check(command: str, planner: Planner, configs: Sequence[Config]) -> None:
 def _plot(
     parent: Run, jobs: list[StoredRun], table: pd.DataFrame, output: Output, winner: int | None
 ) -> None:
-    names, swept = standings.headlines(table) or ["q_climatological_mean_cm2"], standings.swept_values(jobs)
+    names, swept = standings.headlines(table) or [Q_MEAN], standings.swept_values(jobs)
     has_curves = any("q_cm2" in job.data.metrics and job.info.status == "FINISHED" for job in jobs)
     if names[0] not in table and not has_curves:
         return
@@ -193,7 +194,7 @@ def _plot(
         regions = {job.data.params["region"] for job in jobs if "region" in job.data.params}
         plot_quality(page, curves, subject(" and ".join(sorted(regions)), "paper"))
     elif tuple(names[:3]) in (standings.TRENDS, standings.SKILLS):
-        interval = ", with its 90% interval" * (name == standings.SKILL)
+        interval = ", with its 90% interval" * (name == SKILL)
         plot_intervals(page, by_name[names[:3]].dropna(), title + interval, label)
     else:
         plot_bars(page, by_name[name].dropna(), title, label)

@@ -16,12 +16,12 @@ from seatri.io.gauges.averaging import LEAST_DAYS_OF_MONTH, monthly_means
 from seatri.io.gauges.dataset import build_gauges
 from seatri.io.gauges.positions import apart_km
 from seatri.io.gauges.records import Readings, Series
+from seatri.io.text.stations import SAME_STATION_KM
 from seatri.progress import progress
 
 log = logging.getLogger(__name__)
 
 PSMSL = "psmsl"
-_SAME_STATION_KM = 1.0
 _SAME_HEIGHT_M = 0.0011  # Two deliveries may round one reading differently.
 _ROWS_AT_ONCE = 500_000
 _ROW = np.dtype([("time", "M8[s]"), ("height_m", "f8"), ("line", "i4"), ("file", "i4"), ("rank", "i1")])
@@ -49,7 +49,7 @@ class _Record:
             (self.origin.format, own.product) == (origin.format, series.product)
             and own.datum.casefold() == series.datum.casefold()
             and (bool(own.datum) or self.origin.source == origin.source)
-            and (own == series or apart_km(own, series) <= _SAME_STATION_KM)
+            and (own == series or apart_km(own, series) <= SAME_STATION_KM)
         )
 
 

@@ -57,6 +57,15 @@ def read_text(path: Path, key: str, encoding: str | None = None) -> str:
     return "".join(text_pieces(path, key, encoding))
 
 
+def distinct_rows(table: Table, columns: list[int]) -> tuple[np.ndarray, pd.DataFrame]:
+    """Each row's place among those that differ in these columns, and the first row of each kind."""
+    groups = np.zeros(len(table.cells), np.int64)
+    for column in columns:
+        codes, texts = pd.factorize(table.cells[column])
+        groups = pd.factorize(groups * len(texts) + codes)[0]
+    return groups, table.cells.iloc[np.unique(groups, return_index=True)[1]]
+
+
 def has_header(text: str, path: Path, is_header: IsHeader) -> bool:
     return _find_header(text, path, is_header) is not None
 

@@ -10,6 +10,7 @@ from seatri.io.coastlines import land
 from seatri.plots.report.content import Content
 from seatri.plots.report.lattice import Lattice
 from seatri.plots.report.packing import pack
+from seatri.sphere import eastward_from
 
 _MM_PER_M = 1000
 _TREND_STEPS_PER_MM_PER_YEAR = 10_000
@@ -41,7 +42,7 @@ def page_numbers(content: Content) -> dict[str, Any]:
         },
         "gauges": {
             "labels": [f"{name} ({id_})" for name, id_ in zip(gauges["name"], gauges["id"], strict=True)],
-            "longitude": _listed(_near(gauges["longitude"].to_numpy(), (west + east) / 2), 3),
+            "longitude": _listed(eastward_from((west + east) / 2 - 180, gauges["longitude"].to_numpy()), 3),
             "latitude": _listed(gauges["latitude"], 3),
             "used": pack(content.used, 1),
         },
@@ -66,10 +67,6 @@ def _listed(values: Any, digits: int) -> list[float | None]:
     return [round(float(value), digits) if np.isfinite(value) else None for value in values]
 
 
-def _near(longitude: np.ndarray, centre: float) -> np.ndarray:
-    return (longitude - centre + 180) % 360 + centre - 180
-
-
 def _colour_limit_m(ssa_m: np.ndarray) -> float:
     sizes_m = np.abs(ssa_m[np.isfinite(ssa_m)])
     return max(0.001, float(np.quantile(sizes_m, 0.99))) if len(sizes_m) else 0.1
@@ -80,7 +77,7 @@ def _extent(content: Content) -> tuple[float, float, float, float]:
     layout = content.trend_lattice.layout()
     edges = layout["longitude_edges"]
     centre = (edges[0] + edges[-1]) / 2
-    longitude = np.concatenate([edges, _near(content.gauges["longitude"].to_numpy(), centre)])
+    longitude = np.concatenate([edges, eastward_from(centre - 180, content.gauges["longitude"].to_numpy())])
     latitude = np.concatenate([layout["latitude_edges"], content.gauges["latitude"].to_numpy()])
     margin = _MARGIN_SHARE * max(np.ptp(longitude), np.ptp(latitude))
     return (

@@ -24,7 +24,7 @@ from seatri.io.text.headings import (
 )
 from seatri.io.text.numbers import read_degrees
 from seatri.io.text.stations import has_station, id_column
-from seatri.io.text.table import Table
+from seatri.io.text.table import Table, distinct_rows
 
 log = logging.getLogger(__name__)
 
@@ -111,11 +111,7 @@ class Long:
     def _number(self, table: Table) -> np.ndarray:
         """Only the first of the rows that say the same about their station is looked at."""
         columns = [at for at in (self._station, *self._datums, *self._columns.values()) if at is not None]
-        groups = np.zeros(len(table.cells), np.int64)
-        for column in columns:
-            codes, texts = pd.factorize(table.cells[column])
-            groups = pd.factorize(groups * len(texts) + codes)[0]
-        cells = table.cells.iloc[np.unique(groups, return_index=True)[1]]
+        groups, cells = distinct_rows(table, columns)
         firsts = Table(table.path, table.headings, cells, table.separator)
         rows = pd.DataFrame(self._defaults | {"datum": ""}, cells.index)
         if self._station is not None:

@@ -4,11 +4,10 @@ from collections import Counter, defaultdict
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from seatri.io.text.flags import bad_flags
 from seatri.io.text.numbers import is_missing_code
-from seatri.io.text.table import Table
+from seatri.io.text.table import Table, distinct_rows
 
 
 class Flags:
@@ -18,17 +17,13 @@ class Flags:
 
     def number(self, table: Table, columns: list[int], written: np.ndarray) -> np.ndarray:
         """A number for each row's combination of flags."""
-        groups = np.zeros(len(written), np.int64)
         if not columns:
-            return groups
-        for column in columns:
-            codes, texts = pd.factorize(table.cells[column])
-            groups = pd.factorize(groups * len(texts) + codes)[0]
+            return np.zeros(len(written), np.int64)
+        groups, firsts = distinct_rows(table, columns)
         # The flag of a missing height says nothing of the convention for the others.
         counts = np.bincount(groups, ~np.isnan(written) & ~(is_missing_code(written) & (abs(written) > 9000)))
         headings, numbers = [table.headings[at] for at in columns], []
-        firsts = table.cells[columns].iloc[np.unique(groups, return_index=True)[1]].to_numpy()
-        for texts, count in zip(firsts, counts, strict=True):
+        for texts, count in zip(firsts[columns].to_numpy(), counts, strict=True):
             combination = tuple(zip(headings, texts, strict=True))
             numbers.append(self._numbers.setdefault(combination, len(self._numbers)))
             for heading, text in combination if count else ():

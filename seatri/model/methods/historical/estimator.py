@@ -95,7 +95,7 @@ class Historical(Estimator):
         gauges = [
             reporting(self.posterior.anomalies_m(*each)) for each in zip(months, heights_m, strict=True)
         ]
-        return self.posterior.series_errors(months, gauges, np.cos(np.radians(self.network.cell_latitude)))
+        return self.posterior.series_errors(months, gauges, self.network.cell_areas)
 
     def delaunay(self) -> Delaunay:
         return Delaunay.of_tied(self.network, self.training)
