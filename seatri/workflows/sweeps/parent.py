@@ -40,7 +40,8 @@ from seatri.workflows.sweeps.figure import FIGURE_FILE, draw_sweep
 log = logging.getLogger(__name__)
 
 _HYDRA_FILES = ("multirun.yaml", "optimization_results.yaml")
-_FILES = ("children.csv", "effects.csv", FIGURE_FILE, SUMMARY_FILE, WARNINGS_FILE, *_HYDRA_FILES)
+_FIGURE_FILES = (FIGURE_FILE, "edges.png", "edges.csv")
+_FILES = ("children.csv", "effects.csv", *_FIGURE_FILES, SUMMARY_FILE, WARNINGS_FILE, *_HYDRA_FILES)
 # The parent run takes these from its winner, so that the UI's table shows them in the sweep's row.
 _WINNER_PARAMETERS = ("method", "k", "epoch", "region")
 _WINNER_METRICS = (*standings.SKILLS, "holdout_months")
