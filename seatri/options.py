@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from seatri.errors import InputError
 
 DEFAULT_ORDER = 2
+_LONGEST_SMOOTHING_KM = 10_000
 
 
 def parse_order(k: object) -> float:
@@ -27,6 +28,25 @@ def parse_time_limit(seconds: object) -> float | None:
     if isinstance(seconds, numbers.Real) and not isinstance(seconds, bool) and float(seconds) >= 0:
         return float(seconds)
     raise InputError(f"time_limit_seconds={seconds} is not a duration. Give seconds, or leave it out.")
+
+
+def parse_smoothing(smoothing_km: object) -> float:
+    """Return the smoothing length in km, which is at most a quarter of the way round the Earth."""
+    if isinstance(smoothing_km, numbers.Real) and not isinstance(smoothing_km, bool):
+        length_km = float(smoothing_km)
+        if 0 <= length_km <= _LONGEST_SMOOTHING_KM:
+            return int(length_km) if length_km.is_integer() else length_km
+    raise InputError(
+        f"smoothing_km={smoothing_km} is not a smoothing length. Give kilometres from 0 to "
+        f"{_LONGEST_SMOOTHING_KM}, such as 30."
+    )
+
+
+def parse_switch(key: str, value: object) -> bool:
+    """Return `value` if it is true or false. None counts as false, and the error names `key`."""
+    if not isinstance(value, bool | None):
+        raise InputError(f"{key}={value} is not a switch. Write true or false.")
+    return bool(value)
 
 
 def parse_choice(key: str, value: object, choices: Sequence[str]) -> str:

@@ -13,7 +13,15 @@ from seatri.errors import InputError
 from seatri.keys import Parser, Section, as_given, as_mapping, documented, key, paths, section, text
 from seatri.model.methods import METHODS
 from seatri.months import parse_months
-from seatri.options import DEFAULT_ORDER, parse_choice, parse_count, parse_order, parse_time_limit
+from seatri.options import (
+    DEFAULT_ORDER,
+    parse_choice,
+    parse_count,
+    parse_order,
+    parse_smoothing,
+    parse_switch,
+    parse_time_limit,
+)
 from seatri.study.regions import PRESETS, Region, as_region
 from seatri.tracking.address import redact, resolve_uri
 
@@ -41,12 +49,6 @@ def _count(least: int) -> Parser:
 
 def _choice(*choices: str) -> Parser:
     return partial(parse_choice, choices=choices)
-
-
-def _switch(name: str, value: object) -> bool:
-    if not isinstance(value, bool | None):
-        raise InputError(f"{name}={value} is not a switch. Write true or false.")
-    return bool(value)
 
 
 def _text_or_none(name: str, value: object) -> str | None:
@@ -119,7 +121,7 @@ class Corrections(Section):
     topex_a: bool = key(
         False,
         "Whether the altimetry is corrected for the drift of TOPEX-A (1993 to 1999), which DUACS still has.",
-        _switch,
+        parse_switch,
     )
 
     @property
@@ -171,7 +173,7 @@ class Fetch(Section):
     )
     altimetry_period: str = key("1993-01:2015-12", "The months that the altimetry's address offers.", _months)
     retries: int = key(3, "How often a failed download is tried again.", _count(0))
-    refresh: bool = key(False, "Whether files that are in the cache are downloaded again.", _switch)
+    refresh: bool = key(False, "Whether files that are in the cache are downloaded again.", parse_switch)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -230,6 +232,18 @@ class Config(Section):
         lambda _, value: parse_order(value),
         auto=True,
     )
+    smoothing_km: float = key(
+        0,
+        "For `paper`, `similar` and `pooled`: the length that weighs a triangle's slope against its misfit. "
+        "It keeps slivers from striping the maps; try 30.",
+        lambda _, value: parse_smoothing(value),
+    )
+    damping: bool = key(
+        False,
+        "For the same methods: whether the gauges' anomalies are shrunk by two learned factors. That makes "
+        "monthly maps better, and trends too small.",
+        parse_switch,
+    )
     pairs: str = key(
         "all",
         "`climatological` keeps only pairs of months that are whole years apart.",
@@ -266,7 +280,7 @@ class Config(Section):
     report: bool | None = key(
         None,
         "Whether `reconstruct` writes `report.html`. `auto` does, except in a sweep.",
-        _switch,
+        parse_switch,
         auto=True,
     )
     folds: int = key(5, "The groups of gauges that `validate` withholds in turn.", _count(2))
@@ -297,7 +311,7 @@ class Config(Section):
         False,
         "A sweep skips the jobs that the store holds with the same config, inputs and version, and still "
         "ranks them.",
-        _switch,
+        parse_switch,
     )
     output: str | None = key(
         None, "The folder for the files. The default is a new one under `outputs/` or `multirun/`."

@@ -7,6 +7,7 @@ from seatri.workflows.config import Config
 
 _EVERY_RUN = ("data", "corrections", "experiment", "tracking", "output", "resume", "recorded")
 _LEARNING = ("region", "baseline", "k", "time_limit_seconds")
+_RESTRAINTS = ("smoothing_km", "damping")
 _REGISTERING = ("register", "alias", "promote")
 
 KEYS_READ = {
@@ -18,6 +19,7 @@ KEYS_READ = {
         "holdout_months",
         "workers",
         *_REGISTERING,
+        *_RESTRAINTS,
         *_LEARNING,
         *_EVERY_RUN,
     ),
@@ -33,8 +35,8 @@ KEYS_READ = {
     ),
     "series": ("model", "places", "period", "members", "seed", "region.exclude", *_EVERY_RUN),
     "evaluate": ("period", "pairs", "model", "method", "workers", *_LEARNING, *_EVERY_RUN),
-    "compare": ("epoch", "period", *_LEARNING, *_EVERY_RUN),
-    "validate": ("model", "method", "epoch", "period", "folds", *_LEARNING, *_EVERY_RUN),
+    "compare": ("epoch", "period", *_RESTRAINTS, *_LEARNING, *_EVERY_RUN),
+    "validate": ("model", "method", "epoch", "period", "folds", *_RESTRAINTS, *_LEARNING, *_EVERY_RUN),
     "paper": ("paper", "epoch", "period", "method", "pairs", "workers", *_LEARNING, *_EVERY_RUN),
     "fetch": ("period", "fetch"),
     "models": ("model", "tracking.uri"),
@@ -46,7 +48,7 @@ def keys_read(command: str, config: Config) -> set[str]:
     """Return the keys that this job reads. With a trained model, it reads none that say how to train one."""
     keys = set(KEYS_READ[command])
     if "region" in keys and "model" in keys and config.model is not None:
-        return keys - {"method", "epoch", "pairs", "workers", *_LEARNING} | {"region.exclude"}
+        return keys - {"method", "epoch", "pairs", "workers", *_RESTRAINTS, *_LEARNING} | {"region.exclude"}
     return keys
 
 
