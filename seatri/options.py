@@ -3,11 +3,30 @@
 import math
 import numbers
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from seatri.errors import InputError
 
 DEFAULT_ORDER = 2
 _LONGEST_SMOOTHING_KM = 10_000
+
+
+class Restraints(NamedTuple):
+    """The two options that keep learned triangles from following the gauges' noise."""
+
+    smoothing_km: float = 0
+    damping: bool = False
+
+    def given(self) -> dict[str, float | bool]:
+        """Return those that are not at their defaults, by their config keys."""
+        return {key: value for key, value in self._asdict().items() if value}
+
+
+NO_RESTRAINTS = Restraints()
+
+
+def parse_restraints(smoothing_km: object, damping: object) -> Restraints:
+    return Restraints(parse_smoothing(smoothing_km), parse_switch("damping", damping))
 
 
 def parse_order(k: object) -> float:

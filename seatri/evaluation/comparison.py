@@ -10,7 +10,7 @@ from seatri.evaluation.leaderboard import HeldOutTest, check_apart
 from seatri.evaluation.leaderboard import leaderboard as leaderboard_table
 from seatri.io.altimetry import altimetry_months
 from seatri.model.methods import METHODS, estimator_of
-from seatri.options import DEFAULT_ORDER, parse_order, parse_time_limit
+from seatri.options import DEFAULT_ORDER, parse_order, parse_restraints, parse_time_limit
 from seatri.study.regions import Region
 from seatri.study.study import Inputs, Study, prepare_hull_study, prepare_whole_sea_study
 
@@ -25,6 +25,8 @@ def leaderboard(
     baseline: str | int | None = None,
     k: float | None = None,
     time_limit_seconds: float | None = None,
+    smoothing_km: float = 0,
+    damping: bool = False,
 ) -> pd.DataFrame:
     """Train every method and baseline, and score them on the same held-out months and cells.
 
@@ -50,6 +52,8 @@ def leaderboard(
         "historical" cross-validate it.
     time_limit_seconds
         The time limit of each solve. A triangulation that reaches it is valid, but not proven optimal.
+    smoothing_km, damping
+        As in `seatri.fit`. They apply to "paper", "similar" and "pooled".
 
     Returns
     -------
@@ -67,8 +71,9 @@ def leaderboard(
     """
     k = None if k is None else parse_order(k)
     time_limit_seconds = parse_time_limit(time_limit_seconds)
+    restraints = parse_restraints(smoothing_km, damping)
     _, test = prepare_comparison(gauges, altimetry, region, baseline, epoch, period, k)
-    return leaderboard_table(test.run(k, time_limit_seconds))
+    return leaderboard_table(test.run(k, time_limit_seconds, restraints))
 
 
 def prepare_comparison(

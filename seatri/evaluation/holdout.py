@@ -6,7 +6,7 @@ which holds its months in memory because it also scores trends and single cells.
 """
 
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -14,11 +14,13 @@ import pandas as pd
 import xarray as xr
 
 from seatri import months as calendar
-from seatri.evaluation.scores import month_scores, scores_table
+from seatri.evaluation.scores import Control, MonthTest, neighbouring_cells, scores_table
 from seatri.io.altimetry import read_months
 from seatri.model.delaunay import Delaunay
 from seatri.model.estimator import Estimator
 from seatri.model.learning.folds import spread_evenly
+from seatri.model.methods._interpolating import Interpolating
+from seatri.model.surface import Surface
 from seatri.progress import progress
 from seatri.study.network import Network
 from seatri.study.topex import altimetry_corrections
@@ -60,6 +62,7 @@ class Holdout:
     ) -> None:
         self.network, self._altimetry, self._delaunay = network, altimetry, delaunay
         self.months, self._heights_m = months, heights_m
+        self._controls_cm2: dict[bytes, np.ndarray] = {}
 
     def parameters(self) -> dict[str, str]:
         """Return what a run records of the test."""
@@ -82,34 +85,53 @@ class Holdout:
     def score(self, estimator: Estimator, heights_m: np.ndarray) -> pd.DataFrame:
         """Return one row for each month. Where the estimator maps nothing, Delaunay fills in.
 
-        `heights_m` is (months, stations), and holds the estimator's own gauges on its datum.
+        `heights_m` is (months, stations), and holds the estimator's own gauges on its datum. The estimator
+        must have been `given` their record, from which the control takes its slow levels.
         """
-        cells = estimator.network.find_cells(self.network.cell_vectors)
+        rows = self._score(estimator.surface, estimator.network, heights_m)
+        table = scores_table(rows, self.months, estimator.training.months)
+        if isinstance(estimator, Interpolating):
+            table["damped_variance_cm2"] = self._control_cm2(estimator, heights_m)
+        return table
+
+    def _control_cm2(self, estimator: Interpolating, heights_m: np.ndarray) -> np.ndarray:
+        """Return the control's (months,) variances. They are memoised, since no k or method changes them."""
+        training = estimator.training
+        arrays = (training.months, training.heights_m, estimator.network.points, heights_m)
+        key = hashlib.sha256(b"".join(array.tobytes() for array in arrays)).digest()
+        if key not in self._controls_cm2:
+            rows = self._score(Control.of(estimator).surface, estimator.network, heights_m)
+            self._controls_cm2[key] = np.array([row.get("variance_cm2", np.nan) for row in rows])
+        return self._controls_cm2[key]
+
+    def _score(
+        self, draw: Callable[[int, np.ndarray], Surface | None], network: Network, heights_m: np.ndarray
+    ) -> list[dict[str, float]]:
+        """Return each month's scores of the maps that `draw` gives on the cells of `network`."""
+        cells = network.find_cells(self.network.cell_vectors)
         is_small = len(self.months) * len(cells) <= _MOST_VALUES_KEPT
-        references: Iterable = self._kept_references if is_small else self._references()
+        tests: Iterable[MonthTest] = self._kept_tests if is_small else self._tests()
         rows = []
-        for month, own_heights_m, (truth_m, delaunay_m) in progress(
-            zip(self.months, heights_m, references, strict=True), "Scoring", len(self.months)
+        for month, own_heights_m, test in progress(
+            zip(self.months, heights_m, tests, strict=True), "Scoring", len(self.months)
         ):
-            values_m, gauge_count = delaunay_m, 0
-            surface = estimator.surface(int(month), own_heights_m)
-            if surface is not None:
-                # The appended NaN is for the cells of the test that the estimator's network lacks.
-                own_m = np.append(surface.values_m, np.nan)[cells]
-                values_m = np.where(np.isnan(own_m), delaunay_m, own_m)
-                gauge_count = len(surface.gauges)
-            rows.append(month_scores(values_m, delaunay_m, truth_m, gauge_count))
-        return scores_table(rows, self.months, estimator.training.months)
+            surface = draw(int(month), own_heights_m)
+            if surface is None:
+                rows.append({"stations": 0, **test.score(np.full(len(cells), np.nan))})
+            else:
+                # The appended NaN is for the cells of the test that the network lacks.
+                values_m = np.append(surface.values_m, np.nan)[cells]
+                rows.append({"stations": len(surface.gauges), **test.score(values_m)})
+        return rows
 
     @cached_property
-    def _kept_references(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        return list(self._references())
+    def _kept_tests(self) -> list[MonthTest]:
+        return list(self._tests())
 
-    def _references(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Yield each month's altimetry and Delaunay's map, both (cells,) in metres."""
-        network = self.network
+    def _tests(self) -> Iterator[MonthTest]:
+        network, neighbours = self.network, neighbouring_cells(self.network)
         fields_m = read_months(network.window(self._altimetry), self.months, None)
         for month, heights_m, field_m in zip(self.months, self._heights_m, fields_m, strict=True):
             surface = self._delaunay.surface(int(month), heights_m)
             delaunay_m = np.full(len(network.cells), np.nan) if surface is None else surface.values_m
-            yield field_m[network.cells], delaunay_m
+            yield MonthTest(field_m[network.cells], delaunay_m, neighbours)

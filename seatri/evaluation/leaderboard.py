@@ -1,7 +1,7 @@
 """The leaderboard: every method and baseline, scored on the same held-out months and cells."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -12,14 +12,17 @@ from seatri.errors import InputError
 from seatri.evaluation.baselines import CellRegression, Climatology, learn_eof, learn_ridge
 from seatri.evaluation.former_names import with_former_names
 from seatri.evaluation.intervals import Trend
+from seatri.evaluation.paired import share_removed
 from seatri.evaluation.ranking import Entrant, Ranking, rank
-from seatri.evaluation.scores import NORMAL_90, variance_cm2
+from seatri.evaluation.scores import NORMAL_90, Control, MonthTest, neighbouring_cells, slope_ratio
 from seatri.evaluation.series import area_mean, trend_mm_per_year
 from seatri.model.delaunay import Delaunay
 from seatri.model.fit import fit_study
 from seatri.model.methods import METHODS, estimator_of
+from seatri.model.methods._interpolating import Interpolating
 from seatri.model.model import Model, errors_of, informed
 from seatri.model.surface import Surface
+from seatri.options import NO_RESTRAINTS, Restraints
 from seatri.progress import progress
 from seatri.study.network import Network, Overlap
 from seatri.study.study import Study
@@ -69,6 +72,8 @@ class Entry:
     metrics: dict[str, float]
     squares_m2: np.ndarray  # (cells,) Each cell's squared misfit is summed over the months.
     variances_cm2: np.ndarray  # (months,) Each month has its misfit variance.
+    slope_ratio: float = np.nan
+    damped_skill_percent: float = np.nan  # The control's skill, for the methods that have one.
 
 
 class _MonthScores(NamedTuple):
@@ -79,6 +84,8 @@ class _MonthScores(NamedTuple):
     own_count: int  # The method itself maps this many of the scored cells, and Delaunay the rest.
     scored_count: int
     in_interval_count: float  # So many of its own cells are within their 90% interval; NaN without errors.
+    slope_misfit_cm2: float
+    delaunay_slope_misfit_cm2: float
 
 
 class HeldOutTest:
@@ -91,7 +98,7 @@ class HeldOutTest:
         """
         self._study, self._test, self._whole_sea_study = study, test, whole_sea_study
         is_complete = np.isfinite(study.overlap.fields_m).all(axis=0) & np.isfinite(test.fields_m).all(axis=0)
-        self._delaunay = Delaunay(study.network)
+        self._delaunay, self._neighbours = Delaunay(study.network), neighbouring_cells(study.network)
         self._delaunay_m = np.full_like(test.fields_m, np.nan)
         for row, (month, heights_m) in enumerate(zip(test.months, test.heights_m, strict=True)):
             surface = self._delaunay.surface(month, heights_m)
@@ -101,18 +108,22 @@ class HeldOutTest:
         if len(self._rows) == 0:
             raise InputError("No cell has altimetry in every month of epoch and period. Choose shorter ones.")
 
-    def run(self, k: float | None, time_limit_seconds: float | None) -> dict[str, Entry]:
+    def run(
+        self, k: float | None, time_limit_seconds: float | None, restraints: Restraints = NO_RESTRAINTS
+    ) -> dict[str, Entry]:
         """Train and score every baseline and method, and return their entries by name."""
         methods = [
             name for name in METHODS if self._whole_sea_study or not estimator_of(name).takes_every_gauge
         ]
         names = ["delaunay", *_BASELINE_LEARNERS, *methods]
         return {
-            name: self._fit_and_score(name, k, time_limit_seconds)
+            name: self._fit_and_score(name, k, time_limit_seconds, restraints)
             for name in progress(names, "Comparing", len(names))
         }
 
-    def _fit_and_score(self, name: str, k: float | None, time_limit_seconds: float | None) -> Entry:
+    def _fit_and_score(
+        self, name: str, k: float | None, time_limit_seconds: float | None, restraints: Restraints
+    ) -> Entry:
         if name == "delaunay":
             return self.score(self._delaunay, {})
         if name in _BASELINE_LEARNERS:
@@ -121,12 +132,19 @@ class HeldOutTest:
         study = self._study
         if self._whole_sea_study and estimator_of(name).takes_every_gauge:
             study = self._whole_sea_study
-        model = informed(fit_study(study, name, k, time_limit_seconds), study.stations)
+        model = informed(fit_study(study, name, k, time_limit_seconds, restraints), study.stations)
         settings = {"k": model.k, **model.description["tuned"]}
         months = self._test.months[self._rows]
         with_errors = WithErrors(model, study, self._study.network)
         errors = with_errors.errors.series_errors(months, study.heights(months))
-        return self.score(with_errors, settings, errors.mean_trend_mm_per_year)
+        entry = self.score(with_errors, settings, errors.mean_trend_mm_per_year)
+        if not isinstance(model.estimator, Interpolating):
+            return entry
+        damped_cm2, delaunay_cm2 = (
+            self.score(mapper, {}).variances_cm2 for mapper in (Control.of(model.estimator), self._delaunay)
+        )
+        control = share_removed(damped_cm2, delaunay_cm2, delaunay_cm2)
+        return replace(entry, settings=settings | restraints.given(), damped_skill_percent=control.value)
 
     def score(
         self,
@@ -145,7 +163,7 @@ class HeldOutTest:
             misfit_m, month_scores = self._score_month(mapper, int(row))
             squares_m2 += np.nan_to_num(misfit_m) ** 2
             monthly.append(month_scores)
-        variances_cm2, biases_m, own_counts, scored_counts, in_interval_counts = np.array(monthly).T
+        variances_cm2, biases_m, own_counts, scored_counts, in_interval_counts, *_ = np.array(monthly).T
         miss = Trend(trend_mm_per_year(self._test.months[self._rows], biases_m), trend_error_mm_per_year)
         coverage_percent = np.nan
         if np.isfinite(in_interval_counts).any():
@@ -157,7 +175,7 @@ class HeldOutTest:
             "error_coverage_percent": coverage_percent,
             "filled_by_delaunay_percent": 100 * (1 - own_counts.sum() / scored_counts.sum()),
         }
-        return Entry(settings, metrics, squares_m2, variances_cm2)
+        return Entry(settings, metrics, squares_m2, variances_cm2, slope_ratio(pd.DataFrame(monthly)))
 
     def _score_month(self, mapper: Mapper, row: int) -> tuple[np.ndarray, _MonthScores]:
         """Return the (cells,) misfit in metres of one held-out month, and that month's scores."""
@@ -165,14 +183,20 @@ class HeldOutTest:
         surface = mapper.surface(int(test.months[row]), test.heights_m[row])
         own_m = np.full_like(delaunay_m, np.nan) if surface is None else surface.values_m
         is_own = np.isfinite(delaunay_m + own_m)
-        misfit_m = np.where(is_own, own_m, delaunay_m) - test.fields_m[row]
+        month_test = MonthTest(test.fields_m[row], delaunay_m, self._neighbours)
+        misfit_m, scores = month_test.misfit_m(own_m), month_test.score(own_m)
         in_interval_count = np.nan
         if surface is not None and surface.error_m is not None:
             in_interval_count = (np.abs(misfit_m) <= NORMAL_90 * surface.error_m)[is_own].sum()
-        scored_m = misfit_m[np.isfinite(misfit_m)]
         bias_m = float(area_mean(misfit_m, self._study.network.cell_latitude))
         return misfit_m, _MonthScores(
-            variance_cm2(scored_m), bias_m, is_own.sum(), len(scored_m), in_interval_count
+            scores["variance_cm2"],
+            bias_m,
+            is_own.sum(),
+            int(scores["cells"]),
+            in_interval_count,
+            scores["slope_misfit_cm2"],
+            scores["delaunay_slope_misfit_cm2"],
         )
 
 
@@ -211,7 +235,11 @@ def leaderboard(entries: dict[str, Entry]) -> pd.DataFrame:
         tied=ranking.is_tied,
         rank=ranking.places,
     )
-    return with_former_names(table.sort_values("rank", ignore_index=True))
+    table = with_former_names(table).assign(
+        slope_ratio=[entry.slope_ratio for entry in entries.values()],
+        damped_skill_percent=[entry.damped_skill_percent for entry in entries.values()],
+    )
+    return table.sort_values("rank", ignore_index=True)
 
 
 def skill_maps_percent(entries: dict[str, Entry]) -> dict[str, np.ndarray]:

@@ -3,17 +3,30 @@
 import logging
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from seatri import months as calendar
 from seatri.errors import InputError
 from seatri.evaluation.result import Scores
-from seatri.evaluation.scores import score_months, summarise
-from seatri.io.altimetry import altimetry_months
+from seatri.evaluation.scores import (
+    Control,
+    MonthTest,
+    describe_stripes,
+    neighbouring_cells,
+    scores_table,
+    summarise,
+)
+from seatri.io.altimetry import altimetry_months, read_months
+from seatri.model.delaunay import Delaunay
+from seatri.model.methods._interpolating import Interpolating
 from seatri.model.model import Model, check_gauges, informed, tied_heights
+from seatri.progress import progress
 from seatri.study.topex import check_same_altimetry
 
 log = logging.getLogger(__name__)
+
+SEASONS = ("DJF", "MAM", "JJA", "SON")  # Named by their months, since they differ between the hemispheres.
 
 
 def score(
@@ -40,7 +53,9 @@ def score(
     -------
     seatri.Scores
         Its `table` has a row for each month. Its `metrics` include `variance_cm2`, `delaunay_variance_cm2`
-        and `skill_percent`, the share of Delaunay's misfit variance that the model removes.
+        and `skill_percent`, the share of Delaunay's misfit variance that the model removes, which is also
+        given by season, as in `skill_djf_percent`. A `slope_ratio` above 1.5 marks striped maps, and
+        `damped_skill_percent` is the skill of Delaunay's triangles with damping.
 
     Examples
     --------
@@ -54,7 +69,7 @@ def score(
             f"model is a {type(model).__name__}. Give a model from seatri.fit or seatri.load_model."
         )
     months, heights_m = heights_to_score(model, gauges, altimetry, period)
-    return score_heights(informed(model, gauges), months, heights_m, altimetry)
+    return score_heights(informed(model, gauges), months, heights_m, altimetry)[0]
 
 
 def heights_to_score(
@@ -80,11 +95,72 @@ def heights_to_score(
     return months, heights_m
 
 
-def score_heights(model: Model, months: np.ndarray, heights_m: np.ndarray, altimetry: xr.DataArray) -> Scores:
-    """Score a model from `informed` on the months and heights that `heights_to_score` gives."""
-    table = score_months(model, months, heights_m, altimetry)
+def score_heights(
+    model: Model, months: np.ndarray, heights_m: np.ndarray, altimetry: xr.DataArray
+) -> tuple[Scores, dict[str, np.ndarray]]:
+    """Score a model from `informed` on the months and heights that `heights_to_score` gives.
+
+    Besides the scores, it returns each cell's skill in percent, (cells,), in "all" months and in each season.
+    """
+    table, squares_m2 = score_months(model, months, heights_m, altimetry)
     unscored = table["variance_cm2"].isna().to_numpy()
     if unscored.any():
         log.warning("Not scored, for want of gauges or altimetry: %s.", calendar.describe(months[unscored]))
+    metrics = summarise(table)
+    if stripes := describe_stripes(metrics):
+        log.warning("%s", stripes)
+    skills_percent = {"all": _skill_percent(squares_m2.sum(axis=0))}
+    for number, season in enumerate(SEASONS):
+        of_season = table[(_season_of(months) == number) & ~unscored]
+        if len(of_season):
+            skills_percent[season] = _skill_percent(squares_m2[number])
+            summary = summarise(of_season)
+            for end in ("", "_low", "_high"):
+                metrics[f"skill_{season.lower()}{end}_percent"] = summary[f"skill{end}_percent"]
     # The metrics become Python's numbers, which print without NumPy's type names.
-    return Scores({name: np.asarray(value).item() for name, value in summarise(table).items()}, table)
+    return Scores({name: np.asarray(value).item() for name, value in metrics.items()}, table), skills_percent
+
+
+def score_months(
+    model: Model, months: np.ndarray, heights_m: np.ndarray, altimetry: xr.DataArray
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """Return each month's scores, and the (seasons, model or Delaunay, cells) sums of squared misfits.
+
+    Delaunay's map and the control are drawn through the gauges that the model used, and all are scored within
+    the hull of those gauges.
+    """
+    network, estimator = model.network, model.estimator
+    delaunay, neighbours = Delaunay.reference_for(estimator), neighbouring_cells(network)
+    damping = Control.of(estimator).damping if isinstance(estimator, Interpolating) else None
+    fields_m = read_months(network.window(altimetry), months, None)
+    rows: list[dict[str, float]] = [{} for _ in months]
+    controls_cm2 = np.full(len(months), np.nan)
+    squares_m2 = np.zeros((len(SEASONS), 2, len(network.cells)))
+    for row, field_m in enumerate(progress(fields_m, "Scoring", len(months))):
+        month = int(months[row])
+        surface = estimator.surface(month, heights_m[row])
+        reference = None if surface is None else delaunay.through(surface.gauges, heights_m[row])
+        if surface is None or reference is None:
+            continue
+        test = MonthTest(field_m[network.cells], reference.values_m, neighbours)
+        rows[row] = {"stations": len(surface.gauges), **test.score(surface.values_m)}
+        misfits_m = np.array([test.misfit_m(surface.values_m), test.delaunay_misfit_m])
+        squares_m2[_season_of(months[row])] += np.nan_to_num(misfits_m) ** 2
+        control = (
+            None if damping is None else delaunay.through(surface.gauges, damping(month, heights_m[row]))
+        )
+        if control is not None:
+            controls_cm2[row] = test.score(control.values_m).get("variance_cm2", np.nan)
+    table = scores_table(rows, months, estimator.training.months)
+    return table if damping is None else table.assign(damped_variance_cm2=controls_cm2), squares_m2
+
+
+def _season_of(months: np.ndarray) -> np.ndarray:
+    """Return each month's index into `SEASONS`."""
+    return (months + 1) % 12 // 3
+
+
+def _skill_percent(squares_m2: np.ndarray) -> np.ndarray:
+    """Return the (cells,) share of Delaunay's squared misfit that is removed, from the (2, cells) sums."""
+    own_m2, delaunay_m2 = squares_m2
+    return 100 * (1 - own_m2 / np.where(delaunay_m2 > 0, delaunay_m2, np.nan))

@@ -66,22 +66,34 @@ def whole_years(curve: pd.DataFrame) -> pd.DataFrame:
     return curve[(curve["span_months"] % 12 == 0) & (curve["span_months"] > 0)]
 
 
-def horizon_months(curve: pd.DataFrame) -> int:
-    """Return the longest whole-year span up to which q is negative at every whole-year span, or 0."""
+def horizon_months(curve: pd.DataFrame, column: str = "q_cm2") -> int:
+    """Return the longest whole-year span up to which the column is negative at every whole-year span, or 0.
+
+    For q itself this is the paper's horizon. For `q_high_cm2` it is the span that q's band supports.
+    """
     yearly = whole_years(curve)
-    holds = (yearly["q_cm2"] < 0).cummin().to_numpy(dtype=bool)
+    holds = (yearly[column] < 0).cummin().to_numpy(dtype=bool)
     return int(yearly["span_months"].to_numpy()[holds].max(initial=0))
 
 
-def horizon_is_lower_bound(curve: pd.DataFrame) -> bool:
-    """Whether q is negative up to the longest whole-year span, so that only the data end the horizon."""
-    return bool((whole_years(curve)["q_cm2"] < 0).all())
+def horizon_is_lower_bound(curve: pd.DataFrame, column: str = "q_cm2") -> bool:
+    """Whether the column is negative up to the longest whole-year span, so that only the data end it."""
+    return bool((whole_years(curve)[column] < 0).all())
 
 
-def describe_horizon(curve: pd.DataFrame) -> str:
+def describe_horizon(curve: pd.DataFrame, column: str = "q_cm2") -> str:
     """Return the horizon in words, such as "at least 22 years"."""
-    years = horizon_months(curve) // 12
-    if whole_years(curve).empty:
+    years = horizon_months(curve, column) // 12
+    if whole_years(curve)[column].isna().all():
         return "unknown"
     length = "1 year" if years == 1 else f"{years} years"
-    return f"at least {length}" if horizon_is_lower_bound(curve) else length
+    return f"at least {length}" if horizon_is_lower_bound(curve, column) else length
+
+
+def describe_horizons(curve: pd.DataFrame) -> str:
+    """Give the paper's horizon, and beside it the span up to which q's band stays below zero."""
+    return (
+        f"The horizon, up to which q is negative at every whole year, is {describe_horizon(curve)}. The "
+        f"span up to which its {CONFIDENCE:.0%} band stays below zero too is "
+        f"{describe_horizon(curve, 'q_high_cm2')}."
+    )

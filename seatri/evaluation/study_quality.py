@@ -62,6 +62,7 @@ def quality(
         Its `table` has `span_months`, `pairs`, `q_cm2`, and the 90% band `q_low_cm2`, `q_high_cm2`. Its
         `metrics` include `q_climatological_mean_cm2`, the mean over whole-year spans, and `horizon_months`.
         If `horizon_is_lower_bound` is 1, the data end there, and the horizon is at least that long.
+        `band_horizon_months` is the span up to which the whole band stays below zero.
 
     Examples
     --------
@@ -92,6 +93,7 @@ def study_quality(
         "q_climatological_mean_cm2": float(whole_years(curve)["q_cm2"].mean()),
         "horizon_months": horizon_months(curve),
         "horizon_is_lower_bound": int(horizon_is_lower_bound(curve)),
+        "band_horizon_months": horizon_months(curve, "q_high_cm2"),
         "pairs": int(curve["pairs"].sum()),
         "unproven_pairs": unproven,
         "compute_seconds": seconds,

@@ -1,19 +1,30 @@
 """This module trains a model: it prepares the study that the method needs, and fits the method to it."""
 
 import logging
+from collections.abc import Sequence
 from functools import partial
 
 import xarray as xr
 
 from seatri import __version__
 from seatri import months as calendar
+from seatri.errors import InputError
 from seatri.model.error_budget.uncertainty import estimate_uncertainty
 from seatri.model.frame import frame_of_training
 from seatri.model.methods import METHODS, estimator_of
+from seatri.model.methods._interpolating import Interpolating
 from seatri.model.model import Model
 from seatri.model.record_estimator import RecordEstimator
 from seatri.notices import keeping_warnings
-from seatri.options import DEFAULT_ORDER, parse_choice, parse_order, parse_time_limit
+from seatri.options import (
+    DEFAULT_ORDER,
+    NO_RESTRAINTS,
+    Restraints,
+    parse_choice,
+    parse_order,
+    parse_restraints,
+    parse_time_limit,
+)
 from seatri.study.corrections import ATMOSPHERIC
 from seatri.study.rebound import warn_of_uncorrected_gia
 from seatri.study.regions import Region
@@ -36,6 +47,8 @@ def fit(
     method: str = "paper",
     k: float | None = None,
     time_limit_seconds: float | None = None,
+    smoothing_km: float = 0,
+    damping: bool = False,
 ) -> Model:
     """Learn a model from the months in which there are both tide gauges and altimetry.
 
@@ -73,6 +86,12 @@ def fit(
     time_limit_seconds
         The time allowed for each integer program. A triangulation that reaches the limit is valid, but not
         proven optimal.
+    smoothing_km
+        For "paper", "similar" and "pooled": the length that weighs a triangle's slope against its misfit. It
+        keeps slivers from striping the maps; try 30.
+    damping
+        For the same methods: whether two learned factors shrink the gauges' mean anomaly and their departures
+        from it, since gauges swing more widely than the open sea. Changes over decades pass undamped.
 
     Returns
     -------
@@ -98,11 +117,27 @@ def fit(
     """
     method = parse_choice("method", method, METHODS)
     k = None if k is None else parse_order(k)
+    restraints = parse_restraints(smoothing_km, damping)
+    check_restraints(restraints, [method])
     inputs = Inputs(gauges, altimetry, region, baseline)
     if epoch is None:
         epoch = default_epoch(method, inputs)
     study = study_for(method, inputs, epoch, "epoch", k)
-    return fit_study(study, method, k, parse_time_limit(time_limit_seconds))
+    return fit_study(study, method, k, parse_time_limit(time_limit_seconds), restraints)
+
+
+def takes_restraints(method: str) -> bool:
+    """Say whether the method reads `smoothing_km` and `damping`."""
+    return issubclass(estimator_of(method), Interpolating)
+
+
+def check_restraints(restraints: Restraints, methods: Sequence[str]) -> None:
+    """Raise InputError if `smoothing_km` or `damping` is given, and none of the methods reads it."""
+    if restraints.given() and not any(map(takes_restraints, methods)):
+        raise InputError(
+            f"{' and '.join(restraints.given())} would do nothing for method={methods[0]}. Use paper, "
+            "similar or pooled, or leave that out."
+        )
 
 
 def default_epoch(method: str, inputs: Inputs) -> str:
@@ -133,20 +168,35 @@ def warn_of_pressure(study: Study, method: str) -> None:
         )
 
 
-def fit_study(study: Study, method: str, k: float | None, time_limit_seconds: float | None) -> Model:
-    """Fit the method to a prepared study, estimate its errors, and record how it was trained."""
+def fit_study(
+    study: Study,
+    method: str,
+    k: float | None,
+    time_limit_seconds: float | None,
+    restraints: Restraints = NO_RESTRAINTS,
+) -> Model:
+    """Fit the method to a prepared study, estimate its errors, and record how it was trained.
+
+    A method that takes no `restraints` passes them over.
+    """
+    kind = estimator_of(method)
     with keeping_warnings(passing_on=True) as warnings, threads_for(len(study.network.ids)):
         warn_of_pressure(study, method)
         if not study.inputs["gauges"].get("synthetic"):
             warn_of_uncorrected_gia(study.network.longitude, study.network.latitude, study.inputs)
-        learn, tuned = estimator_of(method).tune(study, k, time_limit_seconds)
-        gives_own_errors = issubclass(estimator_of(method), RecordEstimator)
+        if issubclass(kind, Interpolating):
+            learn, tuned = kind.tune(study, k, time_limit_seconds, restraints)
+        else:
+            learn, tuned = kind.tune(study, k, time_limit_seconds)
+            restraints = NO_RESTRAINTS
+        gives_own_errors = issubclass(kind, RecordEstimator)
         uncertainty = None if gives_own_errors else estimate_uncertainty(study.overlap, learn)
         estimator = learn(study.overlap)
     description = {
         "seatri_version": __version__,
         "method": method,
         "k": str(estimator.k),
+        **restraints._asdict(),
         "tuned": tuned,
         "time_limit_seconds": time_limit_seconds,
         "region": study.region,
@@ -158,7 +208,7 @@ def fit_study(study: Study, method: str, k: float | None, time_limit_seconds: fl
         "box": None if study.box is None else list(study.box),
         "polygon": study.polygon,
         "stations_left_out": list(study.left_out),
-        "settings": study.settings | {"k": "auto" if k is None else str(k)},
+        "settings": study.settings | restraints.given() | {"k": "auto" if k is None else str(k)},
         "warnings": list(dict.fromkeys([*study.warnings, *warnings])),
     }
     description["reference_frame"] = frame_of_training(description)

@@ -11,7 +11,7 @@ import numpy as np
 from seatri.errors import InputError
 from seatri.files import sha256, whole, write_json
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 DESCRIPTION_FILE, ARRAYS_FILE = "seatri-model.json", "arrays.npz"
 # An MLflow model keeps seatri's folder at this path.
 INSIDE_MLFLOW = Path("data", "seatri")

@@ -49,7 +49,9 @@ def plot_quality(page: Page, curves: Mapping[str, pd.DataFrame], about: str = ""
         for name, curve in curves.items():
             if has_all_spans:
                 _draw_quality(panels[0], curve[curve["span_months"] > 0], name, "")
-            label = f"{name}, horizon {describe_horizon(curve)}"
+            label = (
+                f"{name}, horizon {describe_horizon(curve)} (band: {describe_horizon(curve, 'q_high_cm2')})"
+            )
             colour = _draw_quality(panels[-1], whole_years(curve), label, "o")
             if not horizon_is_lower_bound(curve):
                 style: dict[str, Any] = {"color": colour, "linestyle": ":", "linewidth": 1}

@@ -10,6 +10,7 @@ from seatri import sphere
 from seatri.errors import InputError
 
 SPHERE = "sphere"
+_M_PER_KM = 1000
 _WIDEST_PLANE_KM = 6000  # A plane distorts too much if a station lies further than this from its centre.
 # Lambert's conformal cone is undefined for parallels that are symmetric about the equator, or at a pole.
 _LEAST_ASYMMETRY_DEGREES = 0.01
@@ -66,6 +67,13 @@ def unproject(definition: str, points: np.ndarray) -> tuple[np.ndarray, np.ndarr
     if definition == SPHERE:
         return sphere.to_degrees(points)
     return _transformer(definition).transform(points[..., 0], points[..., 1], direction="INVERSE")
+
+
+def km_per_unit(definition: str) -> float:
+    """Return the length of the unit of `project`'s coordinates, which on the sphere is the Earth's radius."""
+    if definition == SPHERE:
+        return sphere.EARTH_RADIUS_KM
+    return CRS.from_user_input(definition).axis_info[0].unit_conversion_factor / _M_PER_KM
 
 
 @lru_cache(maxsize=8)

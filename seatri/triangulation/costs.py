@@ -1,9 +1,9 @@
-"""The cost of a triangle: the summed squared misfit of its linear interpolation to a field at its cells."""
+"""The cost of a triangle: its plane's squared misfit and slope, summed over its cells (methods.md, M.1)."""
 
 import numpy as np
 
 from seatri.triangulation.cover import PAIRS_PER_BATCH, CellIndex
-from seatri.triangulation.geometry import triangle_keys
+from seatri.triangulation.geometry import DETERMINANT_ERROR, Geometry, cross, triangle_keys
 
 _VALUES_PER_BATCH = 200_000  # A batch of this many misfits stays in the processor's cache.
 _LEAST_PAIRS_PER_BATCH = 500  # With smaller batches, NumPy's overhead for each call would dominate.
@@ -18,13 +18,16 @@ class CostTable:
     """The memoised costs of triangles, for one or many fields.
 
     `heights` is (fields, points) and `values` is (fields, cells). Both may hold NaN. A cell without a value
-    is skipped, and a cost is NaN if a corner of its triangle has no height.
+    is skipped, and a cost is NaN if a corner of its triangle has no height. `smoothing` is the length, in the
+    unit of the points, that weighs a slope against a misfit.
 
     The methods take distinct triangles whose corners are listed like those of candidates.
     """
 
-    def __init__(self, cells: CellIndex, heights: np.ndarray, values: np.ndarray) -> None:
-        self.cells = cells
+    def __init__(
+        self, cells: CellIndex, heights: np.ndarray, values: np.ndarray, smoothing: float = 0
+    ) -> None:
+        self.cells, self._smoothing = cells, smoothing
         self._has_cells_on_edges = False  # Without such cells, the triangles' sums add up to the totals.
         self._heights = np.ascontiguousarray(heights.T)  # (points, fields)
         self._values = np.ascontiguousarray(values.T)  # (cells, fields)
@@ -43,7 +46,7 @@ class CostTable:
         return self._sums[_CELL_COUNT, rows]
 
     def totals(self, triangulation: np.ndarray, fields: slice = slice(None)) -> tuple[np.ndarray, np.ndarray]:
-        """Return a triangulation's summed squared misfit and its number of cells, both (fields,).
+        """Return a triangulation's total cost and its number of cells, both (fields,).
 
         Unlike the sum of the triangles' costs, this counts the cells on corners and on the hull in full.
         """
@@ -54,6 +57,8 @@ class CostTable:
         interpolate = self.cells.interpolation(triangulation)
         values = self._values[interpolate.cell, fields].T
         squares = np.nansum((interpolate(self._heights.T[fields]) - values) ** 2, axis=1)
+        if self._smoothing:
+            squares += self._slope_costs(triangulation, self._sums[_CELL_COUNT, rows])[:, fields].sum(axis=0)
         return np.where(np.isnan(costs), np.nan, squares), np.isfinite(values).sum(axis=1).astype(float)
 
     def _look_up(self, triangles: np.ndarray) -> np.ndarray:
@@ -107,4 +112,34 @@ class CostTable:
             rows = cover.triangle[run_starts]
             sums[_COST, rows] += np.add.reduceat(squares, run_starts)
             sums[_CELL_COUNT, rows] += np.add.reduceat(counted, run_starts, dtype=float)
+        if self._smoothing:
+            sums[_COST] += self._slope_costs(triangles, sums[_CELL_COUNT])
         sums[_COST][np.isnan(corner_heights).any(axis=0)] = np.nan
+
+    def _slope_costs(self, triangles: np.ndarray, cell_counts: np.ndarray) -> np.ndarray:
+        """Return what the slopes add to the costs. The counts and the result are (triangles, fields)."""
+        costs = np.zeros(cell_counts.shape)
+        # A sliver without cells is never seen, and may be too thin to have a finite slope.
+        seen = np.flatnonzero(cell_counts.any(axis=1))
+        slopes2 = squared_slopes(self.cells.geometry, triangles[seen], self._heights)
+        costs[seen] = self._smoothing**2 * slopes2 * cell_counts[seen]
+        return costs
+
+
+def squared_slopes(geometry: Geometry, triangles: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    """Return the (triangles, fields) squared slopes of the interpolation of (points, fields) `heights`.
+
+    On the sphere it is the slope along the surface, at the triangle's centre. The slope within the flat
+    triangle would not do: three points near one great circle make a sliver on the sphere, but not in space.
+    """
+    corners = geometry.scaled[triangles]  # (triangles, 3 corners, 3 axes)
+    normals = cross(corners[:, [1, 2, 0]], corners[:, [2, 0, 1]])  # As in `CellIndex.cover`.
+    determinants = np.maximum((normals[:, 0] * corners[:, 0]).sum(axis=1), DETERMINANT_ERROR)
+    if geometry.spherical:
+        scales = np.linalg.norm(corners.mean(axis=1), axis=1) / determinants
+    else:
+        normals, scales = normals[..., :2], 1 / (geometry.extent[0] * determinants)
+    corner_heights = heights[triangles]  # (triangles, 3 corners, fields)
+    rises = corner_heights - corner_heights.mean(axis=1, keepdims=True)
+    gradients = scales[:, None, None] * normals.transpose(0, 2, 1) @ rises  # (triangles, axes, fields)
+    return np.square(gradients).sum(axis=1)

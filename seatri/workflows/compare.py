@@ -70,7 +70,7 @@ def _compare(
     config: Config, study: Study, test: HeldOutTest, parameters: dict, output: Output
 ) -> Measurements:
     """Rank the methods and draw them. Each method's scores become a nested run."""
-    entries = test.run(config.k, config.time_limit_seconds)
+    entries = test.run(config.k, config.time_limit_seconds, config.restraints)
     table, ranking = leaderboard(entries), rank_entries(entries)
     verdict = ranking.describe("Give a longer period.")
     if not ranking.has_enough_months:

@@ -15,6 +15,7 @@ from seatri.model.methods import METHODS
 from seatri.months import parse_months
 from seatri.options import (
     DEFAULT_ORDER,
+    Restraints,
     parse_choice,
     parse_count,
     parse_order,
@@ -240,8 +241,8 @@ class Config(Section):
     )
     damping: bool = key(
         False,
-        "For the same methods: whether the gauges' anomalies are shrunk by two learned factors. That makes "
-        "monthly maps better, and trends too small.",
+        "For the same methods: whether the gauges' anomalies are shrunk by two learned factors. Changes over "
+        "decades pass undamped.",
         parse_switch,
     )
     pairs: str = key(
@@ -344,6 +345,11 @@ class Config(Section):
     def order(self) -> float:
         """Return k, or its default for a job that does not cross-validate it."""
         return DEFAULT_ORDER if self.k is None else self.k
+
+    @property
+    def restraints(self) -> Restraints:
+        """Return `smoothing_km` and `damping` together."""
+        return Restraints(self.smoothing_km, self.damping)
 
     @property
     def synthetic(self) -> bool:

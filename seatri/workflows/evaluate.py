@@ -9,14 +9,16 @@ import xarray as xr
 
 from seatri import months as calendar
 from seatri.errors import InputError
-from seatri.evaluation.model_scores import heights_to_score, score_heights
-from seatri.evaluation.quality import Q_COLUMNS
+from seatri.evaluation.model_scores import SEASONS, heights_to_score, score_heights
+from seatri.evaluation.quality import Q_COLUMNS, describe_horizons
+from seatri.evaluation.scores import describe_control
 from seatri.evaluation.study_quality import study_quality
 from seatri.io.netcdf import write_dataset
 from seatri.io.provenance import provenance
 from seatri.io.tables import write_csv
 from seatri.model.model import Model, informed
 from seatri.plots.curves import plot_monthly_scores, plot_quality
+from seatri.plots.maps import plot_skill
 from seatri.plots.page import subject
 from seatri.study.corrections import corrections_of
 from seatri.study.study import Study
@@ -48,7 +50,8 @@ def evaluate(config: Config) -> Result:
     Returns
     -------
     Result
-        Its `metrics` sum up q, or the model's skill. Its `folder` holds q.csv, or scores.csv.
+        Its `metrics` sum up q, or the model's skill. Its `folder` holds q.csv, or scores.csv and the
+        map of the gain over Delaunay.
 
     Examples
     --------
@@ -90,7 +93,8 @@ def _evaluate_pairs(config: Config, study: Study, output: Output) -> Measurement
         title = f"SYNTHETIC: {title}"
     write_dataset(output.file("pairs.nc"), pairs.assign_attrs(title=title))
     plot_quality(output.page("q.png"), {f"k={config.order}": curve}, subject(study.region, "paper"))
-    return Measurements(metrics, curves={name: curve.set_index("span_months")[name] for name in Q_COLUMNS})
+    curves = {name: curve.set_index("span_months")[name] for name in Q_COLUMNS}
+    return Measurements(metrics, curves=curves, finding=describe_horizons(curve))
 
 
 def _plan_scores(config: Config) -> Plan:
@@ -106,7 +110,7 @@ def _plan_scores(config: Config) -> Plan:
     return Plan(
         name,
         parameters,
-        ("scores.csv", "scores.png"),
+        ("scores.csv", "scores.png", "gain.csv", "gain.png"),
         partial(_score_model, informed(model, gauges), months, heights_m, altimetry),
     )
 
@@ -114,8 +118,16 @@ def _plan_scores(config: Config) -> Plan:
 def _score_model(
     model: Model, months: np.ndarray, heights_m: np.ndarray, altimetry: xr.DataArray, output: Output
 ) -> Measurements:
-    scores = score_heights(model, months, heights_m, altimetry)
+    scores, skills_percent = score_heights(model, months, heights_m, altimetry)
     write_csv(output.file("scores.csv"), scores.table)
     title = f"{subject(model.description['region'], model.method)}, k = {model.k}, against Delaunay"
     plot_monthly_scores(output.page("scores.png"), scores.table, title)
-    return Measurements(scores.metrics)
+    network, metrics = model.network, scores.metrics
+    gain = {"longitude": network.cell_longitude, "latitude": network.cell_latitude}
+    gain |= {f"skill_{name.lower()}_percent": skill for name, skill in skills_percent.items()}
+    write_csv(output.file("gain.csv"), pd.DataFrame(gain))
+    panels = {f"All months: {metrics['skill_percent']:.0f}%": skills_percent["all"]}
+    for season in filter(skills_percent.__contains__, SEASONS):
+        panels[f"{season}: {metrics[f'skill_{season.lower()}_percent']:.0f}%"] = skills_percent[season]
+    plot_skill(output.page("gain.png"), network, panels, f"{title}\nGain in {calendar.describe_span(months)}")
+    return Measurements(metrics, finding=describe_control(metrics))

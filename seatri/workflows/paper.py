@@ -10,7 +10,8 @@ import pandas as pd
 from seatri import months as calendar
 from seatri.errors import InputError
 from seatri.evaluation.intervals import Trend, altimetry_trend_error_mm_per_year
-from seatri.evaluation.scores import NORMAL_90, score_months
+from seatri.evaluation.model_scores import score_months
+from seatri.evaluation.scores import NORMAL_90
 from seatri.evaluation.series import (
     NODAL_CYCLE_MONTHS,
     area_mean,
@@ -151,7 +152,7 @@ def _compare_surfaces(config: Config, study: Study, targets: Overlap, output: Ou
     plot_misfits(
         output.page("misfits.png"), study.network, comparisons, f"{trained}\nMisfits to the altimetry"
     )
-    scores = score_months(model, targets.months, targets.heights_m, study.altimetry)
+    scores, _ = score_months(model, targets.months, targets.heights_m, study.altimetry)
     write_csv(output.file("scores.csv"), scores)
     columns = ("variance_cm2", "delaunay_variance_cm2")
     return Measurements(

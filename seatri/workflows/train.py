@@ -10,11 +10,11 @@ import numpy as np
 from seatri import months as calendar
 from seatri.errors import InputError
 from seatri.evaluation.holdout import Holdout
-from seatri.evaluation.scores import CM2_PER_M2, summarise
+from seatri.evaluation.scores import CM2_PER_M2, describe_control, describe_stripes, summarise
 from seatri.files import write_json
 from seatri.io.tables import write_csv
 from seatri.model.estimator import TrainingFit
-from seatri.model.fit import fit_study
+from seatri.model.fit import check_restraints, fit_study, takes_restraints
 from seatri.model.methods import estimator_of
 from seatri.model.model import Model
 from seatri.plots.maps import Mesh, plot_triangles
@@ -62,6 +62,7 @@ def train(config: Config) -> Result:
 def plan(config: Config, sweep: Sequence[Config] = ()) -> Plan:
     """Read and check the input. `sweep` holds the configs of all jobs that this one is ranked against."""
     estimator, epoch = estimator_of(config.method), epoch_of(config)
+    check_restraints(config.restraints, [job.method for job in (config, *sweep)])
     study = study_of(config, "epoch", epoch, config.order, config.method)
     estimator.check_training(study.overlap)
     holdout = holdout_of(config, study, sweep)
@@ -73,9 +74,14 @@ def plan(config: Config, sweep: Sequence[Config] = ()) -> Plan:
     parameters = {"method": config.method, "epoch": epoch, **study_parameters(study)}
     if config.k is not None or not estimator.chooses_k:
         parameters["k"] = config.order
+    restraints = {}
+    if takes_restraints(config.method):
+        parameters |= config.restraints._asdict()
+        restraints = config.restraints.given()
     if holdout is not None:
         parameters |= holdout.parameters()
     name = f"train {study.label} {config.method} k={parameters.get('k', 'auto')} epoch={epoch}"
+    name += "".join(f" {key}={str(value).lower()}" for key, value in restraints.items())
     files = ("model", "triangles.geojson", "triangles.png", "stations.csv", "holdout.csv")
     work = partial(_train, config, study, holdout, bool(sweep))
     return Plan(name, parameters, files, work, referee=referee_of([config]))
@@ -85,7 +91,7 @@ def _train(
     config: Config, study: Study, holdout: Holdout | None, in_sweep: bool, output: Output
 ) -> Measurements:
     """Fit the model, write it with its triangles, and score it on the held-out months."""
-    model = fit_study(study, config.method, config.k, config.time_limit_seconds)
+    model = fit_study(study, config.method, config.k, config.time_limit_seconds, config.restraints)
     fits = model.estimator.training_fits()
     save_pyfunc(model, output.file("model"))
     # A method may have several triangulations. The latest of those with the most stations is shown.
@@ -108,16 +114,23 @@ def _train(
         "proven_optimal": int(proven),
         "optimality_gap": gap,
     }
+    finding = None
     if holdout is not None:
         with threads_for(len(study.network.ids)):
-            scores = holdout.score(model.estimator, study.heights(holdout.months))
+            scores = holdout.score(model.estimator.given(study.record()), study.heights(holdout.months))
         write_csv(output.file("holdout.csv"), scores)
         metrics |= {f"holdout_{name}": value for name, value in summarise(scores).items()}
-        if not in_sweep:  # A sweep's verdict says so once for all its jobs.
+        stripes = describe_stripes(metrics, "holdout_")
+        finding = describe_control(metrics, "holdout_")
+        if not in_sweep:  # A sweep's verdict warns once, of its winner.
             warn_of_short_test(int(metrics["holdout_months"]))
+            if stripes:
+                log.warning("%s", stripes)
+        elif stripes:
+            finding = f"{finding} {stripes}"
     elif config.holdout_months != 0:
         log.warning("No month of the altimetry is left over, so the model has no held-out score.")
-    return Measurements(metrics, parameters={"k": model.k, **model.description["tuned"]})
+    return Measurements(metrics, parameters={"k": model.k, **model.description["tuned"]}, finding=finding)
 
 
 def _write_triangles(model: Model, fit: TrainingFit, output: Output, quick: bool) -> None:

@@ -20,7 +20,7 @@ from seatri.evaluation.validation import (
 )
 from seatri.io.provenance import provenance
 from seatri.io.tables import write_csv
-from seatri.model.fit import fit_study, study_for
+from seatri.model.fit import check_restraints, fit_study, study_for
 from seatri.model.frame import reference_frame
 from seatri.model.methods import estimator_of
 from seatri.model.model import Model, check_gauges, errors_of, informed, tied_heights
@@ -85,6 +85,7 @@ def plan(config: Config, sweep: Sequence[Config] = ()) -> Plan:
         model_without = lambda _: model  # noqa: E731
     else:
         estimator, epoch = estimator_of(config.method), epoch_of(config)
+        check_restraints(config.restraints, [job.method for job in (config, *sweep)])
         study = study_of(config, "epoch", epoch, config.order, config.method)
         estimator.check_training(study.overlap)
         gauges, network, training = study.stations, study.network, study.overlap
@@ -109,7 +110,7 @@ def _train_without(config: Config, epoch: str, stations: list[str]) -> Model:
     region = replace(config.region, exclude=[*(config.region.exclude or ()), *stations])
     inputs = Inputs(gauges_of(config), altimetry_of(config), region, config.baseline)
     study = study_for(config.method, inputs, epoch, "epoch", config.k)
-    return fit_study(study, config.method, config.k, config.time_limit_seconds)
+    return fit_study(study, config.method, config.k, config.time_limit_seconds, config.restraints)
 
 
 def _validate(

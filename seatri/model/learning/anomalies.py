@@ -56,7 +56,8 @@ class GaugeBackground:
         motion_m = np.outer(years, _relative_rates(years, anomalies_m))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)  # Months without a gauge are expected.
-            slow_m = _local_linear_fit(np.nanmean(anomalies_m - motion_m, axis=1))
+            mean_m = np.nanmean(anomalies_m - motion_m, axis=1)
+            slow_m = np.where(np.isfinite(mean_m), _local_linear_fit(mean_m), np.nan)
             departure_m = motion_m + np.nan_to_num(_running_mean(anomalies_m - motion_m - slow_m[:, None]))
             departure_m -= departure_m[rows].mean(axis=0)
             sigma_m = SIGMA_PER_MAD * np.nanmedian(
@@ -126,6 +127,12 @@ def fit_seasons(months: np.ndarray, series: np.ndarray, term_count: int = 5) -> 
     return np.linalg.solve(normal, (np.nan_to_num(series).T @ terms)[..., None])[..., 0].T
 
 
+def slow_levels(heights_m: np.ndarray) -> np.ndarray:
+    """Smooth (months, stations) heights over ten years. A window with under a year of heights gives NaN."""
+    has_enough = _running_sum(np.isfinite(heights_m)) >= LEAST_MONTHS_OF_GAUGE
+    return np.where(has_enough, _local_linear_fit(heights_m), np.nan)
+
+
 def _relative_rates(years: np.ndarray, anomalies_m: np.ndarray) -> np.ndarray:
     """Return each gauge's rate in m/yr, from a least-squares fit together with a common signal.
 
@@ -161,5 +168,4 @@ def _local_linear_fit(series: np.ndarray) -> np.ndarray:
     squared_lags += _SLOPE_PENALTY_MONTHS2
     determinant = count * squared_lags - lags**2
     with np.errstate(divide="ignore", invalid="ignore"):
-        line = (squared_lags * _running_sum(series) - lags * _running_sum(series, 1)) / determinant
-    return np.where(known, line, np.nan)
+        return (squared_lags * _running_sum(series) - lags * _running_sum(series, 1)) / determinant

@@ -2,13 +2,14 @@
 
 import threading
 from abc import abstractmethod
+from typing import Any
 
 import numpy as np
 
-from seatri.model.estimator import Estimator, TrainingFit
+from seatri.model.estimator import TrainingFit
+from seatri.model.methods._interpolating import Interpolating
 from seatri.model.surface import Surface, reporting
 from seatri.progress import progress
-from seatri.study.network import Network, Overlap
 from seatri.triangulation.costs import CostTable
 from seatri.triangulation.solver import Solution, Solver
 from seatri.triangulation.triangulate import Triangulation, with_totals
@@ -17,16 +18,11 @@ _MOST_MONTHS_IN_TABLES = 24  # A cost table holds a copy of its months, so this 
 _TABLES_LOCK = threading.Lock()  # The threads of a served model share its cost tables.
 
 
-class SingleMonth(Estimator):
-    """This estimator keeps the training months, and solves for the triangles when a map is asked for.
+class SingleMonth(Interpolating):
+    """An estimator that chooses one training month for each map. Its solutions are memoised."""
 
-    It cannot solve ahead, because each set of reporting gauges has its own optimum. Solutions are memoised.
-    """
-
-    def __init__(
-        self, network: Network, training: Overlap, k: float, time_limit_seconds: float | None
-    ) -> None:
-        super().__init__(network, training, k, time_limit_seconds)
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
         self._tables: dict[int, CostTable] = {}
         self._solved: dict[tuple[int, bytes], Solution] = {}
 
@@ -40,7 +36,7 @@ class SingleMonth(Estimator):
         if not self.network.spans_triangle(gauges):
             return None
         triangles, gap = self._triangles(row, gauges)
-        values_m = self.draw(triangles, heights_m)
+        values_m = self.draw(triangles, self.damped(month, heights_m))
         return Surface(values_m, gauges, triangles, int(self.training.months[row]), gap)
 
     def training_fits(self) -> list[TrainingFit]:
@@ -96,7 +92,5 @@ class SingleMonth(Estimator):
             if len(self._tables) == _MOST_MONTHS_IN_TABLES:
                 oldest = next(iter(self._tables))
                 del self._tables[oldest]
-            self._tables[rows.start] = CostTable(
-                self.network.cell_index, self.training.heights_m[rows], self.training.fields_m[rows]
-            )
+            self._tables[rows.start] = self.cost_table(rows)
         return self._tables[rows.start], row - rows.start

@@ -1,10 +1,12 @@
 """`method=pooled` takes the triangulation whose cost, summed over all training months, is least."""
 
+from typing import Any
+
 import numpy as np
 
-from seatri.model.estimator import Estimator, TrainingFit
+from seatri.model.estimator import TrainingFit
+from seatri.model.methods._interpolating import Interpolating
 from seatri.model.surface import Surface, reporting
-from seatri.study.network import Network, Overlap
 from seatri.triangulation.costs import CostTable
 from seatri.triangulation.solver import Solver
 from seatri.triangulation.triangulate import Triangulation, best_triangulation
@@ -15,15 +17,13 @@ _PRIOR_QUANTILE = 0.9
 _PRIOR_MONTHS = 1.0
 
 
-class Pooled(Estimator):
+class Pooled(Interpolating):
     """This method solves once for each set of reporting gauges, and memoises the triangulation."""
 
-    def __init__(
-        self, network: Network, training: Overlap, k: float, time_limit_seconds: float | None
-    ) -> None:
-        super().__init__(network, training, k, time_limit_seconds)
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
         self._table: CostTable | None = None
-        self._has_training = np.isfinite(training.heights_m).any(axis=0)
+        self._has_training = np.isfinite(self.training.heights_m).any(axis=0)
         self._solved: dict[bytes, Triangulation] = {}
 
     def surface(self, month: int, heights_m: np.ndarray) -> Surface | None:
@@ -31,7 +31,8 @@ class Pooled(Estimator):
         if not self.network.spans_triangle(gauges):
             return None
         best = self._solve(gauges)
-        return Surface(self.draw(best.triangles, heights_m), gauges, best.triangles, None, best.gap)
+        values_m = self.draw(best.triangles, self.damped(month, heights_m))
+        return Surface(values_m, gauges, best.triangles, None, best.gap)
 
     def training_fits(self) -> list[TrainingFit]:
         return [TrainingFit(self.training.months, self._solve(np.flatnonzero(self._has_training)))]
@@ -41,9 +42,7 @@ class Pooled(Estimator):
         key = gauges.tobytes()
         if key not in self._solved:
             if self._table is None:
-                self._table = CostTable(
-                    self.network.cell_index, self.training.heights_m, self.training.fields_m
-                )
+                self._table = self.cost_table(slice(None))
             table = self._table
             solver = Solver(self.network.geometry, self.k, gauges, self.network.candidates)
             costs = pool_costs(table.costs(solver.triangles), table.cell_counts(solver.triangles))
