@@ -22,6 +22,8 @@ from seatri.threads import threads_for
 # Two models map the same sea if this share of each one's stations is near the other's stations or cells.
 _LEAST_NEAR_SHARE = 0.6
 _NEAR_KM = 200.0
+# A challenger must map this share of the holder's sea. The rest allows for the loss of a gauge on the hull.
+LEAST_MAPPED_SHARE = 0.9
 
 
 class Contestant(NamedTuple):
@@ -67,27 +69,74 @@ def unseen_test(contestants: Sequence[Contestant], altimetry: xr.DataArray, peri
     )
 
 
+class Contest(NamedTuple):
+    """The tests between the holder of an alias, which is entrant 0 of each ranking, and its challenger."""
+
+    on_holders_sea: Ranking
+    on_challengers_sea: Ranking | None  # None if that is the same test.
+    mapped_share: float  # The share of the holder's sea that the challenger can map.
+
+    @property
+    def rankings(self) -> list[Ranking]:
+        return [each for each in (self.on_holders_sea, self.on_challengers_sea) if each is not None]
+
+    @property
+    def challenger_maps_the_sea(self) -> bool:
+        return self.mapped_share >= LEAST_MAPPED_SHARE
+
+    @property
+    def challenger_wins(self) -> bool:
+        """Whether the challenger maps the holder's sea, and clearly beats the holder in every test."""
+        return self.challenger_maps_the_sea and all(each.clear_winner == 1 for each in self.rankings)
+
+
 def contest(
     holder: Contestant, challenger: Contestant, altimetry: xr.DataArray, period: object = None
-) -> Ranking:
-    """Rank the model that holds an alias, which is entrant 0, and the model that challenges it.
+) -> Contest:
+    """Rank the model that holds an alias and the model that challenges it, on the sea of each.
 
     If the two cannot be compared, InputError says why.
     """
     _check_same_sea(holder.model, challenger.model)
-    # `train` scores within the hull of the well-covered gauges, so a model with that network goes first.
-    is_holder_first = (
-        challenger.model.estimator.takes_every_gauge and not holder.model.estimator.takes_every_gauge
+    holders_test = unseen_test([holder, challenger], altimetry, period)
+    challengers_test = unseen_test([challenger, holder], altimetry, period)
+    network = challenger.model.network
+    if (network.find_cells(holder.model.network.cell_vectors) == len(network.cells)).all():
+        raise InputError("They were trained on different grids.")
+    is_one_test = holders_test.fingerprint == challengers_test.fingerprint
+    return Contest(
+        _rank_in(holders_test, holder, challenger),
+        None if is_one_test else _rank_in(challengers_test, holder, challenger),
+        _mapped_share(holder.model, challenger.model),
     )
-    test = unseen_test([holder, challenger] if is_holder_first else [challenger, holder], altimetry, period)
+
+
+def _rank_in(test: Holdout, holder: Contestant, challenger: Contestant) -> Ranking:
     entrants = []
     for name, contestant in (("the holder", holder), ("the challenger", challenger)):
-        network = contestant.model.network
-        if (network.find_cells(test.network.cell_vectors) == len(network.cells)).all():
-            raise InputError("They were trained on different grids.")
         scores = contestant.score(test)
         entrants.append(Entrant(name, contestant.model.k, scores["variance_cm2"].to_numpy(dtype=float)))
     return rank(entrants, scores["delaunay_variance_cm2"].to_numpy(dtype=float))
+
+
+def _mapped_share(holder: Model, challenger: Model) -> float:
+    """Return the share of the cells between the holder's gauges that the challenger can map.
+
+    A skill does not show this, since Delaunay fills in where a model maps nothing.
+    """
+    sea = holder.network.cell_vectors[_between_gauges(holder)]
+    is_mapped = _between_gauges(challenger) | challenger.estimator.takes_every_gauge
+    # The appended value is for the cells that the challenger's network lacks.
+    return float(np.append(is_mapped, False)[challenger.network.find_cells(sea)].mean())
+
+
+def _between_gauges(model: Model) -> np.ndarray:
+    """Mark the (cells,) within the hull of the gauges that the model was trained on."""
+    trained = np.flatnonzero(np.isfinite(model.estimator.training.heights_m).any(axis=0))
+    surface = Delaunay.reference_for(model.estimator).through(trained, np.zeros(len(model.stations)))
+    if surface is None:
+        return np.ones(len(model.network.cells), dtype=bool)
+    return np.isfinite(surface.values_m)
 
 
 def _check_same_sea(first: Model, second: Model) -> None:

@@ -1,4 +1,4 @@
-"""The one rule by which a sweep, a promotion and a comparison choose among models."""
+"""The one rule by which a sweep, a promotion and a comparison rank models."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -40,6 +40,11 @@ class Ranking:
     @property
     def winner(self) -> int:
         return self.order[0]
+
+    @property
+    def clear_winner(self) -> int | None:
+        """The winner, or None if the test cannot tell it from some other entrant."""
+        return None if any(self.is_tied[entrant] for entrant in self.order[1:]) else self.winner
 
     @property
     def has_enough_months(self) -> bool:

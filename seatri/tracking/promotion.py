@@ -1,12 +1,14 @@
 """Moving an alias to a new version, and saying what that changes."""
 
 import logging
+import math
 from collections.abc import Callable, Mapping
 
 from mlflow.entities.model_registry import ModelVersion
 
 from seatri.errors import InputError
-from seatri.evaluation.ranking import Ranking, describe_too_few
+from seatri.evaluation.contest import LEAST_MAPPED_SHARE, Contest
+from seatri.evaluation.ranking import LEAST_TEST_MONTHS, describe_too_few
 from seatri.model.model import Model
 from seatri.tracking.descriptions import SKILL, short_facts
 from seatri.tracking.loading import load_logged_model
@@ -16,8 +18,8 @@ from seatri.tracking.versions import version_facts
 log = logging.getLogger(__name__)
 
 Facts = Mapping[str, str]  # These are a version's settings and score, from `version_facts`.
-# A referee ranks an alias's holder and its challenger on one test, or says in an InputError why it cannot.
-Referee = Callable[[Model, Model], Ranking]
+# A referee ranks an alias's holder and its challenger, or says in an InputError why it cannot.
+Referee = Callable[[Model, Model], Contest]
 
 
 def move_alias(
@@ -25,7 +27,7 @@ def move_alias(
 ) -> None:
     """Move an alias to a new version, and log what that changes.
 
-    With `promote="if_better"`, an existing alias moves only if the referee ranks the new version first.
+    With `promote="if_better"`, an existing alias moves only if the new version clearly wins their contest.
     """
     name = version.name
     # If another process moves the alias during a contest, the contest is repeated with the new holder.
@@ -88,25 +90,39 @@ def _contest(
         return False, "Without gauges and altimetry, they cannot be compared."
     try:
         uris = [f"models:/{each.name}/{each.version}" for each in (holder, challenger)]
-        ranking = referee(*(load_logged_model(uri, store.uri) for uri in uris))
+        contest = referee(*(load_logged_model(uri, store.uri) for uri in uris))
     except InputError as error:
         return False, f"They cannot be compared. {error}"
-    if not ranking.has_enough_months:
-        return False, (
-            f"Neither is a clear winner: {describe_too_few(ranking.month_count)} "
+    return contest.challenger_wins, _describe_contest(contest, holder.version, challenger.version)
+
+
+def _describe_contest(contest: Contest, holder: str, challenger: str) -> str:
+    """Give the skills of the two versions, and the reason for the outcome."""
+    sentences = []
+    if not contest.challenger_maps_the_sea:
+        sentences.append(
+            f"Version {challenger} maps only {math.floor(100 * contest.mapped_share)}% of the sea of version "
+            f"{holder}, and it takes {LEAST_MAPPED_SHARE:.0%}. Where it maps nothing, Delaunay is scored."
+        )
+    month_count = min(ranking.month_count for ranking in contest.rankings)
+    if month_count < LEAST_TEST_MONTHS:
+        sentences.append(
+            f"Neither is a clear winner: {describe_too_few(month_count)} "
             "Train on an epoch that leaves more months unseen by both."
         )
-    old, new = (skill.value for skill in ranking.skills)
-    remark = (
-        f"On the {ranking.month_count} months that neither has seen, version {holder.version} has a skill of "
-        f"{old:.2f}% and version {challenger.version} of {new:.2f}%."
-    )
-    if ranking.skills[ranking.winner].value < max(old, new):
-        remark += " The difference is negligible, so the smaller k wins."
-    elif all(ranking.is_tied):
-        remark += " The test cannot tell them apart."
-    challenger_wins = ranking.winner == 1
-    return challenger_wins, remark
+        return " ".join(sentences)
+    for owner, ranking in zip((holder, challenger), contest.rankings, strict=False):
+        where = "" if contest.on_challengers_sea is None else f", in the sea of version {owner}"
+        old, new = (skill.value for skill in ranking.skills)
+        sentences.append(
+            f"On the {ranking.month_count} months that neither has seen{where}, version {holder} has a skill "
+            f"of {old:.2f}% and version {challenger} of {new:.2f}%."
+        )
+        if ranking.clear_winner is None:
+            sentences.append("The test cannot tell them apart, and a tie leaves the alias where it is.")
+    if {ranking.clear_winner for ranking in contest.rankings} == {0, 1}:
+        sentences.append("A new version has to win in both seas.")
+    return " ".join(sentences)
 
 
 def _compare_stored_skills(old: Facts, new: Facts) -> tuple[bool, str]:

@@ -8,8 +8,7 @@ from pathlib import Path
 import xarray as xr
 
 from seatri.errors import InputError
-from seatri.evaluation.contest import Contestant, contest, unseen_test
-from seatri.evaluation.ranking import Ranking
+from seatri.evaluation.contest import Contest, Contestant, contest, unseen_test
 from seatri.evaluation.scores import summarise
 from seatri.model.model import Model, label_of_area
 from seatri.tracking import registry
@@ -46,8 +45,8 @@ def log_model(
     alias
         An alias to give that version, such as "champion".
     promote
-        "always", or "if_better" to move an existing alias only if this model beats its holder on the
-        months that neither has seen. That takes `gauges` and `altimetry`.
+        "always", or "if_better" to move an existing alias only if this model maps the sea of its holder, and
+        clearly beats it on the months that neither has seen. That takes `gauges` and `altimetry`.
     tracking_uri
         The MLflow store. The default is `MLFLOW_TRACKING_URI`, else `mlflow.db` in the working folder.
     experiment
@@ -104,5 +103,5 @@ def log_model(
     return uri
 
 
-def _referee(gauges: xr.Dataset, altimetry: xr.DataArray, holder: Model, challenger: Model) -> Ranking:
+def _referee(gauges: xr.Dataset, altimetry: xr.DataArray, holder: Model, challenger: Model) -> Contest:
     return contest(Contestant(holder, gauges), Contestant(challenger, gauges), altimetry)

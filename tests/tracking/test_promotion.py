@@ -1,10 +1,13 @@
 import re
 
+import numpy as np
 import pytest
 from support.programs import client
 from support.seas import small_sea, write_sea
 
 import seatri
+from seatri.evaluation.contest import Contest
+from seatri.evaluation.ranking import Entrant, rank
 from seatri.tracking.registry import log_model, register
 from seatri.tracking.runs import open_run
 from seatri.tracking.store import Store
@@ -12,13 +15,13 @@ from seatri.tracking.store import Store
 FACTS = {"method": "paper", "k": 2, "epoch": "2003-06", "region": "sea", "gauges_sha256": "a", "holdout": "h"}
 
 
-def add(folder, skill, promote, **changes):
+def add(folder, skill, promote, referee=None, **changes):
     """Registers a model as sea@best, and returns the version that then has the alias."""
     store = Store(None, create=True)
     facts = {key: value for key, value in (FACTS | changes).items() if value is not None}
     with open_run(store, store.experiment_id("seatri"), "train", {}) as run:
         uri = log_model(run, folder, facts, {}, {} if skill is None else {"holdout_skill_percent": skill})
-        register(run, uri, "sea", "best", {}, promote)
+        register(run, uri, "sea", "best", {}, promote, referee)
     return int(store.client.get_model_version_by_alias("sea", "best").version)
 
 
@@ -91,3 +94,49 @@ def test_python_holds_the_same_contest(command, sea):
             model, register="sea", alias="best", promote="if_better", gauges=sea[0], altimetry=sea[1]
         )
         assert holder() == expected
+
+
+WEST = "region.stations=[1,2,6,7,8,9,10]"
+
+
+def test_a_model_of_a_part_of_the_sea_leaves_the_alias_however_good_it_is(train):
+    train("epoch=2004", "k=0", "holdout_months=0")
+    message = train("epoch=2004:2005", "method=calibrated", "k=0", WEST, "holdout_months=0")
+    old, new = skills_in(message)
+    assert new > old + 10 and "in the sea of version 1" in message and "in the sea of version 2" in message
+    assert holder() == 1 and re.search(r"Version 2 maps only [56]\d% of the sea of version 1", message)
+
+
+def test_a_model_of_the_whole_sea_must_be_better_in_the_holders_part(train):
+    train("epoch=2004", "k=0", WEST, "holdout_months=0")
+    train("epoch=2004:2005", "method=calibrated", "k=0", "holdout_months=0")
+    assert holder() == 2
+    train("epoch=2004:2005", "method=calibrated", "k=0", WEST, "holdout_months=0", "promote=always")
+    message = train("epoch=2004:2005", "method=pooled", "k=0", "holdout_months=0")
+    assert holder() == 3 and "in the sea of version 3" in message and "maps only" not in message
+
+
+def ranked(share, k=2, scatter=0.0):
+    """The holder has k=2 and half of Delaunay's variance, and the challenger has this `share` of it."""
+    delaunay = np.ones(60)
+    challenger = share + scatter * np.repeat([1, -1] * 5, 6)
+    return rank([Entrant("holder", 2, 0.5 * delaunay), Entrant("challenger", k, challenger)], delaunay)
+
+
+@pytest.mark.parametrize(
+    ("contest", "moves", "said"),
+    [
+        (Contest(ranked(0.4), None, 1), True, "a skill of 50.00% and version 2 of 60.00%."),
+        (Contest(ranked(0.45, scatter=0.3), None, 1), False, "a tie leaves the alias"),
+        (Contest(ranked(0.5, k=0), None, 1), False, "a tie leaves the alias"),
+        (Contest(ranked(0.5005, k=0), None, 1), False, "a tie leaves the alias"),
+        (Contest(ranked(0.4), ranked(0.4), 0.95), True, "in the sea of version 2"),
+        (Contest(ranked(0.6), ranked(0.4), 1), False, "has to win in both seas"),
+        (Contest(ranked(0.4), ranked(0.6), 1), False, "has to win in both seas"),
+        (Contest(ranked(0.4), ranked(0.4), 0.899), False, "maps only 89%"),
+    ],
+)
+def test_only_a_clear_win_in_both_seas_moves_the_alias(command, model_folder, caplog, contest, moves, said):
+    add(model_folder, 10, "always")
+    assert add(model_folder, 10, "if_better", lambda *models: contest) == (2 if moves else 1)
+    assert said in caplog.text

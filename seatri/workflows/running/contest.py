@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from seatri.evaluation.contest import Contestant, contest
-from seatri.evaluation.ranking import Ranking
+from seatri.evaluation.contest import Contest, Contestant, contest
 from seatri.model.model import Model
 from seatri.study.corrections import ATMOSPHERIC
 from seatri.tracking.promotion import Referee
@@ -22,7 +21,7 @@ def referee_of(configs: Sequence[Config]) -> Referee:
         corrections = Corrections(**atmospheric, topex_a="topex_a" in model.corrections)
         return replace(configs[0], corrections=corrections)
 
-    def referee(holder: Model, challenger: Model) -> Ranking:
+    def referee(holder: Model, challenger: Model) -> Contest:
         contestants = [Contestant(model, gauges_of(config_for(model))) for model in (holder, challenger)]
         return contest(
             contestants[0], contestants[1], altimetry_of(config_for(challenger)), configs[0].period
