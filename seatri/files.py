@@ -6,7 +6,7 @@ import json
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -54,6 +54,11 @@ def write_text(target: Path, text: str) -> None:
 
 def write_json(target: Path, content: Any, indent: int | None = 2) -> None:
     write_text(target, json.dumps(content, indent=indent, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+def sha256_of_names(names: Iterable[str]) -> str:
+    """Return the SHA-256 of names in their order, for inputs whose names mean something that bytes lack."""
+    return hashlib.sha256(json.dumps(list(names)).encode()).hexdigest()
 
 
 def sha256(paths: Sequence[Path]) -> str:

@@ -58,12 +58,16 @@ def label(month: int) -> str:
     return f"{month // 12:04d}-{month % 12 + 1:02d}"
 
 
-def describe(months: np.ndarray, most: int = 8) -> str:
-    """Write sorted months as at most `most` ranges, such as `1993-01:1995-12, 1997-03`."""
+def ranges(months: np.ndarray) -> list[str]:
+    """Write sorted months as ranges, such as `1993-01:1995-12` and `1997-03`."""
     starts_after_gaps = np.flatnonzero(np.diff(months) != 1) + 1
     runs = np.split(months, starts_after_gaps) if len(months) else []
-    ranges = [f"{label(run[0])}:{label(run[-1])}" if len(run) > 1 else label(run[0]) for run in runs]
-    return name_some(ranges, most)
+    return [f"{label(run[0])}:{label(run[-1])}" if len(run) > 1 else label(run[0]) for run in runs]
+
+
+def describe(months: np.ndarray, most: int = 8) -> str:
+    """Write sorted months as at most `most` ranges, such as `1993-01:1995-12, 1997-03`."""
+    return name_some(ranges(months), most)
 
 
 def describe_span(months: np.ndarray) -> str:

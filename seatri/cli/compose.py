@@ -18,6 +18,7 @@ from omegaconf.errors import OmegaConfBaseException
 from seatri.cli.hydra_private import Hydra
 from seatri.cli.loader import GROUPS, KEYS, Loader
 from seatri.cli.overrides import key_of, quoted
+from seatri.cli.repeats import changes_for_a_repeat
 from seatri.errors import InputError, first_line
 from seatri.keys import defaults_of
 from seatri.workflows.config import Config
@@ -55,7 +56,9 @@ def add_user_config(name: str, folders: Sequence[str], overrides: list[str]) -> 
     config: Any = OmegaConf.to_container(OmegaConf.load(path))
     if not isinstance(config, dict):
         raise InputError(f"{path} is not a config. Write lines of key: value.")
-    config["defaults"] = _take_defaults(config, set(map(key_of, overrides)))
+    typed_keys = set(map(key_of, overrides))
+    config |= changes_for_a_repeat(config, path, typed_keys)
+    config["defaults"] = _take_defaults(config, typed_keys)
     if isinstance(config.get("tracking"), dict) and (uri := config["tracking"].pop("uri", None)):
         overrides = [f"tracking.uri={quoted(uri)}", *overrides]
     ConfigStore.instance().store(_USER_CONFIG_NAME, config)

@@ -40,7 +40,7 @@ def normalise(override: str, sweeping: bool) -> str:
         )
     if key == "+experiment":
         return override.removeprefix("+")
-    if key_of(override) == "region.exclude" and value.startswith("["):
+    if key_of(override) in ("region.exclude", "holdout_without") and value.startswith("["):
         return f"{key}={_ITEM.sub(lambda item: item[1] or quoted(item[2]), value)}"
     if not _TEXT_KEY.fullmatch(key_of(override)) or _MEANT_FOR_HYDRA.match(value):
         return override

@@ -24,6 +24,7 @@ from typing import Any
 
 from seatri.errors import InputError, first_line
 
+ARCHIVE_SUFFIXES = (".zip", ".tar", ".tgz", ".tar.gz", ".tar.bz2", ".tar.xz")
 ZIP_STARTS = (b"PK\3\4", b"PK\5\6")
 NETCDF_STARTS = (b"CDF\1", b"CDF\2", b"CDF\5", b"\x89HDF")
 _START_BYTES = 16_384  # The longest header of any format fits in this many bytes.

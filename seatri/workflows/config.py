@@ -44,6 +44,18 @@ def _recorded(name: str, value: object) -> tuple[str, ...]:
     return tuple(map(str, value))
 
 
+def _reference(name: str, value: object) -> tuple[str, ...]:
+    entries = tuple(map(str, value if isinstance(value, list | tuple) else [value]))
+    for entry in entries:
+        if not re.fullmatch(r"(baseline|corrections\.(dac|pressure|gia|land_motion))=.+", entry):
+            raise InputError(
+                f"{name} has the entry {entry}. Write 'baseline=MONTHS' or 'corrections.KIND=FILE' in quotes."
+            )
+        if entry.startswith("baseline=") and entry != "baseline=null":
+            parse_months(f"{name}: baseline", entry.removeprefix("baseline="))
+    return entries
+
+
 def _count(least: int) -> Parser:
     return partial(parse_count, least=least)
 
@@ -257,6 +269,18 @@ class Config(Section):
         _count(0),
         auto=True,
     )
+    holdout_without: Sequence[str] | None = key(
+        None,
+        "Months on which `train` does not score, besides its epoch, such as `[1995,2005]`. The `config.yaml` "
+        "of a sweep's job lists the sweep's epochs here.",
+        _month_list,
+    )
+    holdout_reference: Sequence[str] | None = key(
+        None,
+        "The baseline and the gauges' corrections with which `train` draws the Delaunay reference, if not "
+        "its own, such as `['baseline=null','corrections.gia=gia.csv']`. A sweep over those keys sets it.",
+        _reference,
+    )
     places: str | Sequence[str | int] | None = key(
         None,
         "Where `series` answers: station ids such as `[7,78]`, a table of name, longitude and latitude, or "
@@ -304,8 +328,8 @@ class Config(Section):
     alias: str | None = key(None, "An alias to point at the registered model.")
     promote: str = key(
         "always",
-        "With `if_better`, an alias that exists moves only to a model that beats its holder on the months "
-        "that neither has seen.",
+        "With `if_better`, an alias that exists moves only to a model that maps its holder's sea, and "
+        "clearly beats it on the months that neither has seen.",
         _choice("always", "if_better"),
     )
     resume: bool = key(
@@ -319,8 +343,8 @@ class Config(Section):
     )
     recorded: Sequence[str] | None = key(
         None,
-        "A run's `config.yaml` lists here the checksum of each input and the version of seatri. A repeat of "
-        "the run warns of any that differ.",
+        "A run's `config.yaml` lists here the checksums of its inputs and of its held-out test, and the "
+        "version of seatri. A repeat of the run warns of any that differ.",
         _recorded,
     )
     tracking: Tracking = section(Tracking, "Where runs and models are stored.")

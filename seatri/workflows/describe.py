@@ -21,7 +21,7 @@ from seatri.tracking.origin import training_run
 from seatri.tracking.store import Store
 from seatri.workflows.config import Config
 from seatri.workflows.running.inputs import pinned_model_of
-from seatri.workflows.running.record import input_settings
+from seatri.workflows.running.record import holdout_settings, input_settings
 
 _MOST_OUTLINE_CHARACTERS = 600
 
@@ -46,6 +46,11 @@ def describe_model(config: Config) -> Description:
     model, location = pinned_model_of(config)
     description, training = model.description, _find_training(model, location, config.tracking.uri)
     settings, caveats = _settings(model, training.config)
+    if SKILL in (training.metrics or {}) and not _records_its_test(training.config):
+        caveats.append(
+            "Its held-out months are not recorded. If a sweep trained it, add holdout_without=[...] with the "
+            "sweep's epochs, or the command's skill will not compare with the one above."
+        )
     facts = {
         "model": redact(location),
         "SHA-256": str(model.sha256),
@@ -67,6 +72,11 @@ def describe_model(config: Config) -> Description:
     }
     facts = {label: text for label, text in facts.items() if text}
     return Description(facts, description.get("warnings", []), settings, caveats)
+
+
+def _records_its_test(trained_with: Config | None) -> bool:
+    recorded = None if trained_with is None else trained_with.recorded
+    return any(entry.startswith("holdout=") for entry in recorded or ())
 
 
 def _find_training(model: Model, location: str, tracking_uri: str | None) -> _Training:
@@ -114,6 +124,8 @@ def _settings(model: Model, trained_with: Config | None) -> tuple[dict[str, Any]
     settings = {"k": description["k"]} | settings | {"method": model.method, "epoch": epoch}
     if description["time_limit_seconds"] is not None:
         settings["time_limit_seconds"] = description["time_limit_seconds"]
+    if trained_with is not None:
+        settings |= holdout_settings(trained_with)
     settings["k"] = settings.pop("k")  # The printed command ends with k.
     return settings, caveats
 

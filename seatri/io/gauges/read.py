@@ -23,7 +23,7 @@ from seatri.io.gauges.positions import StationTable, placed
 from seatri.io.gauges.records import Readings, Series, lacks_datum
 from seatri.io.gauges.sources import KEY, GaugePaths, as_paths, existing_matches, files_in, matches
 from seatri.io.gauges.spool import spooling
-from seatri.io.packing import Source, close_archives
+from seatri.io.packing import ARCHIVE_SUFFIXES, Source, close_archives
 from seatri.progress import progress
 
 log = logging.getLogger(__name__)
@@ -79,6 +79,15 @@ def gauge_files(sources: GaugePaths, stations: str | PathLike | None = None) -> 
     if stations and uses_table:
         files.append(Path(stations).expanduser())
     return list(dict.fromkeys(files))
+
+
+def telling_names(files: Iterable[Path], stations: str | PathLike | None = None) -> list[str]:
+    """Return the names of those `gauge_files` that may take a station's id, a year or a unit from their name.
+
+    That is all but the table of `stations`, and archives, whose bytes hold the names of their members.
+    """
+    table = Path(stations).expanduser() if stations else None
+    return [file.name for file in files if file != table and not file.name.lower().endswith(ARCHIVE_SUFFIXES)]
 
 
 class _Reader:

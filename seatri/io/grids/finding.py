@@ -9,13 +9,12 @@ from pathlib import Path, PurePosixPath
 
 from seatri.errors import InputError, name_some
 from seatri.io.grids.opening import ZarrStore
-from seatri.io.packing import ZIP_STARTS, Source
+from seatri.io.packing import ARCHIVE_SUFFIXES, ZIP_STARTS, Source
 
 log = logging.getLogger(__name__)
 
 _ZARR_ROOT_FILES = (".zgroup", ".zarray", "zarr.json")
 _NETCDF_NAME = re.compile(r"(?i)\.(nc4?|cdf)(\.(gz|bz2|xz))?$")
-_ARCHIVE_SUFFIXES = (".zip", ".tar", ".tgz", ".tar.gz", ".tar.bz2", ".tar.xz")
 
 
 def find_files(location: str | PathLike, key: str) -> list[Path]:
@@ -99,7 +98,7 @@ def _in_folder(root: Path) -> tuple[list[Path], list[Path]]:
         for file in (Path(folder, name) for name in names if name[0] != "."):
             if _NETCDF_NAME.search(file.name) and file.is_file():
                 loose.append(file)
-            elif file.name.lower().endswith(_ARCHIVE_SUFFIXES):
+            elif file.name.lower().endswith(ARCHIVE_SUFFIXES):
                 packed.append(file)
     # A file that lies beside its own unpacked copy is read only once.
     return [file for file in loose if file.suffix != ".xz" or not file.with_suffix("").exists()], packed

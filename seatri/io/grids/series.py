@@ -19,9 +19,11 @@ from seatri.io.grids.finding import find_files as find_files
 from seatri.io.grids.finding import find_sources
 from seatri.io.grids.grouping import LEAST_SHARE_OF_MONTH, group_by_month
 from seatri.io.grids.quantities import Quantity
+from seatri.io.grids.times import date_in_name
 from seatri.io.grids.topex_marks import TOPEX_A, TOPEX_A_REMARK
 from seatri.io.grids.values import read_values
 from seatri.io.packing import Source
+from seatri.io.provenance import names_attribute
 from seatri.progress import progress
 
 log = logging.getLogger(__name__)
@@ -44,7 +46,8 @@ def open_series(location: str | PathLike, quantity: Quantity, variable: str | No
         name=first.variable,
         attrs={"units": quantity.unit, "source": Path(location).name, "credit": first.credit},
     )
-    return _with_topex_marks(grids, files)
+    dates = [date for file in files if (date := date_in_name(file.source))]
+    return _with_topex_marks(grids.assign_attrs(names_attribute(dates)), files)
 
 
 def _with_topex_marks(grids: xr.DataArray, files: list[GridFile]) -> xr.DataArray:

@@ -103,6 +103,12 @@ def _are_snapshots(dataset: xr.Dataset, grid: xr.DataArray) -> bool:
     return any(map(_SNAPSHOT_MARK.search, marks))
 
 
+def date_in_name(source: Source) -> str | None:
+    """Return the day and hour in the name of a file of Aviso's, which may be all that dates its grid."""
+    named = _AVISO_DAC_NAME.search(source.name)
+    return None if named is None else f"{named[1]}_{named[2]}"
+
+
 def _aviso_hours(dataset: xr.Dataset, grid: xr.DataArray, source: Source) -> float:
     """Return the hours since 1950 of a file with no time variable, from Aviso's Date_CNES_JD or its name."""
     stated = attribute(grid, "Date_CNES_JD") or attribute(dataset, "Date_CNES_JD")

@@ -3,6 +3,8 @@
 import logging
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +18,7 @@ from seatri.model.fit import default_epoch
 from seatri.model.surface import LEAST_GAUGES
 from seatri.study.corrections import check_corrected
 from seatri.study.study import Inputs, Study, baseline_months
-from seatri.workflows.config import Config
+from seatri.workflows.config import Config, Corrections
 from seatri.workflows.running.inputs import altimetry_of, gauges_of, new_study_of, sea_of
 
 log = logging.getLogger(__name__)
@@ -44,21 +46,65 @@ def holdout_of(config: Config, study: Study, sweep: Sequence[Config]) -> Holdout
     All jobs of one sea and one altimetry meet the same reference: Delaunay's triangles on the paper's network
     of the first such job that has one. If none has, this job's own `study` gives the reference.
     """
-    free = _free_months(config, study, sweep)
+    free = _free_months(config, sweep)
     if config.period is not None:
         check_corrected(study.stations, free, "period")
     if len(free) == 0 or (config.period is None and config.holdout_months == 0):
         return None
+    if shared := _shared_test(config, sweep, free):
+        return shared.holdout
+    return _holdout(config, study, Delaunay.of_tied(study.network, study.overlap), free)
+
+
+def with_test_of_sweep(config: Config, sweep: Sequence[Config]) -> Config:
+    """Return the config with which a job that has a held-out test gets that same test without its sweep."""
+    without = list(dict.fromkeys([*(config.holdout_without or ()), *_epochs(config, sweep)]))
+    shared, reference = _shared_test(config, sweep, _free_months(config, sweep)), config.holdout_reference
+    if shared and (shared.job.corrections, shared.job.baseline) != (config.corrections, config.baseline):
+        files = (f"corrections.{kind}={path}" for kind, path in shared.job.corrections.given.items())
+        reference = (f"baseline={shared.job.baseline or 'null'}", *files)
+    if without == [epoch_of(config)]:
+        return replace(config, holdout_reference=reference)
+    return replace(config, holdout_without=without, holdout_reference=reference)
+
+
+class _SharedTest(NamedTuple):
+    job: Config  # The job whose gauges and baseline give the reference.
+    holdout: Holdout | None
+
+
+def _shared_test(config: Config, sweep: Sequence[Config], free: np.ndarray) -> _SharedTest | None:
+    """Return the test against the reference that `holdout_reference` names, or else that of the first job."""
+    if config.holdout_reference is not None:
+        try:
+            return _test_against(_named_reference(config), config, free)
+        except InputError as error:
+            raise InputError(
+                f"The reference of holdout_reference cannot be drawn: {error} "
+                "Set holdout_reference=null to score against the job's own, in another test."
+            ) from None
     sea = config.data, config.region, config.corrections.topex_a
     peers = (job for job in (*sweep, config) if (job.data, job.region, job.corrections.topex_a) == sea)
     for first in {(job.corrections, job.baseline): job for job in peers}.values():
-        shared, test = sea_of(first), (free.tobytes(), config.period, config.holdout_months)
         with suppress(InputError):
-            if test not in shared.holdouts:
-                reference = shared.network_study or _reference_study(first)
-                shared.holdouts[test] = _holdout(config, reference, Delaunay(reference.network), free)
-            return shared.holdouts[test]
-    return _holdout(config, study, Delaunay.of_tied(study.network, study.overlap), free)
+            return _test_against(first, config, free)
+    return None
+
+
+def _named_reference(config: Config) -> Config:
+    entries = (entry.removeprefix("corrections.").split("=", 1) for entry in config.holdout_reference or ())
+    values = {key: value for key, value in entries if value != "null"}
+    baseline = values.pop("baseline", None)
+    corrections = Corrections(**values, topex_a=config.corrections.topex_a)
+    return replace(config, baseline=baseline, corrections=corrections)
+
+
+def _test_against(job: Config, config: Config, free: np.ndarray) -> _SharedTest:
+    shared, test = sea_of(job), (free.tobytes(), config.period, config.holdout_months)
+    if test not in shared.holdouts:
+        reference = shared.network_study or _reference_study(job)
+        shared.holdouts[test] = _holdout(config, reference, Delaunay(reference.network), free)
+    return _SharedTest(job, shared.holdouts[test])
 
 
 def warn_of_short_test(month_count: int) -> None:
@@ -86,15 +132,24 @@ def _holdout(config: Config, study: Study, delaunay: Delaunay, free: np.ndarray)
     return Holdout(study.network, study.altimetry, delaunay, months, study.heights(months))
 
 
-def _free_months(config: Config, study: Study, sweep: Sequence[Config]) -> np.ndarray:
-    """Return the months of `period` that are in no job's epoch."""
-    trained = []
-    for job in {(job.epoch, job.baseline, job.method): job for job in (config, *sweep)}.values():
-        with suppress(InputError):  # A job with a bad epoch reports that itself.
-            trained += list(calendar.parse_months("epoch", epoch_of(job, config)))
-    months = np.setdiff1d(altimetry_months(study.altimetry, "period", config.period), trained)
+def _epochs(config: Config, sweep: Sequence[Config]) -> list[str]:
+    """Return the epochs of the job and of its sweep."""
+    epochs = []
+    for job in {(job.epoch, job.baseline, job.method): job for job in (*sweep, config)}.values():
+        with suppress(InputError):  # A job without a default epoch reports that itself.
+            epochs.append(epoch_of(job, config))
+    return epochs
+
+
+def _free_months(config: Config, sweep: Sequence[Config]) -> np.ndarray:
+    """Return the months of `period` that are in no job's epoch, nor in `holdout_without`."""
+    spans = (*_epochs(config, sweep), *(config.holdout_without or ()))
+    unscored = [month for span in spans for month in calendar.parse_months("epoch", span)]
+    months = np.setdiff1d(altimetry_months(altimetry_of(config), "period", config.period), unscored)
     if config.period is not None and len(months) == 0:
+        besides = " and holdout_without" if config.holdout_without else ""
         raise InputError(
-            f"period={config.period} has no month outside the epoch to score on. Choose other months."
+            f"period={config.period} has no month outside the epoch{besides} to score on. "
+            "Choose other months."
         )
     return months

@@ -14,8 +14,9 @@ from seatri.evaluation.holdout import Holdout
 from seatri.files import sha256
 from seatri.io.altimetry import altimetry_months, read_altimetry
 from seatri.io.gauges.dataset import gauge_months
-from seatri.io.gauges.read import gauge_files, read_sources
+from seatri.io.gauges.read import gauge_files, read_sources, telling_names
 from seatri.io.grids.series import find_files
+from seatri.io.provenance import names_attribute
 from seatri.model.fit import study_for
 from seatri.model.gauge_checks.changes import heirs
 from seatri.model.gauge_checks.heights import check_same_corrections
@@ -167,7 +168,8 @@ def _gauges(data: Data) -> xr.Dataset:
         raise _not_set("data.gauges")
     # The gauges are not screened here. A job screens the stations that it uses, after region.exclude.
     gauges = read_sources(data.gauges, **{key: getattr(data, key) for key in _READING_KEYS}).dataset
-    return gauges.assign_attrs(sha256=sha256(gauge_files(data.gauges, data.stations)))
+    files = gauge_files(data.gauges, data.stations)
+    return gauges.assign_attrs(sha256=sha256(files), **names_attribute(telling_names(files, data.stations)))
 
 
 @CachedWithWarnings

@@ -17,6 +17,8 @@ KEYS_READ = {
         "method",
         "period",
         "holdout_months",
+        "holdout_without",
+        "holdout_reference",
         "workers",
         *_REGISTERING,
         *_RESTRAINTS,

@@ -87,11 +87,11 @@ class Result:
 
 
 def input_parameters(inputs: dict[str, dict[str, Any]]) -> dict[str, Any]:
-    """Return the name and the checksum of each input, as parameters of a run."""
+    """Return the name and the checksums of each input, as parameters of a run."""
     return {
         f"{role}{suffix}": source[key]
         for role, source in inputs.items()
-        for key, suffix in (("source", ""), ("sha256", "_sha256"))
+        for key, suffix in (("source", ""), ("sha256", "_sha256"), ("names_sha256", "_names_sha256"))
         if key in source
     }
 

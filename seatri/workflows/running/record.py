@@ -14,11 +14,13 @@ import numpy as np
 from seatri import __version__
 from seatri import months as calendar
 from seatri.errors import name_some
+from seatri.files import sha256_of_names
+from seatri.io.places import read_places
 from seatri.keys import as_mapping
 from seatri.model.methods import estimator_of
 from seatri.model.surface import LEAST_GAUGES
 from seatri.study.regions import region_settings
-from seatri.workflows.config import Config, config_yaml
+from seatri.workflows.config import Config, config_yaml, place_files
 from seatri.workflows.running.keys_read import is_among, keys_read
 
 log = logging.getLogger(__name__)
@@ -39,6 +41,10 @@ _FILE_KEYS = (
 )
 # These keys say where results go and how they are computed, and do not change them.
 _HANDLING_KEYS = ("output", "tracking", "register", "alias", "promote", "resume", "workers", "recorded")
+# The parameter `holdout` stands for these keys, however a job came by its test.
+_TEST_KEYS = ("holdout_without", "holdout_reference")
+_LOCATING_PARAMETERS = ("model", "model_requested", "gauges", "altimetry", "dac", "pressure")
+_NAMES = "_names"  # In `recorded`, an input's role with this ending has the checksum of its files' names.
 _MOST_EXCLUSIONS_IN_A_NAME = 3
 _CHECKSUM_DIGITS_IN_A_NAME = 6
 
@@ -54,7 +60,7 @@ def recorded_config(command: str, config: Config, parameters: Mapping[str, Any])
             values[name] = value
     if "model" in parameters:
         values["model"] = parameters["model"]
-    values["recorded"] = [f"{role}={checksum}" for role, checksum in _checksums(parameters).items()]
+    values["recorded"] = [f"{role}={checksum}" for role, checksum in _checksums(config, parameters).items()]
     return config_yaml(config, values)
 
 
@@ -68,7 +74,7 @@ def shaping_settings(command: str, config: Config) -> dict[str, Any]:
     return {
         key: value
         for key, value in changed.items()
-        if is_among(key, read) and not is_among(key, (*_FILE_KEYS, *_HANDLING_KEYS, "data.name"))
+        if is_among(key, read) and not is_among(key, (*_FILE_KEYS, *_HANDLING_KEYS, *_TEST_KEYS, "data.name"))
     }
 
 
@@ -77,9 +83,13 @@ def fingerprint(
 ) -> str:
     """Return a digest of all that decides a job's results, by which `resume=true` recognises the job.
 
-    The parameters hold the checksums of the model and the input files, so their locations do not count.
+    The parameters hold the checksums of the model, of the input files, and of the names that give stations or
+    dates. So their locations do not count.
     """
-    unlocated = {key: each for key, each in parameters.items() if key not in ("model", "model_requested")}
+    unlocated = {key: each for key, each in parameters.items() if key not in _LOCATING_PARAMETERS}
+    if "places_sha256" in parameters:  # A file of places names those that have no name.
+        places = [settings["places"]] if isinstance(settings["places"], str) else settings["places"]
+        settings = {**settings, "places": [Path(each).name for each in places]}
     text = json.dumps([command, __version__, settings, unlocated, sorted(files)], sort_keys=True, default=str)
     return hashlib.sha256(text.encode()).hexdigest()
 
@@ -90,6 +100,20 @@ def input_settings(config: Config) -> dict[str, Any]:
     for key, value in _flattened(config):
         if is_among(key, ("data", "corrections")) and key != "data.name" and value != usual[key]:
             settings[key] = _absolute(value) if key in _FILE_KEYS else value
+    return settings
+
+
+def holdout_settings(config: Config) -> dict[str, Any]:
+    """Return the keys that give a training job's held-out test again, from any working folder."""
+    values = as_mapping(config)
+    keys = ("period", "holdout_months", *_TEST_KEYS)
+    settings = {key: values[key] for key in keys if values[key] != _defaults()[key]}
+    if config.holdout_reference is not None:
+        entries = (entry.split("=", 1) for entry in config.holdout_reference)
+        settings["holdout_reference"] = [
+            f"{key}={_absolute(value) if key in _FILE_KEYS and value != 'null' else value}"
+            for key, value in entries
+        ]
     return settings
 
 
@@ -126,11 +150,11 @@ def as_typed(settings: Mapping[str, Any]) -> dict[str, str]:
 
 
 def warn_of_other_inputs(config: Config, parameters: Mapping[str, Any]) -> None:
-    """If the config is that of an earlier run, name the inputs that are not what that run had."""
+    """If the config is that of an earlier run, name the inputs and the test that are not that run's."""
     if config.recorded is None:
         return
     before = dict(entry.split("=", 1) for entry in config.recorded)
-    now = _checksums(parameters)
+    now = _checksums(config, parameters)
     version = before.pop("seatri", __version__)
     if version != now.pop("seatri"):
         log.warning(
@@ -138,21 +162,41 @@ def warn_of_other_inputs(config: Config, parameters: Mapping[str, Any]) -> None:
             version,
             __version__,
         )
-    for role in dict.fromkeys([*before, *now]):
-        old, new = before.get(role, "none"), now.get(role, "none")
-        if old != new:
+    old_test, new_test = before.pop("holdout", None), now.pop("holdout", None)
+    if old_test and new_test and old_test != new_test:
+        log.warning(
+            "The held-out test is not that of the run that wrote the config, so their skills do not compare: "
+            "its months, cells or Delaunay reference differ."
+        )
+    changed = [role for role in dict.fromkeys([*before, *now]) if before.get(role) != now.get(role)]
+    for role in changed:
+        owner = role.removesuffix(_NAMES)
+        if role == owner:
             log.warning(
                 "This is no exact repeat: the input %s (%s) is not that of the run that wrote the config. "
                 "Its SHA-256 was %.12s, and is %.12s. Give that run's input, or set recorded=null if the "
                 "change is meant.",
-                *(role, parameters.get(role, "none"), old, new),
+                *(role, parameters.get(role, "none"), before.get(role, "none"), now.get(role, "none")),
+            )
+        # Earlier releases recorded no names.
+        elif role in before and owner not in changed:
+            log.warning(
+                "This is no exact repeat: a file of the input %s was renamed since the run that wrote the "
+                "config, and its name may give a station's id, a date or a place's name. Give it its former "
+                "name, or set recorded=null if the change is meant.",
+                owner,
             )
 
 
-def _checksums(parameters: Mapping[str, Any]) -> dict[str, str]:
+def _checksums(config: Config, parameters: Mapping[str, Any]) -> dict[str, str]:
     checksums = {
         key.removesuffix("_sha256"): each for key, each in parameters.items() if key.endswith("_sha256")
     }
+    if "places" in checksums:
+        places = read_places(place_files(config), config.data.encoding)
+        checksums[f"places{_NAMES}"] = sha256_of_names(place.name for place in places)
+    if "holdout" in parameters:
+        checksums["holdout"] = parameters["holdout"]
     return checksums | {"seatri": __version__}
 
 

@@ -15,6 +15,7 @@ from seatri.tracking.runs import Run, StoredRun, open_run
 from seatri.tracking.store import Store
 from seatri.workflows.config import Config
 from seatri.workflows.running.experiment import FINGERPRINT_TAG, JOB_TAG, OUTPUT_TAG, Labels
+from seatri.workflows.running.holdout import with_test_of_sweep
 from seatri.workflows.running.job import Job, prepare_job, run_job
 from seatri.workflows.running.manifest import SUMMARY_FILE
 from seatri.workflows.running.output import keep_in_sweep
@@ -87,17 +88,23 @@ def _store_of_sweep(uri: str | None, parent_run_id: str) -> Store:
 
 
 def _prepare(parent: Parent, child: Child) -> Job:
-    """Plan the job under its label. It registers nothing, because the sweep registers only its winner."""
+    """Plan the job under its label. It registers nothing, because the sweep registers only its winner.
+
+    Its `config.yaml` is that of a single run with the same results, which registers nothing either.
+    """
     config = child.config
     if len({each.output for each in parent.configs}) == 1:  # Then `output` names the folder of the sweep.
         config = replace(config, output=None)
     plan = parent.planner(config, parent.configs)
     plan = replace(plan, name=label_of(child.swept) or plan.name)
+    config = replace(config, register=None, alias=None, resume=False)
+    if "holdout" in plan.parameters:
+        config = with_test_of_sweep(config, parent.configs)
     job = prepare_job(parent.command, plan, config, Path(config.output or child.folder), parent.inputs)
     if job.output.folder.is_relative_to(parent.folder):
         job.output.sweep_id = parent.run_id
     tags = {JOB_TAG: str(child.number), SWEPT_TAG: json.dumps(child.swept)}
-    return replace(job, tags=job.tags | tags, registration=None)
+    return replace(job, tags=job.tags | tags)
 
 
 def _record_refusal(parent_run: Run, name: str, tags: dict[str, str], error: Exception) -> None:
