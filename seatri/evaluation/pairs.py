@@ -163,7 +163,7 @@ def _score_group(
     solver = Solver(table.cells.geometry, k, group.stations, known)
     costs = table.costs(solver.triangles)  # (candidate triangles, months)
     trained, solution_of_pair = np.unique(group.training, return_inverse=True)
-    solutions = solver.solve_sharing(shared, trained, costs[:, trained], time_limit_seconds)
+    solutions = solver.solve(costs[:, trained], time_limit_seconds, shared, trained)
     chosen = np.array([solution.chosen for solution in solutions])  # (training months, triangles)
     slack = np.array([solution.slack for solution in solutions])
     gaps = slack / np.maximum(costs[chosen, trained[:, None]].sum(axis=1), math.ulp(0))

@@ -23,21 +23,26 @@ class Flips:
 
     def __init__(self, triangles: np.ndarray, point_count: int) -> None:
         tail, head, apex = (triangles[:, corners].ravel() for corners in ([0, 1, 2], [1, 2, 0], [2, 0, 1]))
+        edge, opposite = tail * point_count + head, head * point_count + tail  # These are keys.
         absent = len(tail)  # This number stands for the half-edges of triangles that are not candidates.
-        half_edge = np.full((point_count, point_count, point_count), absent)  # (tail, head, apex)
-        half_edge[tail, head, apex] = np.arange(len(tail))
-        exists = half_edge != absent
-        self._on_hull = ~exists.any(axis=2)[head, tail]  # (half-edges,)
+        half_edge = np.full(point_count**3, absent, dtype=np.int32)  # It is indexed by (tail, head, apex).
+        half_edge[edge * point_count + apex] = np.arange(len(tail))
+        sizes = np.bincount(edge, minlength=point_count**2)  # Each directed edge has this many half-edges.
+        self._on_hull = sizes[opposite] == 0  # (half-edges,)
 
         # Pair each half-edge from a low to a high index with every half-edge in the opposite direction.
         ascending = np.flatnonzero(tail < head)
-        rows, right_apex = np.nonzero(exists[head[ascending], tail[ascending]])
-        left = ascending[rows]
-        low, high, left_apex = tail[left], head[left], apex[left]
-        # Both arrays are (2, pairs), and hold one half-edge for each triangle of a pair.
-        self._pairs = np.stack([left, half_edge[high, low, right_apex]])
-        self._flipped_pairs = np.stack(
-            [half_edge[low, right_apex, left_apex], half_edge[high, left_apex, right_apex]]
+        counts = sizes[opposite[ascending]]
+        by_edge = np.argsort(edge.astype(np.int16), kind="stable")  # NumPy sorts short integers by radix.
+        shifts = sizes.cumsum()[opposite[ascending]] - counts.cumsum()
+        left = ascending.repeat(counts)
+        right = by_edge[np.arange(len(left)) + shifts.repeat(counts)]
+        self._pairs = left, right  # Both are (pairs,), as are the two below.
+        # A flip gives the triangles (left apex, low, right apex) and (right apex, high, left apex).
+        from_apex = (apex * point_count + tail) * point_count
+        self._flipped_pairs = (
+            half_edge[from_apex[left] + apex[right]],
+            half_edge[from_apex[right] + apex[left]],
         )
 
     @staticmethod
@@ -50,14 +55,16 @@ class Flips:
         """Return the rows of the candidates that an optimum of the `scaled_costs` (candidates,) may use."""
         # A half-edge has its triangle's cost. The absent one costs infinitely much, so no flip gains by it.
         costs = np.append(np.repeat(scaled_costs, 3), np.inf)
-        pair_stays = costs[self._pairs].sum(axis=0) <= costs[self._flipped_pairs].sum(axis=0) + _LEAST_GAIN
-        left, right = self._pairs.compress(pair_stays, axis=1)
+        (left, right), (first, second) = self._pairs, self._flipped_pairs
+        staying = np.flatnonzero(
+            costs[left] + costs[right] <= costs.take(first) + costs.take(second) + _LEAST_GAIN
+        )
         while True:
+            left, right = left[staying], right[staying]
             has_neighbour = self._on_hull.copy()  # An edge on the hull needs no neighbour.
             has_neighbour[left] = has_neighbour[right] = True
             survives = has_neighbour[0::3] & has_neighbour[1::3] & has_neighbour[2::3]
-            half_edge_survives = np.repeat(survives, 3)
-            pair_stays = half_edge_survives[left] & half_edge_survives[right]
-            if pair_stays.all():
+            half_edge_survives = survives.repeat(3)
+            staying = (half_edge_survives[left] & half_edge_survives[right]).nonzero()[0]
+            if len(staying) == len(left):
                 return np.flatnonzero(survives)
-            left, right = left[pair_stays], right[pair_stays]

@@ -23,7 +23,7 @@ from seatri.triangulation.geometry import Geometry, sorted_unique
 from seatri.triangulation.interrupts import run_interruptibly
 from seatri.triangulation.scip_ctypes import LinearProgram, interrupt_branch_and_bound
 
-_INTEGRALITY_TOLERANCE = 1e-6  # A variable this close to 0 or 1 counts as integral, as it does in SCIP.
+INTEGRALITY_TOLERANCE = 1e-6  # A variable this close to 0 or 1 counts as integral, as it does in SCIP.
 _DUAL_TOLERANCE = 1e-8  # This is a tenth of the smallest tie-break, so the simplex method notices that.
 _DEVEX_PRICING = 6  # This is SCIP_PRICING_DEVEX, which pyscipopt does not export.
 # With more candidates, a warm start from the previous basis is slower than a cold start.
@@ -44,13 +44,6 @@ class Choice(NamedTuple):
     lower_bound: float  # No solution costs less than this.
     proven: bool  # This is False if the time ran out.
     branched: bool  # This is True if branch and bound was needed.
-
-
-class Relaxed(NamedTuple):
-    """The optimum of the linear relaxation, in which a variable may lie between 0 and 1."""
-
-    shares: np.ndarray  # (candidates,) These are the values of the variables.
-    reduced_costs: np.ndarray  # (candidates,)
 
 
 _OUT_OF_TIME = Choice(None, lower_bound=0.0, proven=False, branched=False)
@@ -91,19 +84,16 @@ class Program:
             relaxation.set_costs(costs)
         optimal = relaxation.solve(seconds_until(deadline))
         self._relaxation = relaxation
-        if optimal:
-            return self.finish(costs, Relaxed(*relaxation.solution()), deadline)
-        if relaxation.timed_out():
+        if relaxation.timed_out() and not optimal:
             return _OUT_OF_TIME
-        return self._solve_integers(costs, np.arange(len(costs)), deadline)
-
-    def finish(self, costs: np.ndarray, relaxed: Relaxed, deadline: float) -> Choice:
-        """Return the optimum of the integer program, given the optimum of its relaxation."""
-        chosen = relaxed.shares > 0.5
-        bound = float(np.add.reduce(costs * relaxed.shares))
-        if np.abs(relaxed.shares - chosen).max() < _INTEGRALITY_TOLERANCE:
+        if not optimal:
+            return self._solve_integers(costs, np.arange(len(costs)), deadline)
+        shares, reduced_costs = relaxation.solution()
+        chosen = shares > 0.5
+        bound = float(np.add.reduce(costs * shares))
+        if np.abs(shares - chosen).max() < INTEGRALITY_TOLERANCE:
             return Choice(chosen.nonzero()[0], bound, proven=True, branched=False)
-        return self._branch(costs, relaxed.reduced_costs, bound, deadline)
+        return self._branch(costs, reduced_costs, bound, deadline)
 
     def _build_relaxation(self, costs: np.ndarray) -> LinearProgram:
         relaxation = empty_relaxation(self._totals, self._presolves, self._starts_cold)

@@ -46,7 +46,7 @@ class LinearProgram:
     def __init__(self, parameters: dict[int, int | float]) -> None:
         """Create an empty program. `parameters` are passed to `set_parameter`."""
         self._handle = c_void_p()
-        self._column_count = self._row_count = 0
+        self.column_count = self._row_count = 0
         self._time_limit_seconds: float | None = None
         _call("SCIPlpiCreate", byref(self._handle), None, b"LP", _MINIMISE)
         # The program is not freed when Python exits, because an interrupted solve may still be using it.
@@ -74,8 +74,8 @@ class LinearProgram:
         lower, upper = _doubles(np.zeros(count)), _doubles(np.full(count, self._infinity))
         sparse_matrix = rows.size, _ints(width * np.arange(count)), _ints(rows), _doubles(coefficients)
         _call("SCIPlpiAddCols", self._handle, count, _doubles(costs), lower, upper, None, *sparse_matrix)
-        self._column_count += count
-        self._every_column = _ints(np.arange(self._column_count))
+        self.column_count += count
+        self._every_column = _ints(np.arange(self.column_count))
 
     def require_sum_of_one(self, columns: np.ndarray) -> None:
         """Add the equation that these variables sum to one."""
@@ -85,22 +85,22 @@ class LinearProgram:
         self._row_count += 1
 
     def set_costs(self, costs: np.ndarray) -> None:
-        _call("SCIPlpiChgObj", self._handle, self._column_count, self._every_column, _doubles(costs))
+        _call("SCIPlpiChgObj", self._handle, self.column_count, self._every_column, _doubles(costs))
 
     def set_totals(self, totals: np.ndarray) -> None:
         sides = _doubles(totals)
         _call("SCIPlpiChgSides", self._handle, len(totals), _ints(np.arange(len(totals))), sides, sides)
 
-    def allow_only(self, columns: np.ndarray) -> None:
-        """Free these variables, and fix every other variable at zero."""
-        lower, upper = np.zeros((2, self._column_count))
-        upper[columns] = self._infinity
-        bounds = _doubles(lower), _doubles(upper)
-        _call("SCIPlpiChgBounds", self._handle, self._column_count, self._every_column, *bounds)
+    def allow_only(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        """Give these variables these bounds, and fix every other variable at zero."""
+        every_lower, every_upper = np.zeros((2, self.column_count))
+        every_lower[columns], every_upper[columns] = lower, np.minimum(upper, self._infinity)
+        bounds = _doubles(every_lower), _doubles(every_upper)
+        _call("SCIPlpiChgBounds", self._handle, self.column_count, self._every_column, *bounds)
 
     def basis(self) -> Basis:
         """Return the basis at which the last solve ended."""
-        column_status, row_status = np.empty(self._column_count, np.intc), np.empty(self._row_count, np.intc)
+        column_status, row_status = np.empty(self.column_count, np.intc), np.empty(self._row_count, np.intc)
         _call("SCIPlpiGetBase", self._handle, _ints(column_status), _ints(row_status))
         return Basis(np.flatnonzero(column_status == _BASIC).astype(np.intc), row_status.astype(np.int8))
 
@@ -108,7 +108,7 @@ class LinearProgram:
         """Start the next solve from a basis, which may be older than some columns, or else from scratch."""
         self.set_parameter(SCIP_LPPARAM.FROMSCRATCH, int(basis is None))
         if basis is not None:
-            column_status = np.full(self._column_count, _AT_LOWER_BOUND, np.intc)
+            column_status = np.full(self.column_count, _AT_LOWER_BOUND, np.intc)
             column_status[basis.columns] = _BASIC
             _call("SCIPlpiSetBase", self._handle, _ints(column_status), _ints(basis.row_status))
 
@@ -117,7 +117,7 @@ class LinearProgram:
         if time_limit_seconds != self._time_limit_seconds:
             self._time_limit_seconds = time_limit_seconds
             self.set_parameter(SCIP_LPPARAM.LPTILIM, float(time_limit_seconds))
-        if self._column_count < _COLUMNS_WORTH_A_THREAD:
+        if self.column_count < _COLUMNS_WORTH_A_THREAD:
             self._run_simplex()
         else:
             run_interruptibly(self._run_simplex, lambda: _call("SCIPlpiInterrupt", self._handle, True))
@@ -128,7 +128,7 @@ class LinearProgram:
 
     def solution(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the value and the reduced cost of each variable."""
-        values, reduced_costs = np.empty(self._column_count), np.empty(self._column_count)
+        values, reduced_costs = np.empty(self.column_count), np.empty(self.column_count)
         _call("SCIPlpiGetSol", self._handle, None, _doubles(values), None, None, _doubles(reduced_costs))
         return values, reduced_costs
 

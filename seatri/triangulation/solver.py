@@ -5,7 +5,6 @@ A problem is one cost for each candidate, such as its misfit to one month's fiel
 
 import math
 import time
-from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -21,9 +20,6 @@ from seatri.triangulation.subsets import KnownCandidates, PointSet
 
 _SCALED_COST = 2.0**17  # Delaunay's cost is scaled to about this, so that SCIP's tolerances suit any unit.
 _NO_SOLUTION = "SCIP found no solution of a program that has one."
-
-# A minimiser takes a problem's number, its scaled costs, their unit, and a deadline of `time.monotonic`.
-Minimiser = Callable[[int, np.ndarray, float, float], Choice]
 
 
 class Solution(NamedTuple):
@@ -62,41 +58,38 @@ class Solver:
         """Say whether there are any candidates besides Delaunay's triangles."""
         return len(self.triangles) > len(self.delaunay)
 
-    def solve(self, costs: np.ndarray, time_limit_seconds: float | None = None) -> list[Solution]:
+    def solve(
+        self,
+        costs: np.ndarray,
+        time_limit_seconds: float | None = None,
+        shared: SharedRelaxation | None = None,
+        fields: np.ndarray | None = None,
+    ) -> list[Solution]:
         """Return a checked solution for each column of the non-negative `costs` (candidates, problems).
 
-        Each problem has the whole time limit to itself.
+        Each problem has the whole time limit to itself. With `shared`, a problem starts from the optimum for
+        a similar set of points, which saves time and does not change the solution. If `shared` serves several
+        fields, `fields` (problems,) gives the number of each problem's field.
         """
+        costs = np.ascontiguousarray(costs.T)  # (problems, candidates)
         if self._points.parts and time_limit_seconds is None:
             return self._solve_in_parts(self._points.parts, costs)
-
-        def minimise(problem: int, scaled_costs: np.ndarray, unit: float, deadline: float) -> Choice:
-            return self._minimise(scaled_costs, deadline)
-
-        return self._solve_each(costs, time_limit_seconds, minimise)
-
-    def solve_sharing(
-        self,
-        shared: SharedRelaxation,
-        fields: np.ndarray,
-        costs: np.ndarray,
-        time_limit_seconds: float | None,
-    ) -> list[Solution]:
-        """Return what `solve` does, but warm-start each problem from the optimum for a similar set of points.
-
-        `fields` (problems,) gives the number of the field to which each column of `costs` belongs.
-        """
-        if not shared.suits(self.triangles):
-            return self.solve(costs, time_limit_seconds)
-        shared.select(self.triangles, self.delaunay)
-
-        def minimise(problem: int, scaled_costs: np.ndarray, unit: float, deadline: float) -> Choice:
-            relaxed = shared.solve(int(fields[problem]), scaled_costs, unit, deadline)
-            if relaxed is None:
-                return self._program.solve(scaled_costs, deadline)
-            return self._program.finish(scaled_costs, relaxed, deadline)
-
-        return self._solve_each(costs, time_limit_seconds, minimise)
+        if shared and not shared.suits(self.triangles):
+            shared = None
+        scaled_costs, delaunay_costs, units = self._scale(costs)
+        solutions = []
+        for problem in range(len(costs)):
+            delaunay_cost, unit = float(delaunay_costs[problem]), float(units[problem])
+            if delaunay_cost == 0 or not self.has_choice:
+                solutions.append(Solution(self.delaunay, proven=True, slack=0.0, branched=False))
+                continue
+            deadline = math.inf if time_limit_seconds is None else time.monotonic() + time_limit_seconds
+            field = None if fields is None else int(fields[problem])
+            choice = shared and self._minimise_warm(shared, field, scaled_costs[problem], unit, deadline)
+            choice = choice or self._minimise(scaled_costs[problem], deadline)
+            solutions.append(self._no_worse_than_delaunay(choice, costs[problem], delaunay_cost, unit))
+        self._points.check([solution.chosen for solution in solutions])
+        return solutions
 
     def checked_delaunay(self) -> np.ndarray:
         """Return Delaunay's triangles, (triangles, 3), after checking that they are a triangulation."""
@@ -120,6 +113,23 @@ class Solver:
         choice = Program(points.local_triangles[kept], points.geometry).solve(scaled_costs[kept], deadline)
         return choice if choice.chosen is None else choice._replace(chosen=kept[choice.chosen])
 
+    def _minimise_warm(
+        self,
+        shared: SharedRelaxation,
+        field: int | None,
+        scaled_costs: np.ndarray,
+        unit: float,
+        deadline: float,
+    ) -> Choice | None:
+        """Solve one problem in the shared relaxation, or return None if that leaves it undecided."""
+        kept = np.arange(len(scaled_costs))
+        # Each field has other survivors, so flips make the relaxation smaller only if it serves one field.
+        if field is None and Flips.saves_time(self._points.geometry, len(self.triangles)):
+            kept = self._flips.survivors(scaled_costs)
+        triangles, delaunay = self.triangles.take(kept, axis=0), self.triangles[self.delaunay]
+        choice = shared.solve(field or 0, triangles, delaunay, scaled_costs[kept], unit, deadline)
+        return choice and choice._replace(chosen=kept[choice.chosen])
+
     def _scale(self, costs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the `costs` (problems, candidates) as SCIP gets them, Delaunay's costs, and the units.
 
@@ -133,8 +143,10 @@ class Solver:
         return capped / units[:, None] + self._points.tie_break, delaunay_costs, units
 
     def _solve_in_parts(self, parts: Parts, costs: np.ndarray) -> list[Solution]:
-        """Compare all triangulations of each small part, and leave the large parts to SCIP."""
-        costs = np.ascontiguousarray(costs.T)  # (problems, candidates)
+        """Compare all triangulations of each small part, and leave the large parts to SCIP.
+
+        The `costs` are (problems, candidates).
+        """
         scaled_costs, delaunay_costs, _ = self._scale(costs)
         is_chosen = parts.cheapest(scaled_costs)
         branched = [False for _ in costs]
@@ -154,24 +166,6 @@ class Solver:
             Solution(rows, proven=True, slack=0.0, branched=has_branched)
             for rows, has_branched in zip(chosen, branched, strict=True)
         ]
-
-    def _solve_each(
-        self, costs: np.ndarray, time_limit_seconds: float | None, minimise: Minimiser
-    ) -> list[Solution]:
-        """Solve the problems one after another with `minimise`, and check the solutions."""
-        costs = np.ascontiguousarray(costs.T)  # (problems, candidates)
-        scaled_costs, delaunay_costs, units = self._scale(costs)
-        solutions = []
-        for problem in range(len(costs)):
-            delaunay_cost, unit = float(delaunay_costs[problem]), float(units[problem])
-            if delaunay_cost == 0 or not self.has_choice:
-                solutions.append(Solution(self.delaunay, proven=True, slack=0.0, branched=False))
-                continue
-            deadline = math.inf if time_limit_seconds is None else time.monotonic() + time_limit_seconds
-            choice = minimise(problem, scaled_costs[problem], unit, deadline)
-            solutions.append(self._no_worse_than_delaunay(choice, costs[problem], delaunay_cost, unit))
-        self._points.check([solution.chosen for solution in solutions])
-        return solutions
 
     def _no_worse_than_delaunay(
         self, choice: Choice, costs: np.ndarray, delaunay_cost: float, unit: float

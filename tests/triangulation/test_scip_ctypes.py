@@ -63,7 +63,9 @@ def test_a_small_program_has_its_known_optima():
     assert program.basis().columns.tolist() == [0], f"{CHANGED}: a basis cannot be set."
     program.set_totals(np.array([6.0]))
     assert_optimum([0, 3, 0])
-    program.allow_only(np.array([0, 2]))
+    program.allow_only(np.array([0, 2]), np.array([0, 2.0]), np.array([3, np.inf]))
+    assert_optimum([3, 0, 3])
+    program.allow_only(np.array([0, 2]), np.zeros(2), np.full(2, np.inf))
     assert_optimum([6, 0, 0])
     program.require_sum_of_one(np.array([2]))
     assert_optimum([5, 0, 1])
