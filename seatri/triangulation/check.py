@@ -32,8 +32,7 @@ def check_triangulations(geometry: Geometry, triangulations: np.ndarray) -> None
     _require(len(sorted_unique(tail)) == hull_size, "the hull passes a point twice")
     for start in range(0, hull_size, _HULL_EDGES_PER_BATCH):
         batch = slice(start, start + _HULL_EDGES_PER_BATCH)
-        turns = geometry.turn(tail[batch, None], head[batch, None], np.arange(count)[None])
-        _require((turns >= 0).all(), "there is a gap between triangles")
+        _require((geometry.sides(tail[batch], head[batch]) >= 0).all(), "there is a gap between triangles")
     if hull_size == 0:
         covers_once = (_steradians(geometry, triangulations) < _MOST_STERADIANS).all()
         _require(geometry.spherical and covers_once, "the sphere is covered twice")

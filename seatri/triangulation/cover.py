@@ -29,7 +29,7 @@ class Cover(NamedTuple):
 class Interpolation(NamedTuple):
     """A triangulation as a linear map from heights at the points to the cells inside its hull."""
 
-    cell: np.ndarray  # (cells,) These are the ascending indices of the cells inside the hull.
+    cell: np.ndarray  # (cells,) The cells inside the hull, each once.
     corners: np.ndarray  # (3, cells) These points are the corners of each cell's triangle.
     weights: np.ndarray  # (3, cells) These are each cell's barycentric coordinates.
 

@@ -116,6 +116,15 @@ class Geometry:
             signs[doubtful] = np.sign((cross(a, b) * c).sum(axis=1))
         return signs
 
+    def sides(self, tails: np.ndarray, heads: np.ndarray) -> np.ndarray:
+        """Return the `turn` from each of these (edges,) to every point, as (points, edges)."""
+        determinants = self.scaled @ cross(self.scaled[tails], self.scaled[heads]).T
+        signs = (determinants > DETERMINANT_ERROR).view(np.int8) - (determinants < -DETERMINANT_ERROR)
+        only_ends_are_doubtful = np.count_nonzero(signs) == len(tails) * (len(self) - 2)
+        if only_ends_are_doubtful:
+            return signs
+        return self.turn(tails[None], heads[None], np.arange(len(self))[:, None]).astype(np.int8)
+
     def spans_triangle(self) -> bool:
         """Say whether the points do not all lie on one line or great circle."""
         if len(self) < 3:

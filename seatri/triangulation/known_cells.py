@@ -23,7 +23,7 @@ class KnownCells:
         self._pair_count = 0
 
     def interpolation(self, triangles: np.ndarray) -> Interpolation:
-        """Return what `CellIndex.interpolation` returns."""
+        """Return what `CellIndex.interpolation` returns, but with the cells in the triangles' order."""
         if not len(triangles) or _LEAST_TRIANGULATIONS * len(self._index) > _MOST_PAIRS:
             return self._index.interpolation(triangles)
         if self._pair_count > _MOST_PAIRS:
@@ -35,15 +35,15 @@ class KnownCells:
             known.update(zip(new, self._locate(np.array(new)), strict=True))
         cells, weights = zip(*(known[key] for key in keys), strict=True)
 
+        pair_cells, pair_weights = np.concatenate(cells), np.concatenate(weights, axis=1)
+        corners = triangles.T.repeat(list(map(len, cells)), axis=1)
         # A cell on an edge belongs to the last of its triangles.
-        pair_cells = np.concatenate(cells)
-        pair_of_cell = np.full(len(self._index), -1)
-        pair_of_cell[pair_cells] = np.arange(len(pair_cells))
-        cell = np.flatnonzero(pair_of_cell >= 0)
-        pairs = pair_of_cell[cell]
-        owner = np.repeat(np.arange(len(keys)), list(map(len, cells)))[pairs]
-        pair_weights = np.concatenate(weights, axis=1)
-        return Interpolation(cell, triangles.T.take(owner, axis=1), pair_weights.take(pairs, axis=1))
+        pairs, last_pair = np.arange(len(pair_cells)), np.empty(len(self._index), dtype=np.intp)
+        last_pair[pair_cells] = pairs
+        is_last = last_pair[pair_cells] == pairs
+        if is_last.all():
+            return Interpolation(pair_cells, corners, pair_weights)
+        return Interpolation(pair_cells[is_last], corners[:, is_last], pair_weights[:, is_last])
 
     def _locate(self, triangles: np.ndarray) -> list[Located]:
         """Return the cells and the weights of each triangle."""

@@ -137,11 +137,9 @@ def _parts_with_a_choice(subset: Geometry, triangles: np.ndarray) -> list[np.nda
     edges = sorted_unique(keys)
     edge_rows = edges.searchsorted(keys)  # (candidates, 3)
     low, high = np.divmod(edges, count)
-    sides = subset.turn(low[:, None], high[:, None], np.arange(count)[None]).astype(
-        np.int8
-    )  # (edges, points)
+    sides = subset.sides(low, high)  # (points, edges)
     # Two edges cross if the line of each separates the ends of the other.
-    separates = sides.take(low, axis=1) * sides.take(high, axis=1) < 0  # (edges, edges)
+    separates = sides[low] * sides[high] < 0  # (edges, edges)
     is_crossed = np.asarray((separates & separates.T).any(axis=1))
 
     # Candidates are in one part if they share a link: a crossed edge, or one side of an uncrossed edge.

@@ -43,7 +43,7 @@ class TripleTable:
         self._triangles = np.column_stack([a, b, c])
         self._corners = self._bits[a] | self._bits[b] | self._bits[c]
         self._in_circle = (in_circle < -_CLEARANCE) @ self._bits
-        self._in_triangle = self._left[a, b] & self._left[b, c] & self._left[c, a]
+        self._covered = self._corners | self._left[a, b] & self._left[b, c] & self._left[c, a]
         none_on_a_line = len(self._triangles) == math.comb(count, 3)
         only_corners_on_circles = np.count_nonzero(np.abs(in_circle) <= _CLEARANCE) == self._triangles.size
         self.applies = bool(none_on_a_line and only_corners_on_circles)
@@ -51,22 +51,26 @@ class TripleTable:
     def candidates(self, k: float, point_indices: np.ndarray) -> Candidates:
         """Return the candidates of three or more ascending `point_indices`, as positions in that array."""
         present = self._bits[point_indices].sum()
-        order = np.bitwise_count(self._in_circle & present)
-        rows = np.flatnonzero(order <= int(min(k, self._point_count)))
-        absent_corners = self._corners[rows] & ~present
-        points_inside = self._in_triangle[rows] & present
-        rows = rows[(absent_corners | points_inside) == 0]
-        tails = self._triangles[rows]
-        heads = tails[:, [1, 2, 0]]
-
-        # An edge can be used if each of its sides has no point, or has a first circle with at most k points.
-        # A circle is the first on a side if it holds no point of that side.
-        left = self._left & present
-        left_side_fits = left == 0  # (a, b)
-        is_first_circle = (self._in_circle[rows, None] & left[tails, heads]) == 0
-        left_side_fits[tails[is_first_circle], heads[is_first_circle]] = True
-        usable = (left_side_fits & left_side_fits.T)[tails, heads].all(axis=1)
-
+        # Of the points in or on a candidate, exactly its corners are present.
+        rows = np.flatnonzero(self._covered & present == self._corners)
+        order = np.bitwise_count(self._in_circle[rows] & present).astype(np.int64)
+        is_kept = order <= k
+        if not is_kept.all():
+            is_kept[is_kept] = self._have_usable_edges(rows[is_kept], present)
         position = np.empty(self._point_count, dtype=np.int64)
         position[point_indices] = np.arange(len(point_indices))
-        return Candidates(position[tails[usable]], order[rows[usable]].astype(np.int64))
+        return Candidates(position[self._triangles.take(rows[is_kept], axis=0)], order[is_kept])
+
+    def _have_usable_edges(self, rows: np.ndarray, present: np.uint64) -> np.ndarray:
+        """Mark those empty triangles of order at most k whose edges can be in a triangulation of that order.
+
+        An edge can be used if each of its sides has no point, or has a first circle with at most k points.
+        A circle is the first on a side if it holds no point of that side.
+        """
+        tails = self._triangles.take(rows, axis=0)
+        edges = tails * self._point_count + tails[:, [1, 2, 0]]  # These are flat indices into (a, b).
+        left = self._left & present
+        left_side_fits = left == 0  # (a, b)
+        is_first_circle = (self._in_circle[rows, None] & left.take(edges)) == 0
+        left_side_fits.put(edges[is_first_circle], True)
+        return (left_side_fits & left_side_fits.T).take(edges).all(axis=1)

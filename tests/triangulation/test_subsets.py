@@ -84,6 +84,7 @@ def test_known_cells_give_the_interpolation_of_the_index(spherical, monkeypatch)
     known = known_cells.KnownCells(index)
     for _ in range(8):
         triangles = Solver(index.geometry, 0, some_of(random, len(points))).checked_delaunay()
-        for got, expected in zip(known.interpolation(triangles), index.interpolation(triangles), strict=True):
-            np.testing.assert_array_equal(got, expected)
+        located = known.interpolation(triangles)
+        for got, expected in zip(located, index.interpolation(triangles), strict=True):
+            np.testing.assert_array_equal(got[..., np.argsort(located.cell)], expected)
     assert len(pickle.dumps(known)) == len(pickle.dumps(known_cells.KnownCells(index)))
