@@ -9,7 +9,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from seatri.triangulation.geometry import Geometry, sorted_unique, triangle_keys
+from seatri.triangulation.geometry import Geometry, sorted_unique
 
 _MOST_POINTS = 200  # The test for crossing edges takes time and memory in the square of the number of points.
 _MOST_CANDIDATES_PER_TRIANGLE = 4  # With more candidates, nearly every edge is crossed.
@@ -23,14 +23,13 @@ Edge = tuple[int, int]
 class KnownTriangulations:
     """Memoises `list_triangulations`, since the same parts recur in many subsets of one geometry."""
 
-    def __init__(self, point_count: int) -> None:
-        self._point_count = point_count
+    def __init__(self) -> None:
         self._known: dict[bytes, np.ndarray | None] = {}
         self._row_count = 0
 
     def of(self, triangles: np.ndarray, is_delaunay: np.ndarray) -> np.ndarray | None:
         """Return `list_triangulations` of a part whose `triangles` index the whole geometry."""
-        key = (2 * triangle_keys(triangles, self._point_count) + is_delaunay).tobytes()
+        key = triangles.tobytes() + is_delaunay.tobytes()
         known = self._known  # Another thread may replace the attribute, but never removes an entry.
         if key not in known:
             if self._row_count > _MOST_LISTED_ROWS:
@@ -71,11 +70,11 @@ class Parts:
             self._is_fixed[rows] = False
             listed = None
             if len(rows) <= _MOST_CANDIDATES_TO_LIST:
-                listed = known.of(corners[rows], is_delaunay[rows])
+                listed = known.of(corners.take(rows, axis=0), is_delaunay[rows])
             if listed is None:
                 is_unlisted[rows] = True
             else:
-                self._triangulations.append(rows[listed])
+                self._triangulations.append(rows.take(listed))
         self.unlisted = np.flatnonzero(is_unlisted)
         self.listed_count = sum(triangulations.size for triangulations in self._triangulations)
 
@@ -90,8 +89,8 @@ class Parts:
         is_chosen = np.tile(self._is_fixed, (len(costs), 1))
         best = []
         for triangulations in self._triangulations:
-            totals = costs.take(triangulations, axis=1).sum(axis=2)  # (problems, triangulations)
-            best.append(triangulations[totals.argmin(axis=1)])
+            totals = np.add.reduce(costs.take(triangulations, axis=1), axis=2)  # (problems, triangulations)
+            best.append(triangulations.take(totals.argmin(axis=1), axis=0))
         if best:
             is_chosen[np.arange(len(costs))[:, None], np.concatenate(best, axis=1)] = True
         return is_chosen

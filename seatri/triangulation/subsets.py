@@ -82,7 +82,7 @@ class KnownCandidates:
 
     def __init__(self, geometry: Geometry, keeps_sets: bool = True) -> None:
         self._geometry, self._keeps_sets = geometry, keeps_sets
-        self._triangulations = KnownTriangulations(len(geometry))
+        self._triangulations = KnownTriangulations()
         self._known: dict[tuple[float, bytes], PointSet] = {}
         self._row_count = self._search_count = 0
 

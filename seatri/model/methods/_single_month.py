@@ -11,11 +11,13 @@ from seatri.model.methods._interpolating import Interpolating
 from seatri.model.surface import Surface, reporting
 from seatri.progress import progress
 from seatri.triangulation.costs import CostTable
+from seatri.triangulation.shared import SharedRelaxation
 from seatri.triangulation.solver import Solution, Solver
 from seatri.triangulation.triangulate import Triangulation, with_totals
 
 _MOST_MONTHS_IN_TABLES = 24  # A cost table holds a copy of its months, so this limit bounds the memory.
-_TABLES_LOCK = threading.Lock()  # The threads of a served model share its cost tables.
+_MOST_RELAXATIONS = 24  # Each takes a few megabytes at a high order.
+_TABLES_LOCK = threading.Lock()  # The threads of a served model share its cost tables and relaxations.
 
 
 class SingleMonth(Interpolating):
@@ -24,6 +26,7 @@ class SingleMonth(Interpolating):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._tables: dict[int, CostTable] = {}
+        self._relaxations: dict[int, SharedRelaxation] = {}
         self._solved: dict[tuple[int, bytes], Solution] = {}
 
     @abstractmethod
@@ -72,7 +75,7 @@ class SingleMonth(Interpolating):
         if key not in self._solved:
             table, column = self._table(row)
             costs = table.costs(solver.triangles)[:, [column]]
-            (self._solved[key],) = solver.solve(costs, self.time_limit_seconds)
+            (self._solved[key],) = solver.solve(costs, self.time_limit_seconds, self._relaxation(row))
         return self._solved[key]
 
     def _with_totals(self, row: int, solver: Solver, solution: Solution) -> Triangulation:
@@ -80,6 +83,15 @@ class SingleMonth(Interpolating):
         table, column = self._table(row)
         costs = table.costs(solver.triangles)[:, column]
         return with_totals(solution, solver, table, costs, slice(column, column + 1))
+
+    def _relaxation(self, row: int) -> SharedRelaxation:
+        """Return the relaxation in which this training month's solves start warm from one another."""
+        if row not in self._relaxations:
+            if len(self._relaxations) == _MOST_RELAXATIONS:
+                oldest = next(iter(self._relaxations))
+                del self._relaxations[oldest]
+            self._relaxations[row] = SharedRelaxation(self.network.geometry)
+        return self._relaxations[row]
 
     def _table(self, row: int) -> tuple[CostTable, int]:
         """Return a cost table that holds this training month, and the month's column in it.
