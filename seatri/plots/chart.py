@@ -115,6 +115,10 @@ class Chart:
     def triangles(self, nodes: Network, triangles: np.ndarray, colour: str = "0.1") -> None:
         """Draw the edges of (triangles, 3) indices into `nodes`."""
         edges = np.unique(np.sort(triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)), axis=0)
+        self.edges(nodes, edges, colour, _edge_width_points(len(edges)), "triangle edge")
+
+    def edges(self, nodes: Network, edges: np.ndarray, colour: Any, width_points: float, label: str) -> None:
+        """Draw (edges, 2) indices into `nodes`."""
         degrees = trace(nodes, edges, _WORLD_EDGE_POINTS if self._view.has_seam else _REGION_EDGE_POINTS)
         longitude = self._view.unwrap(degrees[..., 0])
         # An edge that leaves a world map on one side comes back on the other.
@@ -122,11 +126,10 @@ class Chart:
         jumps[:, 0] = True
         points = self._view.project(longitude, degrees[..., 1]).reshape(-1, 2)
         lines = np.insert(points, np.flatnonzero(jumps), np.nan, axis=0)
-        width = _edge_width_points(len(edges))
-        self._line(lines, color=colour, lw=width, zorder=_EDGE_LAYER)
+        self._line(lines, color=colour, lw=width_points, zorder=_EDGE_LAYER)
         # The land covers the edges, so a faint copy of them is drawn on top of it.
-        self._line(lines, color="0.1", lw=width, alpha=0.18, zorder=_LINE_LAYER)
-        self._legend["triangle edge"] = Line2D([], [], color=colour, lw=0.7)
+        self._line(lines, color="0.1", lw=width_points, alpha=0.18, zorder=_LINE_LAYER)
+        self._legend[label] = Line2D([], [], color=colour, lw=max(width_points, 0.7))
 
     def stations(self, chosen: np.ndarray, symbol: str, label: str) -> None:
         """Mark the `chosen` stations, which are given as a mask or as indices."""

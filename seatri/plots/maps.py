@@ -25,6 +25,9 @@ from seatri.units import CM_PER_M
 
 _ANOMALY = "Sea surface anomaly (cm)"
 _SMALL_PANEL_SQUARE_INCHES = 7
+# Each style is a colour and a width in points.
+_RARE_EDGE_STYLES = (("#e69f00", 0.5), ("#009e73", 0.9), ("#0072b2", 1.2))
+_COMMON_EDGE_STYLE = ("black", 1.6)
 
 
 class Comparison(NamedTuple):
@@ -53,6 +56,25 @@ def plot_triangles(page: Page, mesh: Mesh, values_m: np.ndarray, title: str) -> 
         gauges = corners[mesh.nodes.ids[corners] != ""]
         chart.stations(gauges, "gauge", f"gauge at a corner ({len(gauges)})")
         sheet.colour_bar(scale, _ANOMALY)
+
+
+def plot_edges(
+    page: Page, network: Network, ends: Network, counts: np.ndarray, epoch_count: int, title: str
+) -> None:
+    """Draw each edge by the number of epochs that chose it. Edge i joins the `ends` 2i and 2i + 1."""
+    edges = np.arange(2 * len(counts)).reshape(-1, 2)
+    # The edges of every epoch have a class of their own, and the other counts share up to three.
+    classes = [*np.array_split(np.arange(1, epoch_count), min(3, epoch_count - 1)), np.array([epoch_count])]
+    styles = [*_RARE_EDGE_STYLES[: len(classes) - 1], _COMMON_EDGE_STYLE]
+    with map_sheet(page, network, title, Layout(rows_with_bars=())) as sheet:
+        chart = sheet.chart()
+        for members, (colour, width_points) in zip(classes, styles, strict=True):
+            chosen = np.isin(counts, members)
+            span = " to ".join(map(str, dict.fromkeys(members[[0, -1]])))
+            label = f"in {span} of {epoch_count} epochs ({chosen.sum()})"
+            if chosen.any():
+                chart.edges(ends, edges[chosen], colour, width_points, label)
+        chart.stations(np.arange(len(network.ids)), "gauge", "gauge")
 
 
 def plot_month(page: Page, network: Network, nodes: Network, surface: Surface, title: str) -> None:

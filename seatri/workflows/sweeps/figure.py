@@ -23,6 +23,7 @@ from seatri.tracking.earlier import logged_csv
 from seatri.tracking.runs import Run, StoredRun
 from seatri.workflows.running.output import Output
 from seatri.workflows.sweeps import standings
+from seatri.workflows.sweeps.edges import draw_edges
 
 FIGURE_FILE = "sweep.png"
 
@@ -36,6 +37,7 @@ def draw_sweep(
     mapped = [job for job in finished if "trend_period" in job.data.params]
     at_places = [job for job in finished if ANNUAL_MEAN in job.data.metrics and "place" in job.data.params]
     with_q = [job for job in finished if "q_cm2" in job.data.metrics]
+    draw_edges(parent.store, jobs, None if verdict is None else verdict.winner, output)
     if verdict is not None:
         _draw_standings(output.page(FIGURE_FILE), swept, verdict)
     elif mapped:

@@ -1,6 +1,7 @@
 """The jobs of a sweep as one table, and the winner among its models."""
 
 import json
+import logging
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -10,12 +11,15 @@ import pandas as pd
 from seatri.evaluation.effects import Effect, main_effects
 from seatri.evaluation.quality import Q_COLUMNS
 from seatri.evaluation.ranking import Entrant, rank
+from seatri.evaluation.scores import describe_control, describe_stripes
 from seatri.tracking.descriptions import ANNUAL_MEAN, Q_MEAN, SKILL
 from seatri.tracking.registry import MODEL_URI_TAG
 from seatri.tracking.runs import StoredRun
 from seatri.workflows.running.experiment import OUTPUT_TAG
 from seatri.workflows.running.holdout import MORE_MONTHS_CURE
 from seatri.workflows.sweeps.child import SWEPT_TAG
+
+log = logging.getLogger(__name__)
 
 SKILLS = (SKILL, "holdout_skill_low_percent", "holdout_skill_high_percent")
 TRENDS = ("trend_mm_per_year", "trend_low_mm_per_year", "trend_high_mm_per_year")
@@ -30,6 +34,15 @@ HEADLINES = {
     "cost_cm2": "Training cost (cm²), which always favours a large k",
 }
 _UNRANKED = (TRENDS[0], "cost_cm2")  # Neither a trend nor a training cost has a best value.
+_ALSO_PRINTED = (
+    "holdout_damped_skill_percent",
+    "holdout_slope_ratio",
+    "horizon_months",
+    "horizon_is_lower_bound",
+    "band_horizon_months",
+    "tied",
+    "frame",
+)
 _ROWS_IN_DESCRIPTION = 5
 _MOST_MODELS_PRINTED = 20
 
@@ -44,9 +57,19 @@ class Verdict(NamedTuple):
     effects: list[Effect]
 
     @property
+    def stripes(self) -> str | None:
+        """A warning, if the winner's maps are striped."""
+        return describe_stripes(self._metrics, "holdout_")
+
+    @property
+    def _metrics(self) -> dict[str, float]:
+        return self.table.loc[self.winner].to_dict()
+
+    @property
     def text(self) -> str:
-        """The verdict and each key's effect are paragraphs of their own."""
-        return "\n\n".join([self.sentence, *(effect.describe() for effect in self.effects)])
+        """The verdict, what the winner's triangles did, and each key's effect, as paragraphs."""
+        paragraphs = [self.sentence, describe_control(self._metrics, "holdout_"), self.stripes]
+        return "\n\n".join([*filter(None, paragraphs), *(effect.describe() for effect in self.effects)])
 
 
 def headlines(table: pd.DataFrame) -> list[str]:
@@ -105,7 +128,10 @@ def judge(
     if ranking.has_enough_months:
         effects = main_effects(swept_values(jobs).loc[rows], variances_cm2, delaunay_cm2)
     sentence = ranking.describe(MORE_MONTHS_CURE)
-    return Verdict(table, rows[ranking.winner], sentence, ranking.has_enough_months, effects)
+    verdict = Verdict(table, rows[ranking.winner], sentence, ranking.has_enough_months, effects)
+    if verdict.stripes:
+        log.warning("%s: %s", table["name"][verdict.winner], verdict.stripes)
+    return verdict
 
 
 def _verdict_of_unlike_tests(table: pd.DataFrame, scored: pd.DataFrame) -> Verdict:
@@ -141,7 +167,7 @@ def describe(table: pd.DataFrame, verdict: Verdict | None) -> str:
 
 def rows_to_print(table: pd.DataFrame) -> pd.DataFrame:
     """Return the rows and columns that fit a terminal, with the best job first."""
-    further = table.columns.intersection(["horizon_months", "horizon_is_lower_bound", "tied", "frame"])
+    further = [name for name in _ALSO_PRINTED if name in table]
     rows = _best_first(table)[["name", "status", *headlines(table), *further]]
     return rows.head(_MOST_MODELS_PRINTED) if "rank" in table else rows
 
