@@ -17,6 +17,7 @@ from seatri.model.estimator import Estimator
 from seatri.model.frame import describe_frame
 from seatri.model.record_estimator import RecordEstimator
 from seatri.model.surface import LEAST_GAUGES, Surface
+from seatri.options import Restraints
 from seatri.progress import progress
 from seatri.study.corrections import KINDS
 from seatri.study.network import Network
@@ -196,6 +197,9 @@ def describe_maps(description: dict[str, Any], gauges: dict[str, Any], area: str
         "model_inputs": json.dumps(inputs, ensure_ascii=False),
         "gauges": json.dumps(gauges, ensure_ascii=False),
     }
+    for key in Restraints._fields:
+        if description.get(key):
+            attributes[f"model_{key}"] = str(description[key]).lower()
     if "warnings" in description:  # Models of formats 1 and 2 have no record of their warnings.
         attributes["model_warnings"] = json.dumps(description["warnings"], ensure_ascii=False)
     return attributes

@@ -185,8 +185,9 @@ def plot_misfits(page: Page, network: Network, months: list[Comparison], title: 
 def plot_skill(page: Page, network: Network, skill_percent: dict[str, np.ndarray], title: str) -> None:
     """Draw a map for each method, of the share of Delaunay's squared misfit that it removes."""
     most_columns = 3 if is_wide(network) else 4
-    columns = min(most_columns, len(skill_percent))
-    layout = Layout(math.ceil(len(skill_percent) / columns), columns, _SMALL_PANEL_SQUARE_INCHES)
+    rows = math.ceil(len(skill_percent) / most_columns)
+    columns = math.ceil(len(skill_percent) / rows)
+    layout = Layout(rows, columns, _SMALL_PANEL_SQUARE_INCHES)
     scale = fixed_scale(-100, 100, "RdBu", "min")
     with map_sheet(page, network, title, layout) as sheet:
         for place, (name, skill) in enumerate(skill_percent.items()):

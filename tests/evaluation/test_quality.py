@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from seatri.evaluation.quality import horizon_months, quality_curve
+from seatri.evaluation.quality import describe_horizons, horizon_months, quality_curve
 from seatri.months import to_dates
 
 
@@ -36,3 +36,9 @@ def test_the_band_covers_the_true_q_and_widens_where_pairs_are_few():
     assert 0.8 < np.mean(covered) < 0.99
     width = curve["q_high_cm2"] - curve["q_low_cm2"]
     assert width[228] > 2 * width[12]
+
+
+def test_the_band_s_horizon_ends_where_the_band_first_holds_zero():
+    curve = pd.DataFrame({"span_months": [0, 12, 24, 36], "q_cm2": -1.0, "q_high_cm2": [-1, -0.5, 0.1, -0.2]})
+    assert (horizon_months(curve), horizon_months(curve, "q_high_cm2")) == (36, 12)
+    assert describe_horizons(curve).endswith("below zero too is 1 year.")
