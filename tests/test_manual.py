@@ -31,7 +31,7 @@ def run_python(page):
 def run_commands(command, block):
     """Run the seatri commands of a shell block, except `seatri ui`, which serves until it is stopped."""
     block = block.replace("$D", f"{GAUGES} data.altimetry=duacs-north-sea.nc").replace("$GAUGES", GAUGES)
-    for line in block.splitlines():
+    for line in block.replace("\\\n", "").splitlines():
         if line != "seatri ui":
             command(*shlex.split(line)[1:])
 

@@ -178,6 +178,6 @@ def describe_stripes(metrics: Mapping[str, float], prefix: str = "") -> str | No
         return None
     return (
         f"The maps are striped by thin triangles: their slopes miss the altimetry's {ratio:.1f} times as "
-        f"much as Delaunay's do, and a smooth map stays under {STRIPED_SLOPE_RATIO}. Raise smoothing_km; try "
-        "30, or 100 with method=paper."
+        f"much as Delaunay's do, and a smooth map stays under {STRIPED_SLOPE_RATIO}. Raise smoothing_km; 30 "
+        "is usually enough."
     )

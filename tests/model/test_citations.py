@@ -4,8 +4,8 @@ import re
 
 from support.shared import ROOT
 
-NUMBER = r"(?:E|\d+)(?:\.\d+)?"
-CITATION = re.compile(rf"\b(equations|errors)\.md,\s+({NUMBER}(?:(?:,| and| to)\s+{NUMBER})*)")
+NUMBER = r"(?:E|M|\d+)(?:\.\d+)?"
+CITATION = re.compile(rf"\b(equations|errors|methods)\.md,\s+({NUMBER}(?:(?:,| and| to)\s+{NUMBER})*)")
 # Inside a function, a comment that is only a number marks the line that computes that equation.
 MARKED_LINE = re.compile(r"# \((\d+\.\d+)\)$", re.MULTILINE)
 
@@ -23,7 +23,7 @@ def citations_in(source):
 
 
 def test_every_cited_equation_is_in_the_manual():
-    numbers = {page: numbers_on(page) for page in ("equations", "errors")}
+    numbers = {page: numbers_on(page) for page in ("equations", "errors", "methods")}
     cited = [
         (path.name, page, number)
         for path in (ROOT / "seatri").rglob("*.py")
