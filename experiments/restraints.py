@@ -6,16 +6,17 @@ Every row is scored as `seatri train` scores it. The design of the damping saw t
 North Sea, the Baltic, the Mediterranean, Japan and the US east coast.
 """
 
+import itertools
 import math
 import sys
 from functools import cache
 
-import numpy as np
 from common import data_folder, read_altimetry, read_gauges, show, with_rates
 
 import seatri
 from seatri.evaluation.holdout import Holdout
 from seatri.evaluation.scores import summarise
+from seatri.evaluation.series import trend_mm_per_year
 from seatri.model.delaunay import Delaunay
 from seatri.model.fit import study_for
 from seatri.model.methods import estimator_of
@@ -67,14 +68,15 @@ def paper(data):
 
 
 def trends(data):
-    """The trend of the area mean in 1930-2020 (mm/yr), by `pooled` with k=0"""
-    for sea in PRESETS:
-        inputs, row = inputs_of(data, sea), {"sea": sea}
+    """The trend of the cells' mean (mm/yr), by `pooled` with k=0"""
+    for sea, period in itertools.product(PRESETS, ("1930:2020", "1993:2020")):
+        inputs, row = inputs_of(data, sea), {"sea": sea, "period": period}
         for damping in (False, True):
             options = {"region": sea, "epoch": "2012", "method": "pooled", "k": 0, "damping": damping}
             model = seatri.fit(inputs.gauges, inputs.altimetry, **options)
-            series = model.series(inputs.gauges, period="1930:2020")
-            row["damped" if damping else "undamped"] = np.ravel(series["trend"])[0]
+            means_m = model.predict(inputs.gauges, period)["ssa"].mean(["latitude", "longitude"])
+            trend = trend_mm_per_year(parse_months("period", period), means_m.to_numpy())
+            row["damped" if damping else "undamped"] = trend
         yield row
 
 
