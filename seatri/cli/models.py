@@ -1,12 +1,10 @@
 """`seatri models`: the versions in the registry, or one model in full."""
 
-import re
-from typing import Any
-
-from seatri.cli.overrides import quoted
 from seatri.cli.printing import say, say_paragraphs
 from seatri.cli.request import Request
-from seatri.system import command_line
+from seatri.tracking.address import redact, resolve_uri
+from seatri.tracking.descriptions import is_off
+from seatri.tracking.usage import overrides
 from seatri.tracking.versions import list_versions
 from seatri.workflows.config import Config
 from seatri.workflows.describe import describe_model
@@ -27,9 +25,13 @@ def _list(config: Config) -> None:
         return
     if "synthetic" not in set(table["data"]):
         table = table.drop(columns="data")
+    for switch in ("smoothing_km", "damping"):
+        if all(value == "" or is_off(value) for value in table[switch]):
+            table = table.drop(columns=switch)
     say(table.replace("", "-").to_string(index=False, float_format="{:.2f}".format, na_rep="-"))
     say("Skills compare only where the test is the same.")
     say("Load one as models:/NAME/VERSION or models:/NAME@ALIAS. seatri models model=URI describes it.")
+    say(f"In another folder, add {overrides({'tracking.uri': redact(resolve_uri(config.tracking.uri))})}")
 
 
 def _describe(config: Config) -> None:
@@ -40,22 +42,6 @@ def _describe(config: Config) -> None:
         say("\nIts training gave these warnings:")
         say_paragraphs("\n\n".join(f"- {warning}" for warning in description.warnings))
     say("\nThis command trains it again:")
-    words = (f"{key}={_as_override(value)}" for key, value in description.settings.items())
-    say(f"  seatri train {command_line(words)}")
+    say(f"  seatri train {overrides(description.settings)}")
     for caveat in description.caveats:
         say(caveat)
-
-
-def _as_override(value: Any) -> str:
-    """Spell a value so that Hydra's grammar reads it back unchanged."""
-    if isinstance(value, list):
-        return f"[{','.join(map(_as_override, value))}]"
-    if value is None:
-        return "null"
-    if isinstance(value, bool):
-        return str(value).lower()
-    # A text such as 007 or 1e3 needs quotes, or it would be read as a number.
-    is_plain = not isinstance(value, str) or re.fullmatch(
-        r"[1-9][\d:-]*|0|[A-Za-z/][\w/.:-]*", value, re.ASCII
-    )
-    return str(value) if is_plain else quoted(value)

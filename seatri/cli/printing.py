@@ -48,6 +48,9 @@ def print_result(result: Result, best: str | None = None, verdict: str | None = 
     lines |= {"run_id": result.run_id, "files": short_path(result.folder)}
     width = max(map(len, lines))
     say("\n".join([result.name, *(f"  {key:<{width}}  {value}" for key, value in lines.items() if value)]))
+    for name in result.metrics:
+        if name.endswith("variance_reduction_cm2"):
+            say(f"{name} is the model's misfit variance less Delaunay's, so negative is a gain.")
     if result.finding is not None:
         say_paragraphs(result.finding)
 

@@ -4,32 +4,38 @@ import os
 import socket
 import subprocess
 import sys
+import tempfile
 from contextlib import suppress
 
 import psutil
 
 from seatri.cli.request import Request
-from seatri.errors import InputError
-from seatri.tracking.address import is_server
+from seatri.errors import InputError, name_some
+from seatri.tracking.address import is_server, redact
+from seatri.tracking.limits import EXPERIMENT_NAME, shorten
 from seatri.tracking.runs import end_abandoned_runs
 from seatri.tracking.store import Store
 from seatri.tracking.views import save_views
+from seatri.workflows.config import Tracking
 
 _HOST = "127.0.0.1"
 _SECONDS_TO_STOP = 5
+_LAST_MESSAGES = 30
+_MOST_EXPERIMENTS_NAMED = 20
 
 
 def main(request: Request) -> None:
     """Print the addresses of the saved views, and serve them unless the store is a server already."""
     config = request.jobs[0]
     store = Store(config.tracking.uri)
-    experiment_id = store.experiment_id(config.tracking.experiment)
+    experiment_id = _experiment_id(store, config.tracking.experiment)
     if is_server(store.uri):
         print(
             f"The tracking server has its own UI. Open\n{_addresses(store, experiment_id, store.shown_uri)}"
         )
         return
-    end_abandoned_runs(store, experiment_id)
+    if experiment_id is not None:
+        end_abandoned_runs(store, experiment_id)
     port = config.ui.port
     try:
         socket.create_server((_HOST, port)).close()
@@ -46,20 +52,41 @@ def main(request: Request) -> None:
         "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
     }
     server = ["-m", "mlflow", "server", "--host", _HOST, "--port", str(port), "--workers", "1"]
-    _serve([sys.executable, *server], environment)
+    _serve([sys.executable, *server, "--uvicorn-opts", "--no-access-log"], environment)
+
+
+def _experiment_id(store: Store, name: str) -> str | None:
+    """Return the id of an experiment that exists. Only the default one may be missing."""
+    experiments = store.experiments()
+    found = experiments.get(name) or experiments.get(shorten(name, EXPERIMENT_NAME))
+    if found is None and name != Tracking().experiment:
+        raise InputError(f"tracking.experiment={name} is not in {store.shown_uri}. {_choose_among(store)}")
+    return found
+
+
+def _choose_among(store: Store) -> str:
+    names = name_some(sorted(store.experiments()), _MOST_EXPERIMENTS_NAMED)
+    return f"Set tracking.experiment to one of its experiments: {names}."
 
 
 def _serve(command: list[str], environment: dict[str, str]) -> None:
-    """Run the server as a child until an interrupt, since Windows cannot replace a process by another."""
-    server = subprocess.Popen(command, env=environment)
-    try:
-        status = server.wait()
-    except KeyboardInterrupt:
-        _end_with_descendants(server.pid)
-        server.wait()
-        return
-    if status != 0:
-        raise InputError(f"MLflow's server ended with status {status}. Its own messages above say why.")
+    """Run the server as a child until an interrupt, since Windows cannot replace a process by another.
+
+    Its messages would push the addresses off the screen, so they are shown only if it fails.
+    """
+    with tempfile.TemporaryFile() as messages:
+        server = subprocess.Popen(command, env=environment, stdout=messages, stderr=messages)
+        try:
+            status = server.wait()
+        except KeyboardInterrupt:
+            _end_with_descendants(server.pid)
+            server.wait()
+            return
+        if status != 0:
+            messages.seek(0)
+            last = b"".join(messages.readlines()[-_LAST_MESSAGES:])
+            print(redact(last.decode(errors="replace")), end="", file=sys.stderr)
+            raise InputError(f"MLflow's server ended with status {status}. Its own messages above say why.")
 
 
 def _end_with_descendants(pid: int) -> None:
@@ -75,6 +102,9 @@ def _end_with_descendants(pid: int) -> None:
         family = psutil.wait_procs(family, _SECONDS_TO_STOP)[1]
 
 
-def _addresses(store: Store, experiment_id: str, server: str) -> str:
+def _addresses(store: Store, experiment_id: str | None, server: str) -> str:
+    if experiment_id is None:
+        absent = f"The store has no experiment {Tracking().experiment}, so no views were saved."
+        return f"  {server.rstrip('/')}/#/experiments\n{absent} {_choose_among(store)}"
     views = save_views(store, experiment_id)
     return "\n".join(f"  {title}:\n    {server.rstrip('/')}/{page}" for title, page in views.items())

@@ -11,6 +11,9 @@ from seatri.tracking.limits import RUN_NAME, shorten
 
 DESCRIPTION_TAG = "mlflow.note.content"
 SKILL = "holdout_skill_percent"
+SLOPE_RATIO = "holdout_slope_ratio"
+CONTROL = "holdout_damped_skill_percent"
+STRIPED_RATIO = 1.5  # A map whose slope ratio is above this is striped.
 Q_MEAN = "q_climatological_mean_cm2"
 ANNUAL_MEAN = "annual_mean_m"  # This metric is a curve whose step is the year.
 
@@ -27,11 +30,24 @@ _SETTINGS = {
     "area": "region {}",
     "method": "method {}",
     "k": "k = {}",
+    "smoothing_km": "smoothed over {} km",
+    "damping": "with damping",
     "epoch": "trained on {}",
     "period": "period {}",
     "region.exclude": "without {}",
     "model": "model `{}`",
 }
+# These settings are named only where they are switched on.
+_SWITCHES, _OFF = ("smoothing_km", "damping"), ("0", "0.0", "false")
+# A training logs these scores with the prefix `holdout_`, and `evaluate` without it.
+_SCORES = (
+    "The control, which is Delaunay's triangles with damping, removes {PREFIXdamped_skill_percent:.2f}%; a "
+    "model should beat that.",
+    "The slope ratio, which is the misfit of the map's slopes over Delaunay's, is {PREFIXslope_ratio:.2f}; "
+    f"above {STRIPED_RATIO} a map is striped.",
+    "`PREFIXvariance_reduction_cm2` is {PREFIXvariance_reduction_cm2:.2f}. As in the paper, it is the "
+    "model's misfit variance less Delaunay's, so negative is a gain.",
+)
 # A description includes each sentence for which the run has all the metrics and parameters.
 _FINDINGS = (
     "Before the training, its 90% band holds {early_years_in_band_percent:.0f}% of the withheld gauges' "
@@ -41,12 +57,14 @@ _FINDINGS = (
     "On {holdout_months:.0f} held-out months it removes {holdout_skill_percent:.2f}% of Delaunay's misfit "
     "variance, which leaves {holdout_variance_cm2:.1f} cm².",
     "Its 90% interval is {holdout_skill_low_percent:.1f}% to {holdout_skill_high_percent:.1f}%.",
+    *(sentence.replace("PREFIX", "holdout_") for sentence in _SCORES),
     "The mean of q over whole-year spans is {q_climatological_mean_cm2:.2f} cm²; negative is better. "
     "Tables show only the last step of the curve `q_cm2`, so choose by this mean.",
+    "Up to a span of {horizon_months:.0f} months, q stays below zero.",
+    "Its 90% band does so up to {band_horizon_months:.0f} months, and only that far is the gain clear.",
     "It removes {skill_percent:.2f}% of Delaunay's misfit variance.",
+    *(sentence.replace("PREFIX", "") for sentence in _SCORES),
     "The best method leaves a misfit variance of {best_variance_cm2:.1f} cm².",
-    "In {trend_period} the area mean has a trend of {trend_mm_per_year:.2f} mm/yr, with a 90% interval from "
-    "{trend_low_mm_per_year:.2f} to {trend_high_mm_per_year:.2f}, in the frame '{frame}'.",
     "In {series_period}, {place} has a trend of {trend_mm_per_year:.2f} mm/yr, with a 90% interval from "
     "{trend_low_mm_per_year:.2f} to {trend_high_mm_per_year:.2f}, in the frame '{frame}'.",
     "Relative to the land it is {relative_trend_mm_per_year:.2f} mm/yr, from "
@@ -54,26 +72,33 @@ _FINDINGS = (
 )
 
 
-def describe_run(command: str, parameters: Mapping[str, Any], metrics: Mapping[str, float]) -> str:
-    """Describe what a run did, what it found, and which inputs it read."""
+def describe_run(
+    command: str,
+    parameters: Mapping[str, Any],
+    metrics: Mapping[str, float],
+    finding: str | None = None,
+    links: str = "",
+) -> str:
+    """Describe what a run did, what it found, and which inputs it read. `links` lead to its model."""
     subject = _SUBJECTS.get(command, f"A run of seatri {command}")
-    settings = ", ".join(text.format(parameters[key]) for key, text in _SETTINGS.items() if key in parameters)
+    settings = ", ".join(_in_words(_SETTINGS, parameters))
     sentences = [f"{subject}: {settings}." if settings else f"{subject}."]
     known = {**parameters, **metrics}
     sentences += [
-        finding.format_map(known)
-        for finding in _FINDINGS
-        if known.keys() >= set(re.findall(r"{(\w+)", finding))
+        sentence.format_map(known)
+        for sentence in _FINDINGS
+        if known.keys() >= set(re.findall(r"{(\w+)", sentence))
     ]
     gia_note = describe_gia_correction(metrics)
-    if gia_note is not None:
+    if gia_note is not None and gia_note not in (finding or ""):
         sentences.append(gia_note)
     inputs = [
         f"{role} `{PurePath(str(parameters[role])).name}`" for role in INPUT_ROLES if role in parameters
     ]
     if inputs:
         sentences.append(f"Its inputs are {', '.join(inputs)}.")
-    return " ".join(sentences)
+    # The UI folds a description after four lines, so the links and the finding come first.
+    return "\n\n".join(filter(None, [links, finding, " ".join(sentences)]))
 
 
 def describe_version(name: str, parameters: Mapping[str, Any], metrics: Mapping[str, float]) -> str:
@@ -82,18 +107,23 @@ def describe_version(name: str, parameters: Mapping[str, Any], metrics: Mapping[
     return f"{score}, {short_facts(parameters) or name}.\n\n{describe_run('train', parameters, metrics)}"
 
 
-def how_to_load(uri: str) -> str:
-    """Return a sentence that shows the ways to load the model at `uri`."""
-    return (
-        f'Load it in Python with `seatri.load_model("{uri}")` or `mlflow.pyfunc.load_model("{uri}")`, '
-        f"or draw maps with `seatri reconstruct 'model={uri}'` and your gauges."
-    )
-
-
 def short_facts(parameters: Mapping[str, Any]) -> str:
     """Return the main settings of a model, such as `paper k=2 epoch=2015-06`."""
-    words = {"method": "{}", "k": "k={}", "epoch": "epoch={}"}
-    return " ".join(text.format(parameters[key]) for key, text in words.items() if key in parameters)
+    words = {key: f"{key}={{}}" for key in ("k", "epoch", "smoothing_km")}
+    return " ".join(_in_words({"method": "{}", **words, "damping": "damping=true"}, parameters))
+
+
+def is_off(value: Any) -> bool:
+    """Say whether `smoothing_km` or `damping` is at its default, given as a value or as a stored text."""
+    return str(value).lower() in _OFF
+
+
+def _in_words(words: Mapping[str, str], parameters: Mapping[str, Any]) -> list[str]:
+    return [
+        text.format(str(parameters[key]).removesuffix(".0") if key in _SWITCHES else parameters[key])
+        for key, text in words.items()
+        if key in parameters and not (key in _SWITCHES and is_off(parameters[key]))
+    ]
 
 
 def model_name(parameters: Mapping[str, Any]) -> str:

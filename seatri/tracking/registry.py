@@ -8,13 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from mlflow.entities import LoggedModel, LoggedModelOutput
+from mlflow.entities.model_registry import ModelVersion
 from mlflow.exceptions import MlflowException
 
 from seatri.errors import InputError
+from seatri.model.storage import DESCRIPTION_FILE, INSIDE_MLFLOW
 from seatri.tracking.address import is_server
 from seatri.tracking.artifacts import is_large, put_folder
+from seatri.tracking.charts import K_LABEL
 from seatri.tracking.connection import Connection
-from seatri.tracking.descriptions import describe_version, how_to_load, model_name
+from seatri.tracking.descriptions import describe_version, model_name
 from seatri.tracking.limits import VERSION_TEXT, fitted, shorten
 from seatri.tracking.loading import as_default, download
 from seatri.tracking.mlflow_private import MODEL_VERSIONS_TAG
@@ -22,6 +25,7 @@ from seatri.tracking.promotion import Referee, move_alias
 from seatri.tracking.relocation import local_path
 from seatri.tracking.runs import Run
 from seatri.tracking.store import Store
+from seatri.tracking.usage import LOAD_TAG, how_to_load, python_line
 from seatri.tracking.versions import facts_of
 
 MODEL_URI_TAG = "seatri.model_uri"
@@ -52,6 +56,8 @@ def log_model(
             _store_files(run, model, folder)
         client.log_outputs(run.id, [LoggedModelOutput(model.model_id, 0)])
     run_tags = {**(run_tags or {}), MODEL_URI_TAG: model.model_uri}
+    if "k" in parameters:
+        parameters = {**parameters, K_LABEL: f"k={parameters['k']}"}
     run.log(parameters=parameters, metrics=metrics, tags=run_tags, model_id=model.model_id)
     return model.model_uri
 
@@ -74,7 +80,8 @@ def register(
         source = store.client.get_run(logged.source_run_id or run.id).data
     parameters = logged.params | source.params
     facts = {**tags, **facts_of(parameters, source.metrics)}
-    description = shorten(describe_version(name, parameters, source.metrics), VERSION_TEXT)
+    description = shorten(describe_version(name, parameters, source.metrics), VERSION_TEXT // 2)
+    model_description = _model_description(store, logged)
     with registry.explained(), registry.lock(), as_default(store.uri):
         model = _known_to_server(registry, store, logged) if is_server(registry.uri) else logged
         try:
@@ -91,10 +98,14 @@ def register(
             model_id=model.model_id,
         )
         uri = f"models:/{name}/{version.version}"
-        registry.client.update_model_version(name, version.version, f"{description}\n\n{how_to_load(uri)}")
-        registry.client.set_model_version_tag(name, version.version, "load", f'seatri.load_model("{uri}")')
-        versions = json.dumps([{"name": name, "version": version.version}])
-        store.client.set_logged_model_tags(logged.model_id, {MODEL_VERSIONS_TAG: versions})
+        apart = None if registry is store else registry.shown_uri
+        usage = how_to_load(uri, store.shown_uri, model_description, apart)
+        text = shorten(f"{description}\n\n{usage}", VERSION_TEXT)
+        registry.client.update_model_version(name, version.version, text)
+        registry.client.set_model_version_tag(
+            name, version.version, LOAD_TAG, python_line(uri, store.shown_uri)
+        )
+        _list_version(store, logged.model_id, version)
     if alias is not None:
         move_alias(store, version, alias, promote, referee)
     return uri
@@ -111,6 +122,21 @@ def is_stored(store: Store, model_uri: str) -> bool:
             return False
     folder = local_path(model.artifact_location)
     return folder is None or (folder / "MLmodel").exists()
+
+
+def _model_description(store: Store, model: LoggedModel) -> dict[str, Any]:
+    """Return what a logged model records of itself, without fetching its arrays."""
+    location = f"{model.artifact_location}/{(INSIDE_MLFLOW / DESCRIPTION_FILE).as_posix()}"
+    with store.explained(OSError), tempfile.TemporaryDirectory() as scratch:
+        return json.loads(Path(download(location, scratch, store)).read_bytes())
+
+
+def _list_version(store: Store, model_id: str, version: ModelVersion) -> None:
+    """Add a version to those that the UI shows for a logged model, which may have several names."""
+    listed = json.loads(store.client.get_logged_model(model_id).tags.get(MODEL_VERSIONS_TAG, "[]"))
+    if (version.name, str(version.version)) not in [(each["name"], str(each["version"])) for each in listed]:
+        listed.append({"name": version.name, "version": version.version})
+        store.client.set_logged_model_tags(model_id, {MODEL_VERSIONS_TAG: json.dumps(listed)})
 
 
 def _store_files(run: Run, model: LoggedModel, folder: Path) -> None:

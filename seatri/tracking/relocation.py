@@ -17,6 +17,8 @@ from urllib.request import url2pathname
 
 from seatri.files import whole
 from seatri.tracking import mlflow_private as tables
+from seatri.tracking.address import sqlite_uri
+from seatri.tracking.usage import with_address
 
 log = logging.getLogger(__name__)
 
@@ -78,6 +80,7 @@ def follow_folder(database: Path) -> None:
         for former in _former_roots(db, root):
             _fetch_files(db, former, root)
             _rewrite(db, tables.ALL_LOCATIONS, partial(_moved, former=former, root=root))
+            _readdress_versions(db, sqlite_uri(database))
         if _has_stray_default(db, root):
             location = _spelled(root / str(_DEFAULT_EXPERIMENT), like="")
             tables.set_experiment_location(db, _DEFAULT_EXPERIMENT, location)
@@ -199,6 +202,14 @@ def _rewrite(
                 is_plain_tag = (table, column) in tables.TAG_VALUES and not text.startswith("file:")
                 spelled = str(path) if is_plain_tag else _spelled(path, text)
                 db.execute(f"UPDATE {table} SET {column} = ? WHERE rowid = ?", [spelled, row])
+
+
+def _readdress_versions(db: sqlite3.Connection, address: str) -> None:
+    """Put the store's new address into the lines that load each version."""
+    for table, column in tables.VERSION_TEXTS:
+        rows = db.execute(f"SELECT rowid, {column} FROM {table} WHERE {column} LIKE '%sqlite:%'").fetchall()
+        for row, text in rows:
+            db.execute(f"UPDATE {table} SET {column} = ? WHERE rowid = ?", [with_address(text, address), row])
 
 
 def _locations(db: sqlite3.Connection, table: str, column: str) -> list[str]:

@@ -11,7 +11,7 @@ from pathlib import Path
 from seatri.system import WINDOWS
 from seatri.tracking import limits, relocation
 from seatri.tracking.address import is_database, redact, resolve_uri
-from seatri.tracking.connection import Connection, MissingStoreError, TrackingError
+from seatri.tracking.connection import Connection, MissingStoreError, TrackingError, all_pages
 
 log = logging.getLogger(__name__)
 
@@ -57,6 +57,11 @@ class Store(Connection):
     def experiment_id(self, name: str) -> str:
         """Return the id of an experiment, which is created if it is missing."""
         return self.find_or_create_experiment(name, self._artifact_location)
+
+    def experiments(self) -> dict[str, str]:
+        """Return the id of each experiment that is not deleted, by its name."""
+        with self.explained():
+            return {each.name: each.experiment_id for each in all_pages(self.client.search_experiments)}
 
     def _artifact_location(self) -> str | None:
         """Return where a new experiment keeps its files, or None if a server decides that.

@@ -15,8 +15,8 @@ from seatri.tracking.store import open_store_and_registry
 DATA_TAG = "seatri.data"
 _TEST_CHARACTERS = 6  # This much of a held-out test's checksum is enough to tell tests apart.
 _VERSIONS_PER_PAGE = 1000  # The versions are fetched in pages of this size.
-_KEPT_PARAMETERS = ("method", "k", "epoch", "region", "area", "holdout")
-_LISTED_PARAMETERS = ("method", "k", "epoch")
+_KEPT_PARAMETERS = ("method", "k", "epoch", "smoothing_km", "damping", "region", "area", "holdout")
+_LISTED_PARAMETERS = ("method", "k", "epoch", "smoothing_km", "damping")
 
 
 def facts_of(parameters: Mapping[str, str], metrics: Mapping[str, float]) -> dict[str, str]:

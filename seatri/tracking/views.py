@@ -1,19 +1,29 @@
 """Saved views for the MLflow UI's table of runs, which by default shows no parameter and no metric.
 
-A ranking compares only runs that had the same test, which means that they were scored on the same data.
+A ranking compares only runs that had the same test, which means that they were scored on the same data. Its
+key names that test, so an address never comes to show another.
 """
 
+import hashlib
 import json
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 from urllib.parse import quote, urlencode
 
 from mlflow.entities import Experiment
 from mlflow.entities import Run as StoredRun
 from mlflow.exceptions import MlflowException
 
-from seatri.tracking.descriptions import Q_MEAN, SKILL
-from seatri.tracking.mlflow_private import SAVED_VIEW_TAG_PREFIX
+from seatri.tracking.charts import ANNUAL_SECTIONS, Q_SECTIONS, Section, chart_state, skill_sections
+from seatri.tracking.descriptions import CONTROL, Q_MEAN, SKILL, SLOPE_RATIO
+from seatri.tracking.limits import fitted, shorten
+from seatri.tracking.mlflow_private import SAVED_VIEW_TAG_PREFIX, TRAINING_LAYOUT_QUERY
 from seatri.tracking.store import Store
+
+TEST_TAG = "seatri.test"  # The runs of `evaluate` and `compare` that share this tag had the same test.
+WINNER_TAG = "seatri.winner_of"  # The name of the sweep that a run won.
 
 _NEWEST = "attributes.start_time"
 _ROWS = 100  # The UI's first page has this many rows.
@@ -28,16 +38,19 @@ _METHOD, _K, _EPOCH, _AREA, _PERIOD = (
 )
 _SKILL, _Q_MEAN, _SCORE = (f"metrics.`{name}`" for name in (SKILL, Q_MEAN, "skill_percent"))
 _TRENDS = tuple(f"metrics.`trend{end}_mm_per_year`" for end in ("", "_low", "_high"))
-_FRAME, _HOLDOUT_MONTHS, _RANK = "params.`frame`", "metrics.`holdout_months`", "tags.`seatri.rank`"
+_FRAME, _HOLDOUT_MONTHS, _WINNER = "params.`frame`", "metrics.`holdout_months`", f"tags.`{WINNER_TAG}`"
+_CHECKS = f"metrics.`{CONTROL}`", f"metrics.`{SLOPE_RATIO}`"
 _RELATIVE_TREND = "metrics.`relative_trend_mm_per_year`"
-_MODEL_COLUMNS = (_METHOD, _K, _EPOCH)
-_WIDE_COLUMN_PIXELS = {_MODELS: 320, _DATASET: 300, _DESCRIPTION: 900}
+_MODEL_COLUMNS = (_METHOD, _K, _EPOCH, "params.`smoothing_km`", "params.`damping`")
+_WIDE_COLUMN_PIXELS = {_MODELS: 240, _WINNER: 300, _DATASET: 300, _DESCRIPTION: 900}
 _CHARACTER_PIXELS = 6.6  # A character of the UI's font is this wide on average.
 _PADDING_PIXELS, _PADDING_WITH_ICON_PIXELS = 28, 50
 _WIDEST_NAME_PIXELS = 750  # A wider column of names would push the score out of the window.
 # These least widths leave room for the runs that come while the UI is open.
 _NAME_CHARACTERS, _METRIC_CHARACTERS, _PARAMETER_CHARACTERS = 30, 14, 3
-_SAME_DATA = ("region", "area", "period", "gauges_sha256", "altimetry_sha256")
+# These parameters choose the data of a test. The files are known by their checksums.
+_OF_THE_TEST = re.compile(r"area|period|baseline|region|(region|data|corrections)\..+|(?!model_).+_sha256")
+_TEST_CHARACTERS, _TEST_CHARACTERS_IN_A_TITLE = 12, 6
 
 
 @dataclass(frozen=True)
@@ -50,7 +63,12 @@ class View:
     order: str
     ascending: bool
     columns: tuple[str, ...]  # The score comes first, since a narrow window shows only a few.
-    test_parameters: tuple[str, ...] = ()  # Runs that agree in these parameters had the same test.
+    charts: tuple[Section, ...] = ()
+    is_of_one_kind: bool = False  # It is listed before the views that mix kinds of runs.
+
+    @property
+    def is_ranking(self) -> bool:
+        return self.order != _NEWEST
 
     @property
     def tag(self) -> str:
@@ -58,7 +76,8 @@ class View:
         return f"{SAVED_VIEW_TAG_PREFIX}{self.key}"
 
 
-# No view shows a curve such as q_cm2, of which a table would give the last step.
+# No view shows a curve such as q_cm2, of which a table would give the last step. A frame stands before
+# its trend, so that no window is too narrow for it.
 VIEWS = (
     View(
         key="seatri-models",
@@ -66,8 +85,9 @@ VIEWS = (
         condition="params.`holdout` LIKE '%'",  # A sweep's parent run lacks this parameter.
         order=_SKILL,
         ascending=False,
-        columns=(_SKILL, *_MODEL_COLUMNS, _RANK, _HOLDOUT_MONTHS, _AREA, _MODELS, _DATASET),
-        test_parameters=("holdout",),
+        columns=(_SKILL, *_CHECKS, _MODELS, *_MODEL_COLUMNS, _WINNER, _HOLDOUT_MONTHS, _AREA, _DATASET),
+        charts=skill_sections("holdout_"),
+        is_of_one_kind=True,
     ),
     View(
         key="seatri-q",
@@ -78,13 +98,15 @@ VIEWS = (
         columns=(
             _Q_MEAN,
             "metrics.`horizon_months`",
+            "metrics.`band_horizon_months`",
             "metrics.`horizon_is_lower_bound`",
             _K,
             _PERIOD,
             _AREA,
             _DATASET,
         ),
-        test_parameters=(*_SAME_DATA, "baseline"),
+        charts=Q_SECTIONS,
+        is_of_one_kind=True,
     ),
     View(
         key="seatri-scores",
@@ -92,8 +114,18 @@ VIEWS = (
         condition=f"{_SCORE} <= 100",
         order=_SCORE,
         ascending=False,
-        columns=(_SCORE, "metrics.`variance_cm2`", *_MODEL_COLUMNS, _PERIOD, _AREA),
-        test_parameters=_SAME_DATA,
+        columns=(
+            _SCORE,
+            "metrics.`damped_skill_percent`",
+            "metrics.`slope_ratio`",
+            "metrics.`variance_cm2`",
+            *_MODEL_COLUMNS,
+            _PERIOD,
+            _AREA,
+            _MODELS,
+        ),
+        charts=skill_sections(""),
+        is_of_one_kind=True,
     ),
     View(
         key="seatri-reconstructions",
@@ -101,7 +133,9 @@ VIEWS = (
         condition="tags.`seatri.command` = 'reconstruct'",
         order=_NEWEST,
         ascending=False,
-        columns=(*_TRENDS, _FRAME, "params.`trend_period`", _METHOD, _AREA, "params.`model`"),
+        columns=(_FRAME, *_TRENDS, "params.`trend_period`", _MODELS, _METHOD, _AREA, "params.`model`"),
+        charts=ANNUAL_SECTIONS,
+        is_of_one_kind=True,
     ),
     View(
         key="seatri-series",
@@ -110,13 +144,16 @@ VIEWS = (
         order=_NEWEST,
         ascending=False,
         columns=(
-            "params.`place`",
-            *_TRENDS,
             _FRAME,
+            *_TRENDS,
             _RELATIVE_TREND,
+            "params.`place`",
             "params.`series_period`",
+            _MODELS,
             "params.`model`",
         ),
+        charts=ANNUAL_SECTIONS,
+        is_of_one_kind=True,
     ),
     View(
         key="seatri-all-models",
@@ -124,7 +161,7 @@ VIEWS = (
         condition="tags.`seatri.model_uri` LIKE '%'",
         order=_NEWEST,
         ascending=False,
-        columns=(*_MODEL_COLUMNS, _AREA, _SKILL, _HOLDOUT_MONTHS, _MODELS, _DATASET),
+        columns=(*_MODEL_COLUMNS, _AREA, _SKILL, *_CHECKS, _HOLDOUT_MONTHS, _MODELS, _DATASET),
     ),
     View(
         key="seatri-sweeps",
@@ -132,7 +169,7 @@ VIEWS = (
         condition="tags.`seatri.sweep` LIKE '%'",
         order=_NEWEST,
         ascending=False,
-        columns=(_SKILL, _HOLDOUT_MONTHS, *_MODEL_COLUMNS, _DESCRIPTION),
+        columns=(_MODELS, _SKILL, *_CHECKS, _HOLDOUT_MONTHS, *_MODEL_COLUMNS, _DESCRIPTION),
     ),
     View(
         key="seatri-runs",
@@ -140,9 +177,17 @@ VIEWS = (
         condition="",
         order=_NEWEST,
         ascending=False,
-        columns=(_SKILL, _Q_MEAN, _TRENDS[0], _FRAME, *_MODEL_COLUMNS, _DESCRIPTION),
+        columns=(_SKILL, _Q_MEAN, _FRAME, _TRENDS[0], *_MODEL_COLUMNS, _DESCRIPTION),
     ),
 )
+
+
+def tag_of_test(command: str, parameters: Mapping[str, Any]) -> dict[str, str]:
+    """Return the tag that names the data on which a job is scored. A training has `holdout` instead."""
+    if command not in ("evaluate", "compare"):
+        return {}
+    data = sorted(item for item in fitted(parameters).items() if _OF_THE_TEST.fullmatch(item[0]))
+    return {TEST_TAG: _digest(json.dumps([command, data]))}  # The two commands score different cells.
 
 
 def save_views(store: Store, experiment_id: str) -> dict[str, str]:
@@ -150,72 +195,85 @@ def save_views(store: Store, experiment_id: str) -> dict[str, str]:
     shown = []
     with store.explained():
         experiment = store.client.get_experiment(experiment_id)
-        views = [each for general in VIEWS for each in _one_for_each_test(store, experiment_id, general)]
-        for view in views:
-            rows = _first_page(store, experiment_id, view)
-            page = _save(store, experiment, view, rows)
-            if view.key == VIEWS[0].key or rows:
-                # A view of one kind of run goes before one that mixes kinds.
-                is_of_one_kind = bool(view.test_parameters) or view.key in (
-                    "seatri-reconstructions",
-                    "seatri-series",
-                )
-                newest = store.client.search_runs([experiment_id], view.condition, max_results=1)
-                started = newest[0].info.start_time if newest and is_of_one_kind else 0
-                shown.append((bool(rows), started, view.title, page))
-    shown.sort(key=lambda entry: entry[:2], reverse=True)  # Views with runs come first, by their newest run.
-    return {title: page for _, _, title, page in shown}
+        for general in VIEWS:
+            most = _RUNS_SEARCHED_FOR_TESTS if general.is_ranking else 1
+            runs = store.client.search_runs([experiment_id], general.condition, max_results=most)
+            for view, newest in _one_for_each_test(store, general, runs):
+                started = newest.info.start_time if view.is_of_one_kind else 0
+                shown.append((started, _save(store, experiment, view)))
+        if not shown:
+            return _save(store, experiment, VIEWS[-1])
+    shown.sort(key=lambda entry: entry[0], reverse=True)
+    return {title: page for _, pages in shown for title, page in pages.items()}
+
+
+def save_rankings(store: Store, experiment_id: str, runs: list[StoredRun]) -> dict[str, str]:
+    """Save the rankings in which these runs stand, and return their titles and addresses."""
+    pages: dict[str, str] = {}
+    with store.explained():
+        experiment = store.client.get_experiment(experiment_id)
+        for general in VIEWS:
+            scored = [
+                run for run in runs if general.is_ranking and general.order.split("`")[1] in run.data.metrics
+            ]
+            for view, _ in _one_for_each_test(store, general, scored):
+                pages |= _save(store, experiment, view)
+    return pages
 
 
 def refresh_views(store: Store, experiment_id: str) -> None:
-    """Save the views again if the newest run had a new test, so that an open UI can show its ranking."""
+    """Save the views again if the UI has been in use, so that one that is open can show a new ranking."""
     with store.explained():
-        tags = store.client.get_experiment(experiment_id).tags
-        for view in VIEWS:
-            saved = tags.get(view.tag)
-            if view.test_parameters and saved:
-                newest = store.client.search_runs([experiment_id], view.condition, max_results=1)
-                condition = json.loads(json.loads(saved)["state"])["searchFilter"]
-                if newest and condition != _condition_of_test(view, newest[0]):
-                    save_views(store, experiment_id)
-                    return
+        is_in_use = VIEWS[-1].tag in store.client.get_experiment(experiment_id).tags
+        if is_in_use:
+            save_rankings(store, experiment_id, store.client.search_runs([experiment_id], max_results=1))
 
 
-def _one_for_each_test(store: Store, experiment_id: str, view: View) -> list[View]:
-    """Split a ranking by the latest tests. The view of the newest one keeps the plain key."""
-    if not view.test_parameters:
-        return [view]
-    tests: dict[str, StoredRun] = {}
-    for run in store.client.search_runs(
-        [experiment_id], view.condition, max_results=_RUNS_SEARCHED_FOR_TESTS
-    ):
-        tests.setdefault(_condition_of_test(view, run), run)
+def _one_for_each_test(store: Store, view: View, runs: list[StoredRun]) -> list[tuple[View, StoredRun]]:
+    """Split a ranking by the first tests among the runs. Return each view with its first run."""
+    if not view.is_ranking:
+        return [(view, run) for run in runs[:1]]
+    tests: dict[tuple[str, str], list[StoredRun]] = {}
+    for run in runs:
+        tests.setdefault(_test_of(store, run), []).append(run)
     views = []
-    for number, (condition, run) in enumerate(list(tests.items())[:_MOST_TESTS], 1):
-        key, title = view.key, f"{view.title}: {_describe_test(run)}"
-        if number > 1:
-            key, title = f"{key}-{number}", f"{title} (earlier test {number - 1})"
-        views.append(replace(view, key=key, title=title, condition=condition))
-    return views or [view]
+    for (field, test), peers in list(tests.items())[:_MOST_TESTS]:
+        condition = f"{field} = '{test}'"
+        if not field:
+            condition = f"attributes.run_id IN ({','.join(repr(run.info.run_id) for run in peers[:_ROWS])})"
+        ranking = replace(
+            view,
+            key=f"{view.key}-{_digest(condition)}",
+            title=f"{view.title}: {_describe_test(peers[0])} (test {test[:_TEST_CHARACTERS_IN_A_TITLE]})",
+            condition=f"{view.condition} and {condition}",
+        )
+        views.append((ranking, peers[0]))
+    return views
 
 
-def _condition_of_test(view: View, run: StoredRun) -> str:
-    """Return the filter for the runs that had this run's test. MLflow's filters cannot hold a quote."""
-    parameters = run.data.params
-    conditions = [
-        f"params.`{name}` = '{parameters[name]}'"
-        for name in view.test_parameters
-        if name in parameters and "'" not in parameters[name]
-    ]
-    if view.key == "seatri-scores":  # `compare` and `evaluate` score different cells.
-        conditions.append(f"tags.`seatri.command` = '{run.data.tags.get('seatri.command')}'")
-    return " and ".join([view.condition, *conditions])
+def _test_of(store: Store, run: StoredRun) -> tuple[str, str]:
+    """Return the field of a run that names its test, and that name. Early releases set no such field."""
+    parameters, tags = run.data.params, run.data.tags
+    if "holdout" in parameters:
+        return "params.`holdout`", parameters["holdout"]
+    if TEST_TAG in tags:
+        return f"tags.`{TEST_TAG}`", tags[TEST_TAG]
+    command = tags.get("seatri.command", "")
+    if command == "compare" and "mlflow.parentRunId" in tags:  # Only the parent run has all the settings.
+        parameters = store.client.get_run(tags["mlflow.parentRunId"]).data.params
+    return "", _digest(f"earlier {tag_of_test(command, parameters) or run.info.run_id}")
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:_TEST_CHARACTERS]
 
 
 def _describe_test(run: StoredRun) -> str:
     """Name the area and the months on which a run was scored."""
     parameters, metrics = run.data.params, run.data.metrics
     area = parameters.get("area", parameters.get("region", "unknown region"))
+    if "region.exclude" in parameters:
+        area += f" without {shorten(parameters['region.exclude'], _NAME_CHARACTERS)}"
     if "holdout_months" in metrics:
         return f"{area}, {metrics['holdout_months']:.0f} held-out months"
     return f"{area}, {parameters.get('period', 'unscored')}"
@@ -227,8 +285,10 @@ def _first_page(store: Store, experiment_id: str, view: View) -> list[StoredRun]
     return store.client.search_runs([experiment_id], view.condition, max_results=_ROWS, order_by=[order])
 
 
-def _save(store: Store, experiment: Experiment, view: View, rows: list[StoredRun]) -> str:
-    """Save a view as a tag of the experiment, and return its address within the UI."""
+def _save(store: Store, experiment: Experiment, view: View) -> dict[str, str]:
+    """Save a view as a tag of the experiment. Return the addresses of its table and its charts, by title."""
+    rows = _first_page(store, experiment.experiment_id, view)
+    charts = chart_state(view.charts, rows)
     search = {"searchFilter": view.condition, "orderByKey": view.order}
     state = {
         **search,
@@ -236,6 +296,7 @@ def _save(store: Store, experiment: Experiment, view: View, rows: list[StoredRun
         "selectedColumns": view.columns,
         "columnOrder": [_NAME, *view.columns],
         "columnWidths": {column: _width_pixels(column, rows) for column in (_NAME, *view.columns)},
+        **charts,
     }
     experiment_id, created = experiment.experiment_id, experiment.creation_time or 0
     text = json.dumps({"name": view.title, "createdAt": created, "state": json.dumps(state)})
@@ -245,9 +306,11 @@ def _save(store: Store, experiment: Experiment, view: View, rows: list[StoredRun
             store.client.set_experiment_tag(experiment_id, view.tag, text)
     except MlflowException:
         # A user who may only read still gets the order and the filter, which fit into the address.
-        query = search | {"orderByAsc": json.dumps(view.ascending)}
-    query["workflowType"] = "machine_learning"
-    return f"#/experiments/{experiment_id}/runs?{urlencode(query, quote_via=quote)}"
+        query, charts = search | {"orderByAsc": json.dumps(view.ascending)}, {}
+    page = f"#/experiments/{experiment_id}/runs?{urlencode(query, quote_via=quote)}&{TRAINING_LAYOUT_QUERY}"
+    return {view.title: page} | (
+        {f"{view.title}, as charts": f"{page}&compareRunsMode=CHART"} if charts else {}
+    )
 
 
 def _width_pixels(column: str, rows: list[StoredRun]) -> int:

@@ -38,6 +38,14 @@ def chromium():
         yield driver
 
 
+def without_assistant(driver):
+    """Keep MLflow's assistant shut. It would cover part of the page, and look for language models."""
+    driver.execute_cdp_cmd("Network.enable", {})
+    driver.execute_cdp_cmd("Network.setBlockedURLs", {"urls": ["*/assistant/*"]})
+    opened = "localStorage.setItem('mlflow.assistant.fab.autoOpenedOnFirstLoad_v1', 'true')"
+    driver.execute_cdp_cmd("Page.addScriptToEvaluateOnNewDocument", {"source": opened})
+
+
 def text_of(driver, element_id):
     return driver.execute_script("return document.getElementById(arguments[0]).textContent", element_id)
 

@@ -78,7 +78,7 @@ def test_mlflow_records_locations_in_the_known_columns_and_no_others(run, tmp_pa
                     f'SELECT 1 FROM "{table}" WHERE instr("{column}", ?)', [str(tmp_path)]
                 ).fetchall():
                     with_location.add((table, column))
-        known = set(mlflow_private.ALL_LOCATIONS)
+        known = {*mlflow_private.ALL_LOCATIONS, *mlflow_private.VERSION_TEXTS}
         assert known <= columns, f"{CHANGED}: it lacks {known - columns}."
         assert with_location <= known, f"{CHANGED}: it also keeps locations in {with_location - known}."
         assert mlflow_private.MODEL_LOCATIONS in with_location, f"{CHANGED}: a model's location has moved."
@@ -91,5 +91,6 @@ def test_mlflows_ui_reads_the_tags_that_seatri_sets():
     scripts = b"".join(path.read_bytes() for path in Path(mlflow.__file__).parent.glob("server/js/**/*.js"))
     (layout,) = mlflow_private.TRAINING_LAYOUT_TAGS.items()
     texts = [*layout, mlflow_private.SAVED_VIEW_TAG_PREFIX, mlflow_private.MODEL_VERSIONS_TAG]
+    texts += mlflow_private.TRAINING_LAYOUT_QUERY.split("=")
     unknown = [text for text in texts if text.encode() not in scripts]
     assert not unknown, f"{CHANGED}: its UI does not know {unknown}."

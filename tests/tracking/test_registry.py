@@ -1,3 +1,9 @@
+import json
+import re
+import shlex
+import subprocess
+import sys
+from contextlib import chdir
 from pathlib import Path
 
 import mlflow
@@ -6,6 +12,7 @@ from support.programs import client, statuses, summary
 from support.stores import plain_stations
 
 import seatri
+from seatri.tracking.registry import register
 
 
 @pytest.mark.parametrize("sweep", [[], ["-m", "k=1,2"]])
@@ -56,6 +63,31 @@ def test_a_run_its_model_and_its_version_describe_themselves(command, files):
     assert model.name == "paper k=2 epoch=2003-06"
     assert {metric.key: metric.value for metric in model.metrics} == run.data.metrics
     assert version.description.startswith(f"Skill {skill:.2f}%, paper k=2 epoch=2003-06.")
-    assert version.tags["load"] == 'seatri.load_model("models:/sea/1")'
+    assert version.tags["load"].startswith('seatri.load_model("models:/sea/1", tracking_uri=')
     assert version.tags["load"] in version.description
     assert plain_stations(f"runs:/{version.run_id}/model", MLFLOW_TRACKING_URI="sqlite:///mlflow.db") == 10
+
+
+def test_a_second_name_does_not_hide_the_first(run):
+    model_uri = run.store.client.get_run(run.id).data.tags["seatri.model_uri"]
+    register(run, model_uri, "bay", None, {})
+    model = run.store.client.get_logged_model(model_uri.removeprefix("models:/"))
+    assert [each["name"] for each in json.loads(model.tags["mlflow.modelVersions"])] == ["sea", "bay"]
+
+
+def test_the_lines_that_load_a_version_work_in_another_folder_after_a_move(command, files):
+    Path("first").mkdir()
+    Path("mlflow.db").rename("first/mlflow.db")
+    with chdir("first"):
+        command("train", *files, "region=custom", "epoch=2003-06", "holdout_months=0", "register=sea")
+    Path("first").rename("Ann's store")
+    with chdir("Ann's store"):
+        command("models")
+        version = client().get_model_version("sea", "1")
+    in_python, in_shell, in_mlflow = re.findall(r"```\w+\n(.*?)\n```", version.description, re.DOTALL)
+    assert version.tags["load"] in in_python
+    command(*shlex.split(in_shell)[1:], "period=2001", "report=false", "output=maps")
+    assert summary("maps")["metrics"]["months"] == 12
+    program = f"{in_python}\nassert model.k == 2\n{in_mlflow}\nassert model.get_raw_model().k == 2"
+    subprocess.run([sys.executable, "-c", program], check=True)
+    assert not Path("mlflow.db").exists()

@@ -30,9 +30,15 @@ class Labels:
     def run_name(self, name: str) -> str:
         return f"{name} (synthetic)" if self.synthetic else name
 
-    def description(self, parameters: dict[str, Any], metrics: dict[str, float]) -> dict[str, str]:
+    def description(
+        self,
+        parameters: dict[str, Any],
+        metrics: dict[str, float],
+        finding: str | None = None,
+        links: str = "",
+    ) -> dict[str, str]:
         """Return the tag that the UI shows as a run's description."""
-        return {DESCRIPTION_TAG: describe_run(self.command, parameters, metrics)}
+        return {DESCRIPTION_TAG: describe_run(self.command, parameters, metrics, finding, links)}
 
 
 @dataclass(frozen=True)

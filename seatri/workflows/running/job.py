@@ -13,13 +13,17 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from seatri.files import write_json, write_text
 from seatri.notices import WARNINGS_FILE, keeping_warnings, kept_warnings
 from seatri.tracking.address import is_server, redact, resolve_uri
+from seatri.tracking.charts import CURVE_AXES
+from seatri.tracking.origin import link_to_model
 from seatri.tracking.registry import log_model
 from seatri.tracking.runs import Run, open_run
 from seatri.tracking.store import Store, TrackingError
-from seatri.tracking.views import refresh_views
+from seatri.tracking.views import refresh_views, tag_of_test
 from seatri.workflows.config import Config, Tracking
 from seatri.workflows.running.experiment import (
     FINGERPRINT_TAG,
@@ -83,18 +87,19 @@ def prepare_job(command: str, plan: Plan, config: Config, folder: Path, inputs: 
     """Turn a plan into a job that writes into `folder`, and never replaces one of the files `inputs`."""
     warn_of_other_inputs(config, plan.parameters)
     labels, settings = Labels(command, config.synthetic), shaping_settings(command, config)
-    folder = folder.expanduser().absolute()
+    folder, parameters = folder.expanduser().absolute(), as_typed(settings) | plan.parameters
     own_tags = {
         OUTPUT_TAG: str(folder),
         JOB_TAG: "0",
         FINGERPRINT_TAG: fingerprint(command, settings, plan.parameters, plan.files),
+        **tag_of_test(command, parameters),
     }
     files = (*plan.files, _CONFIG_FILE, SUMMARY_FILE, WARNINGS_FILE)
     return Job(
         plan=plan,
         labels=labels,
         tags=labels.tags | own_tags | labels.description(plan.parameters, {}),
-        parameters=as_typed(settings) | plan.parameters,
+        parameters=parameters,
         config_text=recorded_config(command, config, plan.parameters),
         output=Output(folder, files, inputs, config.synthetic),
         tracking=config.tracking,
@@ -111,7 +116,7 @@ def run_job(job: Job, parent: Run | None = None) -> Result:
             model_uri = _log(job, run, measured)
             uris = _register(job, run, model_uri)
             _log_summary(job, run, summary, uris)
-            if parent is None:  # A sweep refreshes the UI's views once, at its end.
+            if parent is None:  # A sweep saves its rankings once, at its end.
                 refresh_views(run.store, run.experiment_id)
     return Result(
         job.run_name,
@@ -168,23 +173,31 @@ def _results_kept(output: Output) -> Iterator[None]:
 def _log(job: Job, run: Run, measured: Measurements) -> str | None:
     """Log the measurements and the files. Return the URI of the logged model, if the job made one."""
     parameters = job.parameters | measured.parameters
-    description = job.labels.description(parameters, _defined(measured.metrics))
+    links = link_to_model(run, parameters["model"]) if "model" in parameters else ""
+    description = job.labels.description(parameters, _defined(measured.metrics), measured.finding, links)
     _log_children(job, run, measured)
     for name in set(job.output.written) - {_MODEL_FOLDER, SUMMARY_FILE}:
         run.log_file(job.output.folder / name)
     if _MODEL_FOLDER in job.output.written:
         folder = job.output.folder / _MODEL_FOLDER
         return log_model(run, folder, parameters, job.labels.tags, measured.metrics, description)
-    run.log(
-        parameters=measured.parameters, metrics=measured.metrics, curves=measured.curves, tags=description
-    )
+    curves = measured.curves | _axes(measured.curves)
+    run.log(parameters=measured.parameters, metrics=measured.metrics, curves=curves, tags=description)
     return None
+
+
+def _axes(curves: dict[str, pd.Series]) -> dict[str, pd.Series]:
+    """Return the steps of the curves as curves of their own, with which the UI labels its charts' axes."""
+    return {
+        axis: curves[name].dropna().index.to_series() for name, axis in CURVE_AXES.items() if name in curves
+    }
 
 
 def _log_children(job: Job, run: Run, measured: Measurements) -> None:
     """Give each part of the measurements, such as one method of `compare`, a nested run."""
     for name, child in measured.children.items():
         tags = job.labels.tags | job.labels.description(child.parameters, _defined(child.metrics))
+        tags |= tag_of_test(job.labels.command, job.parameters)
         with open_run(run.store, run.experiment_id, job.labels.run_name(name), tags, run.id) as child_run:
             child_run.log(parameters=child.parameters, metrics=child.metrics, curves=child.curves)
             child_run.log_datasets(job.plan.parameters)

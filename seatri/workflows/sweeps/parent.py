@@ -14,11 +14,13 @@ from seatri.evaluation.effects import effects_table
 from seatri.files import write_json
 from seatri.io.tables import write_csv
 from seatri.notices import WARNINGS_FILE
-from seatri.tracking.descriptions import DESCRIPTION_TAG
+from seatri.tracking.charts import CURVE_AXES, K_LABEL
+from seatri.tracking.descriptions import CONTROL, DESCRIPTION_TAG, SLOPE_RATIO
 from seatri.tracking.earlier import logged_csv
+from seatri.tracking.origin import link, run_link, use_model, version_link
 from seatri.tracking.registry import MODEL_URI_TAG
 from seatri.tracking.runs import Run, StoredRun, open_run
-from seatri.tracking.views import refresh_views
+from seatri.tracking.views import WINNER_TAG, save_rankings
 from seatri.workflows.config import Config
 from seatri.workflows.running.contest import referee_of
 from seatri.workflows.running.experiment import (
@@ -43,8 +45,8 @@ _HYDRA_FILES = ("multirun.yaml", "optimization_results.yaml")
 _FIGURE_FILES = (FIGURE_FILE, "edges.png", "edges.csv")
 _FILES = ("children.csv", "effects.csv", *_FIGURE_FILES, SUMMARY_FILE, WARNINGS_FILE, *_HYDRA_FILES)
 # The parent run takes these from its winner, so that the UI's table shows them in the sweep's row.
-_WINNER_PARAMETERS = ("method", "k", "epoch", "region")
-_WINNER_METRICS = (*standings.SKILLS, "holdout_months")
+_WINNER_PARAMETERS = ("method", "k", "epoch", "smoothing_km", "damping", "region")
+_WINNER_METRICS = (*standings.SKILLS, CONTROL, SLOPE_RATIO, "holdout_months")
 
 
 class Conclusion(NamedTuple):
@@ -70,7 +72,7 @@ def open_sweep(
         with open_run(store, experiment_id, name, labels.tags | {"seatri.sweep": description}) as run:
             output.expect_in_place(_HYDRA_FILES)
             try:
-                yield Sweep(run, output, labels, registration, first.resume)
+                yield Sweep(run, name, output, labels, registration, first.resume)
             except BaseException:
                 with suppress(InputError, OSError):
                     output.publish(run.id)
@@ -83,6 +85,7 @@ class Sweep:
     """A sweep whose parent run is open."""
 
     run: Run
+    name: str
     output: Output
     labels: Labels
     registration: Registration | None
@@ -104,24 +107,26 @@ class Sweep:
         if self.resumes:
             counts["resumed_jobs"] = len(reused)
 
-        shown, verdict = self._rank(jobs) if jobs else (None, None)
+        shown, verdict, description = self._rank(jobs) if jobs else (None, None, "")
+        winner = None if verdict is None else jobs[verdict.winner]
         summary: dict[str, Any] = {"run_id": self.run.id, "metrics": counts}
-        if verdict is not None:
-            winner = jobs[verdict.winner]
+        if verdict is not None and winner is not None:
             summary |= self._adopt(winner)
             if not interrupted:
                 summary |= self._register(winner)
             summary |= {"clear_winner": verdict.is_clear, "verdict": verdict.text}
         self._write_and_log(summary)
+        if jobs:
+            self._add_links(description, jobs, winner, summary.get("registered_uri"))
 
         uris = summary.get("model_uri"), summary.get("registered_uri")
         result = Result("sweep", self.run.id, self.output.folder, counts, *uris, shown)
         failure = self._failure(counts, unfinished, has_winner=verdict is not None)
         return Conclusion(result, summary.get("best"), summary.get("verdict"), failure)
 
-    def _rank(self, jobs: list[StoredRun]) -> tuple[pd.DataFrame, standings.Verdict | None]:
-        """Make the table, the description and the figure. Return the rows to print, and the verdict."""
-        table = standings.jobs_table(jobs)
+    def _rank(self, jobs: list[StoredRun]) -> tuple[pd.DataFrame, standings.Verdict | None, str]:
+        """Make the table and the figure. Return the rows to print, the verdict and the description."""
+        table = standings.jobs_table(jobs).drop(columns=[*CURVE_AXES.values(), K_LABEL], errors="ignore")
         verdict = standings.judge(table, jobs, lambda job: logged_csv(self.run.store, job, "holdout.csv"))
         if verdict is not None:
             table = verdict.table
@@ -131,25 +136,41 @@ class Sweep:
                 log.warning("%s", verdict.sentence)
         write_csv(self.output.file("children.csv"), table)
         self.run.log_table(table, "children.json")
-        self.run.tag(DESCRIPTION_TAG, standings.describe(table, verdict))
+        description = standings.describe(table, verdict)
+        self.run.tag(DESCRIPTION_TAG, description)  # It stays if the registration fails.
         draw_sweep(self.run, jobs, table, verdict, self.output)
-        return standings.rows_to_print(table), verdict
+        return standings.rows_to_print(table), verdict, description
+
+    def _add_links(
+        self, description: str, jobs: list[StoredRun], winner: StoredRun | None, registered_uri: str | None
+    ) -> None:
+        """Link the description to the winner, to its registered version, and to the jobs' rankings."""
+        paragraphs = [description]
+        if winner is not None:
+            registered = "" if registered_uri is None else f", registered as {version_link(registered_uri)}"
+            paragraphs.insert(0, f"Open the leading run {run_link(winner)}{registered}.")
+        paragraphs += [
+            link(title, page)
+            for title, page in save_rankings(self.run.store, self.run.experiment_id, jobs).items()
+        ]
+        self.run.tag(DESCRIPTION_TAG, "\n\n".join(paragraphs))
 
     def _adopt(self, winner: StoredRun) -> dict[str, str]:
         """Copy the winner's settings and scores to the parent run, and return its part of the summary."""
         parameters, metrics, tags = winner.data.params, winner.data.metrics, winner.data.tags
         self.run.log(
-            parameters={name: parameters[name] for name in _WINNER_PARAMETERS},
+            parameters={name: parameters[name] for name in _WINNER_PARAMETERS if name in parameters},
             metrics={name: metrics[name] for name in _WINNER_METRICS if name in metrics},
             tags={"seatri.best_run_id": winner.info.run_id},
         )
         self.run.log_datasets(parameters)
+        use_model(self.run, tags[MODEL_URI_TAG].removeprefix("models:/"))
         return {"best": tags["mlflow.runName"], "model_uri": tags[MODEL_URI_TAG]}
 
     def _register(self, winner: StoredRun) -> dict[str, str]:
         """Mark the winner's run, and register its model if that was asked for."""
         run = replace(self.run, id=winner.info.run_id)
-        run.tag("seatri.rank", "1")
+        run.log(tags={"seatri.rank": "1", WINNER_TAG: self.name})
         if self.registration is None:
             return {}
         return {
@@ -163,7 +184,6 @@ class Sweep:
         self.run.log_metrics(summary["metrics"])
         for name in set(self.output.written) - set(_HYDRA_FILES):
             self.run.log_file(self.output.folder / name)
-        refresh_views(self.run.store, self.run.experiment_id)
 
     def _failure(
         self, counts: dict[str, float], unfinished: list[str], has_winner: bool
