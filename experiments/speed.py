@@ -1,11 +1,13 @@
 """Times this checkout against the latest release. The two take turns, each in processes of its own.
 
-usage: python experiments/speed.py DATA_FOLDER [solves] [evaluate] [pairs] [sweep] [orders] [century] [globe]
+usage: python experiments/speed.py DATA_FOLDER [PART ...]
 
-Without a part it runs all, which takes about half an hour. A ratio is this checkout's over the release's.
+The parts are triangles, solves, evaluate, pairs, sweep, orders, century and globe. Without a part it runs
+all, which takes about half an hour. A ratio is this checkout's over the release's.
 """
 
 import io
+import itertools
 import json
 import math
 import os
@@ -19,7 +21,7 @@ from pathlib import Path
 import numpy as np
 from common import BASELINE, data_folder, rate_files, show
 
-RELEASE = "028b6d8"
+RELEASE = "9d2f03f"
 ROOT = Path(__file__).absolute().parents[1]
 # Each instance has its values of k, and the number of times that one turn repeats a solve.
 SOLVES = {"north-sea": ((1, 2, 3, math.inf), 21), "global": ((2, 7), 1)}
@@ -30,6 +32,10 @@ ORDERS_TURNS = 1
 CENTURY_TURNS = 2
 # Each k has the share of the sets of stations that is timed. All sets at k=inf would take minutes.
 PAIRS = ((2, 1.0), (math.inf, 0.125))
+# Each sea has an epoch. The triangles are compared for each method and k, in every third of these months.
+EPOCHS = {"north_sea": 2003, "baltic": 1995, "mediterranean": 2012}
+METHODS, ORDERS = ("paper", "similar", "pooled"), (0, 2, 5, math.inf)
+MONTHS = range(12 * 1975, 12 * 2020, 3)
 
 
 def unpack(folder: Path) -> dict[str, Path]:
@@ -71,6 +77,18 @@ def ask(timer: subprocess.Popen, *request) -> dict:
 def compared(release: float, now: float, unit: str) -> dict[str, float]:
     """Return one cost of both versions and their ratio, as a table's columns."""
     return {f"release_{unit}": release, f"now_{unit}": now, f"ratio_{unit}": now / release}
+
+
+def triangles(versions, data):
+    """Months whose triangles differ from the release's, with the default options"""
+    with start_timer(versions["release"], data) as release, start_timer(versions["now"], data) as now:
+        for (region, epoch), method, k in itertools.product(EPOCHS.items(), METHODS, ORDERS):
+            request = "triangles", region, epoch, method, k
+            # The months come in opposite orders, since a map must not depend on those drawn before it.
+            before, after = ask(release, *request, list(MONTHS)), ask(now, *request, list(MONTHS)[::-1])
+            months = before.keys() | after.keys()
+            differing = sum(before.get(month) != after.get(month) for month in months)
+            yield {"region": region, "method": method, "k": k, "months": len(months), "differing": differing}
 
 
 def solves(versions, data):
@@ -187,7 +205,9 @@ def run_commands(source: Path, commands: list[list[str]]) -> list[tuple[float, f
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (solves, evaluate, pairs, sweep, orders, century, globe)}
+    parts = {
+        part.__name__: part for part in (triangles, solves, evaluate, pairs, sweep, orders, century, globe)
+    }
     data = data_folder()
     chosen = sys.argv[2:] or list(parts)
     unknown = set(chosen) - set(parts)

@@ -1,7 +1,7 @@
 """Times the version of seatri that is on PYTHONPATH, for speed.py.
 
 Each line of input is a JSON list of a task's name and arguments, and gets one line of JSON in answer. The
-script must also run against the release, so it allows for the release's internal names.
+script must also run against the release, so it uses only names that both versions have.
 """
 
 import json
@@ -17,7 +17,7 @@ import numpy as np
 from common import BASELINE, data_folder, read_altimetry, read_gauges
 
 import seatri
-from seatri.study import study as study_module
+from seatri.study.study import Inputs, prepare_hull_study
 
 
 def solve(name, k, repeats):
@@ -36,27 +36,31 @@ def solve(name, k, repeats):
 
 
 @cache
+def gauges():
+    return read_gauges(data_folder())
+
+
+def triangles(region, epoch, method, k, months):
+    """Train a model, and return the triangles of each of these months that has a map, as stations' ids."""
+    altimetry = read_altimetry(data_folder(), region)
+    model = seatri.fit(gauges(), altimetry, epoch=epoch, region=region, method=method, k=k)
+    heights_m = model.network.tie(gauges(), np.array(months))
+    surfaces = zip(months, map(model.estimator.surface, months, heights_m), strict=True)
+    return {month: model.network.ids[surface.triangles].tolist() for month, surface in surfaces if surface}
+
+
+@cache
 def north_sea():
     """Return the study of the real North Sea over the paper's baseline."""
-    data = data_folder()
-    given = read_gauges(data), read_altimetry(data, "north_sea"), "north_sea", BASELINE
-    if not hasattr(study_module, "Inputs"):  # The release takes its inputs one by one.
-        return study_module.prepare_study(*given, BASELINE, "period", 2)
-    return study_module.prepare_hull_study(
-        study_module.Inputs(*given), BASELINE, "period", lambda count: None
-    )
-
-
-def stations_of(group):
-    """Return the stations of a group of pairs. The release has another name for this first field."""
-    return group[0].tolist()
+    inputs = Inputs(gauges(), read_altimetry(data_folder(), "north_sea"), "north_sea", BASELINE)
+    return prepare_hull_study(inputs, BASELINE, "period", lambda count: None)
 
 
 def station_sets(share):
     """Return the middle `share` of the sets of stations in the order of solving, as a worker would get it."""
     groups = import_module("seatri.evaluation.pairs")._group_pairs(north_sea().overlap, False)
     skipped = round(len(groups) * (1 - share) / 2)
-    return {"sets": [stations_of(group) for group in groups[skipped : len(groups) - skipped]]}
+    return {"sets": [group.stations.tolist() for group in groups[skipped : len(groups) - skipped]]}
 
 
 def pairs(k, sets):
@@ -66,7 +70,7 @@ def pairs(k, sets):
     wanted = set(map(tuple, sets))
     started = time.process_time()
     groups = module._group_pairs(study.overlap, False)
-    groups = [group for group in groups if tuple(stations_of(group)) in wanted]
+    groups = [group for group in groups if tuple(group.stations.tolist()) in wanted]
     with patch.object(module, "_group_pairs", return_value=groups):
         variances_cm2 = module.score_pairs(study.network, study.overlap, k)["variance_cm2"].values
     seconds = time.process_time() - started
@@ -75,7 +79,7 @@ def pairs(k, sets):
 
 if __name__ == "__main__":
     assert Path(seatri.__file__).is_relative_to(os.environ["PYTHONPATH"])
-    tasks = {task.__name__: task for task in (solve, station_sets, pairs)}
+    tasks = {task.__name__: task for task in (triangles, solve, station_sets, pairs)}
     for line in sys.stdin:
         task, *arguments = json.loads(line)
         print(json.dumps(tasks[task](*arguments)), flush=True)

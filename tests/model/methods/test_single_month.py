@@ -83,3 +83,21 @@ class TestRealNorthSea:
         known = expected("north-sea.json")["trend_mm_per_year"]
         for name, start in (("reconstruction_1965-2015", 0), ("reconstruction_1993-2015", 336)):
             assert trend_mm_per_year(months[start:], means_m[start:]) == pytest.approx(known[name], abs=0.02)
+
+
+@pytest.mark.parametrize("most_relaxations", [1, 24])
+def test_a_months_triangles_do_not_depend_on_the_months_drawn_before(sea, most_relaxations, monkeypatch):
+    monkeypatch.setattr(_single_month, "_MOST_RELAXATIONS", most_relaxations)
+    model = seatri.fit(*sea, region=seatri.Region(), epoch="2004-01:2004-02", k=math.inf)
+    trained = model.estimator
+    months = np.repeat(trained.training.months, 6)
+    heights_m = np.repeat(trained.training.heights_m, 6, axis=0)
+    heights_m[np.random.default_rng(0).random(heights_m.shape) < 0.07] = np.nan
+    for month, each_m in zip(months, heights_m, strict=True):
+        fresh = type(trained)(trained.network, trained.training, math.inf, None)
+        monkeypatch.setattr(fresh, "_relaxation", lambda row: None)
+        np.testing.assert_array_equal(
+            trained.surface(month, each_m).triangles, fresh.surface(month, each_m).triangles
+        )
+    assert len(trained._relaxations) == min(most_relaxations, 2)
+    assert all(len(relaxation._starts[0]) > 1 for relaxation in trained._relaxations.values())
