@@ -88,6 +88,7 @@ class TestRealNorthSea:
 @pytest.mark.parametrize("most_relaxations", [1, 24])
 def test_a_months_triangles_do_not_depend_on_the_months_drawn_before(sea, most_relaxations, monkeypatch):
     monkeypatch.setattr(_single_month, "_MOST_RELAXATIONS", most_relaxations)
+    monkeypatch.setattr(_single_month.SharedRelaxation, "suits", lambda *_: True)  # This sea has few gauges.
     model = seatri.fit(*sea, region=seatri.Region(), epoch="2004-01:2004-02", k=math.inf)
     trained = model.estimator
     months = np.repeat(trained.training.months, 6)
