@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 from mlflow.entities import Run as StoredRun
 
-from seatri.tracking.descriptions import ANNUAL_MEAN, STRIPED_RATIO
+from seatri.evaluation.scores import STRIPED_SLOPE_RATIO
+from seatri.tracking.descriptions import ANNUAL_MEAN
 
 # The UI labels a curve's axis "Step", unless another curve holds the same numbers under a name.
 CURVE_AXES = {"q_cm2": "span_months", ANNUAL_MEAN: "year"}
@@ -37,7 +38,7 @@ def skill_sections(prefix: str) -> tuple[Section, ...]:
             "Skill over Delaunay, by run and by k",
             (Chart("BAR", (skill,)), Chart("SCATTER", (K_LABEL, skill))),
         ),
-        Section(f"Slope ratio above {STRIPED_RATIO}: stripes", (Chart("SCATTER", (ratio, skill)),)),
+        Section(f"Slope ratio above {STRIPED_SLOPE_RATIO}: stripes", (Chart("SCATTER", (ratio, skill)),)),
         Section("To beat: Delaunay with damping", (Chart("BAR", (skill, control)),)),
     )
 
@@ -46,7 +47,7 @@ Q_SECTIONS = (
     Section("q by months apart: negative is a gain", (Chart("LINE", ("q_cm2",)),)),
     Section(
         "Months that q, and its band, stay < 0",
-        (Chart("BAR", ("horizon_months", "band_horizon_months")),),
+        (Chart("BAR", ("horizon_months",)), Chart("BAR", ("band_horizon_months",))),
     ),
 )
 ANNUAL_SECTIONS = (Section("Annual means, each in its own frame", (Chart("LINE", (ANNUAL_MEAN,)),)),)

@@ -6,6 +6,7 @@ from pathlib import PurePath
 from typing import Any
 
 from seatri.evaluation.global_trend import describe_gia_correction
+from seatri.evaluation.scores import STRIPED_SLOPE_RATIO
 from seatri.tracking.datasets import INPUT_ROLES
 from seatri.tracking.limits import RUN_NAME, shorten
 
@@ -13,7 +14,6 @@ DESCRIPTION_TAG = "mlflow.note.content"
 SKILL = "holdout_skill_percent"
 SLOPE_RATIO = "holdout_slope_ratio"
 CONTROL = "holdout_damped_skill_percent"
-STRIPED_RATIO = 1.5  # A map whose slope ratio is above this is striped.
 Q_MEAN = "q_climatological_mean_cm2"
 ANNUAL_MEAN = "annual_mean_m"  # This metric is a curve whose step is the year.
 
@@ -44,7 +44,7 @@ _SCORES = (
     "The control, which is Delaunay's triangles with damping, removes {PREFIXdamped_skill_percent:.2f}%; a "
     "model should beat that.",
     "The slope ratio, which is the misfit of the map's slopes over Delaunay's, is {PREFIXslope_ratio:.2f}; "
-    f"above {STRIPED_RATIO} a map is striped.",
+    f"above {STRIPED_SLOPE_RATIO} a map is striped.",
     "`PREFIXvariance_reduction_cm2` is {PREFIXvariance_reduction_cm2:.2f}. As in the paper, it is the "
     "model's misfit variance less Delaunay's, so negative is a gain.",
 )
@@ -60,8 +60,10 @@ _FINDINGS = (
     *(sentence.replace("PREFIX", "holdout_") for sentence in _SCORES),
     "The mean of q over whole-year spans is {q_climatological_mean_cm2:.2f} cm²; negative is better. "
     "Tables show only the last step of the curve `q_cm2`, so choose by this mean.",
-    "Up to a span of {horizon_months:.0f} months, q stays below zero.",
-    "Its 90% band does so up to {band_horizon_months:.0f} months, and only that far is the gain clear.",
+    "The horizon, the span up to which q stays below zero, is {horizon_months:.0f} months; the data end "
+    "there if `horizon_is_lower_bound` is 1.",
+    "The span up to which q's 90% band stays below zero, so that the gain is clear, is "
+    "{band_horizon_months:.0f} months.",
     "It removes {skill_percent:.2f}% of Delaunay's misfit variance.",
     *(sentence.replace("PREFIX", "") for sentence in _SCORES),
     "The best method leaves a misfit variance of {best_variance_cm2:.1f} cm².",

@@ -43,7 +43,7 @@ _CHECKS = f"metrics.`{CONTROL}`", f"metrics.`{SLOPE_RATIO}`"
 _RELATIVE_TREND = "metrics.`relative_trend_mm_per_year`"
 _MODEL_COLUMNS = (_METHOD, _K, _EPOCH, "params.`smoothing_km`", "params.`damping`")
 _WIDE_COLUMN_PIXELS = {_MODELS: 240, _WINNER: 300, _DATASET: 300, _DESCRIPTION: 900}
-_CHARACTER_PIXELS = 6.6  # A character of the UI's font is this wide on average.
+_CHARACTER_PIXELS = 7.1  # A character of the UI's font is this wide on average.
 _PADDING_PIXELS, _PADDING_WITH_ICON_PIXELS = 28, 50
 _WIDEST_NAME_PIXELS = 750  # A wider column of names would push the score out of the window.
 # These least widths leave room for the runs that come while the UI is open.

@@ -135,8 +135,10 @@ def test_the_first_view_ranks_the_latest_kind_of_run(command, files):
     columns, runs = first_view()
     assert columns[0] == "metrics.`holdout_skill_percent`" and "params.`k`" in columns
     assert [run.data.tags.get("seatri.winner_of") for run in runs] == ["train k=0,2", None]
-    printed = first_page()
-    assert printed in stored_runs()["train k=0,2"].data.tags["mlflow.note.content"]
+    printed, sweep = first_page(), stored_runs()["train k=0,2"].data
+    assert printed in sweep.tags["mlflow.note.content"]
+    for name in ("holdout_slope_ratio", "holdout_damped_skill_percent"):
+        assert f"metrics.`{name}`" in columns and sweep.metrics[name] == runs[0].data.metrics[name]
     skills = [run.data.metrics["holdout_skill_percent"] for run in runs]
     assert len(skills) == 2 and skills[0] > skills[1]
 
