@@ -11,6 +11,7 @@ from seatri.errors import InputError
 from seatri.evaluation.contest import Contest, Contestant, contest, unseen_test
 from seatri.evaluation.scores import summarise
 from seatri.model.model import Model, label_of_area
+from seatri.options import Restraints
 from seatri.tracking import registry
 from seatri.tracking.descriptions import short_facts
 from seatri.tracking.pyfunc import save_pyfunc
@@ -76,6 +77,7 @@ def log_model(
     config = Config(register=register, alias=alias, promote=promote, tracking=tracking)
     description = model.description
     parameters = {key: description[key] for key in _FACTS} | description["tuned"]
+    parameters |= {key: description[key] for key in Restraints._fields if description.get(key)}
     parameters |= {"area": label_of_area(model), **input_parameters(description["inputs"])}
     metrics: dict[str, float] = {}
     referee = None

@@ -9,6 +9,7 @@ import pandas as pd
 
 from seatri import months as calendar
 from seatri.model.model import label_of_area
+from seatri.options import Restraints
 from seatri.study.study import Study
 from seatri.tracking.address import redact
 from seatri.tracking.promotion import Referee
@@ -115,4 +116,5 @@ def model_parameters(config: Config) -> dict[str, Any]:
         parameters["model_requested"] = redact(str(config.model))
     description = model.description
     facts = {key: description[key] for key in ("method", "k", "epoch", "baseline", "region")}
+    facts |= {key: description[key] for key in Restraints._fields if description.get(key)}
     return parameters | facts | {"area": label_of_area(model)}

@@ -15,6 +15,7 @@ from seatri.evaluation.scores import describe_control, describe_stripes
 from seatri.tracking.descriptions import ANNUAL_MEAN, Q_MEAN, SKILL
 from seatri.tracking.registry import MODEL_URI_TAG
 from seatri.tracking.runs import StoredRun
+from seatri.tracking.views import TEST_TAG
 from seatri.workflows.running.experiment import OUTPUT_TAG
 from seatri.workflows.running.holdout import MORE_MONTHS_CURE
 from seatri.workflows.sweeps.child import SWEPT_TAG
@@ -93,6 +94,9 @@ def jobs_table(jobs: list[StoredRun]) -> pd.DataFrame:
     table = table.join(metrics[[name for name in columns if name not in curves and name not in table]])
     for column, tag in (("model_uri", MODEL_URI_TAG), ("output", OUTPUT_TAG)):
         table[column] = [job.data.tags.get(tag) for job in jobs]
+    tests = pd.Series([job.data.tags.get(TEST_TAG) for job in jobs])
+    if tests.nunique() > 1:
+        table["test"] = tests
     return table.assign(run_id=[job.info.run_id for job in jobs]).dropna(axis=1, how="all")
 
 
@@ -154,7 +158,9 @@ def describe(table: pd.DataFrame, verdict: Verdict | None) -> str:
     paragraphs.append(f"{len(finished)} of {len(table)} jobs finished.")
     if names and len(finished):
         rows = _best_first(finished)
-        if verdict is None and names[0] not in _UNRANKED:
+        if "test" in table:
+            paragraphs.insert(0, "The jobs were scored on different gauges or months, so none is the best.")
+        elif verdict is None and names[0] not in _UNRANKED:
             first = rows.iloc[0]
             paragraphs.insert(0, f"The best is {first['name']}, with {names[0]} = {first[names[0]]:.3g}.")
         lines = [
@@ -173,9 +179,9 @@ def rows_to_print(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _best_first(table: pd.DataFrame) -> pd.DataFrame:
-    """Sort the jobs by rank or by their headline, unless that has no best value."""
+    """Sort the jobs by rank or by their headline, unless that has no best value or their tests differ."""
     name = "rank" if "rank" in table else next(iter(headlines(table)), "cost_cm2")
-    if name in _UNRANKED:
+    if name in _UNRANKED or "test" in table:
         return table
     return table.sort_values(name, ascending="skill" not in name, kind="stable")
 

@@ -1,9 +1,10 @@
-"""A sweep over epochs says what its triangles did."""
+"""What a sweep says of its jobs, and of what their triangles did."""
 
 import json
 from itertools import combinations
 from pathlib import Path
 
+import mlflow
 import pandas as pd
 from support.seas import small_sea, write_sea
 
@@ -37,3 +38,10 @@ def test_a_sweep_over_methods_gives_the_restraints_to_those_that_take_them(comma
     table = pd.read_csv("sweep/children.csv")
     assert table["holdout_damped_skill_percent"].notna().tolist() == [True, False]
     assert table["holdout_skill_percent"][0] == table["holdout_damped_skill_percent"][0]
+
+
+def test_q_of_different_periods_is_not_ranked(command, files):
+    command("evaluate", "-m", *files, "region=custom", "k=1", "period=2000:2001,2004:2005", "output=sweep")
+    run_id = json.loads(Path("sweep/summary.json").read_text())["run_id"]
+    description = mlflow.MlflowClient("sqlite:///mlflow.db").get_run(run_id).data.tags["mlflow.note.content"]
+    assert "none is the best" in description and "The best is" not in description
