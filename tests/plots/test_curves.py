@@ -16,7 +16,9 @@ def test_a_few_pairs_do_not_set_the_axis_and_an_open_horizon_says_so(tmp_path, s
     plot_quality(Page(tmp_path / "q.png", False, quick=True), curves, "")
     assert saved_figures[0].axes[0].get_ylim()[0] > -4
     labels = {text.get_text() for text in saved_figures[0].legends[0].get_texts()}
-    assert {"open, horizon at least 3 years", "closed, horizon 1 year"} <= labels
+    assert {"open, horizon at least 3 years", "closed, horizon 1 year"} <= {
+        each.split(" (band")[0] for each in labels
+    }
 
 
 def test_a_long_series_leads_with_the_means_of_its_whole_years(tmp_path, saved_figures):

@@ -4,8 +4,8 @@ import json
 from itertools import combinations
 from pathlib import Path
 
-import mlflow
 import pandas as pd
+from support.programs import stored_runs
 from support.seas import small_sea, write_sea
 
 
@@ -42,6 +42,5 @@ def test_a_sweep_over_methods_gives_the_restraints_to_those_that_take_them(comma
 
 def test_q_of_different_periods_is_not_ranked(command, files):
     command("evaluate", "-m", *files, "region=custom", "k=1", "period=2000:2001,2004:2005", "output=sweep")
-    run_id = json.loads(Path("sweep/summary.json").read_text())["run_id"]
-    description = mlflow.MlflowClient("sqlite:///mlflow.db").get_run(run_id).data.tags["mlflow.note.content"]
+    description = stored_runs()["evaluate period=2000:2001,2004:2005"].data.tags["mlflow.note.content"]
     assert "none is the best" in description and "The best is" not in description
