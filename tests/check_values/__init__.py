@@ -1,0 +1,1 @@
+"""Check values: results of a release, frozen, with which today's results are compared."""
