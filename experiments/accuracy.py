@@ -12,7 +12,7 @@ import pandas as pd
 from common import data_folder, rate_files, read_altimetry, read_gauges, show, with_rates
 
 import seatri
-from seatri.evaluation.leaderboard import HeldOutTest, leaderboard
+from seatri.evaluation.leaderboard import HeldOutTest, leaderboard_table
 from seatri.model.fit import fit_study, study_for
 from seatri.months import parse_months
 from seatri.study.study import Inputs
@@ -39,7 +39,7 @@ def three_seas(data, gauges):
     rows = []
     for sea in SEAS:
         study, test = held_out_test(data, gauges, sea)
-        show(f"{sea}: learned on {EPOCH}, scored on {PERIOD}", leaderboard(test.run(None, None)))
+        show(f"{sea}: learned on {EPOCH}, scored on {PERIOD}", leaderboard_table(test.run(None, None)))
         row = {"sea": sea}
         for method, k in (("pooled", 0), ("pooled", math.inf), ("calibrated", 0), ("calibrated", None)):
             model = fit_study(study, method, k, None)
@@ -69,7 +69,7 @@ def elsewhere(data, gauges):
     cases += [(name, EPOCH, PERIOD) for name in (*OTHER_COASTS, "global")]
     for name, epoch, period in cases:
         _, test = held_out_test(data, gauges, name, epoch, period)
-        table = leaderboard(test.run(None, None)).set_index("method")
+        table = leaderboard_table(test.run(None, None)).set_index("method")
         coverage = table["error_coverage_percent"]
         yield {
             "region": name,

@@ -26,7 +26,7 @@ from seatri.evaluation.scores import NORMAL_90
 from seatri.model.methods.historical.at_sites import AtSites
 from seatri.model.model import informed
 from seatri.model.places.rates import annual_means_m
-from seatri.study.point_rates import RateFiles
+from seatri.study.joining import RateFiles
 from seatri.study.regions import as_region
 
 EPOCH = "1993:2022"

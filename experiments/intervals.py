@@ -19,7 +19,7 @@ import seatri
 from seatri import months as calendar
 from seatri.evaluation.scores import NORMAL_90
 from seatri.evaluation.series import area_mean, trend_mm_per_year
-from seatri.evaluation.trend_map import LEAST_SHARE
+from seatri.evaluation.trends import LEAST_SHARE
 from seatri.model.model import errors_of, informed, tied_heights
 
 SEAS = {

@@ -20,7 +20,7 @@ from common import data_folder, read_altimetry, show
 from scipy.ndimage import gaussian_filter
 
 import seatri
-from seatri.io.netcdf import write_batches
+from seatri.io.writers import write_batches
 from seatri.sphere import unit_vectors
 
 

@@ -40,10 +40,10 @@ if TYPE_CHECKING:
     from seatri.api import load_model as load_model
     from seatri.api import read_gauges as read_gauges
     from seatri.errors import InputError as InputError
-    from seatri.evaluation.comparison import leaderboard as leaderboard
+    from seatri.evaluation.leaderboard import leaderboard as leaderboard
     from seatri.evaluation.model_scores import score as score
-    from seatri.evaluation.result import Scores as Scores
-    from seatri.evaluation.study_quality import quality as quality
+    from seatri.evaluation.quality import quality as quality
+    from seatri.evaluation.scores import Scores as Scores
     from seatri.io.altimetry import read_altimetry as read_altimetry
     from seatri.model.fit import fit as fit
     from seatri.model.model import Model as Model
@@ -74,18 +74,18 @@ _HOMES = {
     "Model": "model.model",
     "Region": "study.regions",
     "Result": "workflows.running.plan",
-    "Scores": "evaluation.result",
+    "Scores": "evaluation.scores",
     "Triangulation": "triangulation.triangulate",
     "compare": "workflows.compare",
     "correct_altimetry": "study.topex",
     "correct_gauges": "study.corrections",
     "evaluate": "workflows.evaluate",
     "fit": "model.fit",
-    "leaderboard": "evaluation.comparison",
+    "leaderboard": "evaluation.leaderboard",
     "load_model": "api",
     "log_model": "workflows.log",
     "paper": "workflows.paper",
-    "quality": "evaluation.study_quality",
+    "quality": "evaluation.quality",
     "read_altimetry": "io.altimetry",
     "read_gauges": "api",
     "reconstruct": "workflows.reconstruct",

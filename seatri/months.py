@@ -1,7 +1,11 @@
-"""Months as whole numbers (12 * year + month - 1), and the ways users write them."""
+"""Months as whole numbers (12 * year + month - 1), and the ways users write them.
+
+Blocked cross-validation holds out consecutive months together, because months are autocorrelated.
+"""
 
 import logging
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,11 +13,15 @@ from seatri.errors import InputError, name_some
 
 log = logging.getLogger(__name__)
 
+
 FIRST_YEAR, LAST_YEAR = 1700, 2200
 _NUMPY_EPOCH = 1970 * 12  # NumPy counts months from January 1970.
 # In a short or gappy record some terms of a fit coincide. The pseudo-inverse drops the singular values
 # below this share of the largest. Squared years make the largest much larger, so their cutoff is lower.
 _TREND_CUTOFF, _ACCELERATION_CUTOFF = 1e-9, 1e-12
+
+LEAST_MONTHS = 24  # Two years are the least that show every calendar month twice.
+_FOLDS = 5  # Each fold then learns from four fifths of the months.
 
 
 def parse_months(key: str, text: object) -> np.ndarray:
@@ -125,3 +133,18 @@ def trend_weights_per_year(months: np.ndarray) -> np.ndarray:
     years = to_years(months)
     design = np.column_stack([years - years.mean(), seasonal_terms(months)])
     return np.linalg.pinv(design, _TREND_CUTOFF)[0]
+
+
+def blocked_folds(count: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield, for each fold of `count` rows, the rows to learn from and the block of rows to test on."""
+    rows = np.arange(count)
+    for held in np.array_split(rows, _FOLDS):
+        yield np.setdiff1d(rows, held), held
+
+
+def spread_evenly(months: np.ndarray, most: int) -> np.ndarray:
+    """Return a sample of at most `most` months, stratified by calendar month and spread over the years."""
+    if len(months) <= most:
+        return months
+    by_season = months[np.lexsort((months, months % 12))]
+    return np.sort(by_season[((np.arange(most) + 0.5) * len(months) / most).astype(int)])

@@ -1,14 +1,30 @@
-"""Checks of the simple options that Python callers and the commands share."""
+"""Checks of the simple options that Python callers and the commands share.
 
+Tools that declare config keys as fields of dataclasses.
+
+Each key is declared once. Hydra's defaults, the help, the docstrings and the manual's reference are generated
+from that declaration.
+"""
+
+import inspect
 import math
 import numbers
-from collections.abc import Sequence
-from typing import NamedTuple
+import textwrap
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import MISSING, Field, field, fields
+from os import PathLike, fspath
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 from seatri.errors import InputError
 
 DEFAULT_ORDER = 2
 _LONGEST_SMOOTHING_KM = 10_000
+
+# A parser takes a key's name and the user's value. It returns the checked value, or raises InputError.
+Parser = Callable[[str, Any], Any]
+Kind = TypeVar("Kind", bound=type)
+
+_DOCSTRING_COLUMNS = 100
 
 
 class Restraints(NamedTuple):
@@ -80,3 +96,135 @@ def parse_count(key: str, value: object, least: int) -> int:
     if not isinstance(value, int) or isinstance(value, bool) or value < least:
         raise InputError(f"{key}={value} must be a whole number from {least} up.")
     return value
+
+
+def text(name: str, value: object) -> str | None:
+    """Parse one value or path as text. An empty text becomes None."""
+    if isinstance(value, dict | list | tuple):
+        raise InputError(
+            f"{name}={value} is not one value. Give one, and put a name with brackets in quotes."
+        )
+    if isinstance(value, PathLike):
+        return fspath(value)
+    return str(value) or None
+
+
+def paths(name: str, value: object) -> str | tuple[str, ...] | None:
+    """Parse one path, or a list of paths. A list of one becomes that path."""
+    if not isinstance(value, list | tuple):
+        return text(name, value)
+    several = tuple(filter(None, (text(name, each) for each in value if each is not None)))
+    if not several or len(several) < len(value):
+        raise InputError(f"{name} is an empty list, or has an empty entry. Write it as [first,second].")
+    return several if len(several) > 1 else several[0]
+
+
+def as_given(_: str, value: Any) -> Any:
+    """Accept any value. This parser is for keys that are checked later, where they are used."""
+    return value
+
+
+def key(default: Any, meaning: str, parse: Parser = text, *, auto: bool = False) -> Any:
+    """Declare a key as a field of a `Section`. With `auto`, None is spelled `auto` on the command line."""
+    return field(default=default, metadata={"meaning": meaning, "parse": parse, "auto": auto})
+
+
+def section(default: Callable[[], "Section"], meaning: str, parse: Parser | None = None) -> Any:
+    """Declare a field that holds a nested section of keys. `parse` first converts the user's value."""
+
+    def from_mapping(name: str, value: Any) -> Section:
+        kind = type(default())
+        if isinstance(value, kind):
+            value = {each.name: getattr(value, each.name) for each in fields(value)}  # type: ignore[arg-type]
+        if not isinstance(value, dict):
+            raise InputError(f"{name}={value} is not an option. Set its keys: {name}.KEY=VALUE.")
+        known = inspect.signature(kind).parameters
+        if unknown := [inner for inner in value if inner not in known]:
+            raise InputError(f"{name}.{unknown[0]} is not a key. See help(seatri.Config).")
+        return kind(**{inner: _hashable(each) for inner, each in value.items()})
+
+    def parse_section(name: str, value: Any) -> Section:
+        return from_mapping(name, value if parse is None else parse(name, value))
+
+    return field(
+        default_factory=default, metadata={"meaning": meaning, "parse": parse_section, "auto": False}
+    )
+
+
+class Section:
+    """The base of frozen dataclasses whose fields are config keys. Values are checked on construction."""
+
+    prefix: ClassVar[str] = ""
+    __dataclass_fields__: ClassVar[dict[str, Field]]
+
+    def __post_init__(self) -> None:
+        for each in fields(self):
+            value = getattr(self, each.name)
+            if each.metadata["auto"] and isinstance(value, str) and value == "auto":
+                value = None
+            is_unset = value is None and each.default is None
+            if not is_unset:
+                value = each.metadata["parse"](self.prefix + each.name, value)
+            object.__setattr__(self, each.name, value)
+
+
+def as_mapping(values: Section) -> dict[str, Any]:
+    """Return a section as nested dicts, lists and scalars that can be written to YAML."""
+
+    def plain(value: Any) -> Any:
+        value = value.tolist() if hasattr(value, "tolist") else value
+        if isinstance(value, list | tuple):
+            return list(map(plain, value))
+        if isinstance(value, Section):
+            return as_mapping(value)
+        return "inf" if value == float("inf") else value
+
+    return {each.name: plain(_spelled(each, getattr(values, each.name))) for each in fields(values)}
+
+
+def defaults_of(kind: type[Section]) -> dict[str, Any]:
+    """Return the defaults of a section's keys as nested dicts."""
+    defaults = {}
+    for each in fields(kind):
+        inner = _section_in(each)
+        defaults[each.name] = _spelled(each, each.default) if inner is None else defaults_of(inner)
+    return defaults
+
+
+def declared_keys(kind: type[Section]) -> Iterator[tuple[str, Any, str]]:
+    """Yield the dotted name, the default and the meaning of each section and key."""
+    for each in fields(kind):
+        default = None if each.default is MISSING else _spelled(each, each.default)
+        yield kind.prefix + each.name, default, each.metadata["meaning"]
+        if inner := _section_in(each):
+            yield from declared_keys(inner)
+
+
+def documented(kind: Kind) -> Kind:
+    """Put the keys of a section into its docstring, as its parameters."""
+    prefix = getattr(kind, "prefix", "")
+    entries = []
+    for name, _, meaning in declared_keys(kind):
+        description = textwrap.indent(textwrap.fill(meaning, _DOCSTRING_COLUMNS), "    ")
+        entries += [name.removeprefix(prefix), description]
+    summary, heading, examples = inspect.cleandoc(kind.__doc__ or "").partition("Examples\n")
+    kind.__doc__ = "\n".join([summary + "Parameters", "----------", *entries, "", heading + examples])
+    return kind
+
+
+def _section_in(each: Field) -> type[Section] | None:
+    """Return the class of the section that a field holds, or None if the field is a plain key."""
+    return None if each.default_factory is MISSING else type(each.default_factory())
+
+
+def _spelled(each: Field, value: Any) -> Any:
+    """Return the value as the command line spells it, where "auto" may stand for None."""
+    return "auto" if value is None and each.metadata["auto"] else value
+
+
+def _hashable(value: Any) -> Any:
+    """Turn arrays and lists into tuples, and dicts into text, so that a section can key a cache."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, list | tuple):
+        return tuple(map(_hashable, value))
+    return str(value) if isinstance(value, dict) else value

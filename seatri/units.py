@@ -1,4 +1,10 @@
-"""Factors between the units of length that seatri reads, computes in and reports."""
+"""Factors between the units of length that seatri reads, computes in and reports.
+
+A constant that the robust statistics of screening and cleaning share.
+"""
 
 MM_PER_M = 1000
 CM_PER_M = 100
+
+# The standard deviation of normal errors is this multiple of their median absolute deviation (MAD).
+SIGMA_PER_MAD = 1.4826

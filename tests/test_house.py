@@ -10,7 +10,7 @@ from support.sources import imported
 
 import seatri
 from seatri.cli.help import reference_table
-from seatri.keys import declared_keys
+from seatri.options import declared_keys
 
 # A module imports only from its own package or from a lower floor. Modules outside them are the ground.
 FLOORS = {

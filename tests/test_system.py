@@ -19,7 +19,7 @@ from support.shared import ROOT
 from support.windows import windows_rules
 
 from seatri import system
-from seatri.cli import ui, workers
+from seatri.cli import launchers, ui
 from seatri.cli.printing import say
 from seatri.cli.process import describe_failure, set_up_process
 from seatri.errors import InputError
@@ -120,8 +120,8 @@ def test_windows_own_errors_get_their_cure(code, cure):
 
 def test_workers_are_counted_without_sysconf(monkeypatch):
     monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(total=8e9))
-    monkeypatch.setattr(workers, "altimetry_of", lambda _: SimpleNamespace(size=0))
-    assert workers._workers_in_memory(None) == 4
+    monkeypatch.setattr(launchers, "altimetry_of", lambda _: SimpleNamespace(size=0))
+    assert launchers._workers_in_memory(None) == 4
 
 
 def test_a_run_is_abandoned_if_its_process_is_gone_or_younger_than_it(command, monkeypatch):

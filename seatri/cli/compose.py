@@ -1,30 +1,187 @@
-"""Starts Hydra, adds the user's own configs, and turns Hydra's errors into one line that names the key."""
+"""Starts Hydra, adds the user's own configs, and turns Hydra's errors into one line that names the key.
+
+A config loader for Hydra that composes each job once, and keeps the store's address out of the configs.
+
+Repeating a training from its `config.yaml`, without moving an alias for no reason.
+"""
 
 import difflib
+import logging
+import pickle
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import yaml
 from hydra import version
 from hydra.core.config_store import ConfigStore
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from seatri.cli.hydra_private import Hydra
-from seatri.cli.loader import GROUPS, KEYS, Loader
+from seatri import months as calendar
+from seatri.cli.hydra_private import Hydra, HydraLoader
 from seatri.cli.overrides import key_of, quoted
-from seatri.cli.repeats import changes_for_a_repeat
 from seatri.errors import InputError, first_line
-from seatri.keys import defaults_of
+from seatri.options import declared_keys, defaults_of
 from seatri.workflows.config import Config
+from seatri.workflows.running.manifest import SUMMARY_FILE, read_manifest
+
+log = logging.getLogger(__name__)
+
+KEYS = [name for name, _, _ in declared_keys(Config)]
+GROUPS = ("data", "region", "experiment")  # Each of these keys chooses a file in its folder of conf/.
+_LEAF_KEYS = {key for key in KEYS if not any(other.startswith(f"{key}.") for other in KEYS)}
+
+
+_KEYS_OF_THE_MONTHS = {"period", "holdout_months", "holdout_without"}
 
 _USER_CONFIG_NAME = "seatri_user_config"
 _PLUGIN_PACKAGES = {"submitit": "hydra-submitit-launcher", "optuna": "hydra-optuna-sweeper"}
+
+
+class _Template(NamedTuple):
+    """A composed config, from which others that differ only in values can be made."""
+
+    overrides: list[str]
+    pickled_config: bytes
+
+
+class Loader(HydraLoader):
+    """This loader caches its configs, since seatri's checks, the sweeper and the launcher all ask for them.
+
+    Hydra and its launchers write configs to disk, and `tracking.uri` may hold a password. So that key is
+    taken out of every config, and collected in `tracking_uris`. The configs are kept pickled, because
+    unpickling is the fastest way to a fresh copy.
+    """
+
+    def __init__(self, folders: Sequence[Path]) -> None:
+        super().__init__(folders)
+        self.tracking_uris: set[str | None] = set()
+        self.sweep_folder: Path | None = None
+        self._composed: dict[tuple[str, ...], bytes] = {}
+        self._templates: dict[tuple[str, ...], _Template] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A launcher sends the loader with every job, so the addresses and the large cache are left out."""
+        return self.__dict__ | {"tracking_uris": set(), "_composed": {}}
+
+    def load_configuration(  # type: ignore[override]
+        self, config_name: str | None, overrides: list[str], run_mode: RunMode, *rest: Any, **options: Any
+    ) -> DictConfig:
+        key = _cache_key(config_name, overrides)
+        if key in self._composed:
+            config = pickle.loads(self._composed[key])
+        else:
+            is_job, template_key = run_mode == RunMode.RUN, _template_key(config_name, overrides)
+            if is_job and template_key in self._templates:
+                config = self._from_template(self._templates[template_key], overrides)
+            else:
+                config = super().load_configuration(config_name, overrides, run_mode, *rest, **options)
+            if isinstance(config.get("tracking"), DictConfig):
+                self.tracking_uris.add(config.tracking.uri)
+                config.tracking.uri = None
+            self._composed[key] = pickle.dumps(config)
+            if is_job:
+                self._templates.setdefault(template_key, _Template(overrides, self._composed[key]))
+        if self.sweep_folder is not None:
+            config.hydra.sweep.dir = str(self.sweep_folder)
+        return config
+
+    def amend(self, config_name: str, overrides: list[str], config: DictConfig) -> None:
+        """Make these overrides give this config from here on."""
+        self._composed[_cache_key(config_name, overrides)] = pickle.dumps(config)
+
+    def _from_template(self, template: _Template, overrides: list[str]) -> DictConfig:
+        """Change the values that differ from the template's, which is ten times faster than composing."""
+        config = pickle.loads(template.pickled_config)
+        self.apply_overrides([each for each in overrides if each not in template.overrides], config)
+        # Hydra also records the overrides in two places of the config.
+        job_overrides = [each for each in overrides if not re.match(r"[+~]*hydra[./]", each)]
+        config.hydra.overrides.task = job_overrides
+        naming = config.hydra.job.config.override_dirname
+        named = sorted(each for each in job_overrides if key_of(each) not in naming.exclude_keys)
+        config.hydra.job.override_dirname = naming.item_sep.join(named).replace("=", naming.kv_sep)
+        return config
+
+
+def _cache_key(config_name: str | None, overrides: list[str]) -> tuple[str, ...]:
+    return str(config_name), *sorted(overrides, key=key_of)
+
+
+def _template_key(config_name: str | None, overrides: list[str]) -> tuple[str, ...]:
+    """Return the overrides without the values that can be changed after composing."""
+    keys = [key_of(each) for each in overrides]
+    blanked = [key_of(each) if _only_sets_a_value(each, keys) else each for each in overrides]
+    return _cache_key(config_name, blanked)
+
+
+def _only_sets_a_value(override: str, all_keys: list[str]) -> bool:
+    """Say whether the override sets one declared key, which no other override touches."""
+    key = key_of(override)
+    section = key.split(".")[0]
+    section_is_replaced = section != key and section in all_keys and section not in GROUPS
+    is_assignment = override.startswith(f"{key}=")  # It has no leading + or ~.
+    return is_assignment and key in _LEAF_KEYS and all_keys.count(key) == 1 and not section_is_replaced
+
+
+def changes_for_a_repeat(config: Mapping[str, Any], path: Path, typed_keys: set[str]) -> dict[str, Any]:
+    """Return the values that replace those of the file at `path`, if `train` wrote it.
+
+    The command line, which sets `typed_keys`, goes before them.
+    """
+    folder = path.absolute().parent
+    is_in_results = path.name == "config.yaml" and (folder / SUMMARY_FILE).is_file()
+    if not (is_in_results or config.get("recorded")):
+        return {}
+    # Version 0.3.0 and those before it gave each job the sweep's `register`, and not the sweep's test.
+    if is_in_results and "holdout_without" not in config and _is_of_sweep(folder):
+        return _without_registration(config, path, typed_keys) | _with_scored_months(folder, typed_keys)
+    if config.get("alias") and config.get("promote") != "if_better" and not typed_keys & {"alias", "promote"}:
+        log.info("This is a repeat, so the alias %s moves only to a better model.", config["alias"])
+        return {"promote": "if_better"}
+    return {}
+
+
+def _is_of_sweep(folder: Path) -> bool:
+    is_numbered = folder.name.isdecimal() and (folder.parent / "multirun.yaml").is_file()
+    return is_numbered or read_manifest(folder).sweep_id is not None
+
+
+def _without_registration(config: Mapping[str, Any], path: Path, typed_keys: set[str]) -> dict[str, Any]:
+    if config.get("register") and "register" not in typed_keys:
+        log.warning(
+            "%s is of a sweep's job, and a sweep registers only its winner. So this model is not registered; "
+            "add register=%s if it should be.",
+            path,
+            config["register"],
+        )
+    return {"register": None, "alias": None}
+
+
+def _with_scored_months(folder: Path, typed_keys: set[str]) -> dict[str, Any]:
+    """Return the key that holds out just the months of the job's `holdout.csv`."""
+    table = folder / "holdout.csv"
+    if typed_keys & _KEYS_OF_THE_MONTHS or not table.is_file():
+        return {}
+    text = table.read_text(encoding="utf-8", errors="replace")
+    labels = re.findall(r"(?m)^\d{4}-\d\d(?=,)", text)
+    if not labels:
+        log.warning("%s lists no months, so this run's skill will not compare with the sweep's.", table)
+        return {}
+    scored = np.concatenate([calendar.parse_months(str(table), label) for label in labels])
+    log.warning(
+        "This run is scored on the months of %s. The file does not say which reference the sweep had, so if "
+        "the sweep varied baseline or corrections, the skill may differ.",
+        table,
+    )
+    others = np.setdiff1d(np.arange(12 * calendar.FIRST_YEAR, 12 * calendar.LAST_YEAR + 12), scored)
+    return {"holdout_without": calendar.ranges(others)}
 
 
 def start_hydra(folders: Sequence[str]) -> tuple[Hydra, Loader]:

@@ -11,7 +11,7 @@ from seatri.cli.overrides import key_of, quoted
 from seatri.cli.printing import say, short_path
 from seatri.cli.request import Request, read_request
 from seatri.errors import InputError
-from seatri.evaluation.intervals import describe_trend
+from seatri.evaluation.trends import describe_trend
 from seatri.model.frame import GEOCENTRIC
 from seatri.study.synthetic import TREND_M_PER_YEAR
 from seatri.system import command_line

@@ -6,9 +6,8 @@ import textwrap
 from pathlib import Path
 from typing import NamedTuple
 
-from seatri.keys import declared_keys
-from seatri.workflows.config import Config
-from seatri.workflows.running.keys_read import KEYS_READ, is_among
+from seatri.options import declared_keys
+from seatri.workflows.config import KEYS_READ, Config, is_among
 
 
 class Command(NamedTuple):

@@ -17,12 +17,11 @@ from omegaconf import DictConfig
 
 from seatri.cli import process
 from seatri.cli.compose import resolved
-from seatri.cli.launchers import supervised
+from seatri.cli.launchers import join_sweep, starting_workers, supervised
 from seatri.cli.overrides import values_of
 from seatri.cli.printing import print_result
 from seatri.cli.request import Request, as_config
 from seatri.cli.search import aim_search, score_of
-from seatri.cli.workers import join_sweep, starting_workers
 from seatri.errors import InputError, first_line
 from seatri.notices import keeping_warnings
 from seatri.tracking.address import redact

@@ -83,7 +83,7 @@ def _dispatch(argv: Sequence[str]) -> None:
     if arguments.version:
         print(f"seatri {__version__}")
     elif arguments.shell_completion:
-        import_module("seatri.cli.completion").complete([word for word in arguments.words if "=" in word])
+        import_module("seatri.cli.showing").complete([word for word in arguments.words if "=" in word])
     elif arguments.help or (command is None and not printing):
         print(help_text(command))
     elif command not in COMMANDS and not (printing and (command is None or "=" in command)):

@@ -9,7 +9,7 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from seatri.errors import InputError
 from seatri.tracking.address import redact, sqlite_path
-from seatri.tracking.database import connected
+from seatri.tracking.connection import connected
 from seatri.tracking.failures import diagnose
 
 _KEY = "hydra.sweeper.storage"

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from seatri.evaluation.former_names import without_former_names
+from seatri.evaluation.leaderboard import without_former_names
 from seatri.workflows.running.plan import Result
 
 _LINE_CHARACTERS = 110

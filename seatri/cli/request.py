@@ -13,14 +13,12 @@ from hydra.core.override_parser.types import Override
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from seatri.cli.compose import add_user_config, explained, resolved, start_hydra
+from seatri.cli.compose import Loader, add_user_config, explained, resolved, start_hydra
 from seatri.cli.hydra_private import Hydra
-from seatri.cli.loader import Loader
 from seatri.cli.overrides import describe_values, key_of, normalise
 from seatri.errors import InputError
 from seatri.tracking.address import resolve_uri
-from seatri.workflows.config import Config
-from seatri.workflows.running.keys_read import KEYS_READ, is_among, keys_read
+from seatri.workflows.config import KEYS_READ, Config, is_among, keys_read
 
 log = logging.getLogger(__name__)
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from seatri import months as calendar
 from seatri.model.learning.anomalies import Anomalies, fit_seasons
-from seatri.model.learning.folds import blocked_folds
 from seatri.model.learning.regression import Regression, Ridge, fill_gaps, residual_scales
 from seatri.model.surface import Surface, reporting
+from seatri.months import blocked_folds
 from seatri.study.network import Network, Overlap, are_covered
 from seatri.study.study import Study
 from seatri.triangulation.solver import Solver

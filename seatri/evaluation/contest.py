@@ -17,7 +17,7 @@ from seatri.model.delaunay import Delaunay
 from seatri.model.model import Model, informed, label_of_area, tied_heights
 from seatri.study.network import Network
 from seatri.study.topex import check_same_altimetry
-from seatri.threads import threads_for
+from seatri.system import threads_for
 
 # Two models map the same sea if this share of each one's stations is near the other's stations or cells.
 _LEAST_NEAR_SHARE = 0.6

@@ -18,9 +18,9 @@ from seatri.evaluation.scores import Control, MonthTest, neighbouring_cells, sco
 from seatri.io.altimetry import read_months
 from seatri.model.delaunay import Delaunay
 from seatri.model.estimator import Estimator
-from seatri.model.learning.folds import spread_evenly
 from seatri.model.methods._interpolating import Interpolating
 from seatri.model.surface import Surface
+from seatri.months import spread_evenly
 from seatri.progress import progress
 from seatri.study.network import Network
 from seatri.study.topex import altimetry_corrections

@@ -8,10 +8,10 @@ import xarray as xr
 
 from seatri import months as calendar
 from seatri.errors import InputError
-from seatri.evaluation.result import Scores
 from seatri.evaluation.scores import (
     Control,
     MonthTest,
+    Scores,
     describe_stripes,
     neighbouring_cells,
     scores_table,

@@ -1,14 +1,18 @@
-"""Turns the trends and accelerations that `Model.series` gives into tables and sentences."""
+"""Turns the trends and accelerations that `Model.series` gives into tables and sentences.
+
+The table of a model's stations.
+"""
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from seatri import months as calendar
-from seatri.evaluation.intervals import Trend
 from seatri.evaluation.scores import NORMAL_90
-from seatri.model.error_budget.ports import year_spans
+from seatri.evaluation.trends import Trend
 from seatri.model.frame import RELATIVE
+from seatri.model.gauge_checks.ports import year_spans
+from seatri.model.model import Model
 
 _SITE_COLUMNS = ("kind", "station", "station_name", "longitude", "latitude", "sea_distance_km")
 # influence.csv lists a gauge if it carries this much of a trend, or if leaving it out moves the trend so far.
@@ -193,3 +197,19 @@ def describe_altimetry_years(series: xr.Dataset) -> str | None:
         f"In {when} the geocentric series follow the altimetry that the model was "
         "trained on. Rates that reach into those months are no independent check of it."
     )
+
+
+def stations_table(model: Model) -> pd.DataFrame:
+    """Return the table of stations.csv, with any land motion that the method estimates (uplift positive)."""
+    network = model.network
+    columns = {
+        "station": network.ids,
+        "name": network.names,
+        "longitude": network.longitude,
+        "latitude": network.latitude,
+        "datum_offset_m": network.offsets_m,
+    }
+    land_motion = model.estimator.land_motion_mm_per_year()
+    if land_motion is not None:
+        columns["land_motion_mm_per_year"], columns["land_motion_error_mm_per_year"] = land_motion
+    return pd.DataFrame(columns)

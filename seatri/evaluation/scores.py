@@ -1,14 +1,17 @@
-"""Scores maps against the altimetry, month by month, beside Delaunay's maps and a damped control."""
+"""Scores maps against the altimetry, month by month, beside Delaunay's maps and a damped control.
+
+`seatri.Scores`, the result of evaluating data in memory.
+"""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from seatri import months as calendar
-from seatri.evaluation.paired import share_removed
-from seatri.evaluation.ranking import NEGLIGIBLE_POINTS
+from seatri.evaluation.ranking import NEGLIGIBLE_POINTS, share_removed
 from seatri.model.damping import Damping
 from seatri.model.delaunay import Delaunay
 from seatri.model.estimator import Estimator
@@ -181,3 +184,26 @@ def describe_stripes(metrics: Mapping[str, float], prefix: str = "") -> str | No
         f"much as Delaunay's do, and a smooth map stays under {STRIPED_SLOPE_RATIO}. Raise smoothing_km; 30 "
         "is usually enough."
     )
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """The metrics and the table that `seatri.quality` and `seatri.score` return.
+
+    Attributes
+    ----------
+    metrics
+        The summary, under the names that `seatri evaluate` logs. An undefined metric is NaN.
+    table
+        It has a row for each span from `seatri.quality`, and a row for each month from `seatri.score`.
+
+    Examples
+    --------
+    >>> gauges, altimetry = seatri.synthetic_sea()
+    >>> scores = seatri.score(seatri.fit(gauges, altimetry, epoch="2015-06"), gauges, altimetry, "2014-06")
+    >>> scores.metrics["months"], scores.table["time"].tolist()
+    (1, ['2014-06'])
+    """
+
+    metrics: dict[str, float]
+    table: pd.DataFrame

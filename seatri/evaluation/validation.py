@@ -9,8 +9,8 @@ from scipy.spatial import cKDTree
 from seatri import months as calendar
 from seatri import sphere
 from seatri.evaluation.scores import NORMAL_90
-from seatri.model.error_budget.ports import port_numbers
 from seatri.model.estimator import Estimator
+from seatri.model.gauge_checks.ports import port_numbers
 from seatri.progress import progress
 from seatri.study.network import Network
 from seatri.units import CM_PER_M, MM_PER_M

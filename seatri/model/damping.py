@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seatri.model.delaunay import Delaunay
-from seatri.model.layout import Layout
 from seatri.model.learning.anomalies import slow_levels
-from seatri.model.learning.folds import spread_evenly
 from seatri.model.learning.regression import TINY_M2
+from seatri.model.storage import Layout
 from seatri.model.surface import reporting
+from seatri.months import spread_evenly
 from seatri.study.network import Network, Overlap, Record
 
 # Both factors are shrunk towards this value with the weight of this many usual months. Otherwise a month

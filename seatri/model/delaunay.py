@@ -6,8 +6,8 @@ from scipy.spatial import cKDTree
 from seatri.model.estimator import Estimator
 from seatri.model.surface import LEAST_GAUGES, Interpolator, Surface, reporting
 from seatri.sphere import EARTH_RADIUS_KM
+from seatri.study.areas import SAME_POSITION_KM
 from seatri.study.network import Network, Overlap
-from seatri.study.selection import SAME_POSITION_KM
 from seatri.triangulation.solver import Solver
 
 _TIED_COVERAGE = 0.7  # The paper ties a gauge to the altimetry if it has more than this share of the months.

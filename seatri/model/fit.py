@@ -9,7 +9,7 @@ import xarray as xr
 from seatri import __version__
 from seatri import months as calendar
 from seatri.errors import InputError
-from seatri.model.error_budget.uncertainty import estimate_uncertainty
+from seatri.model.error_budget.misfit import estimate_uncertainty
 from seatri.model.frame import frame_of_training
 from seatri.model.methods import METHODS, estimator_of
 from seatri.model.methods._interpolating import Interpolating
@@ -26,10 +26,10 @@ from seatri.options import (
     parse_time_limit,
 )
 from seatri.study.corrections import ATMOSPHERIC
-from seatri.study.rebound import warn_of_uncorrected_gia
+from seatri.study.gia import warn_of_uncorrected_gia
 from seatri.study.regions import Region
 from seatri.study.study import Inputs, Study, baseline_months, prepare_hull_study, prepare_whole_sea_study
-from seatri.threads import threads_for
+from seatri.system import threads_for
 
 log = logging.getLogger(__name__)
 

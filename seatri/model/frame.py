@@ -1,4 +1,7 @@
-"""A model's reference frame says what its heights are measured against. This module names and explains it."""
+"""A model's reference frame says what its heights are measured against. This module names and explains it.
+
+The reference frames of the series that a job sets beside one another.
+"""
 
 from typing import Any
 
@@ -77,3 +80,15 @@ def describe_frame(description: dict[str, Any]) -> dict[str, str]:
         sentences.append(_ONE_TREND)
     sentences += [_GEOID, _WITH_TOPEX_A if "topex_a" in description["inputs"] else _WITHOUT_TOPEX_A]
     return {"reference_frame": frame, "comment": " ".join(sentences)}
+
+
+def frame_of_gauges(inputs: dict[str, Any]) -> str:
+    """Return the frame in which the corrections among these inputs leave the gauges."""
+    if "land_motion" in inputs:
+        return GEOCENTRIC
+    return LESS_GIA if "gia" in inputs else RELATIVE
+
+
+def frame_of_method(method: str, inputs: dict[str, Any]) -> str:
+    """Return the frame of the maps that a method will draw once it is trained on these inputs."""
+    return frame_of_training({"method": method, "inputs": inputs})

@@ -1,4 +1,7 @@
-"""This module draws a run of monthly maps, and lays them out as a dataset that follows the CF conventions."""
+"""This module draws a run of monthly maps, and lays them out as a dataset that follows the CF conventions.
+
+This module lays out one month's triangulation as the dataset that `Model.triangles` returns.
+"""
 
 import json
 import logging
@@ -11,10 +14,9 @@ import xarray as xr
 from seatri import __version__
 from seatri import months as calendar
 from seatri.errors import name_some
-from seatri.model.error_budget.interface import Errors
-from seatri.model.error_budget.ports import warn_of_few_gauges
-from seatri.model.estimator import Estimator
+from seatri.model.estimator import Errors, Estimator
 from seatri.model.frame import describe_frame
+from seatri.model.gauge_checks.ports import warn_of_few_gauges
 from seatri.model.record_estimator import RecordEstimator
 from seatri.model.surface import LEAST_GAUGES, Surface
 from seatri.options import Restraints
@@ -23,6 +25,7 @@ from seatri.study.corrections import KINDS
 from seatri.study.network import Network
 
 log = logging.getLogger(__name__)
+
 
 _VALUES_PER_BATCH = 4_000_000  # A batch of maps then takes about 32 MB.
 _MOST_EMPTY_RANGES_NAMED = 20  # More ranges of months would make the warning unreadable.
@@ -203,3 +206,22 @@ def describe_maps(description: dict[str, Any], gauges: dict[str, Any], area: str
     if "warnings" in description:  # Models of formats 1 and 2 have no record of their warnings.
         attributes["model_warnings"] = json.dumps(description["warnings"], ensure_ascii=False)
     return attributes
+
+
+def triangles_dataset(nodes: Network, surface: Surface, month: int) -> xr.Dataset:
+    """Return the surface's triangles with only those nodes that are corners, renumbered from zero."""
+    used, corners = np.unique(surface.triangles.ravel(), return_inverse=True)
+    triangles = corners.reshape(-1, 3).astype(np.int32)
+    return xr.Dataset(
+        {"triangles": (("triangle", "corner"), triangles, {"long_name": "index along node, from 0"})},
+        coords={
+            "longitude": ("node", nodes.longitude[used], {"units": "degrees_east"}),
+            "latitude": ("node", nodes.latitude[used], {"units": "degrees_north"}),
+            "station": ("node", nodes.ids[used].astype(str), {"long_name": "station id; empty at sea"}),
+        },
+        attrs={
+            "month": calendar.label(month),
+            "projection": nodes.projection,
+            "optimality_gap": float(surface.gap),
+        },
+    )

@@ -15,25 +15,21 @@ from seatri.io.gauges.dataset import gauge_months
 from seatri.io.places import read_places
 from seatri.io.provenance import provenance
 from seatri.model.error_budget.budget import Budget
-from seatri.model.error_budget.interface import Errors
-from seatri.model.error_budget.uncertainty import UNCERTAINTY, Uncertainty
-from seatri.model.estimator import Estimator
-from seatri.model.gauge_checks.changes import warn_of_changes
+from seatri.model.error_budget.misfit import UNCERTAINTY, Uncertainty
+from seatri.model.estimator import Errors, Estimator
+from seatri.model.gauge_checks.changes import warn_of_changes, warn_of_new_stations
 from seatri.model.gauge_checks.heights import check_same_rates, tie_heights, tied_record
-from seatri.model.gauge_checks.newcomers import warn_of_new_stations
-from seatri.model.layout import NETWORK, TRAINING
-from seatri.model.maps import describe_maps, draw_maps
+from seatri.model.maps import describe_maps, draw_maps, triangles_dataset
 from seatri.model.methods import METHODS, estimator_of
 from seatri.model.record_estimator import Ensemble, RecordEstimator
-from seatri.model.storage import read_folder, write_folder
-from seatri.model.triangles import triangles_dataset
+from seatri.model.storage import NETWORK, TRAINING, read_folder, write_folder
 from seatri.options import parse_count
 from seatri.study.areas import area_label
 from seatri.study.corrections import KINDS, corrections_of
 from seatri.study.exclusions import without
-from seatri.study.point_rates import RateFiles
-from seatri.study.rebound import warn_of_uncorrected_gia
-from seatri.threads import threads_for
+from seatri.study.gia import warn_of_uncorrected_gia
+from seatri.study.joining import RateFiles
+from seatri.system import threads_for
 
 MOST_VALUES_IN_MEMORY = 400_000_000  # That many heights take 3.2 GB in double precision.
 

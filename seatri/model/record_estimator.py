@@ -1,15 +1,48 @@
-"""`RecordEstimator` is the interface of a method that models the gauges' whole records, like `historical`."""
+"""`RecordEstimator` is the interface of a method that models the gauges' whole records, like `historical`.
+
+A `SiteSignal` gives a method's series both frames, an ensemble and the gauges' influence.
+"""
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import NamedTuple, Self
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
-from seatri.model.error_budget.interface import Errors
-from seatri.model.estimator import Estimator
-from seatri.model.places.signal import LandFiles, SiteSignal
+from seatri.model.estimator import Errors, Estimator
 from seatri.model.places.sites import Sites
+from seatri.study.joining import PointRates
+
+
+class Influence(NamedTuple):
+    """The influence says how each trend depends on each gauge. Both arrays are (places, 2 frames, gauges)."""
+
+    weights: np.ndarray  # The place's trend rises by this if the gauge's whole record rises by 1 mm/yr more.
+    changes_mm_per_year: np.ndarray  # The trend changes by this without the gauge; NaN where not computed.
+
+
+class SiteSignal(Protocol):
+    """A site signal is a model's sea level at some sites. Frame 0 is the maps', and frame 1 is relative."""
+
+    error_draw_count: int  # Standard errors come from this many draws. An ensemble may have more.
+    # (places,) Adding this to the relative series of a gauge gives heights on that gauge's own datum.
+    datums_m: np.ndarray
+
+    def has_value(self, month: int, heights_m: np.ndarray) -> bool:
+        """Say whether these tied (stations,) heights give the month a map."""
+
+    def in_month_m(self, month: int, heights_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the (places, 2) heights, and (places, 2, draws) draws of their error. Months must ascend."""
+
+    def influence(self, months: np.ndarray, heights_m: np.ndarray) -> Influence | None:
+        """Return the gauges' influence on the trends of these months, which must all have a value."""
+
+
+class LandFiles(NamedTuple):
+    """These are the rates that the user's files of GIA and GNSS give, where there are such files."""
+
+    at_points: PointRates  # These rates are at the sites that are points without a gauge.
+    at_gauges: PointRates  # These rates are at the model's gauges.
 
 
 class Ensemble(NamedTuple):

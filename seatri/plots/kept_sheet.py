@@ -19,8 +19,7 @@ from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.figure import Figure
 
 from seatri.plots.chart import LAND_LAYER, Chart
-from seatri.plots.page import QUICK_DPI, Page, styled
-from seatri.plots.scales import Scale
+from seatri.plots.page import QUICK_DPI, Page, Scale, styled
 from seatri.plots.sheet import Arrangement, Layout, Sheet, arrange, map_sheet, view_of
 from seatri.study.map_view import MapView
 from seatri.study.network import Network

@@ -17,8 +17,7 @@ from matplotlib.legend import Legend
 from matplotlib.ticker import MaxNLocator
 
 from seatri.plots.chart import Chart
-from seatri.plots.page import Page
-from seatri.plots.scales import Scale
+from seatri.plots.page import Page, Scale
 from seatri.study.map_view import MapView
 from seatri.study.network import Network
 

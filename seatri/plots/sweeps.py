@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
 from seatri import months as calendar
-from seatri.evaluation.effects import Effect
+from seatri.evaluation.ranking import Effect
 from seatri.evaluation.series import annual_means
 from seatri.plots.curves import label_years
 from seatri.plots.page import COLOURS, Page

@@ -13,7 +13,7 @@ from seatri import sphere
 from seatri.errors import InputError, name_some
 from seatri.io.altimetry import grid_months, read_months
 from seatri.io.gauges.dataset import labels_of
-from seatri.study.grid_geometry import circles_globe
+from seatri.study.network import circles_globe
 
 log = logging.getLogger(__name__)
 

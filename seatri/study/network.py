@@ -1,26 +1,34 @@
-"""A model's stations and sea cells (`Network`), and the data on them (`Overlap` and `Record`)."""
+"""A model's stations and sea cells (`Network`), and the data on them (`Overlap` and `Record`).
+
+The geometry of a grid of longitudes and latitudes, which both kinds of network share.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 from scipy.spatial import cKDTree
 
+from seatri import sphere
 from seatri.errors import station_labels
 from seatri.io.altimetry import read_months, window_at
 from seatri.io.gauges.dataset import heights_of
 from seatri.sphere import unit_vectors
 from seatri.study.projection import project
-from seatri.triangulation.cover import CellIndex
+from seatri.triangulation.cover import CellIndex, KnownCells
 from seatri.triangulation.geometry import Geometry
-from seatri.triangulation.known_cells import KnownCells
 from seatri.triangulation.subsets import KnownCandidates
 
 CELL_COVERAGE = 0.7  # The paper counts a cell as covered if it has more than this share of the months.
 _SAME_CELL_RADIANS = 1e-6  # This is 6 m, which allows for coordinates in single precision.
 # A harbour lies up to this far from the altimetry's sea, besides the width of a cell.
 HARBOUR_KM = 50.0
+
+WINDOW_MARGIN_KM = 120.0  # The altimetry is read this far beyond a network, to find its gauges' nearest sea.
+FAR_FROM_SEA_KM = 200.0  # Altimetry that is further than this from a gauge says little about the gauge.
+_STEP_TOLERANCE = 1.01  # A grid's longitudes are rounded, so its last step may seem a little too long.
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,3 +187,35 @@ class Record:
 
     months: np.ndarray  # The months are consecutive.
     heights_m: np.ndarray  # (months, stations) The heights are tied to the altimetry's datum.
+
+
+class Positions(NamedTuple):
+    """Some points on the globe. Both arrays are (points,), in degrees."""
+
+    longitude: np.ndarray
+    latitude: np.ndarray
+
+    @property
+    def vectors(self) -> np.ndarray:
+        """The points as (points, 3) unit vectors."""
+        return sphere.unit_vectors(self.longitude, self.latitude)
+
+    def take(self, chosen: np.ndarray) -> "Positions":
+        return Positions(self.longitude[chosen], self.latitude[chosen])
+
+
+def cell_centres(grids: xr.DataArray) -> Positions:
+    """Return the centre of every cell, in the order of a flattened (latitude, longitude) map."""
+    longitude, latitude = np.meshgrid(grids["longitude"].values, grids["latitude"].values)
+    return Positions(longitude.ravel().astype(float), latitude.ravel().astype(float))
+
+
+def cell_height_km(latitude: np.ndarray) -> float:
+    """Return the distance between a grid's rows where it is largest, or zero if the grid has one row."""
+    return sphere.KM_PER_DEGREE * np.abs(np.diff(latitude)).max(initial=0)
+
+
+def circles_globe(longitude: np.ndarray) -> bool:
+    """Return whether an ascending axis of longitudes circles the globe, so that its ends meet."""
+    step = np.diff(longitude).max(initial=0)
+    return bool(longitude[-1] - longitude[0] + _STEP_TOLERANCE * step >= 360)

@@ -13,8 +13,14 @@ from seatri.io.altimetry import read_months, window_around
 from seatri.io.gauges.dataset import heights_of, labels_of
 from seatri.study.areas import in_polygon
 from seatri.study.corrections import removed_rates
-from seatri.study.grid_geometry import FAR_FROM_SEA_KM, WINDOW_MARGIN_KM, cell_centres
-from seatri.study.network import CELL_COVERAGE, Network, Overlap
+from seatri.study.network import (
+    CELL_COVERAGE,
+    FAR_FROM_SEA_KM,
+    WINDOW_MARGIN_KM,
+    Network,
+    Overlap,
+    cell_centres,
+)
 from seatri.study.projection import define_projection, project
 from seatri.study.regions import Region
 from seatri.triangulation.cover import CellIndex

@@ -15,7 +15,7 @@ import numpy as np
 import yaml
 
 from seatri.errors import InputError
-from seatri.keys import Section, as_mapping, documented, key
+from seatri.options import Section, as_mapping, documented, key
 from seatri.study.exclusions import check_exclusions
 
 PRESETS = ("north_sea", "baltic", "mediterranean", "global")

@@ -16,7 +16,7 @@ from seatri import sphere
 from seatri.errors import name_some
 from seatri.io.gauges.dataset import gauge_months, heights_of, labels_of
 from seatri.study.exclusions import exclusion_override, span_entry
-from seatri.study.robust import SIGMA_PER_MAD
+from seatri.units import SIGMA_PER_MAD
 
 log = logging.getLogger(__name__)
 

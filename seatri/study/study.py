@@ -17,7 +17,7 @@ from seatri.io.altimetry import altimetry_months
 from seatri.io.gauges.dataset import gauge_months
 from seatri.io.provenance import provenance
 from seatri.notices import keeping_warnings
-from seatri.study.areas import area_label, describe_polygon, warn_of_long_sides
+from seatri.study.areas import area_label, describe_polygon, select_stations, warn_of_long_sides
 from seatri.study.corrections import check_corrected, corrections_of, describe_uncorrected, uncorrected_months
 from seatri.study.exclusions import exclude
 from seatri.study.network import Network, Overlap, Record
@@ -25,7 +25,6 @@ from seatri.study.prepare import build_network, read_overlap
 from seatri.study.rates import warn_of_rates
 from seatri.study.regions import Region, as_region, region_settings
 from seatri.study.screening import screen_gauges
-from seatri.study.selection import select_stations
 from seatri.study.topex import altimetry_corrections
 from seatri.study.whole_sea import read_and_tie, whole_sea_network
 

@@ -16,7 +16,7 @@ from xarray.core import indexing
 from seatri import months as calendar
 from seatri.errors import InputError
 from seatri.io.altimetry import altimetry_months
-from seatri.io.grids.topex_marks import TOPEX_A, TOPEX_A_REMARK
+from seatri.io.grids.quantities import TOPEX_A, TOPEX_A_REMARK
 from seatri.units import MM_PER_M
 
 log = logging.getLogger(__name__)

@@ -16,22 +16,23 @@ from seatri import sphere
 from seatri.errors import InputError, name_some
 from seatri.io.altimetry import read_months, window_around
 from seatri.io.gauges.dataset import gauge_months, heights_of, labels_of, station_order
-from seatri.study.areas import in_box, in_polygon
+from seatri.study.areas import in_box, in_polygon, listed_ids, warn_of_flags
 from seatri.study.corrections import ATMOSPHERIC, corrections_of, warn_of_uncorrected_stations
 from seatri.study.exclusions import excluded_stations
-from seatri.study.grid_geometry import (
+from seatri.study.network import (
     FAR_FROM_SEA_KM,
     WINDOW_MARGIN_KM,
+    Network,
+    Overlap,
     Positions,
+    are_covered,
     cell_centres,
     cell_height_km,
     circles_globe,
 )
-from seatri.study.network import Network, Overlap, are_covered
 from seatri.study.projection import define_projection
 from seatri.study.rates import removed_rates, with_every_station
 from seatri.study.regions import PRESETS, Region, as_region
-from seatri.study.selection import listed_ids, warn_of_flags
 
 log = logging.getLogger(__name__)
 

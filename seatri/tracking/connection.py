@@ -1,4 +1,7 @@
-"""The connection to an MLflow database or server, whose failures become one-line errors."""
+"""The connection to an MLflow database or server, whose failures become one-line errors.
+
+Connecting to the SQL database behind MLflow, and creating it.
+"""
 
 import os
 import signal
@@ -6,6 +9,7 @@ import sqlite3
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
 from typing import Any
 
 import requests
@@ -13,15 +17,21 @@ from alembic.util import CommandError
 from filelock import FileLock
 from mlflow import MlflowClient
 from mlflow.exceptions import MlflowException
-from sqlalchemy import inspect
+from sqlalchemy import Connection as SqlConnection
+from sqlalchemy import Engine, NullPool, create_engine, event, inspect, text
 from sqlalchemy.exc import SQLAlchemyError
 
 from seatri.errors import InputError
+from seatri.files import whole
 from seatri.system import ENDING_SIGNALS
-from seatri.tracking import database, limits
-from seatri.tracking.address import is_database, is_server, redact, resolve_uri, sqlite_path
+from seatri.tracking import limits
+from seatri.tracking.address import is_database, is_server, redact, resolve_uri, sqlite_path, sqlite_uri
 from seatri.tracking.failures import describe_other_schema, diagnose
-from seatri.tracking.mlflow_private import TRAINING_LAYOUT_TAGS, schema_revisions
+from seatri.tracking.mlflow_private import SCHEMA_REVISION_QUERY, TRAINING_LAYOUT_TAGS, schema_revisions
+
+ANSWER_SECONDS = 4  # A server or database that is silent for this long counts as unreachable.
+_LOCK_WAIT_SECONDS = 20  # MLflow waits as long for a locked SQLite file.
+_CREATION_LOCK = 0x5EA7  # This id of a PostgreSQL advisory lock is arbitrary, but the same in every process.
 
 _FAILURES = (
     MlflowException,
@@ -32,6 +42,69 @@ _FAILURES = (
     CommandError,
 )
 _INTERRUPTS = [signal.SIGINT, *ENDING_SIGNALS]
+
+
+@contextmanager
+def connected(uri: str) -> Iterator[SqlConnection]:
+    """Connect with a single attempt, where MLflow would retry for minutes.
+
+    On PostgreSQL the block holds an advisory lock, so only one process at a time can create the tables.
+    """
+    with _engine(uri).connect() as connection:
+        if uri.startswith("postgresql"):
+            connection.execute(text(f"SELECT pg_advisory_xact_lock({_CREATION_LOCK})"))
+        yield connection
+
+
+def _engine(uri: str) -> Engine:
+    """Return an engine that keeps no connection open, and that waits for only a limited time."""
+    options = {}
+    if uri.startswith("postgresql") and "connect_timeout" not in uri:
+        options["connect_timeout"] = ANSWER_SECONDS
+    if uri.startswith("sqlite"):
+        options["timeout"] = _LOCK_WAIT_SECONDS
+    return create_engine(uri, poolclass=NullPool, connect_args=options)
+
+
+def holds_data(path: Path) -> bool:
+    return path.exists() and path.stat().st_size > 0
+
+
+def schema_revision(uri: str) -> str:
+    """Return the revision of MLflow's schema that a database has, or "None" as MLflow does."""
+    with _engine(uri).connect() as connection:
+        return str(connection.scalar(text(SCHEMA_REVISION_QUERY)))
+
+
+def create_sqlite(path: Path) -> None:
+    """Create a SQLite store atomically and under a lock.
+
+    MLflow cannot mend a store whose creation was cut short, or was done by two processes at once.
+    """
+    engines: set[Engine] = set()
+
+    def skip_syncing(connection: sqlite3.Connection, _: object) -> None:
+        """Turn off syncing after each of MLflow's migrations. The draft is synced once, at the end."""
+        connection.executescript("PRAGMA synchronous=OFF; PRAGMA journal_mode=MEMORY")
+
+    def remember_engine(connection: SqlConnection) -> None:
+        engines.add(connection.engine)
+
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with FileLock(f"{path}.lock"):
+        if holds_data(path):
+            return
+        with whole(path) as draft:
+            event.listen(Engine, "connect", skip_syncing)
+            event.listen(Engine, "engine_connect", remember_engine)
+            try:
+                MlflowClient(sqlite_uri(draft)).search_experiments(max_results=1)
+            finally:
+                event.remove(Engine, "connect", skip_syncing)
+                event.remove(Engine, "engine_connect", remember_engine)
+                # MLflow keeps the draft open in its engines, and Windows refuses to rename an open file.
+                for engine in engines:
+                    engine.dispose()
 
 
 class TrackingError(InputError):
@@ -65,7 +138,7 @@ class Connection:
         if not is_server(self.uri):
             return
         try:
-            requests.get(f"{self.uri.rstrip('/')}/health", timeout=database.ANSWER_SECONDS)
+            requests.get(f"{self.uri.rstrip('/')}/health", timeout=ANSWER_SECONDS)
         except requests.exceptions.SSLError:
             pass  # The server answers, and MLflow has its own settings for certificates.
         except (requests.RequestException, ValueError):
@@ -131,7 +204,7 @@ class Connection:
     def _check_schema(self) -> None:
         """Refuse a database of another schema, which MLflow might otherwise migrate unasked."""
         known = schema_revisions()
-        revision = database.schema_revision(self.uri)
+        revision = schema_revision(self.uri)
         if known and revision != known[0]:
             problem = describe_other_schema(revision, self.uri, self._key)
             raise TrackingError(f"The {self._role} store {self.shown_uri} {problem}")
@@ -148,10 +221,10 @@ class Connection:
                 raise TrackingError(
                     f"{self._key} names the folder {self.path}. Add a file name, such as mlflow.db."
                 )
-            if not database.holds_data(self.path):
+            if not holds_data(self.path):
                 if not create:
                     raise missing
-                database.create_sqlite(self.path)
+                create_sqlite(self.path)
             if not os.access(self.path, os.R_OK):  # MLflow would try for minutes to open it.
                 raise TrackingError(
                     f"The {self._role} store {self.path} may not be read. "
@@ -159,7 +232,7 @@ class Connection:
                 )
             yield
         elif is_database(self.uri):
-            with database.connected(self.uri) as connection:
+            with connected(self.uri) as connection:
                 if not create and not inspect(connection).has_table("experiments"):
                     raise missing
                 yield

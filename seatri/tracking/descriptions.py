@@ -1,14 +1,23 @@
-"""Descriptions of runs and models, written from their parameters and metrics."""
+"""Descriptions of runs and models, written from their parameters and metrics.
 
+A run's input files as MLflow datasets.
+"""
+
+import json
 import re
 from collections.abc import Mapping
 from pathlib import PurePath
 from typing import Any
 
-from seatri.evaluation.global_trend import describe_gia_correction
+from mlflow.entities import Dataset, DatasetInput, InputTag
+
 from seatri.evaluation.scores import STRIPED_SLOPE_RATIO
-from seatri.tracking.datasets import INPUT_ROLES
-from seatri.tracking.limits import RUN_NAME, shorten
+from seatri.evaluation.trends import describe_gia_correction
+from seatri.study.corrections import GAUGE_KINDS
+from seatri.tracking.limits import KEY, RUN_NAME, VALUE, shorten
+
+INPUT_ROLES = ("gauges", "altimetry", *GAUGE_KINDS)
+_DIGEST_LENGTH = 12  # The UI shows the digest after each name, so it is kept short.
 
 DESCRIPTION_TAG = "mlflow.note.content"
 SKILL = "holdout_skill_percent"
@@ -72,6 +81,23 @@ _FINDINGS = (
     "Relative to the land it is {relative_trend_mm_per_year:.2f} mm/yr, from "
     "{relative_trend_low_mm_per_year:.2f} to {relative_trend_high_mm_per_year:.2f}.",
 )
+
+
+def datasets_of(parameters: Mapping[str, Any]) -> list[DatasetInput]:
+    """Return a dataset for each input that the parameters name. Data made in memory has no checksum."""
+    return [
+        DatasetInput(
+            Dataset(
+                name=shorten(PurePath(str(parameters[role])).name or role, KEY),
+                digest=parameters.get(f"{role}_sha256", "none")[:_DIGEST_LENGTH],
+                source_type="local",
+                source=json.dumps({"uri": shorten(str(parameters[role]), VALUE)}),
+            ),
+            [InputTag("mlflow.data.context", role)],
+        )
+        for role in INPUT_ROLES
+        if role in parameters
+    ]
 
 
 def describe_run(

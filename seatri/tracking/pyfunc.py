@@ -1,8 +1,12 @@
-"""A model in MLflow's pyfunc format. Stored models name this module, so it must keep its name."""
+"""A model in MLflow's pyfunc format. Stored models name this module, so it must keep its name.
+
+Converting between seatri's datasets and the DataFrames that an MLflow model takes and returns.
+"""
 
 import json
 import platform
 import re
+from collections.abc import Sequence
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -11,6 +15,7 @@ from typing import Any
 import mlflow.pyfunc
 import numpy as np
 import pandas as pd
+import xarray as xr
 import yaml
 from mlflow.models import Model as MlflowModel
 from mlflow.models import ModelSignature, convert_input_example_to_serving_input
@@ -21,11 +26,10 @@ from seatri import __version__
 from seatri import months as calendar
 from seatri.errors import InputError
 from seatri.files import whole
-from seatri.io.frames import gauges_from_frame, maps_to_frame
 from seatri.io.rates import gia_shift_m
-from seatri.model.learning.folds import LEAST_MONTHS
 from seatri.model.model import Model, load_folder
 from seatri.model.storage import FORMAT_VERSION, INSIDE_MLFLOW, check_replaceable
+from seatri.months import LEAST_MONTHS
 from seatri.study.corrections import ATMOSPHERIC
 
 # seatri itself is not listed: it is not on PyPI, where its name could be a stranger's.
@@ -45,6 +49,41 @@ _REQUIREMENTS = (
 _BUILD_TOOLS = ("pip", "setuptools", "wheel")
 # A signature names every station. PyYAML writes it several times quicker if it was built with LibYAML.
 _YAML_DUMPER = yaml.CSafeDumper if yaml.__with_libyaml__ else yaml.SafeDumper
+
+
+def gauges_from_frame(frame: pd.DataFrame) -> xr.Dataset:
+    """Return the gauges of a frame that has `time` and a column of heights in metres for each station id."""
+    heights = frame.drop(columns="time")
+    if heights.columns.empty:
+        raise InputError(
+            "The frame has none of the model's stations. Name each column by its station id, as text."
+        )
+    # Dates are parsed as text, so that each keeps its own month whatever its type and time zone.
+    dates = frame["time"].astype(str).str.extract(r"^(\d{4})-(0[1-9]|1[0-2])(?:-|$)").astype(float)
+    months = 12 * dates[0] + dates[1] - 1
+    valid = months.between(12 * calendar.FIRST_YEAR, 12 * calendar.LAST_YEAR + 11)
+    if not valid.all():
+        raise InputError(
+            f"time holds {frame['time'][~valid].iloc[0]!r}. Give dates, or text such as 2015-06."
+        )
+    return xr.Dataset(
+        {"height": (("time", "station"), heights.to_numpy(dtype=float))},
+        coords={"time": calendar.to_dates(months.to_numpy()), "station": heights.columns.to_numpy(dtype=str)},
+        attrs={"source": "the frame"},
+    )
+
+
+def maps_to_frame(maps: xr.Dataset, variables: Sequence[str] = ("ssa",)) -> pd.DataFrame:
+    """Return a row for each month and cell that has a value. A NaN would not be valid JSON when served."""
+    step, row, column = np.nonzero(np.isfinite(maps["ssa"].values))
+    return pd.DataFrame(
+        {
+            "time": maps["time"].values[step],
+            "longitude": maps["longitude"].values[column],
+            "latitude": maps["latitude"].values[row],
+            **{name: maps[name].values[step, row, column].astype(float) for name in variables},
+        }
+    )
 
 
 class FrameModel:

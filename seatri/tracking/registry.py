@@ -14,8 +14,6 @@ from mlflow.exceptions import MlflowException
 from seatri.errors import InputError
 from seatri.model.storage import DESCRIPTION_FILE, INSIDE_MLFLOW
 from seatri.tracking.address import is_server
-from seatri.tracking.artifacts import is_large, put_folder
-from seatri.tracking.charts import K_LABEL
 from seatri.tracking.connection import Connection
 from seatri.tracking.descriptions import describe_version, model_name
 from seatri.tracking.limits import VERSION_TEXT, fitted, shorten
@@ -23,10 +21,11 @@ from seatri.tracking.loading import as_default, download
 from seatri.tracking.mlflow_private import MODEL_VERSIONS_TAG
 from seatri.tracking.promotion import Referee, move_alias
 from seatri.tracking.relocation import local_path
-from seatri.tracking.runs import Run
+from seatri.tracking.runs import Run, is_large, put_folder
 from seatri.tracking.store import Store
 from seatri.tracking.usage import LOAD_TAG, how_to_load, python_line
 from seatri.tracking.versions import facts_of
+from seatri.tracking.views import K_LABEL
 
 MODEL_URI_TAG = "seatri.model_uri"
 _RUN_FOLDER = "model"  # This name ends the URI runs:/RUN/model.

@@ -1,9 +1,17 @@
-"""Opens MLflow runs, logs to them, and makes sure that each ends with the right status."""
+"""Opens MLflow runs, logs to them, and makes sure that each ends with the right status.
+
+Storing files in a local artifact store, as hard links where that saves space.
+
+Finding earlier runs, and reading what they logged.
+"""
 
 import getpass
+import io
 import math
 import os
+import shutil
 import socket
+import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -21,17 +29,55 @@ from mlflow.exceptions import MlflowException
 from seatri import __version__
 from seatri.errors import InputError, first_line
 from seatri.tracking.address import redact
-from seatri.tracking.artifacts import put_file
 from seatri.tracking.connection import all_pages
-from seatri.tracking.datasets import datasets_of
+from seatri.tracking.descriptions import datasets_of
 from seatri.tracking.limits import KEY, RUN_NAME, fitted, shorten
 from seatri.tracking.relocation import local_path
 from seatri.tracking.store import Store
+
+# A smaller file is copied, so that editing it in the output folder cannot change the store.
+LARGE_BYTES = 4_000_000
 
 _PARENT_TAG = "mlflow.parentRunId"
 _KILLED_TAG = "seatri.killed_by_sweep"
 _CLOCK_SLACK_SECONDS = 5  # A process that seems younger than its run by less than this may still be its own.
 _MOST_ERROR_CHARACTERS = 1000
+
+
+def is_large(path: Path) -> bool:
+    return path.stat().st_size > LARGE_BYTES
+
+
+def put_file(source: Path, target: Path, *, link: bool = False) -> None:
+    """Store a file atomically, so that the target appears whole or not at all.
+
+    The target is a hard link if the file is large or `link` is set, and otherwise a copy.
+    """
+    target.parent.mkdir(parents=True, exist_ok=True)
+    draft = target.with_name(f".partial-{target.name}")
+    try:
+        # A killed process may have left a hard link here. Copying onto it would change the linked file.
+        draft.unlink(missing_ok=True)
+        if link or is_large(source):
+            _link_or_copy(source, draft)
+        else:
+            shutil.copyfile(source, draft)
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def put_folder(source: Path, target: Path, *, link: bool = False) -> None:
+    """Store every file below `source` with `put_file`."""
+    for path in filter(Path.is_file, source.rglob("*")):
+        put_file(path, target / path.relative_to(source), link=link)
+
+
+def _link_or_copy(source: Path, target: Path) -> None:
+    try:
+        os.link(source, target)
+    except OSError:  # The target is on another disk, or the file system has no hard links.
+        shutil.copyfile(source, target)
 
 
 @dataclass(frozen=True)
@@ -208,3 +254,35 @@ def _is_alive(stored: StoredRun) -> bool:
 def _search(store: Store, experiment_id: str, condition: str) -> list[StoredRun]:
     with store.explained():
         return list(all_pages(partial(store.client.search_runs, [experiment_id], condition)))
+
+
+def finished_runs(store: Store, experiment_id: str, tag: str, value: str) -> list[StoredRun]:
+    """Return the finished runs that have this tag, the latest first."""
+    condition = f"attributes.status = 'FINISHED' and tags.`{tag}` = '{value}'"
+    with store.explained():
+        return list(store.client.search_runs([experiment_id], condition))
+
+
+def stored_run(store: Store, run_id: str) -> StoredRun:
+    with store.explained():
+        return store.client.get_run(run_id)
+
+
+def logged_csv(store: Store, run: StoredRun, name: str) -> pd.DataFrame:
+    return pd.read_csv(io.StringIO(logged_text(store, run, name)))
+
+
+def logged_text(store: Store, run: StoredRun, name: str) -> str:
+    """Return the text of a file that a run logged. A local file is read in place."""
+    folder = local_path(run.info.artifact_uri)
+    if store.path is not None and folder is not None and (folder / name).exists():
+        return (folder / name).read_text(encoding="utf-8")
+    with store.explained(OSError), tempfile.TemporaryDirectory() as scratch:
+        downloaded = store.client.download_artifacts(run.info.run_id, name, scratch)
+        return Path(downloaded).read_text(encoding="utf-8")
+
+
+def has_files(run: StoredRun) -> bool:
+    """Say whether a finished run's files still exist. Files on another machine are assumed to exist."""
+    folder = local_path(run.info.artifact_uri)
+    return folder is None or (folder / "summary.json").exists()

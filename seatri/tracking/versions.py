@@ -8,8 +8,7 @@ from mlflow.entities.model_registry import ModelVersion
 from mlflow.exceptions import MlflowException
 
 from seatri.tracking.connection import Connection, all_pages
-from seatri.tracking.datasets import INPUT_ROLES
-from seatri.tracking.descriptions import SKILL
+from seatri.tracking.descriptions import INPUT_ROLES, SKILL
 from seatri.tracking.store import open_store_and_registry
 
 DATA_TAG = "seatri.data"

@@ -20,8 +20,7 @@ import numpy as np
 from pyscipopt import SCIP_LPPARAM, SCIP_PARAMSETTING, SCIP_STAGE, Model, quicksum
 
 from seatri.triangulation.geometry import Geometry, sorted_unique
-from seatri.triangulation.interrupts import run_interruptibly
-from seatri.triangulation.scip_ctypes import LinearProgram, interrupt_branch_and_bound
+from seatri.triangulation.scip_ctypes import LinearProgram, interrupt_branch_and_bound, run_interruptibly
 
 INTEGRALITY_TOLERANCE = 1e-6  # A variable this close to 0 or 1 counts as integral, as it does in SCIP.
 _DUAL_TOLERANCE = 1e-8  # This is a tenth of the smallest tie-break, so the simplex method notices that.

@@ -6,10 +6,14 @@ Python lists and changes one cost for each call, which makes building and solvin
 more. Solving in time slices would allow interrupts, but the clock would then decide between tied optima.
 
 `tests/triangulation/test_scip_ctypes.py` fails when pyscipopt or its SCIP changes what is used here.
+
+Keeping Ctrl-C and other signals working during a long call into SCIP.
 """
 
 import ctypes
+import threading
 import weakref
+from collections.abc import Callable
 from ctypes import byref, c_char, c_char_p, c_double, c_void_p, py_object
 from functools import cache
 from pathlib import Path
@@ -19,7 +23,8 @@ import numpy as np
 import pyscipopt
 from pyscipopt import SCIP_LPPARAM, Model
 
-from seatri.triangulation.interrupts import run_interruptibly
+_POLL_SECONDS = 0.05  # A signal is noticed within this time.
+_POLLS_TO_STOP = 20  # Together these polls give SCIP a second to stop.
 
 # These are values of SCIP's C enumerations.
 _OKAY, _NO_MEMORY = 1, -1  # SCIP_RETCODE
@@ -28,6 +33,39 @@ _WALL_CLOCK = 2  # SCIP_CLOCKTYPE
 _AT_LOWER_BOUND, _BASIC = 0, 1  # SCIP_BASESTAT
 
 _COLUMNS_WORTH_A_THREAD = 2000  # A smaller program is solved so quickly that it needs no interrupting.
+
+
+def run_interruptibly(solve: Callable[[], object], stop: Callable[[], object]) -> None:
+    """Run `solve`, which must release the GIL, in a thread, and call `stop` if a signal handler raises.
+
+    Python runs signal handlers only in the main thread, and never during a call into C. In some phases,
+    such as presolving, SCIP may not notice `stop`. So after a second the thread is left to end by itself.
+    """
+    finished = threading.Event()
+    errors: list[BaseException] = []
+
+    def work() -> None:
+        try:
+            solve()
+        except BaseException as error:
+            errors.append(error)
+        finally:
+            finished.set()
+
+    try:
+        threading.Thread(target=work, name="seatri-solver", daemon=True).start()
+        # A signal that is delivered to another thread would not end a wait without a timeout.
+        while not finished.wait(_POLL_SECONDS):
+            pass
+    except BaseException:
+        # SCIP forgets a request to stop that comes before it has started, so the request is repeated.
+        for _ in range(_POLLS_TO_STOP):
+            stop()
+            if finished.wait(_POLL_SECONDS):
+                break
+        raise
+    if errors:
+        raise errors[0]
 
 
 class Basis(NamedTuple):

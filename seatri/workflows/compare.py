@@ -5,17 +5,21 @@ from collections.abc import Sequence
 from functools import partial
 
 from seatri.errors import InputError
-from seatri.evaluation.comparison import prepare_comparison
-from seatri.evaluation.leaderboard import HeldOutTest, leaderboard, rank_entries, skill_maps_percent
-from seatri.io.tables import write_csv
-from seatri.model.frame import GEOCENTRIC
+from seatri.evaluation.leaderboard import (
+    HeldOutTest,
+    leaderboard_table,
+    prepare_comparison,
+    rank_entries,
+    skill_maps_percent,
+)
+from seatri.io.writers import write_csv
+from seatri.model.frame import GEOCENTRIC, frame_of_gauges, frame_of_method
 from seatri.model.methods import METHODS
 from seatri.plots.curves import plot_bars
 from seatri.plots.maps import plot_skill
 from seatri.plots.page import subject
 from seatri.study.study import Study
 from seatri.workflows.config import Config
-from seatri.workflows.results.frames import frame_of_gauges, frame_of_method
 from seatri.workflows.running.inputs import altimetry_of, gauges_of
 from seatri.workflows.running.job import run_alone
 from seatri.workflows.running.output import Output
@@ -71,7 +75,7 @@ def _compare(
 ) -> Measurements:
     """Rank the methods and draw them. Each method's scores become a nested run."""
     entries = test.run(config.k, config.time_limit_seconds, config.restraints)
-    table, ranking = leaderboard(entries), rank_entries(entries)
+    table, ranking = leaderboard_table(entries), rank_entries(entries)
     verdict = ranking.describe("Give a longer period.")
     if not ranking.has_enough_months:
         log.warning("%s", verdict)

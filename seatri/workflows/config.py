@@ -1,7 +1,10 @@
-"""Every config key, with its type, default and meaning. A region's keys are in `seatri.study.regions`."""
+"""Every config key, with its type, default and meaning. A region's keys are in `seatri.study.regions`.
+
+The config keys that each command reads. A section's name stands for all of its keys.
+"""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -10,23 +13,71 @@ from typing import Any, ClassVar
 import yaml
 
 from seatri.errors import InputError
-from seatri.keys import Parser, Section, as_given, as_mapping, documented, key, paths, section, text
 from seatri.model.methods import METHODS
 from seatri.months import parse_months
 from seatri.options import (
     DEFAULT_ORDER,
+    Parser,
     Restraints,
+    Section,
+    as_given,
+    as_mapping,
+    documented,
+    key,
     parse_choice,
     parse_count,
     parse_order,
     parse_smoothing,
     parse_switch,
     parse_time_limit,
+    paths,
+    section,
+    text,
 )
 from seatri.study.regions import PRESETS, Region, as_region
 from seatri.tracking.address import redact, resolve_uri
 
 _CCI_FOLDER = "https://dap.ceda.ac.uk/neodc/esacci/sea_level/data/L4/MSLA/v2.0"
+
+_EVERY_RUN = ("data", "corrections", "experiment", "tracking", "output", "resume", "recorded")
+_LEARNING = ("region", "baseline", "k", "time_limit_seconds")
+_RESTRAINTS = ("smoothing_km", "damping")
+_REGISTERING = ("register", "alias", "promote")
+
+KEYS_READ = {
+    "demo": ("data.seed", "tracking", "output"),
+    "train": (
+        "epoch",
+        "method",
+        "period",
+        "holdout_months",
+        "holdout_without",
+        "holdout_reference",
+        "workers",
+        *_REGISTERING,
+        *_RESTRAINTS,
+        *_LEARNING,
+        *_EVERY_RUN,
+    ),
+    "reconstruct": (
+        "model",
+        "period",
+        "members",
+        "seed",
+        "plot_months",
+        "report",
+        "region.exclude",
+        *_EVERY_RUN,
+    ),
+    "series": ("model", "places", "period", "members", "seed", "region.exclude", *_EVERY_RUN),
+    "evaluate": ("period", "pairs", "model", "method", "workers", *_LEARNING, *_EVERY_RUN),
+    "compare": ("epoch", "period", *_RESTRAINTS, *_LEARNING, *_EVERY_RUN),
+    "validate": ("model", "method", "epoch", "period", "folds", *_RESTRAINTS, *_LEARNING, *_EVERY_RUN),
+    "paper": ("paper", "epoch", "period", "method", "pairs", "workers", *_LEARNING, *_EVERY_RUN),
+    "fetch": ("period", "fetch"),
+    "models": ("model", "tracking.uri"),
+    "ui": ("tracking", "ui"),
+}
 
 
 def _months(name: str, value: object) -> str:
@@ -383,8 +434,10 @@ class Config(Section):
 
 def input_paths(config: Config) -> list[str]:
     """Return every file and folder that the config names as an input."""
-    from seatri.io.gauges.read import gauge_files  # The help should not wait for its libraries.
-    from seatri.io.gauges.sources import as_paths
+    from seatri.io.gauges.read import (
+        as_paths,
+        gauge_files,  # The help should not wait for its libraries.
+    )
 
     data = config.data
     gauges = [*as_paths(data.gauges), *gauge_files(data.gauges)] if data.gauges else []
@@ -411,3 +464,16 @@ def config_yaml(config: Config, values: dict[str, Any] | None = None) -> str:
     values = as_mapping(config) if values is None else values
     values["tracking"]["uri"] = resolve_uri(config.tracking.uri)
     return redact(yaml.safe_dump(values, sort_keys=False, allow_unicode=True))
+
+
+def keys_read(command: str, config: Config) -> set[str]:
+    """Return the keys that this job reads. With a trained model, it reads none that say how to train one."""
+    keys = set(KEYS_READ[command])
+    if "region" in keys and "model" in keys and config.model is not None:
+        return keys - {"method", "epoch", "pairs", "workers", *_RESTRAINTS, *_LEARNING} | {"region.exclude"}
+    return keys
+
+
+def is_among(key: str, keys: Collection[str]) -> bool:
+    """Say whether the key, or its section or group, is one of these."""
+    return key in keys or re.split(r"[./]", key)[0] in keys

@@ -16,8 +16,8 @@ from seatri.model.model import Model, label_of_area
 from seatri.study.regions import PRESETS, region_settings
 from seatri.tracking.address import redact
 from seatri.tracking.descriptions import SKILL
-from seatri.tracking.earlier import logged_text
 from seatri.tracking.origin import training_run
+from seatri.tracking.runs import logged_text
 from seatri.tracking.store import Store
 from seatri.workflows.config import Config
 from seatri.workflows.running.inputs import pinned_model_of

@@ -10,12 +10,10 @@ import xarray as xr
 from seatri import months as calendar
 from seatri.errors import InputError
 from seatri.evaluation.model_scores import SEASONS, heights_to_score, score_heights
-from seatri.evaluation.quality import Q_COLUMNS, describe_horizons
+from seatri.evaluation.quality import Q_COLUMNS, describe_horizons, study_quality
 from seatri.evaluation.scores import describe_control
-from seatri.evaluation.study_quality import study_quality
-from seatri.io.netcdf import write_dataset
 from seatri.io.provenance import provenance
-from seatri.io.tables import write_csv
+from seatri.io.writers import write_csv, write_dataset
 from seatri.model.model import Model, informed
 from seatri.plots.curves import plot_monthly_scores, plot_quality
 from seatri.plots.maps import plot_skill

@@ -17,8 +17,8 @@ from seatri.tracking.descriptions import short_facts
 from seatri.tracking.pyfunc import save_pyfunc
 from seatri.tracking.runs import open_run
 from seatri.workflows.config import Config, Tracking
-from seatri.workflows.running.experiment import Labels, open_experiment, registration_of
 from seatri.workflows.running.holdout import warn_of_short_test
+from seatri.workflows.running.job import Labels, open_experiment, registration_of
 from seatri.workflows.running.plan import input_parameters
 
 _FACTS = ("method", "k", "epoch", "region", "baseline", "projection")

@@ -9,7 +9,6 @@ import pandas as pd
 
 from seatri import months as calendar
 from seatri.errors import InputError
-from seatri.evaluation.intervals import Trend, altimetry_trend_error_mm_per_year
 from seatri.evaluation.model_scores import score_months
 from seatri.evaluation.scores import NORMAL_90
 from seatri.evaluation.series import (
@@ -19,12 +18,13 @@ from seatri.evaluation.series import (
     moving_average,
     trend_mm_per_year,
 )
+from seatri.evaluation.trends import Trend, altimetry_trend_error_mm_per_year
 from seatri.io.altimetry import altimetry_months, read_months
 from seatri.io.gauges.dataset import gauge_months
-from seatri.io.tables import write_csv
+from seatri.io.writers import write_csv
 from seatri.model.delaunay import Delaunay
 from seatri.model.fit import fit_study
-from seatri.model.frame import GEOCENTRIC
+from seatri.model.frame import GEOCENTRIC, frame_of_gauges, frame_of_method
 from seatri.model.model import Model, errors_of, informed
 from seatri.options import parse_choice, parse_order
 from seatri.plots.curves import plot_area_means, plot_quality
@@ -35,7 +35,6 @@ from seatri.study.network import Overlap
 from seatri.study.study import Study
 from seatri.workflows.config import Config
 from seatri.workflows.evaluate import measure_quality
-from seatri.workflows.results.frames import frame_of_gauges, frame_of_method
 from seatri.workflows.running.inputs import study_of
 from seatri.workflows.running.job import run_alone
 from seatri.workflows.running.output import Output

@@ -10,24 +10,20 @@ import pandas as pd
 import xarray as xr
 
 from seatri import months as calendar
-from seatri.evaluation.global_trend import describe_gia_correction, gia_metrics
-from seatri.evaluation.intervals import Trend
 from seatri.evaluation.scores import NORMAL_90
 from seatri.evaluation.series import annual_means, map_means, trend_mm_per_year
-from seatri.evaluation.trend_map import TrendMap
-from seatri.io.netcdf import write_batches, write_dataset
+from seatri.evaluation.trends import Trend, TrendMap, describe_gia_correction, gia_metrics
 from seatri.io.provenance import provenance
-from seatri.io.tables import write_csv
-from seatri.model.error_budget.ports import count_ports
+from seatri.io.writers import write_batches, write_csv, write_dataset
 from seatri.model.frame import reference_frame
+from seatri.model.gauge_checks.ports import count_ports
 from seatri.model.model import Model, check_gauges, errors_of, informed, map_batches, source_of, tied_heights
 from seatri.model.record_estimator import Ensemble, RecordEstimator
 from seatri.study.corrections import corrections_of
-from seatri.threads import threads_for
+from seatri.system import threads_for
 from seatri.tracking.descriptions import ANNUAL_MEAN
 from seatri.workflows.config import Config
-from seatri.workflows.results.figures import draw_figures, figure_files
-from seatri.workflows.results.reconstruction import Reconstruction
+from seatri.workflows.results.figures import Reconstruction, draw_figures, figure_files
 from seatri.workflows.results.report import REPORT_FILE, wants_report, write_report
 from seatri.workflows.running.inputs import gauges_for, model_of
 from seatri.workflows.running.job import run_alone

@@ -17,22 +17,21 @@ from seatri.evaluation.place_rates import (
     influence_table,
     label_of_place,
     rates_table,
+    stations_table,
 )
 from seatri.files import sha256
-from seatri.io.netcdf import write_dataset
 from seatri.io.places import read_places
 from seatri.io.provenance import provenance
-from seatri.io.tables import write_csv
+from seatri.io.writers import write_csv, write_dataset
 from seatri.model.model import label_of_area
 from seatri.model.places.series import SeriesRequest, compute_series, prepare_series
 from seatri.model.record_estimator import Ensemble
 from seatri.plots.page import subject
 from seatri.plots.places import MOST_PANELS, plot_places, plot_running_rates
 from seatri.study.corrections import corrections_of
-from seatri.study.point_rates import RateFiles
+from seatri.study.joining import RateFiles
 from seatri.tracking.descriptions import ANNUAL_MEAN
 from seatri.workflows.config import Config, place_files
-from seatri.workflows.results.stations import stations_table
 from seatri.workflows.running.inputs import gauges_for, model_of
 from seatri.workflows.running.job import run_alone
 from seatri.workflows.running.output import Output

@@ -10,9 +10,10 @@ import numpy as np
 from seatri import months as calendar
 from seatri.errors import InputError
 from seatri.evaluation.holdout import Holdout
+from seatri.evaluation.place_rates import stations_table
 from seatri.evaluation.scores import CM2_PER_M2, describe_control, describe_stripes, summarise
 from seatri.files import write_json
-from seatri.io.tables import write_csv
+from seatri.io.writers import write_csv
 from seatri.model.estimator import TrainingFit
 from seatri.model.fit import check_restraints, fit_study, takes_restraints
 from seatri.model.methods import estimator_of
@@ -21,12 +22,10 @@ from seatri.plots.maps import Mesh, plot_triangles
 from seatri.plots.page import subject
 from seatri.study.outlines import triangles_geojson
 from seatri.study.study import Study
-from seatri.threads import threads_for
+from seatri.system import threads_for
 from seatri.tracking.pyfunc import save_pyfunc
 from seatri.workflows.config import Config
-from seatri.workflows.results.stations import stations_table
-from seatri.workflows.running.contest import referee_of
-from seatri.workflows.running.holdout import epoch_of, holdout_of, warn_of_short_test
+from seatri.workflows.running.holdout import epoch_of, holdout_of, referee_of, warn_of_short_test
 from seatri.workflows.running.inputs import study_of
 from seatri.workflows.running.job import run_alone
 from seatri.workflows.running.output import Output

@@ -19,20 +19,19 @@ from seatri.evaluation.validation import (
     summarise_gauges,
 )
 from seatri.io.provenance import provenance
-from seatri.io.tables import write_csv
+from seatri.io.writers import write_csv
 from seatri.model.fit import check_restraints, fit_study, study_for
-from seatri.model.frame import reference_frame
+from seatri.model.frame import frame_of_gauges, reference_frame
 from seatri.model.methods import estimator_of
 from seatri.model.model import Model, check_gauges, errors_of, informed, tied_heights
+from seatri.plots.maps import plot_validation
 from seatri.plots.page import subject
-from seatri.plots.validation import plot_validation
 from seatri.progress import progress
 from seatri.study.corrections import corrections_of
 from seatri.study.exclusions import without
 from seatri.study.network import Network
 from seatri.study.study import Inputs
 from seatri.workflows.config import Config
-from seatri.workflows.results.frames import frame_of_gauges
 from seatri.workflows.running.holdout import epoch_of
 from seatri.workflows.running.inputs import altimetry_of, gauges_for, gauges_of, model_of, study_of
 from seatri.workflows.running.job import run_alone

@@ -1,9 +1,8 @@
 import numpy as np
 import pandas as pd
 
-from seatri.evaluation.former_names import without_former_names
-from seatri.evaluation.intervals import Trend
-from seatri.evaluation.leaderboard import Entry, leaderboard
+from seatri.evaluation.leaderboard import Entry, leaderboard_table, without_former_names
+from seatri.evaluation.trends import Trend
 
 RELEASED_COLUMNS = """
     method variance_cm2 bias_cm trend_error_mm_per_year trend_error_low_mm_per_year
@@ -23,7 +22,7 @@ def entry(variance_cm2, miss_mm_per_year):
 
 
 def test_the_released_columns_keep_their_names_positions_and_values():
-    table = leaderboard({"delaunay": entry(4.0, 1.0), "ridge": entry(2.0, -3.0)})
+    table = leaderboard_table({"delaunay": entry(4.0, 1.0), "ridge": entry(2.0, -3.0)})
     released = RELEASED_COLUMNS.split()
     assert table.columns[: len(released)].tolist() == released
     assert table["trend_miss_mm_per_year"].tolist() == [-3, 1]
@@ -32,7 +31,7 @@ def test_the_released_columns_keep_their_names_positions_and_values():
 
 
 def test_a_person_is_shown_each_column_once():
-    shown = without_former_names(leaderboard({"delaunay": entry(4.0, 1.0)}))
+    shown = without_former_names(leaderboard_table({"delaunay": entry(4.0, 1.0)}))
     expected = RELEASED_COLUMNS.replace("trend_error", "trend_miss").split()
     assert shown.columns[: len(expected)].tolist() == expected
     assert shown.columns.is_unique

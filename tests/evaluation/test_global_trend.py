@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from seatri.evaluation.global_trend import describe_gia_correction, gia_metrics, ocean_share
-from seatri.evaluation.intervals import Trend
+from seatri.evaluation.trends import Trend, describe_gia_correction, gia_metrics, ocean_share
 
 EARTH_OVER_OCEAN = 510.1 / 361
 

@@ -2,9 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from seatri.evaluation.effects import main_effects
-from seatri.evaluation.paired import share_removed
-from seatri.evaluation.ranking import Entrant, rank
+from seatri.evaluation.ranking import Entrant, main_effects, rank, share_removed
 
 DELAUNAY = np.random.default_rng(0).gamma(4, 20, 60)
 ERRATIC = np.repeat([1, -1] * 5, 6)

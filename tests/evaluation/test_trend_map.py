@@ -4,7 +4,7 @@ from support.seas import without
 import seatri
 from seatri import months as calendar
 from seatri.evaluation.series import trend_mm_per_year
-from seatri.evaluation.trend_map import TrendMap
+from seatri.evaluation.trends import TrendMap
 
 
 def test_batches_give_each_cells_own_trend_unless_it_is_often_missing(sea):

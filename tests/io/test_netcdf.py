@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import seatri
-from seatri.io.netcdf import write_batches
+from seatri.io.writers import write_batches
 
 
 def maps_of(values_m):

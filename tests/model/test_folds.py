@@ -1,6 +1,6 @@
 import numpy as np
 
-from seatri.model.learning.folds import blocked_folds, spread_evenly
+from seatri.months import blocked_folds, spread_evenly
 
 
 def test_every_row_is_held_out_once_in_an_unbroken_block():

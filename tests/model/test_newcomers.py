@@ -8,7 +8,7 @@ from support.century import fit_without_errors, small_model
 from support.seas import write_sea
 
 import seatri
-from seatri.model.gauge_checks.newcomers import warn_of_new_stations
+from seatri.model.gauge_checks.changes import warn_of_new_stations
 from seatri.tracking.pyfunc import save_pyfunc
 
 RELEASED = Path(__file__).parent / "released"

@@ -5,7 +5,7 @@ import pytest
 from support.seas import without
 
 import seatri
-from seatri.model.error_budget.ports import count_ports, describe_years, warn_of_few_gauges
+from seatri.model.gauge_checks.ports import count_ports, describe_years, warn_of_few_gauges
 from seatri.sphere import unit_vectors
 
 # A and B stand 2 km apart, on either side of the date line. C and D stand 22 km apart.

@@ -13,10 +13,10 @@ from support.shared import ROOT
 import seatri
 from seatri import months as calendar
 from seatri.evaluation.series import trend_mm_per_year
-from seatri.model.places.swings import swings_error_m_per_year2
+from seatri.model.places.rates import swings_error_m_per_year2
 from seatri.sphere import unit_vectors
 from seatri.study.exclusions import exclude
-from seatri.study.point_rates import interpolate_gia
+from seatri.study.joining import interpolate_gia
 
 MONTHS = np.arange(12 * 1960, 12 * 2011)
 SINKING_ID = str(SINKING + 1)

@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from seatri.plots.availability import plot_availability
+from seatri.plots.curves import plot_availability
 from seatri.plots.page import Page
 
 

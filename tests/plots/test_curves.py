@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from seatri.evaluation.intervals import Trend
+from seatri.evaluation.trends import Trend
 from seatri.plots.curves import plot_area_means, plot_quality
 from seatri.plots.page import Page
 

@@ -5,8 +5,7 @@ from support.seas import small_globe
 
 import seatri
 from seatri.plots.kept_sheet import single_map_sheet
-from seatri.plots.page import Page
-from seatri.plots.scales import pattern_scale
+from seatri.plots.page import Page, pattern_scale
 from seatri.plots.sheet import Layout, map_sheet
 
 _ROUNDING = 3.5 / 255  # Pasting a stamp rounds its translucent pixels a second time.

@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from seatri.plots.report.lattice import Lattice
+from seatri.plots.report.content import Lattice
 
 
 @pytest.mark.parametrize(("most_cells", "stride"), [(70_000, 4), (4820, 15), (1166, 30)])

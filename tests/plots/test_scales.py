@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from seatri.plots.scales import pattern_scale
+from seatri.plots.page import pattern_scale
 
 
 def test_a_field_of_both_signs_is_centred_on_zero():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from seatri.plots.backdrop import graticule, land_and_coast
+from seatri.plots.chart import graticule, land_and_coast
 from seatri.study.map_view import MapView
 
 

@@ -7,7 +7,7 @@ from support.shared import DATA, needs_real_data
 import seatri
 from seatri.io.rates.gia import read_gia
 from seatri.study.areas import in_box
-from seatri.study.rebound import count_in_areas, warn_of_uncorrected_gia
+from seatri.study.gia import count_in_areas, warn_of_uncorrected_gia
 from seatri.study.regions import as_region
 
 

@@ -7,8 +7,8 @@ from support.shared import expected, needs_real_data
 
 from seatri import InputError, Region
 from seatri.months import parse_months
+from seatri.study.areas import select_stations
 from seatri.study.regions import as_region
-from seatri.study.selection import select_stations
 
 BASELINE = parse_months("baseline", "2000:2004")
 

@@ -4,10 +4,9 @@ from pathlib import Path
 import pytest
 
 from seatri.files import write_text
-from seatri.tracking.artifacts import LARGE_BYTES
 from seatri.tracking.registry import log_model
 from seatri.tracking.relocation import local_path
-from seatri.tracking.runs import open_run
+from seatri.tracking.runs import LARGE_BYTES, open_run
 from seatri.tracking.store import Store
 
 

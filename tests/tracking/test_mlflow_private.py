@@ -10,7 +10,7 @@ import pytest
 from support.shared import ROOT
 from support.sources import imported
 
-from seatri.tracking import database, mlflow_private
+from seatri.tracking import connection, mlflow_private
 
 CHANGED = f"MLflow {mlflow.__version__} has changed what seatri/tracking/mlflow_private.py relies on"
 # MLflow's API reference documents these modules.
@@ -63,7 +63,7 @@ def test_a_private_name_is_noticed(line):
 def test_mlflow_keeps_its_migrations_where_seatri_reads_them(empty_store):
     revisions = mlflow_private.schema_revisions()
     assert revisions, f"{CHANGED}: its migrations have moved."
-    assert revisions[0] == database.schema_revision(f"sqlite:///{empty_store}"), (
+    assert revisions[0] == connection.schema_revision(f"sqlite:///{empty_store}"), (
         f"{CHANGED}: a new store does not have the newest of those migrations."
     )
 

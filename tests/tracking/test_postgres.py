@@ -8,7 +8,7 @@ from support.programs import free_port
 from support.stores import plain_stations
 
 import seatri
-from seatri.tracking.database import connected
+from seatri.tracking.connection import connected
 from seatri.tracking.mlflow_private import schema_revisions
 from seatri.tracking.registry import log_model, register
 from seatri.tracking.runs import open_run

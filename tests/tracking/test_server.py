@@ -12,9 +12,8 @@ from support.programs import client, free_port, run_program, serving, summary
 from support.stores import add_model, dump, plain_stations, uri_of
 
 import seatri
-from seatri.tracking.artifacts import LARGE_BYTES
 from seatri.tracking.registry import log_model
-from seatri.tracking.runs import open_run
+from seatri.tracking.runs import LARGE_BYTES, open_run
 from seatri.tracking.store import Store
 from seatri.workflows import train
 
@@ -70,7 +69,7 @@ def test_a_model_of_any_size_loads_by_its_run(server, model_folder, monkeypatch)
     earlier = set(server.folder.rglob("arrays.npz"))
     store = Store(server.address, create=True)
     for large_bytes in (LARGE_BYTES, 100):
-        monkeypatch.setattr("seatri.tracking.artifacts.LARGE_BYTES", large_bytes)
+        monkeypatch.setattr("seatri.tracking.runs.LARGE_BYTES", large_bytes)
         with open_run(store, store.experiment_id("sizes"), "train", {}) as run:
             log_model(run, model_folder, {"method": "paper"}, {})
         uri = f"runs:/{run.id}/model"

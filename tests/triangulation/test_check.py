@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from seatri.triangulation.check import NotATriangulationError, check_triangulations
-from seatri.triangulation.geometry import Geometry
+from seatri.triangulation.geometry import Geometry, NotATriangulationError, check_triangulations
 
 SQUARE_WITH_CENTRE = Geometry.of(np.array([[0, 0], [2, 0], [2, 2], [0, 2], [1, 0.8]]))
 FAN = [[0, 1, 4], [1, 2, 4], [2, 3, 4], [0, 4, 3]]

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from seatri.triangulation.interrupts import run_interruptibly
+from seatri.triangulation.scip_ctypes import run_interruptibly
 
 # It prints a line when the solver is about to start; uninterrupted, either solve takes minutes.
 SCRIPT = """

@@ -6,12 +6,12 @@ import pickle
 import numpy as np
 import pytest
 
-from seatri.triangulation import flips, known_cells, parts, subsets
+from seatri.triangulation import cover, flips, parts, subsets
 from seatri.triangulation.candidates import find_candidates
 from seatri.triangulation.cover import CellIndex
 from seatri.triangulation.geometry import Geometry
 from seatri.triangulation.solver import Solver
-from seatri.triangulation.triples import TripleTable
+from seatri.triangulation.subsets import TripleTable
 
 GRID = np.array([(x, y) for x in range(5) for y in range(5)], dtype=float)
 
@@ -79,12 +79,12 @@ def test_known_cells_give_the_interpolation_of_the_index(spherical, monkeypatch)
     if spherical:
         vectors = random.normal(size=(175, 3))
         points, cells = np.split(vectors / np.linalg.norm(vectors, axis=1, keepdims=True), [25])
-    monkeypatch.setattr(known_cells, "_MOST_PAIRS", 1500)  # The memory is emptied on the way.
+    monkeypatch.setattr(cover, "_MOST_PAIRS", 1500)  # The memory is emptied on the way.
     index = CellIndex(Geometry.of(points), cells)
-    known = known_cells.KnownCells(index)
+    known = cover.KnownCells(index)
     for _ in range(8):
         triangles = Solver(index.geometry, 0, some_of(random, len(points))).checked_delaunay()
         located = known.interpolation(triangles)
         for got, expected in zip(located, index.interpolation(triangles), strict=True):
             np.testing.assert_array_equal(got[..., np.argsort(located.cell)], expected)
-    assert len(pickle.dumps(known)) == len(pickle.dumps(known_cells.KnownCells(index)))
+    assert len(pickle.dumps(known)) == len(pickle.dumps(cover.KnownCells(index)))

@@ -8,7 +8,7 @@ from support.programs import stored_runs, summary
 from support.seas import small_globe, without, write_sea
 
 import seatri
-from seatri.evaluation.intervals import describe_trend
+from seatri.evaluation.trends import describe_trend
 from seatri.tracking.descriptions import DESCRIPTION_TAG
 
 

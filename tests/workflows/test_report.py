@@ -10,9 +10,9 @@ from support.programs import summary, wait_until
 from support.seas import small_sea, without, write_sea
 
 import seatri
-from seatri.evaluation.intervals import describe_trend
 from seatri.evaluation.scores import NORMAL_90
 from seatri.evaluation.series import trend_mm_per_year
+from seatri.evaluation.trends import describe_trend
 from seatri.files import sha256
 from seatri.plots.report import page
 from seatri.workflows import reconstruct

@@ -129,6 +129,6 @@ def test_corrections_travel_with_the_model(command, sea, files):
 
 
 def test_the_limit_on_k_is_refused_before_any_grid_is_read(command, files, monkeypatch):
-    monkeypatch.setattr("seatri.triangulation.limits.MOST_POINTS_AT_ANY_ORDER", 5)
+    monkeypatch.setattr("seatri.triangulation.candidates.MOST_POINTS_AT_ANY_ORDER", 5)
     monkeypatch.setattr("seatri.study.study.build_network", None)
     assert "k=inf is beyond the limit" in command("train", *files, "region=custom", "k=inf", status=2).err

@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 from seatri.errors import InputError
-from seatri.io.gauges.options import GaugeOptions
-from seatri.io.gauges.records import Readings, Series
+from seatri.io.gauges.records import GaugeOptions, Readings, Series
 from seatri.io.packing import Source
 from seatri.io.text.decoding import start_as_text, text_pieces
 from seatri.io.text.headings import METRES_PER_UNIT

@@ -11,8 +11,7 @@ import pandas as pd
 from seatri.errors import InputError
 from seatri.io.gauges.file import GaugeFile
 from seatri.io.gauges.formats.psmsl import read_station_list
-from seatri.io.gauges.options import GaugeOptions
-from seatri.io.gauges.records import Series
+from seatri.io.gauges.records import GaugeOptions, Series
 from seatri.io.packing import Source
 from seatri.io.text.stations import SAME_AS_LISTED_KM, read_station_table
 

@@ -1,12 +1,16 @@
-"""Reading the gauge files of data.gauges. Each file goes to the module of `formats` that recognises it."""
+"""Reading the gauge files of data.gauges. Each file goes to the module of `formats` that recognises it.
 
+Finding the gauge files that an entry of data.gauges names: one file, an archive, a folder or a glob.
+"""
+
+import glob
 import logging
 import pkgutil
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from importlib import import_module
-from os import PathLike
+from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol, cast
 
@@ -14,19 +18,81 @@ import xarray as xr
 
 from seatri.errors import InputError, name_some
 from seatri.io.gauges import formats
-from seatri.io.gauges.collection import PSMSL, SPOOLED_COLUMNS, Collection, Origin
+from seatri.io.gauges.collection import PSMSL, SPOOLED_COLUMNS, Collection, Origin, spooling
 from seatri.io.gauges.file import GaugeFile
 from seatri.io.gauges.formats import csv, psmsl
 from seatri.io.gauges.netcdf import is_netcdf
-from seatri.io.gauges.options import GaugeOptions, parse_options
 from seatri.io.gauges.positions import StationTable, placed
-from seatri.io.gauges.records import Readings, Series, lacks_datum
-from seatri.io.gauges.sources import KEY, GaugePaths, as_paths, existing_matches, files_in, matches
-from seatri.io.gauges.spool import spooling
+from seatri.io.gauges.records import GaugeOptions, Readings, Series, lacks_datum, parse_options
 from seatri.io.packing import ARCHIVE_SUFFIXES, Source, close_archives
+from seatri.io.text.table import workbook_engine
 from seatri.progress import progress
 
 log = logging.getLogger(__name__)
+
+KEY = "data.gauges"
+GaugePaths = str | PathLike | Sequence[str | PathLike]
+
+# Files with these names are documentation or clutter, and are passed over.
+_NOTES = re.compile(
+    r"(read_?me|licen[cs]e|lisez_?moi|citation)\b.*|thumbs\.db|desktop\.ini|~\$.*"
+    r"|.*\.(md|rst|pdf|html?|xml|json|ya?ml|docx?|png|jpe?g|kml|py|ipynb|m|r|sh|log|fmt|md5|sha256)",
+    re.IGNORECASE,
+)
+
+
+_HIDDEN = re.compile(r"(^|/)(\.+[^./]|__MACOSX(/|$))")
+
+
+def as_paths(sources: GaugePaths) -> list[Path]:
+    """Return the value of data.gauges as a list of distinct paths, which may be globs."""
+    several = [sources] if isinstance(sources, str | PathLike) else sources
+    if not isinstance(several, list | tuple) or not all(isinstance(each, str | PathLike) for each in several):
+        raise InputError("data.gauges is neither a path nor a list of paths. Give one of these.")
+    if not several or not all(map(fspath, several)):
+        raise InputError("data.gauges is empty. Give a file, a folder or a quoted glob.")
+    return list(dict.fromkeys(Path(each).expanduser() for each in several))
+
+
+def matches(pattern: Path) -> list[Path]:
+    """Return the files and folders that a path or glob names. A path that exists is never taken as a glob."""
+    if pattern.exists():
+        return [pattern]
+    found = [Path(name) for name in sorted(glob.glob(str(pattern), recursive=True))]  # noqa: PTH207
+    if "**" in str(pattern):  # Folders are left out, since the pattern matches their files too.
+        found = [path for path in found if path.is_file()]
+    return [path for path in found if not _is_hidden_or_note(path.name)]
+
+
+def existing_matches(pattern: Path) -> list[Path]:
+    """Return what `matches` does. If that is nothing, raise an error that names the likely cause."""
+    if found := matches(pattern):
+        return found
+    if "," in str(pattern) and Path(str(pattern).split(",")[0]).exists():
+        raise InputError(f"{pattern} does not exist. Write several sources as 'data.gauges=[{pattern}]'.")
+    if glob.escape(str(pattern)) != str(pattern):
+        raise InputError(f"No gauge file matches {pattern}. Check the pattern in data.gauges.")
+    raise InputError(f"The gauge file {pattern} does not exist. Check the path in data.gauges.")
+
+
+def files_in(source: Source) -> list[Source] | None:
+    """Return the files in a folder or an archive, or None if the source is neither."""
+    if not source.inner_names and source.path.is_dir():
+        names = (path.relative_to(source.path) for path in sorted(source.path.rglob("*")) if path.is_file())
+        return [
+            Source(source.path / name, key=KEY) for name in names if not _is_hidden_or_note(name.as_posix())
+        ]
+    if workbook_engine(source):
+        return None
+    if source.is_archive():
+        return [file for file in source.files_inside() if not _is_hidden_or_note(file.inner_names[-1])]
+    if source.name.lower().endswith(".zip"):
+        raise InputError(f"{source} is damaged, or is no zip. Download it again.")
+    return None
+
+
+def _is_hidden_or_note(path: str) -> bool:
+    return bool(_HIDDEN.search(path) or _NOTES.fullmatch(path.rpartition("/")[2]))
 
 
 class Format(Protocol):

@@ -18,9 +18,8 @@ from seatri.io.grids.axes import (
     read_axes,
 )
 from seatri.io.grids.opening import attribute, joined_attributes, open_checked
-from seatri.io.grids.quantities import DAC, Quantity
+from seatri.io.grids.quantities import DAC, Quantity, read_mark, read_remark
 from seatri.io.grids.times import Steps, read_steps
-from seatri.io.grids.topex_marks import read_mark, read_remark
 from seatri.io.packing import Source
 
 # These words show that one of Aviso's files holds sea level, and not the dynamic atmospheric correction.

@@ -15,12 +15,10 @@ from seatri import months as calendar
 from seatri.errors import InputError
 from seatri.io.grids.axes import SAME_POSITION_DEGREES
 from seatri.io.grids.file import GridFile, OtherContentError, describe_file
-from seatri.io.grids.finding import find_files as find_files
-from seatri.io.grids.finding import find_sources
-from seatri.io.grids.grouping import LEAST_SHARE_OF_MONTH, group_by_month
-from seatri.io.grids.quantities import Quantity
-from seatri.io.grids.times import date_in_name
-from seatri.io.grids.topex_marks import TOPEX_A, TOPEX_A_REMARK
+from seatri.io.grids.opening import find_files as find_files
+from seatri.io.grids.opening import find_sources
+from seatri.io.grids.quantities import TOPEX_A, TOPEX_A_REMARK, Quantity
+from seatri.io.grids.times import LEAST_SHARE_OF_MONTH, date_in_name, group_by_month
 from seatri.io.grids.values import read_values
 from seatri.io.packing import Source
 from seatri.io.provenance import names_attribute

@@ -1,4 +1,7 @@
-"""Reading time steps of a grid file as physical values: masked, unpacked, converted and checked."""
+"""Reading time steps of a grid file as physical values: masked, unpacked, converted and checked.
+
+Interpreting a variable's valid range, which producers give in packed or in unpacked units.
+"""
 
 from collections.abc import Iterator
 
@@ -10,7 +13,10 @@ from seatri.errors import InputError
 from seatri.io.grids.file import GridFile
 from seatri.io.grids.opening import open_variable
 from seatri.io.grids.quantities import Quantity
-from seatri.io.grids.valid_range import stored_limits
+
+# A limit beyond ten times the plausible range suggests the wrong interpretation. The 0.01 is for rounding.
+_FARTHEST_LIMIT_IN_PLAUSIBLE_SPANS = 10.01
+_NO_LIMITS = (-np.inf, np.inf)
 
 _AXES = ("time", "latitude", "longitude")
 _USUAL_FILLS = (0, -99, -999, 999, -9999, 9999, -32768, -32767, 32767)
@@ -23,6 +29,41 @@ _MOST_SHARE_RULED_OUT, _MOST_FILL_CODES = 0.1, 10
 _SAMPLED_CELLS = 5000
 _FILL_EXCESS, _LEAST_FILL_SHARE, _CHANCE_COUNT = 5, 0.02, 20
 _MOST_VALUES_OF_FLAT_FIELD = 20  # In a field with so few distinct values, any of them may dominate.
+
+
+def stored_limits(
+    attributes: dict, stored: np.dtype, scale: float, offset: float, factor: float, quantity: Quantity
+) -> tuple[float, float]:
+    """Return the least and greatest valid number as stored. `factor` converts to the quantity's unit.
+
+    CF wants the limits packed like the data, but NCEP and others give them unpacked, and tools that unpack
+    data leave them packed. The interpretation that makes sense for the quantity is taken. If both do, the
+    limits' type decides. A range that would rule out ordinary values in both interpretations is ignored.
+    """
+    given = np.ravel(attributes.get("valid_range", []))
+    ends = list(given) if len(given) == 2 else [attributes.get("valid_min"), attributes.get("valid_max")]
+    numbers = [np.ravel(end)[0] if isinstance(end, int | float | np.number) else None for end in ends]
+    limits = np.array([_NO_LIMITS[at] if end is None else float(end) for at, end in enumerate(numbers)])
+    if scale == 0 or not np.isfinite(limits).any():
+        return _NO_LIMITS
+    are_integers = all(end.dtype.kind in "iu" for end in numbers if end is not None)
+    as_packed = limits.copy()
+    if stored.kind == "u" and are_integers and "_Unsigned" in attributes:
+        as_packed[limits < 0] += 2.0 ** (8 * stored.itemsize)
+    candidates = [as_packed]
+    if (scale, offset) != (1, 0):
+        rounding = np.array([-0.5, 0.5]) if stored.kind in "iu" else 0
+        candidates.append(np.sort((limits - offset) / scale) + rounding)
+        if not (are_integers and stored.kind in "iu"):  # Only integer limits of integers are likely packed.
+            candidates.reverse()
+    physical = [np.sort((candidate * scale + offset) * factor) for candidate in candidates]
+    farthest = _FARTHEST_LIMIT_IN_PLAUSIBLE_SPANS * np.ptp(quantity.plausible)
+    for span, reach in ((quantity.common, farthest), (quantity.ordinary, np.inf)):
+        for candidate, ends_in_unit in zip(candidates, physical, strict=True):
+            holds_span = ends_in_unit[0] <= span[0] and span[1] <= ends_in_unit[1]
+            if holds_span and (np.abs(ends_in_unit[np.isfinite(ends_in_unit)]) <= reach).all():
+                return candidate[0], candidate[1]
+    return _NO_LIMITS
 
 
 def read_values(

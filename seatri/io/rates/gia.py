@@ -16,8 +16,14 @@ from seatri.io.grids.axes import REGRID, ascending_longitudes, axes_of, grids_on
 from seatri.io.grids.opening import attribute, joined_attributes, open_checked
 from seatri.io.grids.quantities import METRES
 from seatri.io.packing import NETCDF_STARTS, Source
-from seatri.io.rates.columns import FASTEST_MM_PER_YEAR, read_columns
-from seatri.io.rates.sites import numbers_in, one_for_each_station, read_rates_text, site_table
+from seatri.io.rates.tables import (
+    FASTEST_MM_PER_YEAR,
+    numbers_in,
+    one_for_each_station,
+    read_columns,
+    read_rates_text,
+    site_table,
+)
 from seatri.units import MM_PER_M
 
 _KEY = "corrections.gia"

@@ -10,14 +10,16 @@ from pathlib import Path
 import pandas as pd
 
 from seatri.errors import InputError
-from seatri.io.rates.columns import FASTEST_MM_PER_YEAR, no_positions, read_columns
 from seatri.io.rates.gia import is_caron_grid, is_peltier_table
-from seatri.io.rates.sites import (
+from seatri.io.rates.tables import (
     COLUMNS,
+    FASTEST_MM_PER_YEAR,
     SPAN_COLUMNS,
     is_placed,
+    no_positions,
     numbers_in,
     one_for_each_station,
+    read_columns,
     read_rates_text,
     site_table,
 )

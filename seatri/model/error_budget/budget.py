@@ -13,12 +13,10 @@ from scipy import sparse
 
 from seatri import months as calendar
 from seatri.model.error_budget.drift import WANDER_MM2_PER_YEAR, Rates, wander_mm2, wander_of_sum_mm2
-from seatri.model.error_budget.interface import GaugeForecast, SeriesErrors
-from seatri.model.error_budget.misfit import Memory, Misfit
-from seatri.model.error_budget.uncertainty import Uncertainty, weighted_mean
-from seatri.model.estimator import Estimator
-from seatri.model.learning.folds import LEAST_MONTHS
+from seatri.model.error_budget.misfit import Memory, Misfit, Uncertainty, weighted_mean
+from seatri.model.estimator import Estimator, GaugeForecast, SeriesErrors
 from seatri.model.surface import Surface
+from seatri.months import LEAST_MONTHS
 from seatri.progress import progress
 from seatri.triangulation.cover import Interpolation
 from seatri.units import MM_PER_M

@@ -13,7 +13,7 @@ from scipy.ndimage import correlate1d
 from seatri import months as calendar
 from seatri.model.surface import Interpolator
 from seatri.study.network import Network, Overlap, Record
-from seatri.study.robust import SIGMA_PER_MAD
+from seatri.units import SIGMA_PER_MAD
 
 SLOW_MONTHS = 121  # The low-frequency signal is smoothed over ten years, centred on the month.
 LEAST_MONTHS_OF_GAUGE = 12  # A gauge needs a year of training months for its seasons to be fitted.

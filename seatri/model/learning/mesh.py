@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from seatri.model.learning.folds import blocked_folds
+from seatri.months import blocked_folds
 from seatri.progress import progress
 from seatri.study.network import Network
 from seatri.triangulation.costs import CostTable

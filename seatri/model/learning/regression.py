@@ -9,9 +9,9 @@ import numpy as np
 from scipy import linalg
 from scipy.spatial.distance import cdist
 
-from seatri.model.learning.folds import blocked_folds
+from seatri.months import blocked_folds
 from seatri.sphere import EARTH_RADIUS_KM
-from seatri.study.robust import SIGMA_PER_MAD
+from seatri.units import SIGMA_PER_MAD
 
 # Cross-validation tries these ridge penalties, which are shares of the gauges' mean variance, with each of
 # these lengths of the taper.

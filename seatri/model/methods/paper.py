@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from seatri.model.methods._single_month import SingleMonth
+from seatri.model.methods._interpolating import SingleMonth
 
 
 class Paper(SingleMonth):

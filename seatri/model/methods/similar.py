@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from seatri.model.methods._single_month import SingleMonth
+from seatri.model.methods._interpolating import SingleMonth
 from seatri.model.surface import LEAST_GAUGES
 
 # A training month must share nearly as many gauges with the target as any does. One that shares few would

@@ -1,16 +1,58 @@
-"""This module computes series, annual means, trends and accelerations, with errors from random draws."""
+"""This module computes series, annual means, trends and accelerations, with errors from random draws.
+
+This module estimates how large an acceleration the sea's natural swings can mimic (equations.md, 12.7).
+
+A method without an ensemble takes its series and their trends from its maps' values at the sites.
+"""
+
+import itertools
 
 import numpy as np
+from scipy import linalg
+from scipy.special import softmax
 
 from seatri import months as calendar
-from seatri.model.places.signal import SiteSignal
-from seatri.model.places.swings import swings_error_m_per_year2
+from seatri.model.model import Model, errors_of
+from seatri.model.places.sites import REGION, Sites
+from seatri.model.record_estimator import SiteSignal
 from seatri.progress import progress
 from seatri.units import MM_PER_M
+
+LEAST_YEARS = 20  # Fewer annual means say too little of the swings' memory.
+# The swings are white noise plus red noise. Every pair of these shares of the variance and these
+# decorrelation times is tried for the red noise.
+_RED_SHARES = (0.0, 0.1, 0.25, 0.5, 0.75, 0.95)
+_MEMORIES_YEARS = (2, 5, 10, 20)
+_LEAST_VARIANCE_M2 = 1e-12  # This keeps the logarithm finite for a series without noise.
 
 RUNNING_YEARS = 30  # A running rate spans the usual period of a climate normal.
 _LEAST_YEARS_IN_A_WINDOW = 27  # Nine tenths of those years must be whole.
 _LEAST_MONTHS_FOR_ACCELERATION = 120  # In under ten years, a parabola fits only the weather.
+
+
+def swings_error_m_per_year2(years: np.ndarray, annual_m: np.ndarray) -> np.ndarray:
+    """Return the standard error, (series,), of the acceleration of (years, series) annual means.
+
+    Each model of the noise is weighed by its restricted likelihood, given the residuals about a parabola.
+    """
+    if len(years) < LEAST_YEARS:
+        return np.full(annual_m.shape[1], np.nan)
+    centred = years - years.mean()
+    design = np.column_stack([centred**2 / 2, centred, np.ones(len(years))])
+    to_acceleration = np.linalg.pinv(design)[0]
+    lags_years, degrees_of_freedom = np.abs(years[:, None] - years), len(years) - design.shape[1]
+    log_likelihoods, variances = [], []
+    for share, memory_years in itertools.product(_RED_SHARES, _MEMORIES_YEARS):
+        correlation = (1 - share) * np.eye(len(years)) + share * np.exp(-lags_years / memory_years)
+        root = np.linalg.cholesky(correlation)
+        whitened_m = linalg.solve_triangular(root, annual_m, lower=True)
+        basis, triangle = np.linalg.qr(linalg.solve_triangular(root, design, lower=True))
+        residuals_m = whitened_m - basis @ (basis.T @ whitened_m)
+        noise_m2 = np.square(residuals_m).sum(axis=0) / degrees_of_freedom + _LEAST_VARIANCE_M2
+        half_log_determinants = np.log(root.diagonal()).sum() + np.log(np.abs(triangle.diagonal())).sum()
+        log_likelihoods.append(-degrees_of_freedom / 2 * np.log(noise_m2) - half_log_determinants)
+        variances.append(noise_m2 * (to_acceleration @ correlation @ to_acceleration))
+    return np.sqrt((softmax(log_likelihoods, axis=0) * variances).sum(axis=0))
 
 
 def years_of(months: np.ndarray) -> np.ndarray:
@@ -111,3 +153,52 @@ def _running_weights(years: np.ndarray, is_whole: np.ndarray) -> tuple[np.ndarra
 def _rms(draws: np.ndarray) -> np.ndarray:
     """Return the root mean square over the last axis, which is that of the draws."""
     return np.sqrt(np.einsum("...i,...i", draws, draws) / draws.shape[-1])
+
+
+def summarise_maps(
+    model: Model, sites: Sites, months: np.ndarray, heights_m: np.ndarray
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """Return variables of series.nc that start with the axes (places, 1 frame), and the gauges used.
+
+    The second result is (months, stations). The whole region has the errors that `reconstruct` gives. How the
+    errors of cells and months are correlated is not known otherwise, so a polygon and a year get the mean of
+    theirs, which is an upper bound.
+    """
+    estimator, budget = model.estimator, errors_of(model)
+    values_m, errors_m = np.full((2, len(months), len(sites)), np.nan)
+    used = np.zeros(heights_m.shape, dtype=bool)
+    for row in progress(range(len(months)), "Computing series", len(months)):
+        surface = estimator.surface(int(months[row]), heights_m[row])
+        if surface is not None and np.isfinite(surface.values_m).any():
+            used[row, surface.gauges] = True
+            values_m[row] = _means(sites, surface.values_m)
+            cell_errors_m = budget.with_errors(int(months[row]), surface).error_m
+            if cell_errors_m is not None:
+                errors_m[row] = _means(sites, np.where(np.isnan(surface.values_m), np.nan, cell_errors_m))
+    errors = budget.series_errors(months, heights_m)
+    trend_errors = _means(sites, errors.cell_trend_mm_per_year)
+    for region in sites.rows_of(REGION):
+        errors_m[:, region], trend_errors[region] = errors.area_mean_m, errors.mean_trend_mm_per_year
+    trends = np.array([_trend_mm_per_year(months, series_m) for series_m in values_m.T])
+    variables = {
+        "height": values_m.T,
+        "height_error": errors_m.T,
+        "annual_height": annual_means_m(months, values_m).T,
+        "annual_height_error": annual_means_m(months, errors_m).T,
+        "trend": trends,
+        "trend_error": np.where(np.isnan(trends), np.nan, trend_errors),
+    }
+    return {name: values[:, None] for name, values in variables.items()}, used
+
+
+def _means(sites: Sites, cells: np.ndarray) -> np.ndarray:
+    """Return each site's mean over those of its cells that have a value."""
+    shares = sites.weights @ np.isfinite(cells)
+    return sites.weights @ np.nan_to_num(cells) / np.where(shares > 0, shares, np.nan)
+
+
+def _trend_mm_per_year(months: np.ndarray, series_m: np.ndarray) -> float:
+    known = np.isfinite(series_m)
+    if not known.any():
+        return np.nan
+    return MM_PER_M * float(calendar.trend_weights_per_year(months[known]) @ series_m[known])

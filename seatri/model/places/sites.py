@@ -15,8 +15,7 @@ from seatri import sphere
 from seatri.errors import InputError, name_some
 from seatri.io.places import Place
 from seatri.study.areas import in_shape
-from seatri.study.grid_geometry import cell_height_km
-from seatri.study.network import HARBOUR_KM, Network
+from seatri.study.network import HARBOUR_KM, Network, cell_height_km
 
 log = logging.getLogger(__name__)
 

@@ -9,15 +9,14 @@ import pandas as pd
 import xarray as xr
 
 from seatri import months as calendar
-from seatri.evaluation.intervals import Trend
+from seatri.evaluation.trends import Trend
 from seatri.notices import WARNINGS_FILE, kept_warnings
-from seatri.plots.report.content import Content, MonthlyMaps
-from seatri.plots.report.lattice import Lattice
+from seatri.plots.report.content import Content, Lattice, MonthlyMaps
 from seatri.plots.report.page import write_page
 from seatri.study.rates import RATES
 from seatri.tracking.address import redact
 from seatri.workflows.config import Config
-from seatri.workflows.results.reconstruction import Reconstruction
+from seatri.workflows.results.figures import Reconstruction
 
 REPORT_FILE = "report.html"
 

@@ -1,4 +1,7 @@
-"""The held-out test of a training job, which all comparable jobs of a sweep share."""
+"""The held-out test of a training job, which all comparable jobs of a sweep share.
+
+The referee of `promote=if_better`, which scores two stored models on a job's files.
+"""
 
 import logging
 from collections.abc import Sequence
@@ -10,18 +13,22 @@ import numpy as np
 
 from seatri import months as calendar
 from seatri.errors import InputError
+from seatri.evaluation.contest import Contest, Contestant, contest
 from seatri.evaluation.holdout import Holdout, months_to_score
 from seatri.evaluation.ranking import LEAST_TEST_MONTHS, describe_too_few
 from seatri.io.altimetry import altimetry_months
 from seatri.model.delaunay import Delaunay
 from seatri.model.fit import default_epoch
+from seatri.model.model import Model
 from seatri.model.surface import LEAST_GAUGES
-from seatri.study.corrections import check_corrected
+from seatri.study.corrections import ATMOSPHERIC, check_corrected
 from seatri.study.study import Inputs, Study, baseline_months
+from seatri.tracking.promotion import Referee
 from seatri.workflows.config import Config, Corrections
 from seatri.workflows.running.inputs import altimetry_of, gauges_of, new_study_of, sea_of
 
 log = logging.getLogger(__name__)
+
 
 _MONTHS_OF_A_REFERENCE_STUDY = 12
 
@@ -153,3 +160,22 @@ def _free_months(config: Config, sweep: Sequence[Config]) -> np.ndarray:
             "Choose other months."
         )
     return months
+
+
+def referee_of(configs: Sequence[Config]) -> Referee:
+    """Return the referee for one job, or for a sweep whose jobs share their data and their region."""
+
+    def config_for(model: Model) -> Config:
+        """Return a config with the model's corrections, apart from land motion, whose rates it holds."""
+        files = {kind: path for config in configs for kind, path in config.corrections.given.items()}
+        atmospheric = {kind: files.get(kind) for kind in ATMOSPHERIC if kind in model.corrections}
+        corrections = Corrections(**atmospheric, topex_a="topex_a" in model.corrections)
+        return replace(configs[0], corrections=corrections)
+
+    def referee(holder: Model, challenger: Model) -> Contest:
+        contestants = [Contestant(model, gauges_of(config_for(model))) for model in (holder, challenger)]
+        return contest(
+            contestants[0], contestants[1], altimetry_of(config_for(challenger)), configs[0].period
+        )
+
+    return referee

@@ -18,9 +18,8 @@ from seatri.io.gauges.read import gauge_files, read_sources, telling_names
 from seatri.io.grids.series import find_files
 from seatri.io.provenance import names_attribute
 from seatri.model.fit import study_for
-from seatri.model.gauge_checks.changes import heirs
+from seatri.model.gauge_checks.changes import heirs, warn_of_new_stations
 from seatri.model.gauge_checks.heights import check_same_corrections
-from seatri.model.gauge_checks.newcomers import warn_of_new_stations
 from seatri.model.methods import estimator_of
 from seatri.model.model import Model, without_excluded
 from seatri.model.record_estimator import RecordEstimator

@@ -16,12 +16,11 @@ from seatri import months as calendar
 from seatri.errors import name_some
 from seatri.files import sha256_of_names
 from seatri.io.places import read_places
-from seatri.keys import as_mapping
 from seatri.model.methods import estimator_of
 from seatri.model.surface import LEAST_GAUGES
+from seatri.options import as_mapping
 from seatri.study.regions import region_settings
-from seatri.workflows.config import Config, config_yaml, place_files
-from seatri.workflows.running.keys_read import is_among, keys_read
+from seatri.workflows.config import Config, config_yaml, is_among, keys_read, place_files
 
 log = logging.getLogger(__name__)
 

@@ -9,14 +9,20 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-from seatri.tracking.earlier import finished_runs, has_files, stored_run
 from seatri.tracking.registry import MODEL_URI_TAG, is_stored
-from seatri.tracking.runs import Run, StoredRun, open_run
+from seatri.tracking.runs import Run, StoredRun, finished_runs, has_files, open_run, stored_run
 from seatri.tracking.store import Store
 from seatri.workflows.config import Config
-from seatri.workflows.running.experiment import FINGERPRINT_TAG, JOB_TAG, OUTPUT_TAG, Labels
 from seatri.workflows.running.holdout import with_test_of_sweep
-from seatri.workflows.running.job import Job, prepare_job, run_job
+from seatri.workflows.running.job import (
+    FINGERPRINT_TAG,
+    JOB_TAG,
+    OUTPUT_TAG,
+    Job,
+    Labels,
+    prepare_job,
+    run_job,
+)
 from seatri.workflows.running.manifest import SUMMARY_FILE
 from seatri.workflows.running.output import keep_in_sweep
 from seatri.workflows.running.plan import Planner

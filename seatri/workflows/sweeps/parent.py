@@ -10,28 +10,26 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from seatri.errors import InputError, name_some
-from seatri.evaluation.effects import effects_table
+from seatri.evaluation.ranking import effects_table
 from seatri.files import write_json
-from seatri.io.tables import write_csv
+from seatri.io.writers import write_csv
 from seatri.notices import WARNINGS_FILE
-from seatri.tracking.charts import CURVE_AXES, K_LABEL
 from seatri.tracking.descriptions import CONTROL, DESCRIPTION_TAG, SLOPE_RATIO
-from seatri.tracking.earlier import logged_csv
 from seatri.tracking.origin import link, run_link, use_model, version_link
 from seatri.tracking.registry import MODEL_URI_TAG
-from seatri.tracking.runs import Run, StoredRun, open_run
-from seatri.tracking.views import WINNER_TAG, save_rankings
+from seatri.tracking.runs import Run, StoredRun, logged_csv, open_run
+from seatri.tracking.views import CURVE_AXES, K_LABEL, WINNER_TAG, save_rankings
 from seatri.workflows.config import Config
-from seatri.workflows.running.contest import referee_of
-from seatri.workflows.running.experiment import (
+from seatri.workflows.running.holdout import referee_of
+from seatri.workflows.running.inputs import input_files
+from seatri.workflows.running.job import (
     JOB_TAG,
     Labels,
     Registration,
     open_experiment,
     registration_of,
+    write_warnings,
 )
-from seatri.workflows.running.inputs import input_files
-from seatri.workflows.running.job import write_warnings
 from seatri.workflows.running.manifest import SUMMARY_FILE
 from seatri.workflows.running.output import Output, claimed
 from seatri.workflows.running.plan import Planner, Result

@@ -8,16 +8,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from seatri.evaluation.effects import Effect, main_effects
 from seatri.evaluation.quality import Q_COLUMNS
-from seatri.evaluation.ranking import Entrant, rank
+from seatri.evaluation.ranking import Effect, Entrant, main_effects, rank
 from seatri.evaluation.scores import describe_control, describe_stripes
 from seatri.tracking.descriptions import ANNUAL_MEAN, Q_MEAN, SKILL
 from seatri.tracking.registry import MODEL_URI_TAG
 from seatri.tracking.runs import StoredRun
 from seatri.tracking.views import TEST_TAG
-from seatri.workflows.running.experiment import OUTPUT_TAG
 from seatri.workflows.running.holdout import MORE_MONTHS_CURE
+from seatri.workflows.running.job import OUTPUT_TAG
 from seatri.workflows.sweeps.child import SWEPT_TAG
 
 log = logging.getLogger(__name__)

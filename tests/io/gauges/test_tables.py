@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import seatri
-from seatri.io.gauges import spool
+from seatri.io.gauges import collection
 from seatri.io.gauges.tables import records
 from seatri.io.rates.land_motion import read_land_motion
 from seatri.io.text import decoding, rows, table
@@ -55,7 +55,7 @@ def workbook(name, **sheets):
 def small_blocks(monkeypatch):
     monkeypatch.setattr(decoding, "PIECE_CHARACTERS", 30_000)
     monkeypatch.setattr(rows, "LEAST_CHARACTERS_FOR_ARROW", 0)
-    monkeypatch.setattr(spool, "BATCH_ROWS", 1000)
+    monkeypatch.setattr(collection, "BATCH_ROWS", 1000)
 
 
 @pytest.mark.parametrize(

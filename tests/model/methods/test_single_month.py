@@ -8,7 +8,7 @@ from support.shared import BASELINE, expected, needs_real_data
 import seatri
 from seatri.evaluation.model_scores import score_months
 from seatri.evaluation.series import map_means, trend_mm_per_year
-from seatri.model.methods import _single_month
+from seatri.model.methods import _interpolating
 from seatri.model.model import tied_heights
 
 
@@ -40,7 +40,7 @@ def test_one_table_for_the_epoch_fits_as_a_table_for_each_month_does(sea, monkey
         return [fit.triangulation for fit in model.estimator.training_fits()]
 
     together = fits()
-    monkeypatch.setattr(_single_month, "_MOST_MONTHS_IN_TABLES", 2)
+    monkeypatch.setattr(_interpolating, "_MOST_MONTHS_IN_TABLES", 2)
     for fit, alone in zip(together, fits(), strict=True):
         np.testing.assert_array_equal(fit.triangles, alone.triangles)
         assert (fit.cost, fit.delaunay_cost, fit.cells) == pytest.approx(
@@ -87,8 +87,8 @@ class TestRealNorthSea:
 
 @pytest.mark.parametrize("most_relaxations", [1, 24])
 def test_a_months_triangles_do_not_depend_on_the_months_drawn_before(sea, most_relaxations, monkeypatch):
-    monkeypatch.setattr(_single_month, "_MOST_RELAXATIONS", most_relaxations)
-    monkeypatch.setattr(_single_month.SharedRelaxation, "suits", lambda *_: True)  # This sea has few gauges.
+    monkeypatch.setattr(_interpolating, "_MOST_RELAXATIONS", most_relaxations)
+    monkeypatch.setattr(_interpolating.SharedRelaxation, "suits", lambda *_: True)  # This sea has few gauges.
     model = seatri.fit(*sea, region=seatri.Region(), epoch="2004-01:2004-02", k=math.inf)
     trained = model.estimator
     months = np.repeat(trained.training.months, 6)

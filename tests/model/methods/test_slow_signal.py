@@ -7,7 +7,7 @@ import pytest
 from scipy import linalg
 from scipy.spatial.distance import cdist
 
-from seatri.model.methods.historical import constants, scales
+from seatri.model.methods.historical import constants, slow
 from seatri.model.methods.historical.cleaning import CleanRecord, Jump
 from seatri.model.methods.historical.land import LandMotion
 from seatri.model.methods.historical.slow import SEA, SEEN_BY_GAUGES, Priors, SlowModel, SlowSystem
@@ -233,7 +233,7 @@ def test_the_learned_scales_maximise_the_textbook_likelihood(problem, monkeypatc
     """The hyperprior has the log density that equation 5.11 implies."""
     model, land, _, record = problem
     monkeypatch.setattr(constants, "LEARNING_ROUNDS", 60)
-    priors = with_scale(scales.learn_priors(SlowSystem(model, land, record)), "datum", 1.0)
+    priors = with_scale(slow.learn_priors(SlowSystem(model, land, record)), "datum", 1.0)
     for name, usual in constants.LEARNED_SCALES.items():
 
         def log_posterior(factor, name=name, usual=usual):

@@ -24,23 +24,28 @@ import xarray as xr
 
 from seatri.errors import InputError, name_some
 from seatri.io.gauges.averaging import Averager
+from seatri.io.gauges.collection import Spool, spooling
 from seatri.io.gauges.dataset import build_gauges
 from seatri.io.gauges.file import GaugeFile
-from seatri.io.gauges.options import GaugeOptions
-from seatri.io.gauges.records import NO_DATUM
-from seatri.io.gauges.spool import Spool, spooling
+from seatri.io.gauges.records import NO_DATUM, GaugeOptions
 from seatri.io.gauges.tables.flags import Flags
+from seatri.io.gauges.tables.heights import HeightRanges, mask_missing_codes, refuse_climatology
 from seatri.io.gauges.tables.layouts import choose_layout
-from seatri.io.gauges.tables.missing import mask_missing_codes
-from seatri.io.gauges.tables.plausibility import HeightRanges, refuse_climatology
 from seatri.io.gauges.tables.records import Records
 from seatri.io.packing import Source
 from seatri.io.text.dates import TimeReader, has_time
 from seatri.io.text.decoding import PIECE_CHARACTERS, text_pieces
 from seatri.io.text.headings import roles_in
 from seatri.io.text.stations import is_station_header, read_positions, read_station_table
-from seatri.io.text.table import Table, has_header, parse_blocks, parse_table
-from seatri.io.text.workbooks import read_sheets, sheet_path, workbook_engine
+from seatri.io.text.table import (
+    Table,
+    has_header,
+    parse_blocks,
+    parse_table,
+    read_sheets,
+    sheet_path,
+    workbook_engine,
+)
 from seatri.progress import progress
 
 log = logging.getLogger(__name__)

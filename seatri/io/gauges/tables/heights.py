@@ -1,12 +1,20 @@
-"""Reading a table's heights: which column holds them, their numbers and their unit."""
+"""Reading a table's heights: which column holds them, their numbers and their unit.
 
+Telling codes such as -999, which stand for a missing height, from real heights of that value.
+
+Checking for tables that can be read but hold no record of sea level: constants and climatologies.
+"""
+
+import logging
+import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from seatri.errors import InputError
-from seatri.io.gauges.options import GaugeOptions
+from seatri.errors import InputError, name_some
+from seatri.io.gauges.records import GaugeOptions
 from seatri.io.text.headings import (
     METRES_PER_UNIT,
     columns_of,
@@ -15,8 +23,19 @@ from seatri.io.text.headings import (
     two_candidates,
     unit_named,
 )
-from seatri.io.text.numbers import decimal_mark, read_numbers
+from seatri.io.text.numbers import decimal_mark, is_missing_code, read_numbers
 from seatri.io.text.table import Table, distinct
+
+log = logging.getLogger(__name__)
+
+_LEAST_MARGIN_M = 0.3  # Even a calm record may have a real height this far outside its usual range.
+
+
+_LEAST_EQUAL_READINGS = 6  # Fewer readings may be equal by chance.
+_CLIMATOLOGY = re.compile(
+    r"climatolog|(seasonal|annual)[ _-]cycle|long[ _-]term[ _-](monthly[ _-])?mean", re.I
+)
+_STAND_IN_YEARS = (1900, 1904, 1970)  # Programs give these years to a date that has none.
 
 
 def height_column(table: Table, station_column: int | None) -> int:
@@ -93,3 +112,83 @@ class HeightReader:
             self._mark = decimal_mark(own, [column]) or decimal_mark(table, positions)
         mark = self._mark or ("." if table.separator == "," else None)
         return read_numbers(own, column, large, mark).to_numpy()
+
+
+def mask_missing_codes(
+    batch: np.ndarray, ids: list[str], path: object, missing: Sequence[float] | None
+) -> np.ndarray:
+    """Return a spooled batch's heights in metres, with NaN for the codes in `missing` and other usual codes.
+
+    A usual code is a real height if it lies near the station's other heights. If it is also more than twice
+    as frequent as any of them, the user must decide.
+    """
+    written = np.where(np.isin(batch["written"], missing or []), np.nan, batch["written"])
+    heights_m, is_code = written * batch["to_m"], is_missing_code(written)
+    for record, rows in pd.Series(written).groupby(batch["record"]).indices.items():
+        codes = rows[is_code[rows]]
+        if len(codes) == 0:
+            continue
+        others_m = heights_m[rows[~is_code[rows] & ~np.isnan(written[rows])]]
+        if len(others_m):
+            low_m, high_m = np.quantile(others_m, [0.01, 0.99])
+            margin_m = max((high_m - low_m) / 2, _LEAST_MARGIN_M)
+            plausible = (heights_m[codes] > low_m - margin_m) & (heights_m[codes] < high_m + margin_m)
+            commonest = np.unique(others_m, return_counts=True)[1].max()
+            for code, count in zip(*np.unique(written[codes[plausible]], return_counts=True), strict=True):
+                if missing is None and count > 2 * commonest:
+                    raise InputError(
+                        f"{path}: station {ids[record]} has {code:g} {count} times, which may be a height "
+                        f"or a code. Set data.missing=[{code:g}] if it is a code, or data.missing=[] if not."
+                    )
+            codes = codes[~plausible]
+        heights_m[codes] = np.nan
+    return heights_m.round(9)  # Rounding to a nanometre removes the error of converting the unit.
+
+
+class HeightRanges:
+    """The lowest and highest reading of each station, gathered batch by batch to find constant records."""
+
+    def __init__(self, ids: list[str]) -> None:
+        self._ids, self._counts = np.array(ids, object), np.zeros(len(ids))
+        self._lowest_m, self._highest_m = np.full((2, len(ids)), np.nan)
+
+    def add(self, stations: np.ndarray, heights_m: np.ndarray) -> None:
+        """Add readings, whose `stations` are indices into the ids."""
+        np.fmin.at(self._lowest_m, stations, heights_m)
+        np.fmax.at(self._highest_m, stations, heights_m)
+        self._counts += np.bincount(stations, ~np.isnan(heights_m), len(self._ids))
+
+    def without_constants(self, means: pd.DataFrame, path: object) -> pd.DataFrame:
+        """Drop the stations whose height never changes. It is an error if no station's does."""
+        constant = self._ids[(self._lowest_m == self._highest_m) & (self._counts >= _LEAST_EQUAL_READINGS)]
+        if len(constant) == 0:
+            return means
+        if not (self._lowest_m < self._highest_m).any():
+            raise InputError(
+                f"{path}: the height never changes at station {name_some(constant)}, so it is no sea level. "
+                "Name the column of sea levels height_m, and remove the constant one."
+            )
+        log.warning("%s: the height never changes at station %s; left out.", path, name_some(constant))
+        return means[~means["station"].isin(constant)]
+
+
+def refuse_climatology(means: pd.DataFrame, description: str, path: object) -> None:
+    """Refuse a mean seasonal cycle. `description` is the file's name, titles and headings."""
+    months = means["month"].unique()
+    cure = "A climatology cannot be used: give the monthly means of each year."
+    if len(months) == 12 and months.max() - months.min() == 11:
+        if said := _CLIMATOLOGY.search(description):
+            raise InputError(f"{path} has twelve months and says '{said[0]}'. {cure}")
+        if months.min() % 12 == 0 and months.min() // 12 in _STAND_IN_YEARS:
+            log.warning(
+                "%s has only the year %d, as a climatology might. Check it.", path, months.min() // 12
+            )
+    # Two years or more with at most twelve different heights may be one year repeated.
+    if len(months) < 24:
+        return
+    by_station = means.groupby("station")["height_m"]
+    distinct_heights = by_station.nunique()
+    for station in distinct_heights.index[distinct_heights.between(7, 12) & (by_station.size() >= 24)]:
+        own = by_station.get_group(station)
+        if own.groupby(means["month"][own.index] % 12).nunique().max() == 1:
+            raise InputError(f"{path}: station {station} has the same heights every year. {cure}")

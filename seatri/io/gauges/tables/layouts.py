@@ -2,17 +2,20 @@
 
 Each class is set up from the table's first block. Its `read` returns a block's readings in the columns
 `record`, `time`, `written` (the height as written), `to_m` (its factor to metres), `flags` and `line`.
+
+Reading a station's id, name, position and unit from the titles and comments above a table's header.
 """
 
 import logging
+import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from seatri.errors import InputError, name_some
-from seatri.io.gauges.options import GaugeOptions
-from seatri.io.gauges.tables.comments import comment_table
+from seatri.io.gauges.records import GaugeOptions
 from seatri.io.gauges.tables.flags import Flags, flagged_subject
 from seatri.io.gauges.tables.heights import HeightReader, height_column, settled_unit
 from seatri.io.gauges.tables.records import Records
@@ -32,8 +35,29 @@ from seatri.io.text.table import Table, distinct_rows
 
 log = logging.getLogger(__name__)
 
+# An entry is `key: value` or `key = value`, and a line may have several. A pair is a whole line `key,value`.
+_ENTRY = re.compile(
+    r"(?:^|[,;\t] *|  +)[#%\" ]*([A-Za-z][\w ().°]*?) *[:=][ ,\t]*(.+?)(?=[,;\t ]+\w+ *[:=]|[,;\t\" ]*$)"
+)
+_PAIR = re.compile(r"[#% ]*([A-Za-z][\w ().°]*?) *[,;\t] *([^,;\t]+)[,;\t ]*")
+
+
 # A flag about one of these quantities says nothing of the height.
 _OTHER_SUBJECTS = ("temp", "pres", "sal", "psal", "wind", "air", "atm", "wave", "depth", "deph", "sst")
+
+
+def comment_table(table: Table) -> Table:
+    """Return lines such as `# latitude: 53.87` as a table of one row."""
+    entries = {}
+    for line in table.preamble.split("\n"):
+        pair = _PAIR.fullmatch(line)
+        found = _ENTRY.findall(line) or ([pair.groups()] if pair else [])
+        for heading, text in found:
+            is_position = roles_in([heading]) & {"longitude", "latitude"}
+            if is_position or roles_in([heading], wordy=False) & {"station", "name", "unit"}:
+                entries[heading] = text.strip()
+    cells = pd.DataFrame([list(entries.values())], [table.preamble.count("\n")], dtype=object)
+    return replace(table, headings=list(entries), cells=cells)
 
 
 def choose_layout(

@@ -16,7 +16,7 @@ from seatri.io.text.stations import (
     refuse_moved,
     refuse_unplaced,
 )
-from seatri.triangulation.limits import MOST_POINTS
+from seatri.triangulation.candidates import MOST_POINTS
 
 log = logging.getLogger(__name__)
 

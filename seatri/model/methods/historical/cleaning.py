@@ -16,7 +16,7 @@ from seatri.model.learning.anomalies import fit_seasons
 from seatri.model.methods.historical import constants
 from seatri.sphere import EARTH_RADIUS_KM
 from seatri.study.network import Record
-from seatri.study.robust import SIGMA_PER_MAD
+from seatri.units import SIGMA_PER_MAD
 
 
 class Jump(NamedTuple):

@@ -12,25 +12,22 @@ from scipy import sparse
 
 from seatri import months as calendar
 from seatri.errors import InputError, name_some
-from seatri.model.error_budget.interface import GaugeForecast, SeriesErrors
-from seatri.model.estimator import Estimator, TrainingFit
-from seatri.model.layout import TRAINING
-from seatri.model.learning.folds import LEAST_MONTHS
-from seatri.model.methods.historical import arrays as stored
+from seatri.model.estimator import Estimator, GaugeForecast, SeriesErrors, TrainingFit
 from seatri.model.methods.historical import constants
-from seatri.model.methods.historical.at_sites import AtSites
+from seatri.model.methods.historical import learned as stored
+from seatri.model.methods.historical.at_sites import AtSites, Wander
 from seatri.model.methods.historical.cleaning import clean
 from seatri.model.methods.historical.fitting import learn
 from seatri.model.methods.historical.land import LandMotion
 from seatri.model.methods.historical.learned import Learned, Slow
 from seatri.model.methods.historical.nodes import node_fit, with_nodes
 from seatri.model.methods.historical.posterior import Posterior, SlowEstimate, error_draw_count
-from seatri.model.methods.historical.relative import land_rates_mm_per_year
-from seatri.model.methods.historical.wander import Wander
-from seatri.model.places.signal import LandFiles
+from seatri.model.methods.historical.terms import land_rates_mm_per_year
 from seatri.model.places.sites import Sites
-from seatri.model.record_estimator import Ensemble, RecordEstimator
+from seatri.model.record_estimator import Ensemble, LandFiles, RecordEstimator
+from seatri.model.storage import TRAINING
 from seatri.model.surface import Surface
+from seatri.months import LEAST_MONTHS
 from seatri.options import parse_order
 from seatri.sphere import unit_vectors
 from seatri.study.exclusions import is_excluded

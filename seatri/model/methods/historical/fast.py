@@ -9,11 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from seatri.model.learning.folds import blocked_folds
 from seatri.model.learning.regression import Regression, residual_scales
 from seatri.model.methods.historical import constants
-from seatri.model.methods.historical.covariances import taper
-from seatri.model.methods.historical.surrogates import Surrogates
+from seatri.model.methods.historical.weather import Surrogates, taper
+from seatri.months import blocked_folds
 from seatri.progress import progress
 
 

@@ -13,12 +13,10 @@ from seatri.model.learning.anomalies import fit_seasons
 from seatri.model.learning.regression import Regression
 from seatri.model.methods.historical import constants
 from seatri.model.methods.historical.cleaning import CleanRecord, clean, gauge_seasons
-from seatri.model.methods.historical.covariances import Weather, high_passed
 from seatri.model.methods.historical.fast import Interpolation, Tuning
 from seatri.model.methods.historical.land import LandMotion
 from seatri.model.methods.historical.learned import Learned, Parts, Slow
-from seatri.model.methods.historical.mean_pattern import passing_pattern_m
-from seatri.model.methods.historical.modes import spatial_modes
+from seatri.model.methods.historical.modes import passing_pattern_m, spatial_modes
 from seatri.model.methods.historical.nodes import (
     add_sea_nodes,
     first_nodes,
@@ -27,16 +25,21 @@ from seatri.model.methods.historical.nodes import (
     with_nodes,
 )
 from seatri.model.methods.historical.posterior import SlowEstimate, error_draw_count
-from seatri.model.methods.historical.relative import land_rates_mm_per_year
 from seatri.model.methods.historical.residuals import Residuals
-from seatri.model.methods.historical.scales import learn_priors
-from seatri.model.methods.historical.slow import SEA, SEEN_BY_GAUGES, Priors, SlowModel, SlowSystem
-from seatri.model.methods.historical.solution import Solution
-from seatri.model.methods.historical.surrogates import surrogates
+from seatri.model.methods.historical.slow import (
+    SEA,
+    SEEN_BY_GAUGES,
+    Priors,
+    SlowModel,
+    SlowSystem,
+    learn_priors,
+)
+from seatri.model.methods.historical.terms import Solution, land_rates_mm_per_year
 from seatri.model.methods.historical.tie import AltimetryModes, TiedSignal
+from seatri.model.methods.historical.weather import Weather, high_passed, surrogates
 from seatri.study.network import Network, Overlap, Record, are_covered
 from seatri.study.study import Study
-from seatri.triangulation.limits import most_points
+from seatri.triangulation.candidates import most_points
 
 
 class Sample(NamedTuple):

@@ -15,7 +15,6 @@ from scipy.spatial.distance import cdist
 
 from seatri import months as calendar
 from seatri.model.methods.historical.cleaning import CleanRecord
-from seatri.model.methods.historical.covariances import Weather
 from seatri.model.methods.historical.land import LandMotion
 from seatri.model.methods.historical.normal_equations import (
     FieldYear,
@@ -24,11 +23,11 @@ from seatri.model.methods.historical.normal_equations import (
     NormalEquations,
     by_year,
 )
-from seatri.model.methods.historical.solution import Solution
 from seatri.model.methods.historical.terms import (
     Component,
     FieldTerms,
     GaugeTerms,
+    Solution,
     bends,
     constant,
     fading_process,
@@ -36,6 +35,7 @@ from seatri.model.methods.historical.terms import (
     line,
 )
 from seatri.model.methods.historical.unrecorded import Additions, noise_covariance_m2, usual_weather_m2
+from seatri.model.methods.historical.weather import Weather
 from seatri.sphere import EARTH_RADIUS_KM
 
 _STORED_SCALES = (

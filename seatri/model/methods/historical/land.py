@@ -14,7 +14,7 @@ from scipy.spatial.distance import cdist
 
 from seatri.model.methods.historical import constants
 from seatri.sphere import EARTH_RADIUS_KM
-from seatri.study.geoid import geoid_rate_mm_per_year
+from seatri.study.gia import geoid_rate_mm_per_year
 from seatri.study.rates import measured_rates, removed_rates
 from seatri.units import MM_PER_M
 

@@ -13,9 +13,9 @@ from scipy import linalg
 
 from seatri import months as calendar
 from seatri.model.methods.historical import constants
-from seatri.model.methods.historical.covariances import Weather
-from seatri.model.methods.historical.streams import Stream, generator
+from seatri.model.methods.historical.constants import Stream, generator
 from seatri.model.methods.historical.terms import FieldTerms, GaugeTerms
+from seatri.model.methods.historical.weather import Weather
 
 
 class GaugeYear(NamedTuple):

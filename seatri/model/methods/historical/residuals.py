@@ -13,7 +13,7 @@ from scipy.fft import dct
 
 from seatri import months as calendar
 from seatri.model.methods.historical import constants
-from seatri.model.methods.historical.streams import Stream, generator
+from seatri.model.methods.historical.constants import Stream, generator
 from seatri.units import CM_PER_M
 
 _HARMONICS = 4  # The seasons are the cosine and sine of the annual and the semi-annual cycle.

@@ -1,8 +1,13 @@
-"""The slow model's unknowns, or terms, are coefficients of basis functions for the field and each gauge."""
+"""The slow model's unknowns, or terms, are coefficients of basis functions for the field and each gauge.
+
+A `Solution` evaluates the slow signal of one record of the gauges in any month.
+
+This module finds the rate at which each gauge's land has moved over the gauge's record.
+"""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -10,10 +15,13 @@ from scipy import sparse
 from seatri import months as calendar
 from seatri.model.methods.historical import constants
 from seatri.model.methods.historical.cleaning import CleanRecord
+from seatri.units import MM_PER_M
 
 # A basis takes the years since the centre of the training, and returns its (functions,) values.
 Basis = Callable[[float], np.ndarray]
 _JUMP_WIDTH_YEARS = 1e-3  # A step is a ramp that is over before the middle of its month.
+
+_KNOTS_KEPT = 8  # Months are mostly asked for in order, so few knots need to be memoised.
 
 
 def constant(years: float) -> np.ndarray:
@@ -165,3 +173,94 @@ def faded_years(beyond_years: np.ndarray) -> np.ndarray:
     """Integrate a unit rate that fades exponentially, over a signed time beyond its own years."""
     fade_years = constants.RECENT_MOTION_YEARS
     return -np.sign(beyond_years) * fade_years * np.expm1(-np.abs(beyond_years) / fade_years)
+
+
+class SlowSignal(Protocol):
+    """This is the interface of a slow signal. Column 0 is the estimate, and the others draw its error."""
+
+    @property
+    def solution(self) -> "Solution":
+        """These are the coefficients that the signal is made of."""
+
+    def estimate(self) -> "SlowSignal":
+        """Return the signal without its draws, which is much quicker to evaluate."""
+
+    def sea_m(self, month: int) -> np.ndarray:
+        """Return the (modes, columns) amplitudes of the slow sea."""
+
+    def at_gauges_m(self, month: int) -> np.ndarray:
+        """Return (gauges, columns): the slow sea at the gauges, with all that each gauge adds to it."""
+
+
+class Solution:
+    """A solution turns the (terms, columns) coefficients of a slow model into functions of time."""
+
+    def __init__(
+        self, field: FieldTerms, gauges: GaugeTerms, gauge_modes: np.ndarray, columns: np.ndarray
+    ) -> None:
+        self.field, self.gauges, self._gauge_modes = field, gauges, gauge_modes
+        self._field_columns, self.gauge_columns = np.split(columns, [len(field.mode)])
+        self._at_knots: dict[tuple, np.ndarray] = {}
+        self._own_by_year: dict[int, np.ndarray] = {}
+
+    def estimate(self) -> "Solution":
+        """Return the solution without its draws, which is much quicker to evaluate."""
+        columns = np.vstack([self._field_columns[:, :1], self.gauge_columns[:, :1]])
+        return Solution(self.field, self.gauges, self._gauge_modes, columns)
+
+    def weighted_m(self, functions: np.ndarray) -> np.ndarray:
+        """Return the (modes, columns) amplitudes, given the (functions,) values of the functions of time.
+
+        The result is linear in those values, so a weighted sum of them gives the same sum of the amplitudes.
+        """
+        return self.field.design(functions) @ self._field_columns
+
+    def amplitudes_m(self, month: int, components: Collection[str]) -> np.ndarray:
+        """Return the (modes, columns) amplitudes of the sum of these components."""
+        # Every function of time is linear between the common knots and their midpoints.
+        step_years = constants.COMMON_KNOT_YEARS / 2
+        knot, share = divmod(((month + 0.5) / 12 - self.field.centre_year) / step_years, 1)
+        before, after = (self._at_knot_m(step_years * each, components) for each in (knot, knot + 1))
+        return before + share * (after - before)
+
+    def at_gauges_m(self, month: int, components: Collection[str]) -> np.ndarray:
+        """Return (gauges, columns): these components of the field at the gauges, plus the gauges' terms."""
+        return self._gauge_modes @ self.amplitudes_m(month, components) + self._own_m(month // 12)[month % 12]
+
+    def _own_m(self, year: int) -> np.ndarray:
+        """Return the gauges' terms in a calendar year, (12, gauges, columns). The last year is memoised."""
+        own_m = self._own_by_year.get(year)
+        if own_m is None:
+            own_m = self.gauges.sums(calendar.to_years(12 * year + np.arange(12)), self.gauge_columns)
+            self._own_by_year = {year: own_m}
+        return own_m
+
+    def _at_knot_m(self, years: float, components: Collection[str]) -> np.ndarray:
+        """Return the (modes, columns) amplitudes at `years` from the centre. A few knots are memoised."""
+        key = years, *components
+        amplitudes_m = self._at_knots.get(key)
+        if amplitudes_m is None:
+            if len(self._at_knots) >= _KNOTS_KEPT:
+                self._at_knots.clear()
+            functions = self.field.at(self.field.centre_year + years, components)
+            amplitudes_m = self.weighted_m(functions)
+            self._at_knots[key] = amplitudes_m
+        return amplitudes_m
+
+
+def land_rates_mm_per_year(solution: Solution, record: CleanRecord) -> np.ndarray:
+    """Return (2, gauges): the trend that each gauge's land adds to its record, and its standard error.
+
+    The trend counts from the rate that the corrections removed, and is NaN for a gauge without a record
+    (equations.md, 12.5).
+    """
+    terms, years = solution.gauges, calendar.to_years(record.months)
+    known = np.isfinite(record.anomalies_m)
+    centred_years = known * (years[:, None] - years @ known / known.sum(axis=0).clip(1))  # (months, gauges)
+    spreads_years2 = np.square(centred_years).sum(axis=0)
+    slopes = (terms.at(years) * centred_years[:, terms.gauge]).sum(axis=0)  # (terms,)
+    slopes[terms.name == "datum"] = 0  # A jump of the datum does not count as land motion.
+    sums = np.zeros((known.shape[1], solution.gauge_columns.shape[1]))
+    np.add.at(sums, terms.gauge, slopes[:, None] * solution.gauge_columns)
+    rates = MM_PER_M * sums / np.where(spreads_years2 > 0, spreads_years2, np.nan)[:, None]
+    return np.array([rates[:, 0], np.sqrt(np.square(rates[:, 1:]).mean(axis=1))])

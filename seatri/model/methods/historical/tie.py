@@ -13,10 +13,9 @@ from scipy import linalg
 from seatri import months as calendar
 from seatri.model.methods.historical import constants
 from seatri.model.methods.historical.cleaning import CleanRecord
+from seatri.model.methods.historical.constants import Stream, generator
 from seatri.model.methods.historical.slow import SEA, SEEN_BY_GAUGES
-from seatri.model.methods.historical.solution import Solution
-from seatri.model.methods.historical.streams import Stream, generator
-from seatri.model.methods.historical.terms import hat_functions
+from seatri.model.methods.historical.terms import Solution, hat_functions
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,12 +7,11 @@ from scipy import linalg
 from scipy.spatial import cKDTree
 
 from seatri.model.methods.historical import constants
-from seatri.model.methods.historical.covariances import Weather
+from seatri.model.methods.historical.constants import Stream, generator
 from seatri.model.methods.historical.land import RATES, LandMotion
 from seatri.model.methods.historical.slow import Priors, SlowModel
-from seatri.model.methods.historical.solution import Solution
-from seatri.model.methods.historical.streams import Stream, generator
-from seatri.model.methods.historical.terms import faded_years
+from seatri.model.methods.historical.terms import Solution, faded_years
+from seatri.model.methods.historical.weather import Weather
 
 
 class Additions(NamedTuple):

@@ -1,32 +1,39 @@
-"""`Calibrated` fits a calibrated model, draws its maps and stores it."""
+"""`Calibrated` fits a calibrated model, draws its maps and stores it.
+
+Cross-validation in the training months chooses a calibrated model's penalty, order and triangles.
+"""
 
 import logging
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from seatri import months as calendar
-from seatri.model.error_budget.uncertainty import weighted_mean
+from seatri.errors import InputError
+from seatri.model.error_budget.misfit import weighted_mean
 from seatri.model.estimator import Estimator, Excess, TrainingFit
-from seatri.model.layout import TRAINING, TRIANGULATION, Layout
-from seatri.model.learning.anomalies import Anomalies, GaugeBackground
-from seatri.model.learning.folds import spread_evenly
-from seatri.model.learning.mesh import MeshFit
-from seatri.model.learning.regression import TINY_M2, Regression, Ridge
-from seatri.model.methods.calibrated.tuning import (
-    PRIOR_WEIGHT_CELLS,
-    check_calibratable,
-    check_calibratable_count,
-    cross_validate,
-)
-from seatri.model.surface import Surface, reporting
+from seatri.model.learning.anomalies import LEAST_MONTHS_OF_GAUGE, Anomalies, GaugeBackground
+from seatri.model.learning.mesh import MeshFit, learn_triangles
+from seatri.model.learning.regression import TINY_M2, Penalty, Regression, Ridge
+from seatri.model.storage import TRAINING, TRIANGULATION, Layout
+from seatri.model.surface import LEAST_GAUGES, Surface, reporting
+from seatri.months import LEAST_MONTHS, spread_evenly
 from seatri.options import parse_order
-from seatri.study.network import Network, Overlap, are_covered
+from seatri.study.network import Network, Overlap, Record, are_covered
 from seatri.study.study import Study
+from seatri.triangulation.costs import CostTable
+from seatri.triangulation.solver import Solver
 from seatri.triangulation.triangulate import Triangulation
 
 log = logging.getLogger(__name__)
+
+MOST_STATIONS = 2000  # The work of the regression grows with the cube of the number of stations.
+PRIOR_WEIGHT_CELLS = 0.5  # A corner is drawn towards its nearest cell with the weight of this many cells.
+_ORDERS = (0, 1, 2, 4, 8)  # These values of k are tried. They are few, because each is solved for every fold.
+_MOST_STATIONS_TO_TRY_INF = 60  # With more stations, k=inf has too many candidate triangles to try.
+
 
 _MOST_MONTHS_FOR_EXCESS = 120  # Ten of each calendar month are enough to measure a variance.
 _BACKGROUND = Layout(
@@ -40,6 +47,62 @@ _BACKGROUND = Layout(
 _REGRESSION = Layout(
     Regression, "method.regression", covariance="covariance", gain="gain", residual_scale="usual_surprise"
 )
+
+
+def check_calibratable_count(stations: int) -> None:
+    if stations > MOST_STATIONS:
+        raise InputError(
+            f"Calibrating takes {MOST_STATIONS} stations at most, not {stations}. Use method=pooled."
+        )
+
+
+def check_calibratable(training: Overlap) -> None:
+    """Raise InputError if the training has too few months or gauges, or too many stations."""
+    months, stations = training.heights_m.shape
+    if months < LEAST_MONTHS:
+        raise InputError(
+            f"epoch has {months} months, and calibrating needs {LEAST_MONTHS}. Give a range: 2005:2015."
+        )
+    check_calibratable_count(stations)
+    if (np.isfinite(training.heights_m).sum(axis=0) >= LEAST_MONTHS_OF_GAUGE).sum() < LEAST_GAUGES:
+        raise InputError(
+            f"epoch has under three gauges with {LEAST_MONTHS_OF_GAUGE} months. Choose other months."
+        )
+
+
+def cross_validate(
+    network: Network, training: Overlap, record: Record, k: float | None, time_limit_seconds: float | None
+) -> tuple[Penalty, float, Triangulation]:
+    """Return the ridge penalty, the order and the triangles. With `k=None`, several orders are tried."""
+    check_calibratable(training)
+    anomalies = Anomalies.of(training, record)
+    nearest = network.nearest_cells(are_covered(training.fields_m))
+    places = network.vectors
+    ridge = Ridge(anomalies.gauges_m, places)
+    # The penalty is chosen in Delaunay's triangles, and then serves for all others.
+    delaunay = MeshFit(network, Solver(network.geometry, 0).checked_delaunay(), nearest, PRIOR_WEIGHT_CELLS)
+    penalty = ridge.tune(
+        delaunay.to_nodes(anomalies.cells_m), places, delaunay.loss_against(anomalies.cells_m)
+    )
+
+    def cross_predicted(corners_m: np.ndarray) -> np.ndarray:
+        """Predict each block of the (months, stations) targets from the other blocks."""
+        folds = ridge.cross_predict(corners_m, places, penalty.reach_km, (penalty.ridge,))
+        return np.vstack([predicted_m for _, _, predicted_m in folds])
+
+    table = CostTable(
+        network.cell_index, cross_predicted(anomalies.cells_m[:, nearest].astype(float)), anomalies.cells_m
+    )
+
+    def held_out_loss(triangles: np.ndarray, held: np.ndarray) -> float:
+        fit = MeshFit(network, triangles, nearest, PRIOR_WEIGHT_CELLS)
+        predicted_m = cross_predicted(fit.to_nodes(anomalies.cells_m))
+        return fit.loss_against(anomalies.cells_m)(held, predicted_m[held])
+
+    orders: list[float] = list(_ORDERS) if k is None else [k]
+    if k is None and len(network.ids) <= _MOST_STATIONS_TO_TRY_INF:
+        orders.append(math.inf)
+    return penalty, *learn_triangles(table, orders, held_out_loss, time_limit_seconds)
 
 
 class Calibrated(Estimator):
@@ -168,3 +231,6 @@ class Calibrated(Estimator):
         seasons_m = arrays["method.cell_seasons_m"]
         background, regression = _BACKGROUND.read(arrays), _REGRESSION.read(arrays)
         return cls(network, training, k, background, regression, seasons_m, TRIANGULATION.read(arrays))
+
+
+ESTIMATOR = Calibrated

@@ -14,6 +14,7 @@ from seatri.study.network import Network
 
 log = logging.getLogger(__name__)
 
+
 # Gauges this close share their sea and much of their land motion, so they are no check on each other.
 _SAME_PORT_KM = 10.0
 # It takes three ports to tell which one is wrong when they disagree.

@@ -1,4 +1,7 @@
-"""Writing netCDF files. Monthly maps are written a batch at a time, so that they need little memory."""
+"""Writing netCDF files. Monthly maps are written a batch at a time, so that they need little memory.
+
+Writing tables that spreadsheets open safely.
+"""
 
 import errno
 from collections.abc import Iterable, Iterator
@@ -7,10 +10,11 @@ from pathlib import Path
 
 import netCDF4
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from seatri.errors import InputError
-from seatri.files import whole
+from seatri.files import whole, write_text
 
 _TIME_ORIGIN = np.datetime64("1950-01-01", "ns")
 _TIME_ATTRIBUTES = {"units": "days since 1950-01-01", "calendar": "standard"}
@@ -19,6 +23,8 @@ _TIME_ATTRIBUTES = {"units": "days since 1950-01-01", "calendar": "standard"}
 _STEP_M = 1e-4
 _PACKED_FILL = np.int32(netCDF4.default_fillvals["i4"])
 _MOST_STEPS = 2_000_000_000  # This is safely below the largest 32-bit integer.
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def write_batches(path: Path, batches: Iterable[xr.Dataset]) -> None:
@@ -119,3 +125,14 @@ def _pack(name: str, values_m: np.ndarray) -> np.ndarray:
 
 def _dates_as_days(values: np.ndarray) -> np.ndarray:
     return (values - _TIME_ORIGIN) / np.timedelta64(1, "D") if values.dtype.kind == "M" else values
+
+
+def write_csv(path: Path, table: pd.DataFrame) -> None:
+    """Write a table as CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    words = table.select_dtypes(exclude=["number", "bool"])
+    safe = table.assign(**{str(name): column.map(_escape_formula) for name, column in words.items()})
+    write_text(path, safe.to_csv(index=False, lineterminator="\n"))
+
+
+def _escape_formula(value: object) -> object:
+    return f"'{value}" if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS) else value
