@@ -7,6 +7,7 @@ them. A whole-sea study has every gauge of the region and all its sea.
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -61,6 +62,11 @@ class Study:
     def warnings(self) -> list[str]:
         """All warnings of the preparation, each once."""
         return list(dict.fromkeys([*self.network_warnings, *self.month_warnings]))
+
+    @cached_property
+    def learned(self) -> dict[str, Any]:
+        """What each method has learned here that no k changes, for the jobs of a sweep to share."""
+        return {}
 
     def heights(self, months: np.ndarray) -> np.ndarray:
         """Return the gauges' (months, stations) heights in metres, on the altimetry's datum."""

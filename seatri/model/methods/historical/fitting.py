@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
@@ -92,15 +91,11 @@ class Fitted(NamedTuple):
     land_rates_mm_per_year: np.ndarray
 
 
-# The jobs of a sweep over k share a study, so the learning that does not depend on k is memoised.
-_learned_before: WeakKeyDictionary[Study, _BeforeTriangles] = WeakKeyDictionary()
-
-
 def learn(study: Study, k: float | None, time_limit_seconds: float | None) -> Fitted:
     """Learn a historical model from the study. Cross-validation chooses `k` if it is None."""
-    if study not in _learned_before:
-        _learned_before[study] = _learn_before_triangles(study)
-    return _learn_from_triangles_on(study, _learned_before[study], k, time_limit_seconds)
+    if "historical" not in study.learned:
+        study.learned["historical"] = _learn_before_triangles(study)
+    return _learn_from_triangles_on(study, study.learned["historical"], k, time_limit_seconds)
 
 
 def _learn_before_triangles(study: Study) -> _BeforeTriangles:
