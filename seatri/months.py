@@ -1,7 +1,4 @@
-"""Months as whole numbers (12 * year + month - 1), and the ways users write them.
-
-Blocked cross-validation holds out consecutive months together, because months are autocorrelated.
-"""
+"""Months as whole numbers (12 * year + month - 1): how users write them, and fits and samples over them."""
 
 import logging
 import re
@@ -13,13 +10,11 @@ from seatri.errors import InputError, name_some
 
 log = logging.getLogger(__name__)
 
-
 FIRST_YEAR, LAST_YEAR = 1700, 2200
 _NUMPY_EPOCH = 1970 * 12  # NumPy counts months from January 1970.
 # In a short or gappy record some terms of a fit coincide. The pseudo-inverse drops the singular values
 # below this share of the largest. Squared years make the largest much larger, so their cutoff is lower.
 _TREND_CUTOFF, _ACCELERATION_CUTOFF = 1e-9, 1e-12
-
 LEAST_MONTHS = 24  # Two years are the least that show every calendar month twice.
 _FOLDS = 5  # Each fold then learns from four fifths of the months.
 
@@ -136,7 +131,10 @@ def trend_weights_per_year(months: np.ndarray) -> np.ndarray:
 
 
 def blocked_folds(count: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield, for each fold of `count` rows, the rows to learn from and the block of rows to test on."""
+    """Yield, for each fold of `count` rows, the rows to learn from and the block of rows to test on.
+
+    Consecutive months are held out together, because months are autocorrelated.
+    """
     rows = np.arange(count)
     for held in np.array_split(rows, _FOLDS):
         yield np.setdiff1d(rows, held), held
