@@ -1,6 +1,7 @@
 """The files of check values, and the comparison with them."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +11,18 @@ _PIECES = 24
 # Another BLAS moves a result by far less than this share of its largest value.
 _TOLERANCE = 1e-4
 _LEAST_TOLERANCE = 1e-8
+# A training of `historical` is less exact, and another BLAS gives it other random draws. On the North Sea
+# that moves an acceleration by 0.5%, and in the made-up sea an error by 3.5%. A stored model keeps its draws.
+_TRAINING_TOLERANCE = 1e-3
+_TRAINED_ACCELERATION_TOLERANCE = 0.02
+_DRAWS_TOLERANCE = 0.1
+_FROM_DRAWS = re.compile("error|_low_|_high_|in_band|in_interval")
 # These results are rounded to a step, and a value on the edge may fall either way.
 _STEPS = {
     "reconstruction.nc/ssa": 1e-4,
     "series.nc/height_members": 2e-3,
+    "annual_means.csv": 1e-5,
+    "influence.csv": 1e-4,
     "report/mean/ssa_m": 1e-4,
     "report/mean/half_width_m": 1e-4,
     "report/relative_trends": 0.01,
@@ -47,11 +56,14 @@ def summary(values):
 
 
 def write(kind, case, results):
-    """Freeze the results of a case, with one line for each. Times are left out."""
+    """Freeze the results of a case, with one line for each.
+
+    Times are left out, and so is the ensemble of a fresh model, which differs from one BLAS to another.
+    """
     lines = [
         f"{json.dumps(name)}:{json.dumps(summary(values), separators=(',', ':'))}"
         for name, values in sorted(results.items())
-        if "seconds" not in name
+        if "seconds" not in name and not (kind == "fresh" and "members" in name)
     ]
     (FOLDER / kind).mkdir(exist_ok=True)
     (FOLDER / kind / f"{case}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
@@ -60,11 +72,23 @@ def write(kind, case, results):
 def departures(kind, case, results):
     """Return a line for each frozen result that today's results lack or miss. New results are welcome."""
     frozen = json.loads((FOLDER / kind / f"{case}.json").read_text())
-    found = {name: _departure(name, expected, results.get(name)) for name, expected in frozen.items()}
+    found = {
+        name: _departure(name, expected, results.get(name), _tolerated_share(kind, case, name))
+        for name, expected in frozen.items()
+    }
     return [f"{name} {words}" for name, words in found.items() if words]
 
 
-def _departure(name, expected, values):
+def _tolerated_share(kind, case, name):
+    """Return how far a result may move, as a share of its largest value."""
+    if kind == "stored" or "historical" not in f"{case}/{name}":
+        return _TOLERANCE
+    if _FROM_DRAWS.search(name):
+        return _DRAWS_TOLERANCE
+    return _TRAINED_ACCELERATION_TOLERANCE if "acceleration" in name else _TRAINING_TOLERANCE
+
+
+def _departure(name, expected, values, tolerated_share):
     if values is None:
         return "is gone"
     actual = summary(values)
@@ -74,7 +98,7 @@ def _departure(name, expected, values):
     now, then = np.array(actual["values"], float), np.array(expected["values"], float)
     largest = np.nanmax(np.abs(then), initial=0)
     step = max((step for start, step in _STEPS.items() if name.startswith(start)), default=0)
-    tolerance = _TOLERANCE * largest + step + _LEAST_TOLERANCE
+    tolerance = tolerated_share * largest + step + _LEAST_TOLERANCE
     if np.allclose(now, then, rtol=0, atol=tolerance, equal_nan=True):
         return None
     return f"moved by {np.nanmax(np.abs(now - then)):.3g}, where its values reach {largest:.3g}"

@@ -75,20 +75,35 @@ def fresh_answers(name):
     return answers(train(name))
 
 
+def fresh_train(name):
+    """Return what the job `train` writes, which holds the land's motion, and its model's answers."""
+    options, corrections = RECIPES[name]
+    results = _of_job(seatri.train, data=DATA, region=seatri.Region(), corrections=corrections, **options)
+    return results | answers(seatri.load_model("out/model"))
+
+
 def fresh_quality():
     gauges, altimetry = seatri.read_gauges("gauges.csv"), seatri.read_altimetry("sla.nc")
     scores = seatri.quality(gauges, altimetry, period="2008:2009", region=seatri.Region(), k=1, workers=1)
     return _of_scores("quality", scores)
 
 
-def fresh_validate():
-    options = {"method": "historical", "k": 0, "folds": 2, "period": "1960:2009", "corrections": RATES}
+def fresh_validate(method):
+    options = {"method": method, "k": 0, "folds": 2, "period": "1960:2009", "corrections": RATES}
     return _of_job(seatri.validate, data=DATA, region=seatri.Region(), **options)
 
 
 def fresh_compare():
     options = {"k": 0, "epoch": "2004:2009", "period": "1993:2003", "corrections": RATES}
-    return _of_job(seatri.compare, data=DATA, region=seatri.Region(), **options)
+    results = _of_job(seatri.compare, data=DATA, region=seatri.Region(), **options)
+    metrics = {name: values for name, values in results.items() if name.startswith("metrics/")}
+    # The errors of `historical` are random draws, which are compared less strictly than the other rows.
+    table = pd.read_csv("out/leaderboard.csv", index_col=0)
+    return (
+        metrics
+        | _of_table("historical", table.loc[["historical"]])
+        | _of_table("others", table.drop("historical").sort_index())
+    )
 
 
 def north_sea():
@@ -112,11 +127,12 @@ STORED_CASES = {
     "pooled-series": partial(stored_series, "pooled", None),
 }
 FRESH_CASES = {
-    **{f"{name}-answers": partial(fresh_answers, name) for name in RECIPES},
+    **{f"{name}-train": partial(fresh_train, name) for name in ("historical", "pooled")},
+    **{f"{name}-answers": partial(fresh_answers, name) for name in ("calibrated", "paper")},
+    **{f"{name}-validate": partial(fresh_validate, name) for name in ("historical", "pooled")},
     "quality": fresh_quality,
-    "validate": fresh_validate,
     "compare": fresh_compare,
-    "north-sea": north_sea,
+    "historical-north-sea": north_sea,
 }
 
 

@@ -29,7 +29,7 @@ def test_a_stored_model_gives_the_results_of_its_release(case):
 
 
 @pytest.mark.parametrize(
-    "case", [pytest.param(case, marks=needs_real_data if case == "north-sea" else ()) for case in FRESH_CASES]
+    "case", [pytest.param(case, marks=needs_real_data if "north-sea" in case else ()) for case in FRESH_CASES]
 )
 def test_a_fresh_training_gives_the_frozen_results(case):
     departures = frozen.departures("fresh", case, FRESH_CASES[case]())
