@@ -1,4 +1,4 @@
-"""A model is stored as a folder with a JSON description and plain arrays. It has checksums and no code.
+"""A model's folder: a JSON description and plain arrays, with checksums and no code.
 
 A layout names the arrays in a model file. The names are the format, so a stored name never changes.
 """
@@ -20,6 +20,14 @@ FORMAT_VERSION = 4
 DESCRIPTION_FILE, ARRAYS_FILE = "seatri-model.json", "arrays.npz"
 # An MLflow model keeps seatri's folder at this path.
 INSIDE_MLFLOW = Path("data", "seatri")
+_MLFLOW_FILES = (
+    "MLmodel",
+    "conda.yaml",
+    "python_env.yaml",
+    "requirements.txt",
+    "input_example.json",
+    "serving_input_example.json",
+)
 
 Part = TypeVar("Part")
 
@@ -31,19 +39,17 @@ def check_replaceable(folder: Path) -> None:
         raise InputError(
             f"{folder} exists and is not a seatri model. Choose another folder, or move it away."
         )
-    model_files = (
-        "MLmodel",
-        "conda.yaml",
-        "python_env.yaml",
-        "requirements.txt",
-        DESCRIPTION_FILE,
-        ARRAYS_FILE,
-    )
-    for path in folder.rglob("*"):
-        if path.is_file() and path.name not in model_files and not path.name.endswith("input_example.json"):
-            raise InputError(
-                f"{folder} holds {path.name} besides a model. Choose another folder, or move it."
-            )
+    if others := besides_model(folder):
+        raise InputError(f"{folder} holds {others[0]} besides a model. Choose another folder, or move it.")
+
+
+def besides_model(folder: Path) -> list[Path]:
+    """Return the relative paths of all files and subfolders that are no part of the folder's own model."""
+    own = [Path(DESCRIPTION_FILE), Path(ARRAYS_FILE)]
+    if (folder / "MLmodel").is_file():
+        inside = [INSIDE_MLFLOW / path for path in own]
+        own = [*map(Path, _MLFLOW_FILES), INSIDE_MLFLOW.parent, INSIDE_MLFLOW, *inside]
+    return sorted({path.relative_to(folder) for path in folder.rglob("*")} - set(own))
 
 
 def write_folder(folder: Path, description: dict[str, Any], arrays: dict[str, Any]) -> None:

@@ -10,6 +10,7 @@ import xarray as xr
 import seatri
 from seatri.model.methods import METHODS
 from seatri.model.storage import FORMAT_VERSION
+from seatri.tracking.pyfunc import save_pyfunc
 
 # Synthetic models as each format was released, with gauges and the maps they gave. Never write them anew.
 RELEASED = Path(__file__).parent / "released"
@@ -95,3 +96,33 @@ def test_saving_replaces_a_model_but_no_other_files(copy):
     Path("saved/notes.txt").touch()
     with pytest.raises(seatri.InputError, match=r"holds notes\.txt"):
         model.save("saved")
+
+
+@pytest.mark.parametrize("save", [seatri.Model.save, save_pyfunc])
+@pytest.mark.parametrize("has_own_model", [True, False])
+@pytest.mark.parametrize(
+    "other", ["variant", "data", "data/seatri/variant", "code/requirements.txt", "my_input_example.json"]
+)
+def test_saving_deletes_nothing_in_a_subfolder_or_of_a_like_name(copy, save, has_own_model, other):
+    model, path = seatri.load_model("model"), Path("a", other)
+    if has_own_model:
+        save(model, Path("a"))
+    if path.suffix:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.touch()
+    else:
+        shutil.copytree(copy, path, dirs_exist_ok=True)
+    before = sorted(Path("a").rglob("*"))
+    with pytest.raises(seatri.InputError, match="Choose another folder"):
+        save(model, Path("a"))
+    assert sorted(Path("a").rglob("*")) == before
+
+
+@pytest.mark.parametrize("has_own_model", [True, False])
+def test_a_plain_model_where_mlflow_keeps_its_own_is_not_replaced(copy, has_own_model):
+    model = seatri.load_model("model")
+    if has_own_model:
+        model.save("a")
+    model.save("a/data/seatri")
+    with pytest.raises(seatri.InputError, match="holds data besides"):
+        model.save("a")

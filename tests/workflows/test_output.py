@@ -115,3 +115,76 @@ def test_a_folder_of_the_first_release_can_be_reused(command, quick):
             "triangles.png",
             "warnings.txt",
         ]
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+
+
+def as_written_by(release, sweep):
+    """Take from a sweep's folder what that release did not write."""
+    shutil.rmtree(Path(sweep, ".seatri/jobs"), ignore_errors=True)
+    if release == "0.1.0":
+        for newer in [*Path(sweep).rglob(".seatri"), *Path(sweep).rglob("warnings.txt")]:
+            shutil.rmtree(newer) if newer.is_dir() else newer.unlink()
+
+
+@pytest.mark.parametrize("release", ["0.1.0", "0.3.0", "this"])
+def test_a_copied_or_renamed_job_is_never_cleared_away(command, quick, release):
+    command(*quick, "-m", "k=0,1,2", "output=out")
+    if release != "this":
+        as_written_by(release, "out")
+    copies = ["paper/best", "paper/0", "out/best", "out/7"]
+    for copy in copies:
+        shutil.copytree("out/0", copy)
+    shutil.rmtree("out/2")
+    Path("out/1").rename("out/2")
+    before = [contents(folder) for folder in (*copies, "out/2")]
+    for folder in ("paper", "out"):
+        command(*quick, f"output={folder}")
+    assert [contents(folder) for folder in (*copies, "out/2")] == before
+    assert not Path("out/0").exists()
+
+
+def test_a_sweep_replaces_its_own_jobs_but_no_copy_that_has_a_jobs_number(command, quick):
+    command(*quick, "-m", "k=0", "output=out")
+    shutil.copytree("out/0", "out/1")
+    before = contents("out/1")
+    assert "no sweep" in command(*quick, "-m", "k=1,2", "output=out", status=2).err
+    assert contents("out/1") == before and seatri.load_model("out/0/model").k == 1
+
+
+def test_a_sweep_that_breaks_off_removes_no_job_and_its_own_are_known(command, quick, monkeypatch):
+    def fail(*_):
+        raise OSError(28, "No space left on device")
+
+    command(*quick, "-m", "k=0,1", "output=out")
+    before = contents("out/1")
+    with monkeypatch.context() as patch:
+        patch.setattr("seatri.workflows.sweeps.parent.reused_runs", fail)
+        command(*quick, "-m", "k=2", "output=out", status=1)
+    assert contents("out/1") == before
+    command(*quick, "output=out")
+    assert not Path("out/0").exists() and not Path("out/1").exists()
+
+
+@pytest.mark.parametrize("place", ["out/model", "out/model/variant", "out/model/data/seatri/variant"])
+def test_a_model_that_the_user_saved_in_the_output_is_kept(command, quick, files, sea, place):
+    command(*quick, "output=out")
+    model = seatri.fit(*sea, region=seatri.Region(), epoch="2003-06", k=0)
+    model.save(place)
+    model.save("elsewhere")
+    before = contents("out/model")
+    assert "out/model" in command(*quick, "output=out", status=2).err
+    command("reconstruct", *files, "model=elsewhere", "period=2001-01", "report=false", "output=out")
+    assert contents("out/model") == before
+
+
+def test_an_old_model_that_was_moved_into_a_model_of_the_first_release_is_kept(command, quick, files, sea):
+    seatri.fit(*sea, region=seatri.Region(), epoch="2003-06", k=0).save("older")
+    command(*quick, "output=out")
+    as_written_by("0.1.0", "out")
+    shutil.copytree("older", "out/model/variant")  # The copy keeps the dates.
+    command(*quick, "output=out", status=2)
+    command("reconstruct", *files, "model=older", "period=2001-01", "report=false", "output=out")
+    assert seatri.load_model("out/model/variant").k == 0

@@ -30,7 +30,7 @@ from seatri.tracking.versions import DATA_TAG
 from seatri.tracking.views import CURVE_AXES, refresh_views, tag_of_test
 from seatri.workflows.config import Config, Tracking
 from seatri.workflows.running.inputs import forget_inputs, input_files
-from seatri.workflows.running.manifest import SUMMARY_FILE
+from seatri.workflows.running.manifest import SUMMARY_FILE, list_job
 from seatri.workflows.running.output import Output, claimed
 from seatri.workflows.running.plan import Measurements, Plan, Planner, Result
 from seatri.workflows.running.record import (
@@ -209,6 +209,8 @@ def _write(job: Job, run: Run, measured: Measurements) -> dict[str, Any]:
     write_warnings(job.output)
     write_text(job.output.file(_CONFIG_FILE), job.config_text)
     write_json(job.output.file(SUMMARY_FILE), summary)
+    if job.output.sweep_id is not None:
+        list_job(job.output.folder, run.id)
     job.output.publish()
     return summary
 

@@ -6,26 +6,36 @@ A hidden subfolder holds a lock, the manifest of those files, and the drafts of 
 import shutil
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from seatri.errors import InputError
-from seatri.model.storage import check_replaceable
 from seatri.plots.page import Page
-from seatri.workflows.running.manifest import ANY_CONTENT, HIDDEN_FOLDER, Manifest, checksum, read_manifest
+from seatri.workflows.running.manifest import (
+    ANY_CONTENT,
+    HIDDEN_FOLDER,
+    Manifest,
+    checksum,
+    is_listed_job,
+    list_jobs_of_earlier_release,
+    listed_jobs,
+    read_manifest,
+    run_id_of,
+    unlist_job,
+)
 
 
 @dataclass
 class Output:
-    """A run writes its files as drafts, which replace an earlier run's files only when the work is done."""
+    """A run's files, written as drafts that replace an earlier run's files only when the work is done."""
 
     folder: Path
-    names: Collection[str]  # The run may write only the files with these names.
-    inputs: Collection[Path]  # These files are never replaced or removed.
+    names: Collection[str]  # The only files that the run may write.
+    inputs: Collection[Path]  # Files that are never replaced or removed.
     synthetic: bool
-    sweep_id: str | None = None  # In a numbered subfolder of a sweep, this is the id of the parent run.
+    sweep_id: str | None = None  # In a subfolder of a sweep's folder, the id of the parent run.
     written: list[str] = field(default_factory=list)
 
     @property
@@ -47,16 +57,21 @@ class Output:
         """Refuse if the run would replace one of its inputs, or a file that is not seatri's."""
         if self.folder.exists() and not self.folder.is_dir():
             raise InputError(f"output={self.folder} is a file. Give a folder.")
+        if self.sweep_id is not None and run_id_of(self.folder) and not is_listed_job(self.folder):
+            raise InputError(
+                f"The job would replace the results in {self.folder}, which no sweep wrote there. "
+                "Set output to another folder, or move them away."
+            )
         manifest = read_manifest(self.folder)
         for path in (self.folder / name for name in self.names):
             if self._is_input(path):
                 raise InputError(f"The run would replace its own input {path}. Set output to another folder.")
-            if path.name == "model" and not path.is_symlink():
-                check_replaceable(path)
-            elif (path.exists() or path.is_symlink()) and not manifest.owns(path):
+            if path.name == "model" and path.is_dir() and not path.is_symlink() and not any(path.iterdir()):
+                continue
+            if (path.exists() or path.is_symlink()) and not manifest.owns(path):
                 raise InputError(
                     f"The run would replace {path}, which seatri did not write or which was changed since. "
-                    "Set output to another folder, or move that file away."
+                    "Set output to another folder, or move it away."
                 )
 
     def expect_in_place(self, names: Iterable[str]) -> None:
@@ -68,10 +83,10 @@ class Output:
             manifest.checksums[name] = [ANY_CONTENT]
         manifest.write(self.folder)
 
-    def publish(self, own_sweep_id: str | None = None) -> None:
+    def publish(self, kept_jobs: Collection[str] = ()) -> None:
         """Move the drafts into place, and remove what earlier runs left. It may be called again.
 
-        A sweep gives its `own_sweep_id`, so that the subfolders of its own jobs stay.
+        A sweep gives the ids of its jobs' runs as `kept_jobs`, so that their subfolders stay.
         """
         try:
             self.check()
@@ -83,7 +98,8 @@ class Output:
         # Both versions are listed while the files move, so that a kill leaves none of them unknown.
         both = {name: old.get(name, []) + new.get(name, []) for name in old | new}
         Manifest(both, self.sweep_id).write(self.folder)
-        self._remove_stale(self.folder, own_sweep_id, kept=self.written)
+        self._remove_jobs(kept_jobs)
+        self._remove_files(self.folder, kept=self.written)
         for name in new:
             self._move_into_place(name)
         present = {}
@@ -93,21 +109,27 @@ class Output:
         Manifest(present, self.sweep_id).write(self.folder)
 
     def _move_into_place(self, name: str) -> None:
-        """A folder cannot replace another in one step, so the old folder is first moved aside."""
+        """Move a draft. A folder cannot replace another in one step, so the old one is first moved aside."""
         target, set_aside = self.folder / name, self.drafts / f".{name}"
         if target.is_dir():
             target.rename(set_aside)
         (self.drafts / name).replace(target)
         shutil.rmtree(set_aside, ignore_errors=True)
 
-    def _remove_stale(self, folder: Path, own_sweep_id: str | None, kept: Collection[str] = ()) -> None:
-        """Remove seatri's unchanged files from the folder and from the subfolders of earlier sweeps' jobs."""
-        manifest = read_manifest(folder)
-        for subfolder in folder.iterdir():
-            if _is_of_earlier_sweep(subfolder, manifest, own_sweep_id):
-                self._remove_stale(subfolder, own_sweep_id)
+    def _remove_jobs(self, kept: Collection[str]) -> None:
+        """Clear the subfolders of earlier sweeps' jobs, if they still hold those jobs' results."""
+        for run_id, subfolder in listed_jobs(self.folder).items():
+            if run_id in kept:
+                continue
+            if run_id_of(subfolder) == run_id and not subfolder.is_symlink():
+                self._remove_files(subfolder)
                 if all(path.name == HIDDEN_FOLDER for path in subfolder.iterdir()):
                     shutil.rmtree(subfolder)
+            unlist_job(subfolder, run_id)
+
+    def _remove_files(self, folder: Path, kept: Collection[str] = ()) -> None:
+        """Remove the unchanged files that the folder's own manifest lists."""
+        manifest = read_manifest(folder)
         for path in (folder / name for name in manifest.checksums if name not in kept):
             if not manifest.owns(path) or self._is_input(path):
                 continue
@@ -119,15 +141,6 @@ class Output:
     def _is_input(self, path: Path) -> bool:
         """Say whether the path is an input, or a folder that holds one."""
         return any(each.is_relative_to(path.resolve()) for each in self.inputs)
-
-
-def _is_of_earlier_sweep(subfolder: Path, outer: Manifest, own_sweep_id: str | None) -> bool:
-    """Say whether the subfolder is that of a job of another sweep. `outer` is the manifest around it."""
-    if not subfolder.is_dir() or subfolder.is_symlink():
-        return False
-    if not (subfolder / HIDDEN_FOLDER).exists():  # Version 0.1.0 left only its job's number as a sign.
-        return "multirun.yaml" in outer.checksums and subfolder.name.isdecimal()
-    return read_manifest(subfolder).sweep_id not in (None, own_sweep_id)
 
 
 @contextmanager
@@ -146,12 +159,8 @@ def claimed(output: Output) -> Iterator[Output]:
     try:
         shutil.rmtree(output.drafts, ignore_errors=True)
         output.drafts.mkdir()
+        list_jobs_of_earlier_release(output.folder)
         yield output
     finally:
         shutil.rmtree(output.drafts, ignore_errors=True)
         lock.release()
-
-
-def keep_in_sweep(folder: Path, sweep_id: str) -> None:
-    """Hand an earlier job's subfolder to this sweep, which would otherwise clear it away."""
-    replace(read_manifest(folder), sweep_id=sweep_id).write(folder)

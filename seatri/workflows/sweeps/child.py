@@ -23,8 +23,7 @@ from seatri.workflows.running.job import (
     prepare_job,
     run_job,
 )
-from seatri.workflows.running.manifest import SUMMARY_FILE
-from seatri.workflows.running.output import keep_in_sweep
+from seatri.workflows.running.manifest import list_job, run_id_of
 from seatri.workflows.running.plan import Planner
 
 log = logging.getLogger(__name__)
@@ -107,7 +106,7 @@ def _prepare(parent: Parent, child: Child) -> Job:
     if "holdout" in plan.parameters:
         config = with_test_of_sweep(config, parent.configs)
     job = prepare_job(parent.command, plan, config, Path(config.output or child.folder), parent.inputs)
-    if job.output.folder.is_relative_to(parent.folder):
+    if job.output.folder.parent == parent.folder:
         job.output.sweep_id = parent.run_id
     tags = {JOB_TAG: str(child.number), SWEPT_TAG: json.dumps(child.swept)}
     return replace(job, tags=job.tags | tags)
@@ -141,7 +140,7 @@ def _reuse(job: Job, parent_run: Run) -> StoredRun | None:
 def reused_runs(parent_run: Run, sweep_folder: Path) -> list[StoredRun]:
     """Return the runs that the sweep reused, named and numbered as its own jobs would have been.
 
-    Those of their output folders that lie in the sweep's folder are kept from being cleared away.
+    Those of their output folders that lie in the sweep's folder are listed as its own.
     """
     runs = []
     for key, note in stored_run(parent_run.store, parent_run.id).data.tags.items():
@@ -152,16 +151,9 @@ def reused_runs(parent_run: Run, sweep_folder: Path) -> list[StoredRun]:
         tags = run.data.tags
         tags.update({JOB_TAG: key.removeprefix(_REUSED_TAG), SWEPT_TAG: swept, "mlflow.runName": name})
         folder = Path(tags[OUTPUT_TAG])
-        if not _holds_results(folder, run_id):
+        if run_id_of(folder) != run_id:
             del tags[OUTPUT_TAG]
         elif folder.parent == sweep_folder:
-            keep_in_sweep(folder, parent_run.id)
+            list_job(folder, run_id)
         runs.append(run)
     return runs
-
-
-def _holds_results(folder: Path, run_id: str) -> bool:
-    try:
-        return json.loads((folder / SUMMARY_FILE).read_bytes())["run_id"] == run_id
-    except (OSError, ValueError, KeyError, TypeError):
-        return False

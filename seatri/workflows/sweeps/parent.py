@@ -30,7 +30,7 @@ from seatri.workflows.running.job import (
     registration_of,
     write_warnings,
 )
-from seatri.workflows.running.manifest import SUMMARY_FILE
+from seatri.workflows.running.manifest import JOBS_FILE, SUMMARY_FILE, listed_jobs
 from seatri.workflows.running.output import Output, claimed
 from seatri.workflows.running.plan import Planner, Result
 from seatri.workflows.sweeps import standings
@@ -41,7 +41,7 @@ log = logging.getLogger(__name__)
 
 _HYDRA_FILES = ("multirun.yaml", "optimization_results.yaml")
 _FIGURE_FILES = (FIGURE_FILE, "edges.png", "edges.csv")
-_FILES = ("children.csv", "effects.csv", *_FIGURE_FILES, SUMMARY_FILE, WARNINGS_FILE, *_HYDRA_FILES)
+_FILES = (JOBS_FILE, "effects.csv", *_FIGURE_FILES, SUMMARY_FILE, WARNINGS_FILE, *_HYDRA_FILES)
 # The parent run takes these from its winner, so that the UI's table shows them in the sweep's row.
 _WINNER_PARAMETERS = ("method", "k", "epoch", "smoothing_km", "damping", "region")
 _WINNER_METRICS = (*standings.SKILLS, CONTROL, SLOPE_RATIO, "holdout_months")
@@ -73,7 +73,7 @@ def open_sweep(
                 yield Sweep(run, name, output, labels, registration, first.resume)
             except BaseException:
                 with suppress(InputError, OSError):
-                    output.publish(run.id)
+                    output.publish(kept_jobs=listed_jobs(folder))
                 run.end_children()
                 raise
 
@@ -113,7 +113,7 @@ class Sweep:
             if not interrupted:
                 summary |= self._register(winner)
             summary |= {"clear_winner": verdict.is_clear, "verdict": verdict.text}
-        self._write_and_log(summary)
+        self._write_and_log(summary, jobs)
         if jobs:
             self._add_links(description, jobs, winner, summary.get("registered_uri"))
 
@@ -132,7 +132,7 @@ class Sweep:
                 write_csv(self.output.file("effects.csv"), effects_table(verdict.effects))
             if not verdict.is_clear:
                 log.warning("%s", verdict.sentence)
-        write_csv(self.output.file("children.csv"), table)
+        write_csv(self.output.file(JOBS_FILE), table)
         self.run.log_table(table, "children.json")
         description = standings.describe(table, verdict)
         self.run.tag(DESCRIPTION_TAG, description)  # It stays if the registration fails.
@@ -175,10 +175,10 @@ class Sweep:
             "registered_uri": self.registration.register(run, winner.data.tags[MODEL_URI_TAG], self.labels)
         }
 
-    def _write_and_log(self, summary: dict[str, Any]) -> None:
+    def _write_and_log(self, summary: dict[str, Any], jobs: list[StoredRun]) -> None:
         write_warnings(self.output)
         write_json(self.output.file(SUMMARY_FILE), summary)
-        self.output.publish(self.run.id)
+        self.output.publish(kept_jobs={job.info.run_id for job in jobs})
         self.run.log_metrics(summary["metrics"])
         for name in set(self.output.written) - set(_HYDRA_FILES):
             self.run.log_file(self.output.folder / name)
