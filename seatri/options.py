@@ -1,9 +1,7 @@
-"""Checks of the simple options that Python callers and the commands share.
+"""Options: the parsers that Python callers and the commands share, and the declaration of config keys.
 
-Tools that declare config keys as fields of dataclasses.
-
-Each key is declared once. Hydra's defaults, the help, the docstrings and the manual's reference are generated
-from that declaration.
+Each key is declared once, as a field of a dataclass. Hydra's defaults, the help, the docstrings and the
+manual's reference are generated from that declaration.
 """
 
 import inspect
@@ -19,12 +17,11 @@ from seatri.errors import InputError
 
 DEFAULT_ORDER = 2
 _LONGEST_SMOOTHING_KM = 10_000
+_DOCSTRING_COLUMNS = 100
 
 # A parser takes a key's name and the user's value. It returns the checked value, or raises InputError.
 Parser = Callable[[str, Any], Any]
 Kind = TypeVar("Kind", bound=type)
-
-_DOCSTRING_COLUMNS = 100
 
 
 class Restraints(NamedTuple):
@@ -120,7 +117,7 @@ def paths(name: str, value: object) -> str | tuple[str, ...] | None:
 
 
 def as_given(_: str, value: Any) -> Any:
-    """Accept any value. This parser is for keys that are checked later, where they are used."""
+    """Accept any value, for a key that is checked later, where it is used."""
     return value
 
 

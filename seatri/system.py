@@ -1,7 +1,4 @@
-"""The signals, shell quoting and file names that differ between Linux, macOS and Windows.
-
-Limits BLAS to one thread for small problems, which more threads would slow down.
-"""
+"""What depends on the computer: its signals, shell quoting, file names and threads."""
 
 import re
 import shlex
@@ -15,7 +12,7 @@ from importlib import import_module
 from threadpoolctl import ThreadpoolController
 
 WINDOWS = sys.platform == "win32"
-# These signals ask a process to end, as Ctrl-C does. Only Windows has SIGBREAK, and it lacks SIGHUP.
+# The signals that ask a process to end, as Ctrl-C does. Only Windows has SIGBREAK, and it lacks SIGHUP.
 ENDING_SIGNALS = [
     getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
 ]

@@ -1,7 +1,4 @@
-"""Factors between the units of length that seatri reads, computes in and reports.
-
-A constant that the robust statistics of screening and cleaning share.
-"""
+"""Factors between units of length, and between two measures of spread."""
 
 MM_PER_M = 1000
 CM_PER_M = 100

@@ -8,8 +8,8 @@ import shapely
 
 from seatri.options import parse_choice
 
-_DETAILS = ("crude", "low", "intermediate")  # These follow the coast within about 25, 5 and 1 km.
-_LAND_LEVELS = ("1", "5")  # These are land and Antarctica's ice front. The other levels lie within lakes.
+_DETAILS = ("crude", "low", "intermediate")  # Within about 25, 5 and 1 km of the true coast.
+_LAND_LEVELS = ("1", "5")  # Land, and Antarctica's ice front. The other levels lie within lakes.
 _BYTES_PER_POINT = 8  # A point is two 32-bit floats.
 
 

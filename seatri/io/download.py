@@ -27,12 +27,12 @@ FIRST_PAUSE_SECONDS = 1.0
 LONGEST_PAUSE_SECONDS = 300.0
 _TIMEOUT_SECONDS = 30
 _MEGABYTE = 2**20
-_TRANSIENT_STATUSES = (408, 425, 429, 500, 502, 503, 504)  # These are timeouts, overload and server faults.
+_TRANSIENT_STATUSES = (408, 425, 429, 500, 502, 503, 504)  # Timeouts, overload and server faults.
 _RANGE_REFUSED = (HTTPStatus.PRECONDITION_FAILED, HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE)
 
 
 class _TransientError(Exception):
-    """A download has failed in such a way that another try may succeed."""
+    """A failure of a download after which another try may succeed."""
 
     def __init__(self, reason: str, asked_pause_seconds: float = 0) -> None:
         super().__init__(reason)

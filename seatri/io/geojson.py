@@ -14,7 +14,7 @@ from seatri.errors import InputError
 
 log = logging.getLogger(__name__)
 
-# These limit west, south, east and north. Longitudes may pass 180, so that a shape can cross the date line.
+# West, south, east and north. Longitudes may pass 180, so that a shape can cross the date line.
 _LARGEST_BOUNDS_DEGREES = (360, 90, 360, 90)
 
 
@@ -22,9 +22,9 @@ _LARGEST_BOUNDS_DEGREES = (360, 90, 360, 90)
 class Feature:
     """One feature, or one geometry that stands outside any feature."""
 
-    properties: dict[str, Any]  # The properties include the feature's own `id`.
-    parts: list[shapely.Geometry]  # Each part is a single point, line or polygon. A feature may have none.
-    crs: str | None  # Files from before RFC 7946 may name their coordinate system.
+    properties: dict[str, Any]  # The properties, with the feature's own `id` among them.
+    parts: list[shapely.Geometry]  # Single points, lines or polygons. A feature may have none.
+    crs: str | None  # The coordinate system, which files from before RFC 7946 may name.
 
 
 def read_features(path: Path, key: str) -> list[Feature]:

@@ -43,15 +43,15 @@ class Source:
     """One input file, on disk or inside an archive. It prints as the name that the user knows it by."""
 
     path: Path
-    inner_names: tuple[str, ...] = ()  # These names lead from the archive at `path` to a file inside it.
-    key: str = ""  # Error messages name this config key as the one that gave the file.
+    inner_names: tuple[str, ...] = ()  # The names that lead from the archive at `path` to a file inside it.
+    key: str = ""  # The config key that gave the file, for error messages.
 
     def __str__(self) -> str:
         return "/".join([str(self.path), *self.inner_names])
 
     @cached_property
     def name(self) -> str:
-        """Return the file's own name, without its folders or the suffix of a compression."""
+        """The file's own name, without its folders or the suffix of a compression."""
         name = self.inner_names[-1].rpartition("/")[2] if self.inner_names else self.path.name
         return re.sub(r"(?i)(?<=.)\.(gz|bz2|xz)$", "", name)
 

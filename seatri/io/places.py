@@ -42,10 +42,10 @@ class Place:
     """A gauge, a point or an area."""
 
     name: str
-    station: str | None = None  # A gauge has only its id here, and gets its position from the model.
-    longitude: float = math.nan  # A point has a longitude in [-180, 180) and a latitude, in degrees.
+    station: str | None = None  # A gauge's id. Its position comes from the model.
+    longitude: float = math.nan  # A point's degrees in [-180, 180), which go with its latitude.
     latitude: float = math.nan
-    outline: shapely.Geometry | None = None  # An area has a valid polygon or multipolygon, in degrees.
+    outline: shapely.Geometry | None = None  # An area's valid polygon or multipolygon, in degrees.
 
 
 def read_places(places: object, encoding: str | None = None) -> list[Place]:

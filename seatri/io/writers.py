@@ -1,6 +1,6 @@
-"""Writing netCDF files. Monthly maps are written a batch at a time, so that they need little memory.
+"""Writing results: netCDF files, and tables that spreadsheets open safely.
 
-Writing tables that spreadsheets open safely.
+Monthly maps are written a batch at a time, so that they need little memory.
 """
 
 import errno
@@ -22,7 +22,7 @@ _TIME_ATTRIBUTES = {"units": "days since 1950-01-01", "calendar": "standard"}
 # 3.3 m, which a faulty gauge exceeds, and HDF5's shuffle filter lets the unused bytes compress to little.
 _STEP_M = 1e-4
 _PACKED_FILL = np.int32(netCDF4.default_fillvals["i4"])
-_MOST_STEPS = 2_000_000_000  # This is safely below the largest 32-bit integer.
+_MOST_STEPS = 2_000_000_000  # Safely below the largest 32-bit integer.
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -58,6 +58,13 @@ def write_dataset(path: Path, dataset: xr.Dataset) -> None:
         # CF forbids a fill value on an axis.
         axes = {name: {"_FillValue": None} for name in ("latitude", "longitude") if name in dataset.dims}
         dataset.to_netcdf(draft, encoding=encoding | axes)
+
+
+def write_csv(path: Path, table: pd.DataFrame) -> None:
+    """Write a table as CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    words = table.select_dtypes(exclude=["number", "bool"])
+    safe = table.assign(**{str(name): column.map(_escape_formula) for name, column in words.items()})
+    write_text(path, safe.to_csv(index=False, lineterminator="\n"))
 
 
 @contextmanager
@@ -125,13 +132,6 @@ def _pack(name: str, values_m: np.ndarray) -> np.ndarray:
 
 def _dates_as_days(values: np.ndarray) -> np.ndarray:
     return (values - _TIME_ORIGIN) / np.timedelta64(1, "D") if values.dtype.kind == "M" else values
-
-
-def write_csv(path: Path, table: pd.DataFrame) -> None:
-    """Write a table as CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    words = table.select_dtypes(exclude=["number", "bool"])
-    safe = table.assign(**{str(name): column.map(_escape_formula) for name, column in words.items()})
-    write_text(path, safe.to_csv(index=False, lineterminator="\n"))
 
 
 def _escape_formula(value: object) -> object:

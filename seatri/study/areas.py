@@ -1,7 +1,4 @@
-"""Tests which places lie in a region's box and polygon, and describes that area for a model's record.
-
-Chooses a region's stations for the paper's network, by position and by coverage of the baseline.
-"""
+"""A region's area, which is its box and polygon, and the stations that the paper's network takes from it."""
 
 import logging
 from collections.abc import Sequence
@@ -26,13 +23,11 @@ from seatri.study.regions import PRESETS, Region, as_region
 log = logging.getLogger(__name__)
 
 _KEY = "region.polygon"
-
-
 SAME_POSITION_KM = 0.01  # Stations within 10 m of each other cannot both be corners of triangles.
 # A station that is listed by id needs a year of the baseline, or one month if the baseline is short.
 _LEAST_LISTED_MONTHS = 12
 _SHORT_BASELINE_MONTHS = 24
-_ROUNDING = 1e-9  # This keeps rounding from passing a station that has exactly the least coverage.
+_ROUNDING = 1e-9  # Without it, rounding could pass a station that has exactly the least coverage.
 
 
 def in_box(region: Region, longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
@@ -80,16 +75,16 @@ def area_label(
     return f"custom [{','.join(f'{side:zg}' for side in box)}]"
 
 
-def _area(path: Path) -> shapely.Geometry:
-    """Return the union of a GeoJSON file's polygons."""
-    return shapely.union_all(shapely.make_valid(_polygons(path)))
-
-
 def warn_of_long_sides(region: Region) -> None:
     """Warn if a side of the region's polygon may have been meant to cross the date line."""
     if region.polygon is not None:
         path = Path(region.polygon)
         geojson.warn_of_long_sides(_polygons(path.expanduser()), path, _KEY)
+
+
+def _area(path: Path) -> shapely.Geometry:
+    """Return the union of a GeoJSON file's polygons."""
+    return shapely.union_all(shapely.make_valid(_polygons(path)))
 
 
 def _polygons(path: Path) -> list[shapely.Polygon]:

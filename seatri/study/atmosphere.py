@@ -1,4 +1,4 @@
-"""Samples the sea's response to the atmosphere at the stations.
+"""The sea's response to the atmosphere, sampled at the stations.
 
 The response comes from grids of the dynamic atmospheric correction (DAC), or of sea level pressure.
 """
@@ -17,7 +17,7 @@ from seatri.study.network import circles_globe
 
 log = logging.getLogger(__name__)
 
-# This is the inverse barometer of the Aviso and PO.DAAC handbooks. The reference pressure has no effect on a
+# The inverse barometer of the Aviso and PO.DAAC handbooks. The reference pressure has no effect on a
 # model, since each gauge's datum absorbs it.
 _METRES_PER_HECTOPASCAL = -0.009948
 _REFERENCE_HECTOPASCALS = 1013.3

@@ -1,4 +1,4 @@
-"""Corrects gauges for the atmosphere, for land motion and for glacial isostatic adjustment (GIA).
+"""Correcting gauges for the atmosphere, for land motion and for glacial isostatic adjustment (GIA).
 
 The corrections are recorded in xarray coordinates, which survive selection and arithmetic. A scalar
 coordinate for each of `GAUGE_KINDS` names that correction's file. `month_corrected` and `station_corrected`

@@ -1,4 +1,4 @@
-"""Leaves out the stations, or the parts of their records, that `region.exclude` names."""
+"""Leaving out the stations, or the parts of their records, that `region.exclude` names."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -12,7 +12,7 @@ from seatri.errors import InputError, Listing, name_some
 if TYPE_CHECKING:
     import xarray as xr  # Checking a config imports this module, and should be quick.
 
-# This variable of the gauges holds heights that only some methods use; see `seatri.study.rates`.
+# The variable of the gauges with the heights that only some methods use; see `seatri.study.rates`.
 SET_ASIDE = "height_set_aside"
 _KEY = "region.exclude"
 _MOST_ENTRIES_SHOWN = 12  # A longer override is abbreviated on the screen.
@@ -24,7 +24,7 @@ class Exclusion(NamedTuple):
     """One parsed entry of `region.exclude`."""
 
     station: str
-    months: np.ndarray | None  # None stands for the whole record.
+    months: np.ndarray | None  # None for the whole record.
 
 
 def parse_exclusion(entry: object) -> Exclusion:

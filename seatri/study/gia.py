@@ -1,7 +1,4 @@
-"""Warns if a network lies where glacial isostatic adjustment (GIA) is too strong to be left uncorrected.
-
-Estimates how glacial isostatic adjustment (GIA) changes the geoid, and with it the sea surface.
-"""
+"""What is known of glacial isostatic adjustment (GIA) without a file: where it is strong, and its geoid."""
 
 import logging
 from collections.abc import Collection
@@ -12,7 +9,6 @@ from seatri import sphere
 from seatri.errors import name_some
 
 log = logging.getLogger(__name__)
-
 
 # Each circle is a longitude, a latitude and a radius in km. They roughly cover the coasts on which GIA moves
 # relative sea level by more than 1 mm/yr, either way, in ICE-6G_C (Peltier et al. 2015).
@@ -43,20 +39,6 @@ MEAN_GEOID_MM_PER_YEAR = -0.3
 _GEOID_PER_EMERGENCE = 0.1
 
 
-def count_in_areas(longitude: np.ndarray, latitude: np.ndarray) -> dict[str, int]:
-    """Return the number of gauges in each area of strong GIA that has any, with the largest number first."""
-    gauges = sphere.unit_vectors(np.asarray(longitude), np.asarray(latitude))
-    counts, is_counted = {}, np.zeros(len(gauges), dtype=bool)
-    for name, circles in _AREAS.items():
-        centre_longitude, centre_latitude, radius_km = np.array(circles, dtype=float).T
-        centres = sphere.unit_vectors(centre_longitude, centre_latitude)
-        is_inside = (sphere.distance_km(gauges[:, None], centres) <= radius_km).any(axis=1) & ~is_counted
-        is_counted |= is_inside
-        if is_inside.any():
-            counts[name] = int(is_inside.sum())
-    return dict(sorted(counts.items(), key=lambda item: -item[1]))
-
-
 def warn_of_uncorrected_gia(
     longitude: np.ndarray, latitude: np.ndarray, corrections: Collection[str]
 ) -> None:
@@ -76,9 +58,23 @@ def warn_of_uncorrected_gia(
         )
 
 
+def count_in_areas(longitude: np.ndarray, latitude: np.ndarray) -> dict[str, int]:
+    """Return the number of gauges in each area of strong GIA that has any, with the largest number first."""
+    gauges = sphere.unit_vectors(np.asarray(longitude), np.asarray(latitude))
+    counts, is_counted = {}, np.zeros(len(gauges), dtype=bool)
+    for name, circles in _AREAS.items():
+        centre_longitude, centre_latitude, radius_km = np.array(circles, dtype=float).T
+        centres = sphere.unit_vectors(centre_longitude, centre_latitude)
+        is_inside = (sphere.distance_km(gauges[:, None], centres) <= radius_km).any(axis=1) & ~is_counted
+        is_counted |= is_inside
+        if is_inside.any():
+            counts[name] = int(is_inside.sum())
+    return dict(sorted(counts.items(), key=lambda item: -item[1]))
+
+
 def geoid_rate_mm_per_year(relative_mm_per_year: np.ndarray) -> np.ndarray:
     """Estimate the geoid's rate from GIA's rate of relative sea level, which is all that most tables give.
 
-    At PSMSL's stations this is within 0.16 mm/yr (rms) of the two models named above.
+    At PSMSL's stations this is within 0.16 mm/yr (rms) of ICE-6G_D and of Caron et al. (2018).
     """
     return MEAN_GEOID_MM_PER_YEAR - _GEOID_PER_EMERGENCE * relative_mm_per_year

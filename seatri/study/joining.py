@@ -1,8 +1,6 @@
-"""Joins rates of land motion (GNSS) and of glacial isostatic adjustment (GIA) to the gauges.
+"""Rates of land motion (GNSS) and of glacial isostatic adjustment (GIA), at the gauges and at other points.
 
 A file of rates is a table of sites, which are matched by id or by position, or else a grid.
-
-Finds the rates of glacial isostatic adjustment (GIA) and of land motion (GNSS) away from gauges.
 """
 
 import logging
@@ -27,7 +25,6 @@ from seatri.io.rates.tables import SPAN_COLUMNS, is_placed
 from seatri.study.atmosphere import sample_grids
 
 log = logging.getLogger(__name__)
-
 
 _MEASUREMENT = ["mm_per_year", "error_mm_per_year", *SPAN_COLUMNS]
 _SAME_PLACE_KM = 10.0  # A row with a gauge's id that lies further away may be another station's.
@@ -56,7 +53,7 @@ _MISPLACED_KM = 200.0
 _GIA_LENGTH_KM = 600.0
 _GIA_NEIGHBOURS = 24
 _GIA_NUGGET = 1e-3  # The kriging allows for noise, since tables round their rates and misplace some sites.
-_USUAL_GIA_MM_PER_YEAR = 1.0  # This prior on the rates' spread matters only where there are few sites.
+_USUAL_GIA_MM_PER_YEAR = 1.0  # A prior on the rates' spread, which matters only where sites are few.
 
 
 class GnssRates(NamedTuple):
@@ -143,34 +140,11 @@ def gia_at_gauges(
     return np.where(confirmed, by_id, by_position), stand_in
 
 
-def _own_rows(sites: pd.DataFrame, gauges: xr.Dataset, path: Path) -> tuple[pd.DataFrame, np.ndarray]:
-    """Return the table's row with each gauge's id, and its distance in km from the gauge.
-
-    Both are NaN where they are unknown. An id that occurs in several rows counts as absent.
-    """
-    named = sites.dropna(subset="station").drop_duplicates("station", keep=False)
-    own = named.set_index(named["station"].astype(str)).reindex(gauges["station"].values.astype(str))
-    if own["mm_per_year"].isna().all() and is_placed(sites).any():
-        _check_has_positions(gauges, path)
-    if "longitude" not in gauges.coords:
-        return own, np.full(len(own), np.nan)
-    return own, sphere.distance_km(_vectors(own), _vectors(gauges))
-
-
-def _check_has_positions(gauges: xr.Dataset, path: Path) -> None:
-    if "longitude" not in gauges.coords:
-        raise InputError(f"{path} gives rates by position. Give the gauges a longitude and a latitude.")
-
-
-def _vectors(places: pd.DataFrame | xr.Dataset) -> np.ndarray:
-    return sphere.unit_vectors(places["longitude"].to_numpy(), places["latitude"].to_numpy())
-
-
 class PointRates(NamedTuple):
     """The rates of GIA and GNSS at some points. Every array is (points,)."""
 
-    gia_mm_per_year: np.ndarray | None  # This rate of relative sea level is None without a GIA file.
-    gia_error_mm_per_year: np.ndarray  # Interpolating GIA's rate adds this standard error.
+    gia_mm_per_year: np.ndarray | None  # The rate of relative sea level, or None without a GIA file.
+    gia_error_mm_per_year: np.ndarray  # The standard error that interpolating GIA's rate adds.
     gnss: GnssRates
 
 
@@ -227,7 +201,7 @@ def interpolate_gia(known: np.ndarray, rates_mm_per_year: np.ndarray, wanted: np
     for point, near in enumerate(nearest):
         places = np.vstack([known[near], wanted[point]])
         scaled = np.sqrt(3) * sphere.EARTH_RADIUS_KM / _GIA_LENGTH_KM * cdist(places, places[:-1])
-        correlations = (1 + scaled) * np.exp(-scaled)  # This is the Matérn correlation of order 3/2.
+        correlations = (1 + scaled) * np.exp(-scaled)  # The Matérn correlation of order 3/2.
         precision = linalg.inv(correlations[:-1] + _GIA_NUGGET * np.eye(len(near)))
         weights = precision @ correlations[-1]
         mean = np.average(rates_mm_per_year[near], weights=precision.sum(axis=0))
@@ -236,3 +210,26 @@ def interpolate_gia(known: np.ndarray, rates_mm_per_year: np.ndarray, wanted: np
         unexplained_share = 1 - weights @ correlations[-1] + (1 - weights.sum()) ** 2 / precision.sum()
         result[:, point] = mean + weights @ departures, np.sqrt(variance * max(unexplained_share, 0))
     return result
+
+
+def _own_rows(sites: pd.DataFrame, gauges: xr.Dataset, path: Path) -> tuple[pd.DataFrame, np.ndarray]:
+    """Return the table's row with each gauge's id, and its distance in km from the gauge.
+
+    Both are NaN where they are unknown. An id that occurs in several rows counts as absent.
+    """
+    named = sites.dropna(subset="station").drop_duplicates("station", keep=False)
+    own = named.set_index(named["station"].astype(str)).reindex(gauges["station"].values.astype(str))
+    if own["mm_per_year"].isna().all() and is_placed(sites).any():
+        _check_has_positions(gauges, path)
+    if "longitude" not in gauges.coords:
+        return own, np.full(len(own), np.nan)
+    return own, sphere.distance_km(_vectors(own), _vectors(gauges))
+
+
+def _check_has_positions(gauges: xr.Dataset, path: Path) -> None:
+    if "longitude" not in gauges.coords:
+        raise InputError(f"{path} gives rates by position. Give the gauges a longitude and a latitude.")
+
+
+def _vectors(places: pd.DataFrame | xr.Dataset) -> np.ndarray:
+    return sphere.unit_vectors(places["longitude"].to_numpy(), places["latitude"].to_numpy())

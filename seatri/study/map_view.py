@@ -1,4 +1,4 @@
-"""Chooses the projection and the extent of a map in a figure. A model's own projection is separate."""
+"""The projection and the extent of a map in a figure. A model's own projection is separate."""
 
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -27,8 +27,8 @@ class MapView:
     """An equal-area map, in Lambert's azimuthal projection about a centre or in Equal Earth."""
 
     centre_longitude: float
-    centre_latitude: float | None  # This is None for Equal Earth.
-    bounds_km: tuple[float, float, float, float] = (0, 0, 0, 0)  # The order is left, bottom, right, top.
+    centre_latitude: float | None  # None for Equal Earth.
+    bounds_km: tuple[float, float, float, float] = (0, 0, 0, 0)  # Left, bottom, right, top.
 
     @classmethod
     def around(cls, longitude: np.ndarray, latitude: np.ndarray) -> "MapView":

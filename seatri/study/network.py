@@ -1,7 +1,4 @@
-"""A model's stations and sea cells (`Network`), and the data on them (`Overlap` and `Record`).
-
-The geometry of a grid of longitudes and latitudes, which both kinds of network share.
-"""
+"""A model's stations and sea cells (`Network`), the data on them, and the geometry of their grid."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -22,7 +19,7 @@ from seatri.triangulation.geometry import Geometry
 from seatri.triangulation.subsets import KnownCandidates
 
 CELL_COVERAGE = 0.7  # The paper counts a cell as covered if it has more than this share of the months.
-_SAME_CELL_RADIANS = 1e-6  # This is 6 m, which allows for coordinates in single precision.
+_SAME_CELL_RADIANS = 1e-6  # About 6 m, which allows for coordinates in single precision.
 # A harbour lies up to this far from the altimetry's sea, besides the width of a cell.
 HARBOUR_KM = 50.0
 
@@ -40,14 +37,14 @@ class Network:
     names: np.ndarray
     longitude: np.ndarray
     latitude: np.ndarray
-    offsets_m: np.ndarray  # Adding its offset to a gauge's height ties the height to the altimetry's datum.
-    removed_mm_per_year: np.ndarray  # The corrections removed this rate of land motion or GIA before the tie.
-    projection: str  # The triangles are straight in this projection; see `seatri.study.projection`.
-    # These are the two axes of the part of the altimetry's grid that the network reads.
+    offsets_m: np.ndarray  # What is added to each gauge's height to tie it to the altimetry's datum.
+    removed_mm_per_year: np.ndarray  # The rate of land motion or GIA that was removed before the tie.
+    projection: str  # The projection in which the triangles are straight; see `seatri.study.projection`.
+    # The two axes of the part of the altimetry's grid that the network reads.
     grid_longitude: np.ndarray
     grid_latitude: np.ndarray
-    sea: np.ndarray  # (latitude, longitude) This marks where the altimetry ever has a value.
-    cells: np.ndarray  # (cells,) These flat indices into the grid are the sea cells that are mapped.
+    sea: np.ndarray  # (latitude, longitude) Whether the altimetry ever has a value.
+    cells: np.ndarray  # (cells,) The sea cells that are mapped, as flat indices into the grid.
     # (stations,) A removed rate that is from GNSS has this standard error, and any other has NaN. The whole
     # field is None if no rate is from GNSS.
     rate_errors_mm_per_year: np.ndarray | None = None
@@ -158,19 +155,13 @@ class Network:
         return fields_m
 
 
-def are_covered(fields_m: np.ndarray) -> np.ndarray:
-    """Mark the well-covered cells of (months, cells) fields, which have most of the best cell's months."""
-    counts = np.isfinite(fields_m).sum(axis=0)
-    return counts > CELL_COVERAGE * counts.max()
-
-
 @dataclass(frozen=True, eq=False)
 class Overlap:
     """The months in which a network has both gauges and altimetry, with the values of both."""
 
     months: np.ndarray
-    heights_m: np.ndarray  # (months, stations) The heights are tied to the altimetry's datum.
-    fields_m: np.ndarray  # (months, cells) These are the altimetry's values.
+    heights_m: np.ndarray  # (months, stations) Tied to the altimetry's datum.
+    fields_m: np.ndarray  # (months, cells) The altimetry's values.
 
     def take(self, rows: np.ndarray) -> "Overlap":
         """Return the overlap of only these rows, whose fields stay column-major."""
@@ -185,8 +176,8 @@ class Overlap:
 class Record:
     """The full records of a network's gauges, also outside the altimetry's years."""
 
-    months: np.ndarray  # The months are consecutive.
-    heights_m: np.ndarray  # (months, stations) The heights are tied to the altimetry's datum.
+    months: np.ndarray  # Consecutive.
+    heights_m: np.ndarray  # (months, stations) Tied to the altimetry's datum.
 
 
 class Positions(NamedTuple):
@@ -202,6 +193,12 @@ class Positions(NamedTuple):
 
     def take(self, chosen: np.ndarray) -> "Positions":
         return Positions(self.longitude[chosen], self.latitude[chosen])
+
+
+def are_covered(fields_m: np.ndarray) -> np.ndarray:
+    """Mark the well-covered cells of (months, cells) fields, which have most of the best cell's months."""
+    counts = np.isfinite(fields_m).sum(axis=0)
+    return counts > CELL_COVERAGE * counts.max()
 
 
 def cell_centres(grids: xr.DataArray) -> Positions:

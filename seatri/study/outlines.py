@@ -1,4 +1,4 @@
-"""Converts a network's triangles to outlines in longitude and latitude, for figures and for GeoJSON."""
+"""A network's triangles as outlines in longitude and latitude, for figures and for GeoJSON."""
 
 from typing import Any
 

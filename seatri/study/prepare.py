@@ -1,4 +1,4 @@
-"""Builds the paper's network: the sea cells within the stations' convex hull, and each gauge's datum."""
+"""The paper's network: the sea cells within the stations' convex hull, and each gauge's datum."""
 
 import logging
 

@@ -1,4 +1,4 @@
-"""Projects longitudes and latitudes to the plane, or to the unit sphere, in which the triangles are made."""
+"""Projecting longitudes and latitudes to the plane or the unit sphere, where the triangles are made."""
 
 from functools import lru_cache
 

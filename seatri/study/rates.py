@@ -1,4 +1,4 @@
-"""Chooses and removes each gauge's one steady rate: that of GNSS where it is usable, else GIA's, else none.
+"""Each gauge's one steady rate, and its removal: that of GNSS where it is usable, else GIA's, else none.
 
 GNSS measures the land's motion, and GIA is a model of glacial isostatic adjustment. The rates are kept in
 coordinates along `station`, which are NaN where there is none. `land_motion_mm_per_year` (up positive) and
@@ -10,10 +10,9 @@ in a later call.
 With GIA alone, a station that the file lacks has no `height`. Its heights are set aside in
 `height_set_aside`, for the method that uses every gauge.
 
-Tests whether a GNSS rate, measured over a few recent years, can hold for a gauge's whole record.
-
-A gauge's trend plus the uplift of its land is the geocentric rise of the sea, which is known within limits.
-So each stretch of the record implies an uplift, which is compared with the GNSS rate.
+A GNSS rate is measured over a few recent years, and may not hold for a gauge's whole record. The gauge's
+trend plus the uplift of its land is the geocentric rise of the sea, which is known within limits. So each
+stretch of the record implies an uplift, which is the evidence that the GNSS rate is compared with.
 """
 
 import logging
@@ -37,6 +36,14 @@ from seatri.units import MM_PER_M, SIGMA_PER_MAD
 
 log = logging.getLogger(__name__)
 
+RATES = ("gia", "land_motion")
+
+# A GNSS rate is used in full up to this error. Over 99% of the rates in NGL's table are within it.
+_WIDE_ERROR_MM_PER_YEAR = 1.5
+# Measured land motion differs from GIA's by about this standard deviation, apart from great earthquakes.
+_DEPARTURE_MM_PER_YEAR = 2.0
+_DRIFTING_SHARE = 0.5  # A gauge is said to drift if most of its years contradict the rate that is used.
+
 # The global mean sea rose at these rates before and since the altimetry began.
 _ALTIMETRY_YEAR = 1993
 _EARLIER_RISE_MM_PER_YEAR = 1.5
@@ -59,124 +66,11 @@ _PERSISTENCE = 1.5  # A correlation of 0.4 from year to year widens a trend's er
 _LEAST_CONTRADICTING_SHARE = 0.25  # More than this share of a record must contradict a rate to reject it.
 
 
-RATES = ("gia", "land_motion")
-
-# A GNSS rate is used in full up to this error. Over 99% of the rates in NGL's table are within it.
-_WIDE_ERROR_MM_PER_YEAR = 1.5
-# Measured land motion differs from GIA's by about this standard deviation, apart from great earthquakes.
-_DEPARTURE_MM_PER_YEAR = 2.0
-_DRIFTING_SHARE = 0.5  # A gauge is said to drift if most of its years contradict the rate that is used.
-
-
-class Stretch(NamedTuple):
-    """A part of a record between jumps, and the uplift of the land that its trend implies."""
-
-    year_count: int
-    uplift_mm_per_year: float
-    error_mm_per_year: float
-
-
-class Evidence(NamedTuple):
-    """The evidence of each gauge's own record against its GNSS rate. Each array is (stations,)."""
-
-    contradicting_share: np.ndarray  # This share of the record's years contradicts the rate.
-    implied_mm_per_year: np.ndarray  # The longest contradicting stretch implies this uplift; NaN for none.
-    implied_error_mm_per_year: np.ndarray
-    is_unsupported: np.ndarray  # The rate is faster than any rebound, and no stretch shows such motion.
-
-
-def gather_evidence(
-    months: np.ndarray, heights_m: np.ndarray, uplift_mm_per_year: np.ndarray, error_mm_per_year: np.ndarray
-) -> Evidence:
-    """Compare each GNSS rate with the trends of the raw (months, stations) heights."""
-    count = len(uplift_mm_per_year)
-    rated = np.flatnonzero(np.isfinite(uplift_mm_per_year))
-    evidence = Evidence(
-        np.zeros(count), np.full(count, np.nan), np.full(count, np.nan), np.zeros(count, bool)
-    )
-    annual_mm = MM_PER_M * _annual_levels(months, heights_m[:, rated])
-    for at, levels_mm in zip(rated, annual_mm.to_numpy().T, strict=True):
-        known = np.isfinite(levels_mm)
-        stretches = list(_stretches(annual_mm.index.to_numpy()[known], levels_mm[known]))
-        findings = _compare(stretches, uplift_mm_per_year[at], error_mm_per_year[at])
-        for column, finding in zip(evidence, findings, strict=True):
-            column[at] = finding
-    return evidence
-
-
-def are_unsteady(
-    evidence: Evidence, uplift_mm_per_year: np.ndarray, fallback_mm_per_year: np.ndarray
-) -> np.ndarray:
-    """Mark the GNSS rates to reject. The fallback is the uplift that would be used in their place.
-
-    A record that contradicts both alike has a fault of its own, so it is no reason to reject the rate. The
-    fallback must come closer to the implied uplift by more than the standard error of that uplift.
-    """
-    implied = evidence.implied_mm_per_year
-    gain = np.abs(implied - uplift_mm_per_year) - np.abs(implied - fallback_mm_per_year)
-    is_contradicted = evidence.contradicting_share > _LEAST_CONTRADICTING_SHARE
-    return evidence.is_unsupported | (is_contradicted & (gain > evidence.implied_error_mm_per_year))
-
-
-def _compare(
-    stretches: list[Stretch], uplift_mm_per_year: float, error_mm_per_year: float
-) -> tuple[float, float, float, bool]:
-    """Compare one station's stretches with its GNSS rate, and return its four entries of `Evidence`.
-
-    Each stretch is compared alone, because the years after an earthquake agree with the rate of those years.
-    """
-    year_counts, implied, errors = np.reshape(stretches, (-1, 3)).T
-    # Only motion that the record and the rate both show, in the same direction, may have changed its speed.
-    shared = np.clip(np.sign(uplift_mm_per_year) * implied, 0, abs(uplift_mm_per_year))
-    spread = np.sqrt(errors**2 + error_mm_per_year**2 + (_CHANGE_OF_SPEED * shared) ** 2)
-    agrees = np.abs(implied - uplift_mm_per_year) <= _SIGMAS * spread
-    supports = agrees & (np.sign(uplift_mm_per_year) * implied > _SIGMAS * errors)
-    is_unsupported = abs(uplift_mm_per_year) > _FASTEST_REBOUND_MM_PER_YEAR and not supports.any()
-    if agrees.all():
-        return 0.0, np.nan, np.nan, is_unsupported
-    longest = np.where(agrees, 0, year_counts).argmax()
-    return year_counts[~agrees].sum() / year_counts.sum(), implied[longest], errors[longest], is_unsupported
-
-
-def _annual_levels(months: np.ndarray, heights_m: np.ndarray) -> pd.DataFrame:
-    """Return the (years, stations) annual medians in metres, without the seasonal cycle.
-
-    A mean would spread a jump within a year over two steps, and a median does not.
-    """
-    heights, years = pd.DataFrame(heights_m), months // 12
-    seasons = (heights - heights.groupby(years).transform("median")).groupby(months % 12).transform("median")
-    by_year = (heights - seasons).groupby(years)
-    return by_year.median().where(by_year.count() >= _LEAST_MONTHS_OF_A_YEAR)
-
-
-def _stretches(years: np.ndarray, levels_mm: np.ndarray) -> Iterator[Stretch]:
-    """Split one station's annual levels at jumps and long gaps, and yield the parts that are long enough."""
-    if len(years) < _LEAST_YEARS:
-        return
-    gaps, steps_mm = np.diff(years), np.diff(levels_mm)
-    surprises_mm = np.abs(steps_mm - gaps * np.median(steps_mm / gaps))
-    jumps = surprises_mm > max(_LEAST_JUMP_MM, _JUMP_SIGMAS * SIGMA_PER_MAD * np.median(surprises_mm))
-    for part in np.split(np.arange(len(years)), np.flatnonzero(jumps | (gaps > _LONGEST_GAP_YEARS)) + 1):
-        if len(part) >= _LEAST_YEARS:
-            yield _stretch(years[part], levels_mm[part])
-
-
-def _stretch(years: np.ndarray, levels_mm: np.ndarray) -> Stretch:
-    """Return the uplift that these years imply. Their Theil-Sen trend is the median slope of all pairs."""
-    early, late = np.triu_indices(len(years), 1)
-    trend = np.median((levels_mm[late] - levels_mm[early]) / (years[late] - years[early]))
-    residuals_mm = levels_mm - trend * years
-    scatter_mm = SIGMA_PER_MAD * np.median(np.abs(residuals_mm - np.median(residuals_mm)))
-    error = _PERSISTENCE * max(scatter_mm, _LEAST_ANNUAL_SCATTER_MM) / np.linalg.norm(years - years.mean())
-    rise = np.where(years < _ALTIMETRY_YEAR, _EARLIER_RISE_MM_PER_YEAR, _LATER_RISE_MM_PER_YEAR).mean()
-    return Stretch(len(years), float(rise - trend), float(np.hypot(error, _REGIONAL_MM_PER_YEAR)))
-
-
 class RemovedRates(NamedTuple):
     """The steady rate of relative sea level change that the corrections took out of each station."""
 
-    mm_per_year: np.ndarray  # (stations,) The rate is zero where none was removed.
-    error_mm_per_year: np.ndarray  # (stations,) The standard error is NaN unless the rate is from GNSS.
+    mm_per_year: np.ndarray  # (stations,) Zero where no rate was removed.
+    error_mm_per_year: np.ndarray  # (stations,) The standard error, or NaN unless the rate is from GNSS.
 
 
 def removed_rates(gauges: xr.Dataset) -> RemovedRates:
@@ -194,10 +88,10 @@ class MeasuredRates(NamedTuple):
 
     uplift_mm_per_year: np.ndarray
     error_mm_per_year: np.ndarray
-    is_rejected: np.ndarray  # The gauge's record contradicts the GNSS rate, as after an earthquake.
-    first_year: np.ndarray  # The GNSS record starts in this decimal year.
-    last_year: np.ndarray  # The GNSS record ends in this decimal year.
-    gia_mm_per_year: np.ndarray  # This rate is of relative sea level, and may be a nearby station's.
+    is_rejected: np.ndarray  # Whether the gauge's record contradicts the GNSS rate, as after an earthquake.
+    first_year: np.ndarray  # The start of the GNSS record, as a decimal year.
+    last_year: np.ndarray  # Its end.
+    gia_mm_per_year: np.ndarray  # The rate of relative sea level, which may be a nearby station's.
 
 
 def measured_rates(gauges: xr.Dataset) -> MeasuredRates:
@@ -231,7 +125,7 @@ def find_rates(gauges: xr.Dataset, kind: str, path: Path) -> dict[str, Any]:
         uplift, error, first_year, last_year = gnss_at_gauges(table, gauges, path)
         months, heights_m = gauge_months(gauges), _height(with_every_station(gauges)).values
         raw_m = heights_m + gia_shift_m(months, removed_rates(gauges).mm_per_year)
-        evidence = gather_evidence(months, raw_m, uplift, error)
+        evidence = _gather_evidence(months, raw_m, uplift, error)
         found = {
             **{f"land_motion_{name}": values for name, values in evidence._asdict().items()},
             "land_motion_measured_mm_per_year": uplift,
@@ -262,6 +156,19 @@ def remove_rates(gauges: xr.Dataset, found: dict[str, Any]) -> xr.Dataset:
     return rated.assign_coords(station_corrected=("station", reached))
 
 
+def with_every_station(gauges: xr.Dataset) -> xr.Dataset:
+    """Return the gauges with the heights that were set aside for want of a GIA rate put back.
+
+    Those stations are corrected with a nearby station's rate, or with none.
+    """
+    if SET_ASIDE not in gauges:
+        return gauges
+    aside = gauges[SET_ASIDE]
+    back = aside.notnull().any([name for name in aside.dims if name != "station"]).values
+    whole = gauges.assign(height=gauges["height"].fillna(aside)).drop_vars(SET_ASIDE)
+    return whole.assign_coords(station_corrected=("station", gauges["station_corrected"].values | back))
+
+
 def _with_usable_gnss(gauges: xr.Dataset) -> xr.Dataset:
     """Decide how much of each measured GNSS rate is used. That depends on GIA's rate, the fallback.
 
@@ -274,7 +181,7 @@ def _with_usable_gnss(gauges: xr.Dataset) -> xr.Dataset:
     measured = measured_rates(gauges)
     uplift, error = measured.uplift_mm_per_year, measured.error_mm_per_year
     fallback = -np.nan_to_num(measured.gia_mm_per_year)
-    rejected = are_unsteady(evidence, uplift, fallback)
+    rejected = _are_unsteady(evidence, uplift, fallback)
     excess_variance = np.maximum(error**2 - _WIDE_ERROR_MM_PER_YEAR**2, 0)
     weight = _DEPARTURE_MM_PER_YEAR**2 / (_DEPARTURE_MM_PER_YEAR**2 + excess_variance)
     shrunk = weight * uplift + (1 - weight) * fallback
@@ -285,25 +192,116 @@ def _with_usable_gnss(gauges: xr.Dataset) -> xr.Dataset:
     )
 
 
-def _evidence(gauges: xr.Dataset) -> Evidence | None:
+class _Stretch(NamedTuple):
+    """A part of a record between jumps, and the uplift of the land that its trend implies."""
+
+    year_count: int
+    uplift_mm_per_year: float
+    error_mm_per_year: float
+
+
+class _Evidence(NamedTuple):
+    """The evidence of each gauge's own record against its GNSS rate. Each array is (stations,)."""
+
+    contradicting_share: np.ndarray  # The share of the record's years that contradicts the rate.
+    implied_mm_per_year: np.ndarray  # The uplift that the longest contradicting stretch implies, or NaN.
+    implied_error_mm_per_year: np.ndarray
+    is_unsupported: np.ndarray  # Whether the rate is faster than any rebound, and no stretch shows it.
+
+
+def _evidence(gauges: xr.Dataset) -> _Evidence | None:
     """Return the records' evidence against their GNSS rates, or None if the gauges hold none."""
-    names = [f"land_motion_{name}" for name in Evidence._fields]
+    names = [f"land_motion_{name}" for name in _Evidence._fields]
     if not all(name in gauges.coords for name in names):
         return None
-    return Evidence(*(gauges[name].values for name in names))
+    return _Evidence(*(gauges[name].values for name in names))
 
 
-def with_every_station(gauges: xr.Dataset) -> xr.Dataset:
-    """Return the gauges with the heights that were set aside for want of a GIA rate put back.
+def _gather_evidence(
+    months: np.ndarray, heights_m: np.ndarray, uplift_mm_per_year: np.ndarray, error_mm_per_year: np.ndarray
+) -> _Evidence:
+    """Compare each GNSS rate with the trends of the raw (months, stations) heights."""
+    count = len(uplift_mm_per_year)
+    rated = np.flatnonzero(np.isfinite(uplift_mm_per_year))
+    evidence = _Evidence(
+        np.zeros(count), np.full(count, np.nan), np.full(count, np.nan), np.zeros(count, bool)
+    )
+    annual_mm = MM_PER_M * _annual_levels(months, heights_m[:, rated])
+    for at, levels_mm in zip(rated, annual_mm.to_numpy().T, strict=True):
+        known = np.isfinite(levels_mm)
+        stretches = list(_stretches(annual_mm.index.to_numpy()[known], levels_mm[known]))
+        findings = _compare(stretches, uplift_mm_per_year[at], error_mm_per_year[at])
+        for column, finding in zip(evidence, findings, strict=True):
+            column[at] = finding
+    return evidence
 
-    Those stations are corrected with a nearby station's rate, or with none.
+
+def _are_unsteady(
+    evidence: _Evidence, uplift_mm_per_year: np.ndarray, fallback_mm_per_year: np.ndarray
+) -> np.ndarray:
+    """Mark the GNSS rates to reject. The fallback is the uplift that would be used in their place.
+
+    A record that contradicts both alike has a fault of its own, so it is no reason to reject the rate. The
+    fallback must come closer to the implied uplift by more than the standard error of that uplift.
     """
-    if SET_ASIDE not in gauges:
-        return gauges
-    aside = gauges[SET_ASIDE]
-    back = aside.notnull().any([name for name in aside.dims if name != "station"]).values
-    whole = gauges.assign(height=gauges["height"].fillna(aside)).drop_vars(SET_ASIDE)
-    return whole.assign_coords(station_corrected=("station", gauges["station_corrected"].values | back))
+    implied = evidence.implied_mm_per_year
+    gain = np.abs(implied - uplift_mm_per_year) - np.abs(implied - fallback_mm_per_year)
+    is_contradicted = evidence.contradicting_share > _LEAST_CONTRADICTING_SHARE
+    return evidence.is_unsupported | (is_contradicted & (gain > evidence.implied_error_mm_per_year))
+
+
+def _compare(
+    stretches: list[_Stretch], uplift_mm_per_year: float, error_mm_per_year: float
+) -> tuple[float, float, float, bool]:
+    """Compare one station's stretches with its GNSS rate, and return its four entries of `_Evidence`.
+
+    Each stretch is compared alone, because the years after an earthquake agree with the rate of those years.
+    """
+    year_counts, implied, errors = np.reshape(stretches, (-1, 3)).T
+    # Only motion that the record and the rate both show, in the same direction, may have changed its speed.
+    shared = np.clip(np.sign(uplift_mm_per_year) * implied, 0, abs(uplift_mm_per_year))
+    spread = np.sqrt(errors**2 + error_mm_per_year**2 + (_CHANGE_OF_SPEED * shared) ** 2)
+    agrees = np.abs(implied - uplift_mm_per_year) <= _SIGMAS * spread
+    supports = agrees & (np.sign(uplift_mm_per_year) * implied > _SIGMAS * errors)
+    is_unsupported = abs(uplift_mm_per_year) > _FASTEST_REBOUND_MM_PER_YEAR and not supports.any()
+    if agrees.all():
+        return 0.0, np.nan, np.nan, is_unsupported
+    longest = np.where(agrees, 0, year_counts).argmax()
+    return year_counts[~agrees].sum() / year_counts.sum(), implied[longest], errors[longest], is_unsupported
+
+
+def _annual_levels(months: np.ndarray, heights_m: np.ndarray) -> pd.DataFrame:
+    """Return the (years, stations) annual medians in metres, without the seasonal cycle.
+
+    A mean would spread a jump within a year over two steps, and a median does not.
+    """
+    heights, years = pd.DataFrame(heights_m), months // 12
+    seasons = (heights - heights.groupby(years).transform("median")).groupby(months % 12).transform("median")
+    by_year = (heights - seasons).groupby(years)
+    return by_year.median().where(by_year.count() >= _LEAST_MONTHS_OF_A_YEAR)
+
+
+def _stretches(years: np.ndarray, levels_mm: np.ndarray) -> Iterator[_Stretch]:
+    """Split one station's annual levels at jumps and long gaps, and yield the parts that are long enough."""
+    if len(years) < _LEAST_YEARS:
+        return
+    gaps, steps_mm = np.diff(years), np.diff(levels_mm)
+    surprises_mm = np.abs(steps_mm - gaps * np.median(steps_mm / gaps))
+    jumps = surprises_mm > max(_LEAST_JUMP_MM, _JUMP_SIGMAS * SIGMA_PER_MAD * np.median(surprises_mm))
+    for part in np.split(np.arange(len(years)), np.flatnonzero(jumps | (gaps > _LONGEST_GAP_YEARS)) + 1):
+        if len(part) >= _LEAST_YEARS:
+            yield _stretch(years[part], levels_mm[part])
+
+
+def _stretch(years: np.ndarray, levels_mm: np.ndarray) -> _Stretch:
+    """Return the uplift that these years imply. Their Theil-Sen trend is the median slope of all pairs."""
+    early, late = np.triu_indices(len(years), 1)
+    trend = np.median((levels_mm[late] - levels_mm[early]) / (years[late] - years[early]))
+    residuals_mm = levels_mm - trend * years
+    scatter_mm = SIGMA_PER_MAD * np.median(np.abs(residuals_mm - np.median(residuals_mm)))
+    error = _PERSISTENCE * max(scatter_mm, _LEAST_ANNUAL_SCATTER_MM) / np.linalg.norm(years - years.mean())
+    rise = np.where(years < _ALTIMETRY_YEAR, _EARLIER_RISE_MM_PER_YEAR, _LATER_RISE_MM_PER_YEAR).mean()
+    return _Stretch(len(years), float(rise - trend), float(np.hypot(error, _REGIONAL_MM_PER_YEAR)))
 
 
 def warn_of_rates(stations: xr.Dataset) -> None:

@@ -1,4 +1,4 @@
-"""Warns of impossible heights (spikes) and of jumps in a gauge's datum. No value is changed.
+"""Warnings of impossible heights (spikes) and of jumps in a gauge's datum. No value is changed.
 
 `method=historical` has a more sensitive detector of its own, which corrects what it finds;
 docs/development.md says why the two stay apart.
@@ -116,7 +116,7 @@ def _shared_signal(others_m: np.ndarray) -> np.ndarray:
     """Return each month's median of the (months, neighbours) anomalies, or NaN if too few report."""
     counts = np.isfinite(others_m).sum(axis=1)
     rows = np.flatnonzero(counts >= _LEAST_NEIGHBOURS)
-    ordered_m = np.sort(others_m, axis=1)  # NaN sorts last. This is many times quicker than `nanmedian`.
+    ordered_m = np.sort(others_m, axis=1)  # Many times quicker than `nanmedian`. NaN sorts last.
     medians_m = np.full(len(others_m), np.nan)
     medians_m[rows] = (ordered_m[rows, (counts[rows] - 1) // 2] + ordered_m[rows, counts[rows] // 2]) / 2
     return medians_m

@@ -1,4 +1,4 @@
-"""Prepares a `Study`: everything that training and evaluation need of the inputs, checked and read.
+"""The `Study`: everything that training and evaluation need of the inputs, checked and read.
 
 There are two kinds. A hull study has the paper's network, of the well-covered gauges and the sea between
 them. A whole-sea study has every gauge of the region and all its sea.
@@ -36,22 +36,24 @@ log = logging.getLogger(__name__)
 class Study:
     """A region's network with its gauges and altimetry, and a record of where they came from."""
 
-    region: str  # This is the region's name.
-    baseline: np.ndarray  # The gauges are tied to the altimetry's datum over these months.
+    region: str  # The region's name.
+    baseline: np.ndarray  # The months over which the gauges are tied to the altimetry's datum.
     network: Network
-    overlap: Overlap  # These are the months to train or evaluate on, with their heights and altimetry.
-    stations: xr.Dataset  # These are the whole records of the network's gauges.
+    overlap: Overlap  # The months to train or evaluate on, with their heights and altimetry.
+    stations: xr.Dataset  # The whole records of the network's gauges.
     altimetry: xr.DataArray
-    # The gauges, the altimetry and each correction have their provenance here, such as a file and a checksum.
+    # The provenance, such as a file and a checksum, of the gauges, the altimetry and each correction.
     inputs: dict[str, dict[str, Any]]
-    excluded: tuple[str, ...] = ()  # The user left out these stations or spans, with `region.exclude`.
-    left_out: tuple[str, ...] = ()  # The gauges with these ids were given, but are not in the network.
-    box: tuple[float, ...] | None = None  # The region is limited to this west, east, south and north, if any.
-    polygon: dict[str, str] | None = None  # Any polygon of the region has this file, hash and outline.
-    settings: dict[str, Any] = field(default_factory=dict)  # These config keys would prepare the study again.
+    excluded: tuple[str, ...] = ()  # The stations or spans that `region.exclude` leaves out.
+    left_out: tuple[str, ...] = ()  # The ids of the gauges that were given, but are not in the network.
+    box: tuple[float, ...] | None = None  # The region's west, east, south and north, if it has a box.
+    polygon: dict[str, str] | None = None  # The file, hash and outline of the region's polygon, if any.
+    settings: dict[str, Any] = field(
+        default_factory=dict
+    )  # The config keys that would prepare the study again.
     # The warnings of the preparation are kept, so that a job that reuses the study can repeat them.
-    network_warnings: tuple[str, ...] = ()  # These concern the inputs, the stations and their datums.
-    month_warnings: tuple[str, ...] = ()  # These concern the months of `overlap`.
+    network_warnings: tuple[str, ...] = ()  # About the inputs, the stations and their datums.
+    month_warnings: tuple[str, ...] = ()  # About the months of `overlap`.
 
     @property
     def label(self) -> str:

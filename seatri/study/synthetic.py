@@ -1,4 +1,4 @@
-"""Makes a synthetic North Sea from a seed, for the demo and the examples.
+"""A synthetic North Sea, made from a seed, for the demo and the examples.
 
 It has a rough coastline, gauges on that coast, seasons, a trend, surges, gaps and a datum for each gauge. Its
 amplitudes and lengths are invented to look like the real sea, and nothing else rests on them. The order of
@@ -151,7 +151,7 @@ def _sea_level(random: np.random.Generator, months: np.ndarray) -> np.ndarray:
         white = random.normal(size=len(months))
         return lfilter([np.sqrt(1 - autocorrelation**2)], [1, -autocorrelation], white)[:, None, None]
 
-    # These two bumps are the German Bight and the Norwegian Trench.
+    # The two bumps are the German Bight and the Norwegian Trench.
     bight = np.exp(-(((x - 8.5) / 4) ** 2) - ((y - 54.5) / 2.2) ** 2)
     trench = np.exp(-(((x - 8) / 4) ** 2) - ((y - 59.5) / 1.5) ** 2)
     eddies = gaussian_filter(random.normal(size=(len(months), *x.shape)), (0.7, 4, 6))

@@ -1,4 +1,4 @@
-"""Corrects the altimetry for the drift of TOPEX-A, the altimeter that flew until February 1999.
+"""Correcting the altimetry for the drift of TOPEX-A, the altimeter that flew until February 1999.
 
 A scalar coordinate `topex_a` records the correction, so that the record survives selection, arithmetic and
 saving.

@@ -1,4 +1,4 @@
-"""Builds a whole-sea network: every useful gauge in a region, and all the sea beside those gauges."""
+"""A whole-sea network: every useful gauge in a region, and all the sea beside those gauges."""
 
 import logging
 from collections.abc import Callable

@@ -1,6 +1,7 @@
 """Joining the readings of many files into one dataset. Only records of one gauge on one datum are joined.
 
-Sorting readings by record and month in a temporary file, so that memory does not grow with the rows.
+The readings are sorted by record and month in a temporary file, the spool, so that memory does not grow with
+their number.
 """
 
 import logging
@@ -25,13 +26,12 @@ from seatri.progress import progress
 
 log = logging.getLogger(__name__)
 
-BATCH_ROWS = 250_000  # About this many readings are in memory at once.
-_MONTHS = 1 << 15  # A sort key is record * _MONTHS + month. No month has so high a number.
-
-
 PSMSL = "psmsl"
 _SAME_HEIGHT_M = 0.0011  # Two deliveries may round one reading differently.
+
 SPOOLED_COLUMNS = {"height_m": "f8", "line": "i4", "file": "i4", "rank": "i1"}
+BATCH_ROWS = 250_000  # About this many readings are in memory at once.
+_MONTHS = 1 << 15  # A sort key is record * _MONTHS + month. No month has so high a number.
 
 
 class Spool:
@@ -40,7 +40,7 @@ class Spool:
     def __init__(self, file: IO[bytes], columns: Mapping[str, str]) -> None:
         self._file = file
         self._row = np.dtype([("record", "i4"), ("time", "M8[s]"), *columns.items()])
-        # For each block, this holds its distinct keys and the row of the file at which each starts and ends.
+        # For each block, its distinct keys and the row of the file at which each starts and ends.
         self._blocks: list[tuple[np.ndarray, np.ndarray]] = []
 
     def add(self, readings: Mapping[str, Any]) -> None:
@@ -68,7 +68,7 @@ class Spool:
         keys, key_at = np.unique(np.concatenate([keys for keys, _ in self._blocks]), return_inverse=True)
         rows = np.bincount(key_at, np.concatenate([np.diff(starts) for _, starts in self._blocks]))
         _, first_key, record_at = np.unique(keys // _MONTHS, return_index=True, return_inverse=True)
-        # For each key, these count the rows of earlier keys, of earlier records, and of its own record.
+        # For each key, count the rows of earlier keys, of earlier records, and of its own record.
         before_key = rows.cumsum() - rows
         before_record, in_record = before_key[first_key][record_at], np.bincount(record_at, rows)[record_at]
         part = (before_key - before_record) * np.ceil(in_record / BATCH_ROWS) // in_record
@@ -100,9 +100,9 @@ class Origin:
     """The file that some readings came from."""
 
     label: str
-    format: str  # This is the name of a module in `formats`.
-    entry: int  # This is the index of the path in data.gauges that named the file.
-    datums: tuple[str, ...] = ()  # A plain table gives a datum for each of its stations.
+    format: str  # The name of a module in `formats`.
+    entry: int  # The index of the path in data.gauges that named the file.
+    datums: tuple[str, ...] = ()  # A plain table's datum for each of its stations.
 
 
 @dataclass
@@ -112,7 +112,7 @@ class _Record:
     series: Series
     origin: Origin
     number: int
-    files: dict[str, int] = field(default_factory=dict)  # Each file's label has a number in the spool.
+    files: dict[str, int] = field(default_factory=dict)  # Each file's number in the spool, by its label.
 
     def continues_in(self, series: Series, origin: Origin) -> bool:
         """Say whether another file's series is part of this record."""

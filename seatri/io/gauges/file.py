@@ -43,7 +43,7 @@ class GaugeFile:
 
     @property
     def station_in_name(self) -> str:
-        """Return the file's name without years and such words as 'monthly'."""
+        """The file's name without years and such words as 'monthly'."""
         first, *rest = re.split(r"(?=[_ -])", self.stem)
         kept = [word for word in rest if not re.fullmatch(_YEAR_OR_PRODUCT, word[1:].lower())]
         return "".join([first, *kept])

@@ -107,7 +107,7 @@ class Format(Protocol):
 
 class Gauges(NamedTuple):
     dataset: xr.Dataset
-    unchecked: list[str]  # PSMSL has not checked the datums and spikes of these stations.
+    unchecked: list[str]  # The stations whose datums and spikes PSMSL has not checked.
 
 
 def read_sources(sources: GaugePaths, **keywords: Any) -> Gauges:

@@ -18,16 +18,20 @@ from seatri.io.grids.axes import (
     read_axes,
 )
 from seatri.io.grids.opening import attribute, joined_attributes, open_checked
-from seatri.io.grids.quantities import DAC, Quantity, read_mark, read_remark
+from seatri.io.grids.quantities import DAC, TOPEX_A, Quantity
 from seatri.io.grids.times import Steps, read_steps
 from seatri.io.packing import Source
 
-# These words show that one of Aviso's files holds sea level, and not the dynamic atmospheric correction.
+# Words which show that one of Aviso's files holds sea level, and not the dynamic atmospheric correction.
 _NOT_DAC = re.compile(r"(?i)(?<![a-z])(m?sla|m?adt|sea level anomal|dynamic topography)")
+# Words by which a sentence claims that the drift of the altimeter TOPEX-A is corrected.
+_TOPEX_A_NAMED = re.compile(r"(?i)(?<![a-z])(topex[-_ ]?(side[-_ ])?a|tpa)(?![a-z])|(?<![a-z])tpa_?corr")
+_CORRECTED = re.compile(r"(?i)corrected|applied|removed|added|included|tpa_?corr(?![a-z])")
+_NEGATED = re.compile(r"(?i)(?<![a-z])(not?|without|uncorrected|be)(?![a-z])")
 
 
 class OtherContentError(InputError):
-    """The file is sound, but does not hold the quantity that was asked for."""
+    """The error for a sound file that does not hold the quantity that was asked for."""
 
 
 @dataclass(frozen=True)
@@ -36,19 +40,19 @@ class GridFile:
 
     source: Source
     variable: str
-    attributes: dict  # The variable's attributes say how its values are packed and masked.
-    roles: tuple[str, ...]  # Each dimension is "time", "latitude", "longitude", "expver" or "single".
-    unit_factor: float  # This converts from the file's unit to the quantity's.
-    longitude: np.ndarray  # Both axes ascend, whatever their order in the file.
+    attributes: dict  # The variable's attributes, which say how its values are packed and masked.
+    roles: tuple[str, ...]  # For each dimension: "time", "latitude", "longitude", "expver" or "single".
+    unit_factor: float  # From the file's unit to the quantity's.
+    longitude: np.ndarray  # Ascending, like the latitude, whatever the order in the file.
     latitude: np.ndarray
-    columns: np.ndarray  # These are the file's own indices of each longitude and each latitude.
+    columns: np.ndarray  # The file's own index of each longitude. `rows` has those of the latitudes.
     rows: np.ndarray
     steps: Steps
     credit: str
-    versions: tuple[int, ...]  # These are the indices of ERA5's versions along "expver", the final one first.
-    misplaced: np.ndarray | None  # This (rows, columns) mask, in the file's order, is from `misplaced_cells`.
-    topex_a_mark: str  # This names the correction for TOPEX-A that seatri has applied, or is empty.
-    topex_a_remark: str  # This quotes the file's own claim of such a correction, or is empty.
+    versions: tuple[int, ...]  # The indices of ERA5's versions along "expver", the final one first.
+    misplaced: np.ndarray | None  # (rows, columns) The mask of `misplaced_cells`, in the file's order.
+    topex_a_mark: str  # The correction for TOPEX-A that seatri has applied, or "".
+    topex_a_remark: str  # The file's own claim of such a correction, or "".
 
 
 def describe_file(source: Source, quantity: Quantity, name: str | None) -> GridFile:
@@ -94,8 +98,8 @@ def describe_file(source: Source, quantity: Quantity, name: str | None) -> GridF
             credit=joined_attributes(dataset, "title", "institution", "source"),
             versions=_versions(dataset, variable),
             misplaced=misplaced,
-            topex_a_mark=read_mark(dataset),
-            topex_a_remark=read_remark(dataset, variable),
+            topex_a_mark=_topex_a_mark(dataset),
+            topex_a_remark=_topex_a_remark(dataset, variable),
         )
 
 
@@ -150,3 +154,29 @@ def _unit_factor(variable: xr.DataArray, source: Source, quantity: Quantity) -> 
             f"Set its units attribute, for example to {quantity.unit}."
         )
     return quantity.factors[unit.lower()]
+
+
+def _topex_a_mark(dataset: xr.Dataset) -> str:
+    """Return the source of the correction for TOPEX-A if seatri applied it to this file, or else ""."""
+    if TOPEX_A not in dataset.variables:
+        return ""
+    variable = dataset[TOPEX_A]
+    if variable.dtype.kind in "OU" and variable.ndim == 0:
+        return str(variable.item())
+    return "marked in the file"
+
+
+def _topex_a_remark(dataset: xr.Dataset, grid: xr.DataArray) -> str:
+    """Return the first sentence of the attributes that says that the drift is corrected, or else "".
+
+    Copernicus's variable `tpa_correction` is no such claim, because its users have to add it themselves.
+    """
+    texts = [
+        str(grid.name),
+        *(attribute(grid, key) for key in ("long_name", "comment")),
+        *(attribute(dataset, key) for key in ("title", "summary", "comment", "history")),
+    ]
+    for sentence in re.split(r"[.;]\s|\n", "\n".join(texts)):
+        if _TOPEX_A_NAMED.search(sentence) and _CORRECTED.search(sentence) and not _NEGATED.search(sentence):
+            return sentence.strip()
+    return ""

@@ -1,9 +1,8 @@
-"""Reading the time steps of one grid file: when each of them is, and how long a span it stands for.
+"""The time steps of grids: when each is, how long a span it stands for, and which month's mean it is part of.
 
-Grouping the time steps of a series of grids into months, and refusing steps that give no monthly mean.
-
-The functions share one table, with a row for each step in order of time. Its columns are `month`, `day` and
-`length_days` as in `Steps`, and the numbers of the `file` and of the `step` within it.
+`read_steps` reads those of one file. `group_by_month` groups those of a series, and refuses steps that give
+no monthly mean. Its helpers share one table, with a row for each step in order of time. The columns are
+`month`, `day` and `length_days` as in `Steps`, and the numbers of the `file` and of the `step` within it.
 """
 
 import logging
@@ -23,8 +22,8 @@ from seatri.io.packing import Source
 
 log = logging.getLogger(__name__)
 
-DAYS_PER_MONTH = 30.4375
-LONGEST_MONTH_DAYS = 35  # A step that is longer than this cannot be a monthly mean.
+_DAYS_PER_MONTH = 30.4375
+_LONGEST_MONTH_DAYS = 35  # A step that is longer than this cannot be a monthly mean.
 _LONGEST_YEAR_DAYS = 367  # Bounds that lie farther apart than this span several years.
 _MOST_STEPS_OF_CLIMATOLOGY = 366  # A climatology has at most one step for each day of the year.
 _DAY = timedelta(days=1)
@@ -35,14 +34,13 @@ _MEAN_METHOD = r"time\w*: *(mean|average)"
 # ECMWF, NCEP and the XIOS library of ocean models say in these attributes how a field was sampled.
 _SNAPSHOT_ATTRIBUTES = ("GRIB_stepType", "statistic", "online_operation")
 _SNAPSHOT_MARK = re.compile(r"(?i)instant|snapshot|individual obs|time\w*: *point|^(\d+hr|mon|day)Pt$")
-# These are the ISO 8601 durations that the attribute time_coverage_resolution may hold.
-_RESOLUTION_DAYS = {"P1D": 1.0, "P1M": DAYS_PER_MONTH}
+# The ISO 8601 durations that the attribute time_coverage_resolution may hold.
+_RESOLUTION_DAYS = {"P1D": 1.0, "P1M": _DAYS_PER_MONTH}
 _LONG_RESOLUTION_DAYS = {"P3M": 91.0, "P12M": 365.0, "P1Y": 365.0}
-
 
 LEAST_SHARE_OF_MONTH = 0.7  # A mean needs steps that cover this share of the month.
 _LONGEST_SUBMONTHLY_DAYS = 10.5  # Products with three grids a month are the coarsest that are averaged.
-_SHORTEST_MONTH_DAYS = 26  # This is February, with two days to spare for bounds that end early.
+_SHORTEST_MONTH_DAYS = 26  # February, with two days to spare for bounds that end early.
 _ROUNDING_DAYS = 0.01  # Gaps that differ by less than this are equal.
 # Annual means are stamped with one of these (month, day) pairs: the year's start, middle or end.
 _ANNUAL_STAMPS = {(1, 1), (6, 30), (7, 1), (7, 2), (7, 3), (12, 30), (12, 31)}
@@ -52,12 +50,12 @@ class Steps(NamedTuple):
     """The time steps of a file, and what the file says about them. Each array has the shape (steps,)."""
 
     month: np.ndarray
-    day: np.ndarray  # Days are counted from zero at the start of the month.
-    length_days: np.ndarray  # This is NaN if the file does not declare a step's length.
+    day: np.ndarray  # Counted from zero at the start of the month.
+    length_days: np.ndarray  # NaN if the file does not declare a step's length.
     has_bounds: bool = False
-    lost_bounds: bool = False  # The time variable names bounds that the file lacks.
-    called_mean: bool = False  # The attribute cell_methods says that the steps are means over time.
-    called_climatology: bool = False  # The title speaks of a climatology.
+    lost_bounds: bool = False  # Whether the time variable names bounds that the file lacks.
+    called_mean: bool = False  # Whether the attribute cell_methods says that the steps are means over time.
+    called_climatology: bool = False  # Whether the title speaks of a climatology.
     are_snapshots: bool = False
 
 
@@ -183,7 +181,7 @@ def _decode(dataset: xr.Dataset, grid: xr.DataArray, time: xr.DataArray, source:
         raise _climatology(source)
     steps = _steps(dates, _declared_days(dataset, len(values)))
     if _says_stamps_are_ends(dataset, time, steps):  # Each step moves to the middle of the month before.
-        return Steps(steps.month - 1, steps.day + 15, np.full(len(values), DAYS_PER_MONTH))
+        return Steps(steps.month - 1, steps.day + 15, np.full(len(values), _DAYS_PER_MONTH))
     titles = f"{attribute(dataset, 'title')} {attribute(grid, 'long_name')}"
     return steps._replace(
         lost_bounds=bool(attribute(time, "bounds")),
@@ -269,7 +267,7 @@ def _declared_days(dataset: xr.Dataset, step_count: int) -> float:
         return _LONG_RESOLUTION_DAYS.get(resolution, np.nan)
     if coverage := _coverage(dataset):
         days = (coverage[1] - coverage[0]) / _DAY
-        if 0 < days < LONGEST_MONTH_DAYS:
+        if 0 < days < _LONGEST_MONTH_DAYS:
             return days
     return (_RESOLUTION_DAYS | _LONG_RESOLUTION_DAYS).get(resolution, np.nan)
 
@@ -284,7 +282,7 @@ def group_by_month(sources: list[Source], steps: list[Steps]) -> dict[int, list[
         ],
         columns=["month", "day", "file", "step", "length_days"],
     ).sort_values(["month", "day", "file"], ignore_index=True)
-    too_long = table[table["length_days"] > LONGEST_MONTH_DAYS]
+    too_long = table[table["length_days"] > _LONGEST_MONTH_DAYS]
     if len(too_long):
         row = next(too_long.itertuples())
         kind = "annual means" if 360 <= row.length_days <= 366 else "means"
@@ -327,7 +325,7 @@ def group_by_month(sources: list[Source], steps: list[Steps]) -> dict[int, list[
 
 def _gaps_days(table: pd.DataFrame) -> pd.Series:
     """Return the days from the previous step to each step."""
-    gaps_days = (table["month"] * DAYS_PER_MONTH + table["day"]).diff()
+    gaps_days = (table["month"] * _DAYS_PER_MONTH + table["day"]).diff()
     return gaps_days.where(table["month"].diff() != 0, table["day"].diff())
 
 
@@ -348,10 +346,10 @@ def _are_monthly(table: pd.DataFrame) -> pd.Series:
     # One step alone in its month may be a stray day. Two of them, a month apart, are a monthly series.
     shares_month = table.drop_duplicates(["month", "day"]).groupby("month").size() > 1
     alone = ~table["month"].map(shares_month) & ~short
-    is_month_later = gaps_days.between(_SHORTEST_MONTH_DAYS, LONGEST_MONTH_DAYS)
+    is_month_later = gaps_days.between(_SHORTEST_MONTH_DAYS, _LONGEST_MONTH_DAYS)
     follows = alone & alone.shift(fill_value=False) & is_month_later
     # A file whose own steps are all a month or more apart is monthly too.
-    file_gaps_days = (table["month"] * DAYS_PER_MONTH + table["day"]).groupby(table["file"]).diff()
+    file_gaps_days = (table["month"] * _DAYS_PER_MONTH + table["day"]).groupby(table["file"]).diff()
     in_monthly_file = file_gaps_days.groupby(table["file"]).transform("min") >= _SHORTEST_MONTH_DAYS
     return long | (~short & (follows | follows.shift(-1, fill_value=False) | in_monthly_file))
 
@@ -387,7 +385,7 @@ def _partial_months(finer: pd.DataFrame) -> np.ndarray:
                 step_days = own_days
         step_days = np.fmin(step_days, rows["length_days"].max())
         # Half a day is allowed for rounding. A month whose spacing is unknown (NaN) counts as partial.
-        if not len(rows) * step_days >= LEAST_SHARE_OF_MONTH * DAYS_PER_MONTH - 0.5:
+        if not len(rows) * step_days >= LEAST_SHARE_OF_MONTH * _DAYS_PER_MONTH - 0.5:
             partial.append(month)
     return np.array(partial, dtype=int)
 

@@ -20,7 +20,7 @@ _NO_LIMITS = (-np.inf, np.inf)
 
 _AXES = ("time", "latitude", "longitude")
 _USUAL_FILLS = (0, -99, -999, 999, -9999, 9999, -32768, -32767, 32767)
-_MOST_VALUES_AT_ONCE = 4_000_000  # This bounds the memory that one read takes.
+_MOST_VALUES_AT_ONCE = 4_000_000  # A bound on the memory that one read takes.
 # A valid range is wrong if it rules out common values in over this share of the cells, and they are too
 # varied to be fill codes.
 _MOST_SHARE_RULED_OUT, _MOST_FILL_CODES = 0.1, 10

@@ -5,9 +5,8 @@ import numpy as np
 from seatri import months as calendar
 from seatri.units import MM_PER_M
 
-_REFERENCE_YEAR = (
-    2000  # The shift is zero in this year. Any year would do, since each gauge has its own datum.
-)
+# The year in which the shift is zero. Any year would do, since each gauge has its own datum.
+_REFERENCE_YEAR = 2000
 
 
 def gia_shift_m(months: np.ndarray, rates_mm_per_year: np.ndarray) -> np.ndarray:

@@ -25,7 +25,7 @@ from seatri.io.rates.tables import (
 )
 
 _KEY = "corrections.land_motion"
-# These patterns tell the producers' formats apart.
+# Patterns that tell the producers' formats apart.
 _AT_GAUGES = r"(?m)^\s*>>\s*\d"
 _MIDAS = r"(?m)^[ \t]*\w+[ \t]+MIDAS\d*[ \t]+\d{4}\."
 _SONEL = r"(?i)\b(Lon[ \t]+Lat|DOMES)[ \t].*\bV_GPS\b"
@@ -34,8 +34,8 @@ _CREDITS = {
     _MIDAS: "GNSS rates: Nevada Geodetic Laboratory, MIDAS; Blewitt et al. (2016, 2018)",
     _SONEL: "GNSS rates: SONEL, University of La Rochelle",
 }
-# These fields of a MIDAS row hold the longitude, the latitude, the upward velocity and its error in m/yr, and
-# the first and last epoch, as NGL's midas.readme.txt orders them.
+# The fields of a MIDAS row that hold the longitude, the latitude, the upward velocity and its error in m/yr,
+# and the first and last epoch, as NGL's midas.readme.txt orders them.
 _MIDAS_COLUMNS, _MIDAS_WIDTH = [25, 24, 10, 13, 2, 3], 27
 _OLDER_MIDAS_WIDTH = 24  # Older files end before the position.
 _AT_GAUGES_WIDTH = 5  # A line that starts with ## has the position, the rate, its error and one more field.

@@ -1,8 +1,7 @@
-"""Reading rates from a table with a header: which column holds them, in which unit, and with which sign.
+"""The table of sites that every file of rates is read into, and reading it from columns under a header.
 
-The table of sites that every file of rates is read into, and its checks.
-
-A site has a station id, a position or both, and a rate in mm/yr with its standard error.
+A site has a station id, a position or both, and a rate in mm/yr with its standard error. The headings must
+tell which column holds the rates, in which unit, and with which sign.
 """
 
 import logging
@@ -24,12 +23,14 @@ from seatri.units import MM_PER_M
 
 log = logging.getLogger(__name__)
 
-
+COLUMNS = ["station", "longitude", "latitude", "mm_per_year", "error_mm_per_year"]
+SPAN_COLUMNS = ["first_year", "last_year"]  # A GNSS site's record starts and ends in these decimal years.
 FASTEST_MM_PER_YEAR = 50  # The fastest rebound is about 40 mm/yr, in Patagonia and West Antarctica.
 _SLOWEST_TABLE_MM_PER_YEAR = 0.05  # A table whose rates are all below this is probably in m/yr.
+
 _UNIT = re.compile(rf"(?<![a-z])({'|'.join(METRES)})[\W_]*(per)?[\W_]*(year|yr|y|a)\b")
 _HAS_SOME_UNIT = re.compile(r"[(\[/]|[\W_]([cm]?m$|per[\W_])")
-# These match the words of a heading, in lower case and set apart by single spaces.
+# Patterns for the words of a heading, in lower case and set apart by single spaces.
 _ERROR = re.compile(r"\b(err(or)?s?|sig(ma)?|std(d?ev|err)?|s[deu]|svu|unc(ert\w*)?|s gps|ci|deviation)\b")
 _NOT_ONE_SIGMA = re.compile(r"(?<!\d)9[059]\b|\b[23] (sig|s[de]|std)|\bci\b")
 _HORIZONTAL = re.compile(r"\b(east|north|horizontal|lon|lat|longitude|latitude)\b")
@@ -48,12 +49,62 @@ _NOT_GIA = re.compile(
     r"\b(geoid|geocentric|absolute|gravity|observed|corrected|minus|non|without|removed|residual)\b"
 )
 _WAY, _SIGN = r"\b(up|down|subsid)\w*", r"(positive|negative)"
-# These match a stated sign, as in "up is positive" and "positive for subsidence".
+# A stated sign, as in "up is positive" and "positive for subsidence".
 _CONVENTION = re.compile(rf"{_WAY} (?:is )?{_SIGN}(?! (?:for |is )?(?:up|down|subsid))")
 _CONVENTION_REVERSED = re.compile(rf"{_SIGN} (?:for |is |means )?{_WAY}")
 
-COLUMNS = ["station", "longitude", "latitude", "mm_per_year", "error_mm_per_year"]
-SPAN_COLUMNS = ["first_year", "last_year"]  # A GNSS site's record starts and ends in these decimal years.
+
+def read_rates_text(path: Path, key: str) -> str:
+    """Return a file's text. Only a CSV file's encoding is warned of, since producers' names are not used."""
+    return read_text(path, key, quiet=path.suffix.lower() != ".csv")
+
+
+def site_table(rows: pd.DataFrame, path: Path) -> pd.DataFrame:
+    """Return the rows that have a rate, after checking them. Columns that the file lacks are NaN."""
+    columns = [*COLUMNS, *SPAN_COLUMNS]
+    sites = rows.reindex(columns=columns).astype(dict.fromkeys(columns[1:], float))
+    sites = sites.dropna(subset="mm_per_year").drop_duplicates().reset_index(drop=True)
+    if sites.empty:
+        raise InputError(f"{path} holds no rates. Check that it is the file you meant.")
+    off_earth = (sites["latitude"].abs() > 90) | (sites["longitude"].abs() > 720)
+    if off_earth.any():
+        site = sites[off_earth].iloc[0]
+        raise InputError(
+            f"{path} has a site at longitude {site.longitude}, latitude {site.latitude}. "
+            "Give both in degrees, and check that they are not swapped."
+        )
+    if (sites["station"].isna() & ~is_placed(sites)).any():
+        raise InputError(f"{path} has a rate with no longitude or no latitude. Fill them in.")
+    if (sites["error_mm_per_year"] < 0).any():
+        raise InputError(f"{path} has a negative error. Give standard errors, or leave those cells empty.")
+    return sites
+
+
+def is_placed(sites: pd.DataFrame) -> np.ndarray:
+    """Mark the sites that have both a longitude and a latitude."""
+    return sites[["longitude", "latitude"]].notna().all(axis=1).to_numpy()
+
+
+def one_for_each_station(sites: pd.DataFrame, path: Path) -> pd.DataFrame:
+    """Return the sites without a station's repeats. Two different rates for one station are refused."""
+    named = sites.dropna(subset="station").drop_duplicates(["station", "mm_per_year"])
+    repeated = named["station"][named["station"].duplicated()]
+    if len(repeated):
+        raise InputError(f"{path} has two rates for station {repeated.iloc[0]}. Remove one.")
+    return pd.concat([named, sites[sites["station"].isna()]], ignore_index=True)
+
+
+def numbers_in(line: str, columns: list[int], width: int, path: Path) -> list[float]:
+    """Return the numbers in these columns of a line, which must have at least `width` fields."""
+    fields = line.split()
+    try:
+        if len(fields) >= width:
+            return [float(fields[column]) for column in columns]
+    except ValueError:
+        pass
+    raise InputError(
+        f"{path} has the line {line.strip()!r}, which is damaged or cut short. Download it again."
+    )
 
 
 def read_columns(text: str, path: Path, of_land: bool) -> pd.DataFrame:
@@ -248,57 +299,4 @@ def _unclear_sign(heading: str, path: Path) -> InputError:
     return InputError(
         f"{path}: the sign of '{heading}' is unclear. "
         "Name it uplift_mm_per_year, subsidence_mm_per_year or, for relative sea level, rsl_mm_per_year."
-    )
-
-
-def read_rates_text(path: Path, key: str) -> str:
-    """Return a file's text. Only a CSV file's encoding is warned of, since producers' names are not used."""
-    return read_text(path, key, quiet=path.suffix.lower() != ".csv")
-
-
-def site_table(rows: pd.DataFrame, path: Path) -> pd.DataFrame:
-    """Return the rows that have a rate, after checking them. Columns that the file lacks are NaN."""
-    columns = [*COLUMNS, *SPAN_COLUMNS]
-    sites = rows.reindex(columns=columns).astype(dict.fromkeys(columns[1:], float))
-    sites = sites.dropna(subset="mm_per_year").drop_duplicates().reset_index(drop=True)
-    if sites.empty:
-        raise InputError(f"{path} holds no rates. Check that it is the file you meant.")
-    off_earth = (sites["latitude"].abs() > 90) | (sites["longitude"].abs() > 720)
-    if off_earth.any():
-        site = sites[off_earth].iloc[0]
-        raise InputError(
-            f"{path} has a site at longitude {site.longitude}, latitude {site.latitude}. "
-            "Give both in degrees, and check that they are not swapped."
-        )
-    if (sites["station"].isna() & ~is_placed(sites)).any():
-        raise InputError(f"{path} has a rate with no longitude or no latitude. Fill them in.")
-    if (sites["error_mm_per_year"] < 0).any():
-        raise InputError(f"{path} has a negative error. Give standard errors, or leave those cells empty.")
-    return sites
-
-
-def is_placed(sites: pd.DataFrame) -> np.ndarray:
-    """Mark the sites that have both a longitude and a latitude."""
-    return sites[["longitude", "latitude"]].notna().all(axis=1).to_numpy()
-
-
-def one_for_each_station(sites: pd.DataFrame, path: Path) -> pd.DataFrame:
-    """Return the sites without a station's repeats. Two different rates for one station are refused."""
-    named = sites.dropna(subset="station").drop_duplicates(["station", "mm_per_year"])
-    repeated = named["station"][named["station"].duplicated()]
-    if len(repeated):
-        raise InputError(f"{path} has two rates for station {repeated.iloc[0]}. Remove one.")
-    return pd.concat([named, sites[sites["station"].isna()]], ignore_index=True)
-
-
-def numbers_in(line: str, columns: list[int], width: int, path: Path) -> list[float]:
-    """Return the numbers in these columns of a line, which must have at least `width` fields."""
-    fields = line.split()
-    try:
-        if len(fields) >= width:
-            return [float(fields[column]) for column in columns]
-    except ValueError:
-        pass
-    raise InputError(
-        f"{path} has the line {line.strip()!r}, which is damaged or cut short. Download it again."
     )

@@ -30,8 +30,8 @@ _DECIMAL_YEAR = re.compile(r"\d{4}([.,]\d+)?")
 _YEAR_AND_MORE = re.compile(r"\d{4}.|.\d{4}")
 ROUNDING_MONTHS = 0.1  # Rounding a year to two decimals moves it by up to 0.06 months.
 _TIME_ROLES = ("time", "year", "month", "day", "hour", "minute")
-_ENOUGH_DATES = 5000  # This many different dates are enough to settle how a file writes them.
-# This matches a remark that each time marks the end of its averaging period.
+_ENOUGH_DATES = 5000  # The number of different dates that settles how a file writes them.
+# A remark that each time marks the end of its averaging period.
 _END_STAMPS = re.compile(
     r"\b(time|date|stamp|label)[^\n.;]{0,40}\bend of (the |each |its |their )?(\w+ )?(month|period|interval)"
     r"|\b(time|date|stamp|label)[^\n.;]{0,40}\b(next|following) month"
@@ -77,7 +77,7 @@ class TimeReader:
 
     @cached_property
     def _dates_of_file(self) -> list[str]:
-        """Return the file's distinct dates, as far as they are needed to settle how it writes them."""
+        """The file's distinct dates, as far as they are needed to settle how it writes them."""
         dates: set[str] = set()
         for table, column in map(_with_one_time_column, self._blocks()):
             dates.update(distinct(_split_clock(table.cells[column])[0])[1])

@@ -31,7 +31,7 @@ _BINARY_FORMATS = (
 _TO_ASCII = dict.fromkeys("\ufeff\u200b\u200e\u200f\u2060", "") | dict.fromkeys("\xa0\u202f\u2009", " ")
 _TO_ASCII |= {chr(0xFF10 + digit): str(digit) for digit in range(10)} | {"\uff0e": ".", "\uff0d": "-"}
 _LOOK_ALIKE = re.compile(f"[{''.join(_TO_ASCII)}]")
-_STRAY_BYTE = re.compile("[\udc80-\udcff]")  # This is how Python keeps a byte that is not UTF-8.
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")  # Python's way of keeping a byte that is not UTF-8.
 
 
 def check_encoding(name: object) -> str:

@@ -16,7 +16,7 @@ _STARTS = "start starttime startdate timestart datestart periodstart monthstart 
 _ENDS = (
     "end endtime enddate timeend dateend periodend monthend endofmonth endofperiod periodending monthending"
 )
-# These are each role's plain names, without spaces or signs. A name's rank is the index of its group.
+# Each role's plain names, without spaces or signs. A name's rank is the index of its group.
 _ROLES = {
     "station": (
         "stationid psmslid gaugeid siteid",
@@ -46,7 +46,7 @@ _ROLES = {
     "rate": ("rate gia giarate rsl rslrate trend",),
 }
 _IGNORED_SUFFIXES = {"deg", "degree", "degrees", "e", "n", "east", "north", "utc", "gmt", "dd", "wgs84", "in"}
-# These groups of words are harmless in wordy headings.
+# Groups of words that are harmless in wordy headings.
 _SITE = "station site gauge location"
 _OBSERVED = "observed observation observations obs measured measurement recorded reading sample sampling"
 _CLOCKS = f"{_OBSERVED} local standard utc gmt lst iso 8601 calendar record and"
@@ -80,7 +80,7 @@ _WORDY = (
 )
 _FIRST_WORDY_RANK = 100  # Wordy headings rank after all plain names.
 _LINKING_WORDS = {"of", "the", "at", "in", *METRES_PER_UNIT}
-# This matches the datum at the end of a heading such as `Water level above chart datum`.
+# The datum at the end of a heading such as `Water level above chart datum`.
 _DATUM = re.compile(
     r" (above|relative to|rel to|wrt|referred to) ((\w+ ){0,3}(datum|zero)|mean sea level|"
     r"(cd|lat|msl|mllw|navd|ngvd|nap|odn|ahd|rlr) ?\d*)$"

@@ -13,7 +13,7 @@ from seatri.io.text.table import Table, distinct, map_distinct
 
 _MISSING = re.compile(r"[-–—.?]*|#?n[/.]?a\.?|<na>|nan|null|none|nil|missing|\\n", re.IGNORECASE)
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-_GROUPED = r"[+-]?[1-9]\d{{0,2}}({0}\d{{3}})+"  # This matches thousands, once their mark is filled in.
+_GROUPED = r"[+-]?[1-9]\d{{0,2}}({0}\d{{3}})+"  # Thousands, once their mark is filled in.
 _OTHER_MARK = {".": ",", ",": "."}
 # Codes for a missing value are runs of nines from 9.99 up, the limits of 16-bit integers, and huge floats.
 _NINES = [(10**digits - 1) / 10**decimals for digits in range(2, 10) for decimals in range(min(digits, 5))]

@@ -24,7 +24,7 @@ class _Fields(NamedTuple):
     texts: pa.Array
     first: np.ndarray
     stride: np.ndarray
-    counts: np.ndarray  # This is the number of fields in each row.
+    counts: np.ndarray  # The number of fields in each row.
 
 
 def split_fields(line: str, separator: str) -> list[str]:

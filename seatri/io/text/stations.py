@@ -45,7 +45,7 @@ def id_column(table: Table, wordy: bool = True) -> int:
     # In PSMSL's catalogue, Station is only a number along the coastline.
     if "id" in names and {"coastline", "coastlinecode"} & set(names):
         return names.index("id")
-    find_column(headings, "station", table.path)  # This refuses two headings of the same rank.
+    find_column(headings, "station", table.path)  # Refuse two headings of the same rank.
     first, cells = columns[0], table.cells
     for other in columns[1:]:
         first_count, other_count = cells[first].nunique(), cells[other].nunique()

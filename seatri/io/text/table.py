@@ -1,6 +1,6 @@
 """Reading a text file or a workbook as a table of strings, by finding its header and its separator.
 
-Reading the sheets of a spreadsheet workbook as comma-separated text, with a line for each row.
+A workbook's sheets are first turned into comma-separated text, with a line for each row.
 """
 
 import csv
@@ -26,81 +26,17 @@ from seatri.triangulation.candidates import MOST_POINTS
 
 log = logging.getLogger(__name__)
 
-_OLD_EXCEL_START = b"\xd0\xcf\x11\xe0"
-_ENGINE_OF_SUFFIX = {".xlsx": "openpyxl", ".xlsm": "openpyxl", ".ods": "odf"}
-_TYPED_DATE = re.compile(r"\d\d?[/.-]\d\d?[/.-](19|20)\d\d\b")
-
-
-IsHeader = Callable[[list[str]], bool]  # Such a function says whether a line's fields are the wanted header.
+IsHeader = Callable[[list[str]], bool]  # A test of whether a line's fields are the wanted header.
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _MOST_LINES_ABOVE_HEADER = 200
 _MOST_TIME_COLUMNS = 6  # A time takes most columns when it is split from the year to the second.
 _LOOKAHEAD_CHARACTERS = 200_000  # The first row of data is sought within this distance below a header.
-SHEET_BREAK = "\0"  # This separates the sheets of a workbook. Decoded text never holds it.
+SHEET_BREAK = "\0"  # The separator of a workbook's sheets. Decoded text never holds it.
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 
-
-def workbook_engine(source: Source) -> str | None:
-    """Return the name of the library that reads this workbook, or None if the file is no workbook."""
-    start = source.start()
-    if not start.startswith(ZIP_STARTS):
-        return "xlrd" if start.startswith(_OLD_EXCEL_START) else None
-    if engine := _ENGINE_OF_SUFFIX.get(Path(source.name).suffix.lower()):
-        return engine
-    names = {each.inner_names[-1] for each in source.files_inside()}
-    if "xl/workbook.xml" in names:
-        return "openpyxl"
-    return "odf" if "content.xml" in names else None
-
-
-def read_sheets(source: Source) -> dict[str, str]:
-    """Return the text of each sheet that is not empty, by its name."""
-    path, content, engine = Path(str(source)), io.BytesIO(source.content()), workbook_engine(source)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            sheets = pd.read_excel(content, None, header=None, dtype=object, na_filter=False, engine=engine)
-    except ImportError:
-        raise InputError(
-            f"{path} needs another reader. Save it as .xlsx, or run: pip install odfpy xlrd"
-        ) from None
-    except Exception as error:  # Each library has errors of its own for a damaged or locked workbook.
-        raise InputError(
-            f"{path} cannot be opened as a workbook ({first_line(error)}). "
-            "Save it again as .xlsx, without a password."
-        ) from None
-    return {
-        str(name): _as_text(cells, sheet_path(path, name)) for name, cells in sheets.items() if cells.size
-    }
-
-
-def sheet_path(path: Path, sheet: object) -> Path:
-    """Return the name that messages give to a sheet."""
-    return Path(f"{path} (sheet {sheet})")
-
-
-def _as_text(cells: pd.DataFrame, path: Path) -> str:
-    """Return a sheet as CSV. Refuse a column of dates that the spreadsheet has only partly converted."""
-    for _, column in cells.items():
-        typed = [at for at, cell in enumerate(column) if isinstance(cell, str) and _TYPED_DATE.match(cell)]
-        # Importing with the wrong order converts only the days up to 12, and turns them into months.
-        days = [cell.day for cell in column if isinstance(cell, datetime)]
-        if typed and len(days) > 1 and max(days) <= 12:
-            raise InputError(
-                f"{path}, line {typed[0] + 1}: the date {column.iloc[typed[0]]} is text and others are not, "
-                "so their days and months may be swapped. Import the column again, in its own date order."
-            )
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(_cell_as_text, row) for row in cells.to_numpy())
-    return text.getvalue()
-
-
-def _cell_as_text(cell: object) -> str:
-    if pd.isna(cell):
-        return ""
-    if isinstance(cell, datetime):
-        # Days are stored as floats, so midnight may come back a moment early.
-        return f"{cell + timedelta(seconds=0.5):%Y-%m-%d %H:%M:%S}".removesuffix(" 00:00:00")
-    return f"{cell:%H:%M:%S}" if isinstance(cell, time) else " ".join(str(cell).split())
+_OLD_EXCEL_START = b"\xd0\xcf\x11\xe0"
+_ENGINE_OF_SUFFIX = {".xlsx": "openpyxl", ".xlsm": "openpyxl", ".ods": "odf"}
+_TYPED_DATE = re.compile(r"\d\d?[/.-]\d\d?[/.-](19|20)\d\d\b")
 
 
 @dataclass(frozen=True)
@@ -109,9 +45,9 @@ class Table:
 
     path: Path
     headings: list[str]
-    cells: pd.DataFrame  # Columns are numbered from zero, and rows are indexed by their line number.
+    cells: pd.DataFrame  # Columns numbered from zero, and rows indexed by their line number.
     separator: str
-    preamble: str = ""  # This holds the titles and comments above the header.
+    preamble: str = ""  # The titles and comments above the header.
 
     def error(self, column: int, faulty: pd.Series | np.ndarray, fault: str) -> InputError:
         """Return an error that quotes the column's first `faulty` cell, followed by the text `fault`."""
@@ -255,3 +191,66 @@ def _with_unit(heading: str, text: str, path: Path) -> str:
     if unit and own and METRES_PER_UNIT[unit] != METRES_PER_UNIT[own]:
         raise InputError(f"{path}: '{heading}' has the unit {text} in the row below it. Correct one.")
     return f"{heading} ({text.strip('()[]')})" if unit and not own else heading
+
+
+def workbook_engine(source: Source) -> str | None:
+    """Return the name of the library that reads this workbook, or None if the file is no workbook."""
+    start = source.start()
+    if not start.startswith(ZIP_STARTS):
+        return "xlrd" if start.startswith(_OLD_EXCEL_START) else None
+    if engine := _ENGINE_OF_SUFFIX.get(Path(source.name).suffix.lower()):
+        return engine
+    names = {each.inner_names[-1] for each in source.files_inside()}
+    if "xl/workbook.xml" in names:
+        return "openpyxl"
+    return "odf" if "content.xml" in names else None
+
+
+def read_sheets(source: Source) -> dict[str, str]:
+    """Return the text of each sheet that is not empty, by its name."""
+    path, content, engine = Path(str(source)), io.BytesIO(source.content()), workbook_engine(source)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            sheets = pd.read_excel(content, None, header=None, dtype=object, na_filter=False, engine=engine)
+    except ImportError:
+        raise InputError(
+            f"{path} needs another reader. Save it as .xlsx, or run: pip install odfpy xlrd"
+        ) from None
+    except Exception as error:  # Each library has errors of its own for a damaged or locked workbook.
+        raise InputError(
+            f"{path} cannot be opened as a workbook ({first_line(error)}). "
+            "Save it again as .xlsx, without a password."
+        ) from None
+    return {
+        str(name): _as_text(cells, sheet_path(path, name)) for name, cells in sheets.items() if cells.size
+    }
+
+
+def sheet_path(path: Path, sheet: object) -> Path:
+    """Return the name that messages give to a sheet."""
+    return Path(f"{path} (sheet {sheet})")
+
+
+def _as_text(cells: pd.DataFrame, path: Path) -> str:
+    """Return a sheet as CSV. Refuse a column of dates that the spreadsheet has only partly converted."""
+    for _, column in cells.items():
+        typed = [at for at, cell in enumerate(column) if isinstance(cell, str) and _TYPED_DATE.match(cell)]
+        # Importing with the wrong order converts only the days up to 12, and turns them into months.
+        days = [cell.day for cell in column if isinstance(cell, datetime)]
+        if typed and len(days) > 1 and max(days) <= 12:
+            raise InputError(
+                f"{path}, line {typed[0] + 1}: the date {column.iloc[typed[0]]} is text and others are not, "
+                "so their days and months may be swapped. Import the column again, in its own date order."
+            )
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_cell_as_text, row) for row in cells.to_numpy())
+    return text.getvalue()
+
+
+def _cell_as_text(cell: object) -> str:
+    if pd.isna(cell):
+        return ""
+    if isinstance(cell, datetime):
+        # Days are stored as floats, so midnight may come back a moment early.
+        return f"{cell + timedelta(seconds=0.5):%Y-%m-%d %H:%M:%S}".removesuffix(" 00:00:00")
+    return f"{cell:%H:%M:%S}" if isinstance(cell, time) else " ".join(str(cell).split())

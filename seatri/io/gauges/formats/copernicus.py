@@ -21,7 +21,7 @@ from seatri.io.gauges.records import Readings, Series
 
 CREDIT = "E.U. Copernicus Marine Service Information, In Situ Thematic Assembly Centre"
 _HEADER = r"^(?!.*\bstation\b)(?=.*\bvariable\b)(?=.*\bplatform_id\b).*\bvalue_qc\b"
-_GOOD = [0, 1, 2, 5, 8]  # These flags mean unchecked, good, probably good, changed and interpolated.
+_GOOD = [0, 1, 2, 5, 8]  # Unchecked, good, probably good, changed and interpolated.
 
 
 def recognises(file: GaugeFile) -> bool:

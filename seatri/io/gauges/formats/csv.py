@@ -1,4 +1,4 @@
-"""Gauge heights in a plain table, as text or in a workbook. This module reads what no other recognises.
+"""Gauge heights in a plain table, as text or in a workbook: the format of files that no other recognises.
 
 A long table has a row for each reading, under headings such as these:
 
@@ -59,7 +59,7 @@ class _Sheet:
     """A text file, or one sheet of a workbook."""
 
     path: Path
-    name: str  # This is the id of the sheet's station, if the sheet names none.
+    name: str  # The id of the sheet's station, if the sheet names none.
     pieces: Callable[[], Iterable[str]]
 
     def blocks(self) -> Iterator[Table]:

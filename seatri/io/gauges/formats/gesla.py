@@ -16,7 +16,7 @@ from seatri.io.gauges.records import Readings, Series
 
 CREDIT = "GESLA; Haigh et al. (2023), doi:10.1002/gdj3.174"
 _HEADER = r"\A(?:[ \t]*\n|#.*\n)*#.*"
-_GOOD = ["", "0", "1", "2"]  # These flags mean unchecked, correct and interpolated.
+_GOOD = ["", "0", "1", "2"]  # Unchecked, correct and interpolated.
 
 
 def recognises(file: GaugeFile) -> bool:

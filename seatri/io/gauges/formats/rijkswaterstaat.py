@@ -23,7 +23,7 @@ CREDIT = "Rijkswaterstaat, Waterinfo"
 _HEADER = r"^(?=.*MEETPUNT_IDENTIFICATIE).*WAARNEMINGDATUM"
 _GOOD = r"normale waarde|.*nterpol.*|0?0|10|20|25|30|40|"  # The codes are those that Waterinfo itself shows.
 _SHORT_HEADER = r'^[ "]*Datum\W+Tijd.*Parameter.*Locatie.*Meting'
-_PROJECTIONS = ("25831", "25832", "32631", "28992")  # These EPSG codes are UTM zones and the Dutch grid.
+_PROJECTIONS = ("25831", "25832", "32631", "28992")  # EPSG codes of UTM zones and the Dutch grid.
 _DEGREES = ("4258", "4326", "")
 _SERIES_COLUMNS = (
     "meetpunt_identificatie",

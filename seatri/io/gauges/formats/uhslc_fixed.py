@@ -53,7 +53,7 @@ def read(file: GaugeFile) -> Iterator[Readings]:
         for number, line in enumerate(map(str.rstrip, piece.split("\n")), lines_above + 1):
             if not line.strip("9"):  # A line of nines ends a file.
                 continue
-            may_be_header = "=" in line or not line[-1].isdigit()  # This test is faster than the patterns.
+            may_be_header = "=" in line or not line[-1].isdigit()  # Faster than the patterns.
             header = _header(line) if may_be_header else None
             if header:
                 series, offset_m = _series(header, file), int(header["offset"] or 0) / MM_PER_M

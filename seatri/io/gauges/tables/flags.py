@@ -14,12 +14,12 @@ from seatri.io.text.table import Table, distinct_rows
 log = logging.getLogger(__name__)
 
 _LEAST_SURE_CODE = 9000  # A smaller code for a missing height, such as 999, may be a real height in mm.
-# These words in a heading mark a column of flags, and may say what a true value means.
+# Words in a heading that mark a column of flags, and may say what a true value means.
 _FLAG = {"flag", "flags", "qc", "qf", "qa", "quality", "qual", "qcflag", "qflag", "qualityflag"}
 _TRUE_IS_GOOD = {"use", "useflag", "usable", "valid", "good", "ok", "keep"}
 _TRUE_IS_BAD = {"bad", "flagged", "attention", "outlier", "suspect", "invalid", "reject", "rejected", "spike"}
 _FILLERS = {"is", "for", "in", "analysis", "code", "control", "data", "status", "indicator", "primary", "agg"}
-# These are the spellings of flags whose meaning is known.
+# The spellings of flags whose meaning is known.
 _TRUE, _FALSE = {"1", "y", "yes", "t", "true"}, {"0", "n", "no", "f", "false"}
 _GOOD_WORDS = re.compile(
     r"|-|na|nan|none|g|v|ok|(probably )?good( data| value)?|pass(ed)?|valid(ated)?|verified|correct|approved"
@@ -28,7 +28,7 @@ _BAD_WORDS = re.compile(
     r"[bmnsxf]|((probably|potentially) )?bad.*|fail.*|suspect.*|suspicious|doubtful|questionable|poor|invalid"
     r"|reject.*|missing.*|erro.*|spike|outlier|improbable|wrong"
 )
-# This is the scale of the IOC, SeaDataNet and Copernicus. QARTOD and GESLA agree with it on 1, 3 and 4.
+# The scale of the IOC, SeaDataNet and Copernicus. QARTOD and GESLA agree with it on 1, 3 and 4.
 _IOC_GOOD, _IOC_BAD = {"0", "1", "2", "5", "8"}, {"3", "4", "9"}
 
 

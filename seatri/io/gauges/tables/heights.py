@@ -40,7 +40,7 @@ _STAND_IN_YEARS = (1900, 1904, 1970)  # Programs give these years to a date that
 
 def height_column(table: Table, station_column: int | None) -> int:
     """Return the column of heights. Among several, it is the only one whose values change at a station."""
-    find_column(table.headings, "height", table.path)  # This refuses two headings of the same rank.
+    find_column(table.headings, "height", table.path)  # Refuse two headings of the same rank.
     columns = columns_of(table.headings, "height")
     if len(columns) == 1:
         return columns[0]
