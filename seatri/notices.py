@@ -1,10 +1,11 @@
-"""Collects a job's warnings, with their lists of names in full, for warnings.txt and the report."""
+"""Warnings: each is logged, and kept with its lists in full for warnings.txt, the report and the model."""
 
 import logging
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import lru_cache
-from typing import Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from seatri.errors import Listing
 
@@ -13,59 +14,77 @@ WARNINGS_FILE = "warnings.txt"
 Value = TypeVar("Value")
 
 
-class _Keeper(logging.Handler):
-    """A logging handler that collects the warnings of one `keeping_warnings` block."""
+class _Block(NamedTuple):
+    """An open block of `keeping_warnings`."""
 
-    def __init__(self, passes_on: bool) -> None:
+    warnings: list[str]
+    passes_on: bool
+
+
+# The innermost block comes first. Each thread sees only the blocks that it has opened itself.
+_OPEN_BLOCKS: ContextVar[tuple[_Block, ...]] = ContextVar("open_blocks", default=())
+
+
+class Log(logging.LoggerAdapter):
+    """A module's logger, whose warnings are kept whatever the user's levels, filters and handlers are."""
+
+    def __init__(self, module: str) -> None:
+        super().__init__(logging.getLogger(module))
+
+    def warning(self, msg: object, *args: object, **options: Any) -> None:
+        keep_again([_text(msg, args, "whole")])
+        super().warning(msg, *args, stacklevel=2, **options)
+
+
+class _PlainLoggers(logging.Handler):
+    """The keeper of one block's warnings from modules whose `log` is a plain logger."""
+
+    def __init__(self, block: _Block) -> None:
         super().__init__(logging.WARNING)
-        self.passes_on = passes_on
-        self.texts: list[str] = []
+        self.block = block
 
     def emit(self, record: logging.LogRecord) -> None:
-        if self is not _keepers[-1]:
-            return  # Only the innermost block handles a record.
+        if not _OPEN_BLOCKS.get() or _OPEN_BLOCKS.get()[0] is not self.block:
+            return
         if record.levelno == logging.WARNING:
-            keep_again([_text(record, "whole")])
-        # Python prints a warning by itself only while no handler is attached. If the keepers are the only
-        # handlers, print it as Python would have.
+            keep_again([_text(record.msg, record.args or (), "whole")])
+        # Python prints a warning by itself only while no handler is attached.
         own = logging.getLogger("seatri")
-        has_other_handlers = len(own.handlers) != len(_keepers) or (own.propagate and logging.root.handlers)
-        if not has_other_handlers and logging.lastResort is not None:
+        handlers = [*own.handlers, *(logging.root.handlers if own.propagate else ())]
+        if all(isinstance(each, _PlainLoggers) for each in handlers) and logging.lastResort is not None:
             logging.lastResort.handle(record)
-
-
-_keepers: list[_Keeper] = []  # The open blocks, with the innermost last.
 
 
 @contextmanager
 def keeping_warnings(passing_on: bool = False) -> Iterator[list[str]]:
-    """Yield a list that collects each warning once.
+    """Yield a list that collects each warning of this thread once.
 
     When blocks are nested, as a job's is in its sweep's, only the innermost collects a warning. With
     `passing_on`, the enclosing block collects it too.
     """
-    logger, keeper = logging.getLogger("seatri"), _Keeper(passing_on)
-    _keepers.append(keeper)
-    logger.addHandler(keeper)
+    block = _Block([], passing_on)
+    token = _OPEN_BLOCKS.set((block, *_OPEN_BLOCKS.get()))
+    logging.getLogger("seatri").addHandler(handler := _PlainLoggers(block))
     try:
-        yield keeper.texts
+        yield block.warnings
     finally:
-        logger.removeHandler(keeper)
-        _keepers.remove(keeper)
+        logging.getLogger("seatri").removeHandler(handler)
+        _OPEN_BLOCKS.reset(token)
 
 
 def kept_warnings() -> list[str]:
     """Return the warnings so far, each once and in order."""
-    return list(_keepers[-1].texts) if _keepers else []
+    blocks = _OPEN_BLOCKS.get()
+    return list(blocks[0].warnings) if blocks else []
 
 
 def keep_again(warnings: Iterable[str]) -> None:
     """Count warnings that were given earlier as this job's too, without printing them again."""
     for warning in warnings:
-        for keeper in reversed(_keepers):
-            if warning not in keeper.texts:
-                keeper.texts.append(warning)
-            if not keeper.passes_on:
+        for block in _OPEN_BLOCKS.get():
+            if warning not in block.warnings:
+                block.warnings.append(warning)
+            if not block.passes_on:
                 break
 
 
@@ -88,15 +107,13 @@ class CachedWithWarnings(Generic[Value]):
 
 def brief_text(record: logging.LogRecord) -> str:
     """Return a message for the terminal. Its lists are shortened if a job is keeping them in full."""
-    if all(keeper.passes_on for keeper in _keepers) or record.levelno != logging.WARNING:
+    if all(block.passes_on for block in _OPEN_BLOCKS.get()) or record.levelno != logging.WARNING:
         return record.getMessage()
-    brief = _text(record, "brief")
-    return brief if brief == _text(record, "whole") else f"{brief} The whole list goes to {WARNINGS_FILE}."
+    brief, whole = (_text(record.msg, record.args or (), form) for form in ("brief", "whole"))
+    return brief if brief == whole else f"{brief} The whole list goes to {WARNINGS_FILE}."
 
 
-def _text(record: logging.LogRecord, form: str) -> str:
+def _text(message: object, arguments: Iterable[object], form: str) -> str:
     """Format a message with each `Listing` in the given form, which is "whole" or "brief"."""
-    arguments = tuple(
-        getattr(each, form) if isinstance(each, Listing) else each for each in record.args or ()
-    )
-    return str(record.msg) % arguments if arguments else str(record.msg)
+    values = tuple(getattr(each, form) if isinstance(each, Listing) else each for each in arguments)
+    return str(message) % values if values else str(message)

@@ -1,11 +1,16 @@
+import logging
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 from support.seas import without, write_sea
 
 import seatri
+from seatri import notices
+from seatri.model import fit
 
 
 def test_a_long_list_is_short_on_the_terminal_and_whole_in_the_file(command, sea, tmp_path):
@@ -33,12 +38,57 @@ def test_gauges_that_the_training_month_lacks_are_said_to_be_unused(sea, caplog)
 
 def test_python_still_prints_a_warning_that_is_kept():
     program = """
-import logging, seatri.notices as notices
+import seatri.notices as notices
 with notices.keeping_warnings(), notices.keeping_warnings():
-    logging.getLogger("seatri.any").warning("Mind %s.", "this")
+    notices.Log("seatri.any").warning("Mind %s.", "this")
     assert notices.kept_warnings() == ["Mind this."]
 """
     assert (
         subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stderr
         == "Mind this.\n"
     )
+
+
+def test_fits_in_threads_record_only_their_own_warnings(sea, monkeypatch):
+    both_are_fitting = threading.Barrier(2, timeout=60)
+
+    def warn(study, method):
+        both_are_fitting.wait()
+        fit.log.warning("Mind %s.", method)
+        both_are_fitting.wait()
+
+    def warnings_of(method):
+        model = seatri.fit(*sea, region=seatri.Region(), epoch="2003-06", method=method, k=0)
+        return [each for each in model.description["warnings"] if each.startswith("Mind")]
+
+    monkeypatch.setattr(fit, "warn_of_pressure", warn)
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(warnings_of, ["paper", "pooled"])) == [["Mind paper."], ["Mind pooled."]]
+
+
+@pytest.fixture(params=["level", "disable", "propagate"])
+def silence(request, monkeypatch):
+    """A function that silences seatri's logger, in one of the ways in which users do."""
+    logger = logging.getLogger("seatri")
+    level = logger.level
+    yield {
+        "level": lambda: logger.setLevel(logging.ERROR),
+        "disable": logging.disable,
+        "propagate": lambda: [
+            monkeypatch.setattr(logging.getLogger(name), "propagate", False)
+            for name in list(logging.root.manager.loggerDict)
+            if name.startswith("seatri.")
+        ],
+    }[request.param]
+    logger.setLevel(level)
+    logging.disable(logging.NOTSET)
+
+
+def test_a_warning_is_kept_although_the_logger_is_silent(silence, caplog):
+    log = notices.Log("seatri.any")
+    with notices.keeping_warnings() as warnings:
+        log.warning("Heard.")
+        silence()
+        log.warning("Unheard.")
+    assert warnings == ["Heard.", "Unheard."]
+    assert [(each.name, each.filename) for each in caplog.records] == [("seatri.any", "test_notices.py")]
