@@ -48,7 +48,7 @@ def _shortcuts():
 
 @pytest.fixture
 def real_figures(monkeypatch):
-    """Render every figure that the test saves, and not only the first of each kind."""
+    """Render every figure that the test saves, exactly as a user gets it."""
     monkeypatch.setattr(Figure, "savefig", shortcuts.REAL_SAVEFIG)
 
 

@@ -15,6 +15,7 @@ import seatri
 
 REAL_SAVEFIG = Figure.savefig
 CHILDREN_FOLDER = Path(__file__).with_name("children")
+_COARSE = {"dpi": 40, "bbox_inches": None}
 _kept_synthetic_sea = cache(seatri.synthetic_sea)
 
 
@@ -38,7 +39,8 @@ def rendering_each_kind_of_figure_once():
     """Render the first figure of each kind, at a low resolution, and give later ones a copy of its file.
 
     Every figure is still built. Two figures are of one kind if they have the same file name, and their
-    panels hold the same classes of artists. A test that needs its own pixels uses `real_figures`.
+    panels hold the same classes of artists. A test that needs its own pixels, or the resolution and
+    the margins that users get, uses `real_figures`.
     """
     contents_of_kind = {}
 
@@ -48,13 +50,10 @@ def rendering_each_kind_of_figure_once():
         if kind in contents_of_kind:
             path.write_bytes(contents_of_kind[kind])
         else:
-            REAL_SAVEFIG(figure, path, **options)
+            REAL_SAVEFIG(figure, path, **options | _COARSE)
             contents_of_kind[kind] = path.read_bytes()
 
-    with (
-        patch.dict("seatri.plots.page._FINE", {"dpi": 40, "bbox_inches": None}),
-        patch.object(Figure, "savefig", save),
-    ):
+    with patch.object(Figure, "savefig", save):
         yield
 
 
