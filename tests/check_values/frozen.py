@@ -25,7 +25,10 @@ _STEPS = {
     "influence.csv": 1e-4,
     "report/mean/ssa_m": 1e-4,
     "report/mean/half_width_m": 1e-4,
+    "report/maps": 1e-3,
+    "report/trend_map": 1e-4,
     "report/relative_trends": 0.01,
+    "report/table_of_gauges": 0.01,
 }
 
 

@@ -3,8 +3,10 @@
 Each case runs in a folder that holds the made-up sea, and returns its results as arrays by name.
 """
 
+import base64
 import json
 import re
+import zlib
 from functools import partial
 from pathlib import Path
 
@@ -57,6 +59,18 @@ def stored_reconstruct(name):
 def stored_series(name, places):
     options = {"places": places, "period": "1960:2009", "data": {"gauges": "gauges.csv"}}
     return _of_job(seatri.series, model=str(MODELS / name), **options)
+
+
+def stored_lone_gauge():
+    """Return the maps of years with one noisy gauge, whose jumps have no neighbour to show against."""
+    gauges = seatri.read_gauges("gauges.csv")
+    heights_m = gauges["height"].sel(time=slice(None, "1989"))
+    lone_m = 7 + np.random.RandomState(1).normal(0, 0.1, len(heights_m))
+    for number, size_m in enumerate(np.linspace(0.22, 0.36, 5)):
+        lone_m[110 * (number + 1) :] += size_m * (-1) ** number
+    gauges["height"].loc[:"1989"] = np.nan
+    gauges["height"].loc[:"1989", "1"] = lone_m
+    return _of_dataset("predict", seatri.load_model(MODELS / "historical").predict(gauges, "1935:1989"))
 
 
 def corrections():
@@ -123,6 +137,7 @@ STORED_CASES = {
     "corrections": corrections,
     **{f"{name}-answers": partial(stored_answers, name) for name in RECIPES},
     **{f"{name}-reconstruct": partial(stored_reconstruct, name) for name in RECIPES},
+    "historical-lone-gauge": stored_lone_gauge,
     "historical-series": partial(stored_series, "historical", "places.geojson"),
     "pooled-series": partial(stored_series, "pooled", None),
 }
@@ -174,12 +189,26 @@ def _of_dataset(label, dataset):
 
 
 def _of_report(page):
-    """Return the area mean that the report draws, and the trends that it prints for the gauges."""
+    """Return the maps and the area mean that the report draws, and the trends that it prints."""
     numbers = json.loads(re.search(r'<script id="numbers"[^>]*>(.*?)</script>', page, re.DOTALL)[1])
     results = {f"report/mean/{name}": np.array(values, float) for name, values in numbers["mean"].items()}
     printed = NUMBER.findall(" ".join(numbers["gauges"]["relative_trends"]))
+    in_table = NUMBER.findall(" ".join(re.findall(r"<td>([^<]* mm/yr [^<]*)</td>", page)))
     return results | {
+        "report/maps/ssa_m": _unpacked(numbers["maps"]["ssa_m"]),
+        "report/maps/errors_m": _unpacked(numbers["maps"]["errors_m"]),
+        "report/trend_map": _unpacked(numbers["trend_map"]["trends"]),
+        "report/table_of_gauges": np.array(in_table, float),
         "report/relative_trends": np.array(printed, float),
         "report/month_counts": np.array(numbers["gauges"]["month_counts"]),
         "report/normal_90": np.array(numbers["normal_90"]),
     }
+
+
+def _unpacked(packed):
+    """Decode a table of the report as its scripts do: byte planes, zigzag, and differences on both axes."""
+    planes = np.frombuffer(zlib.decompress(base64.b64decode(packed["deflated"])), np.uint8).reshape(4, -1)
+    zigzag = planes.T.copy().view("<u4").reshape(packed["rows"], packed["columns"])
+    differences = ((zigzag >> 1) ^ -(zigzag & 1)).astype(np.int32)
+    steps = differences.cumsum(axis=0, dtype=np.int32).cumsum(axis=1, dtype=np.int32)
+    return np.where(steps == np.iinfo(np.int32).min, np.nan, steps / packed["steps_per_unit"])
