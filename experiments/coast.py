@@ -24,7 +24,7 @@ from seatri import months as calendar
 from seatri import sphere
 from seatri.evaluation.scores import NORMAL_90
 from seatri.model.methods.historical.at_sites import AtSites
-from seatri.model.model import informed
+from seatri.model.model import hindcast_of
 from seatri.model.places.rates import annual_means_m
 from seatri.study.joining import RateFiles
 from seatri.study.regions import as_region
@@ -149,7 +149,7 @@ def own_gauge_rows(data, sea):
     """
     model, archive, long_m = train(data, sea), inputs(data)[0], long_gauges(data, sea)
     series = series_of(model, archive, long_m["station"].values.tolist(), PERIOD)
-    record = informed(model, archive).estimator.posterior.record
+    record = hindcast_of(model, archive).estimator.cleaned
     for place, gauge in zip(series["place"].values, long_m, strict=True):
         own_m = gauge.values
         ours_m, draws_m = relative_m(series, place)

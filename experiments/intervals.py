@@ -20,7 +20,7 @@ from seatri import months as calendar
 from seatri.evaluation.scores import NORMAL_90
 from seatri.evaluation.series import area_mean, trend_mm_per_year
 from seatri.evaluation.trends import LEAST_SHARE
-from seatri.model.model import errors_of, informed, tied_heights
+from seatri.model.model import hindcast_of
 
 SEAS = {
     "north_sea": "north_sea",
@@ -59,15 +59,13 @@ def coverage(model, gauges, period, truth_of):
 
     `truth_of` gives the true (months, cells) heights for a network and its months.
     """
-    months, heights_m = tied_heights(model, gauges, period)
-    model = informed(model, gauges)
+    hindcast, surfaces = hindcast_of(model, gauges, period), []
+    errors, months = hindcast.summary(surfaces.extend).errors, hindcast.months
     truth_m, latitude = truth_of(model.network, months), model.network.cell_latitude
-    budget = errors_of(model)
     maps_m, errors_m = np.full((2, *truth_m.shape), np.nan)
-    for row, month in enumerate(months):
-        if (surface := model.estimator.surface(month, heights_m[row])) is not None:
-            maps_m[row], errors_m[row] = surface.values_m, budget.with_errors(month, surface).error_m
-    errors = budget.series_errors(months, heights_m)
+    for row, surface in enumerate(surfaces):
+        if surface is not None:
+            maps_m[row], errors_m[row] = surface.values_m, surface.error_m
     drawn = np.isfinite(errors.area_mean_m)
     trend_weights = 1000 * calendar.trend_weights_per_year(months[drawn])
     misfit_m = maps_m - truth_m

@@ -14,7 +14,7 @@ from joblib import Parallel, delayed
 
 import seatri
 from seatri.evaluation.scores import NORMAL_90
-from seatri.model.model import tied_heights
+from seatri.model.model import hindcast_of
 
 # Boxes are (west, east, south, north). These seas were in view when the method was designed, as were the
 # tool's own fourteen.
@@ -83,7 +83,7 @@ def step(data, sea, box):
     for name, each in (("same_model", model), ("retrained", retrained)):
         change_m = tool.area_mean(maps["ssa"] - each.predict(lowered, period)["ssa"], cells)
         row[f"{name}_percent"] = 100 * float(change_m.mean()) / STEP_M
-    errors_m = model.estimator.series_errors(*tied_heights(model, gauges, period)).area_mean_m
+    errors_m = hindcast_of(model, gauges, period).summary().errors.area_mean_m
     means_in_band = abs(tool.area_mean(misfit_m, cells).values) < NORMAL_90 * errors_m
     cells_in_band = (abs(misfit_m) < NORMAL_90 * maps["ssa_error"]).values[:, cells]
     return row | {

@@ -14,7 +14,7 @@ from joblib import Parallel, delayed
 
 import seatri
 from seatri.evaluation.scores import NORMAL_90
-from seatri.model.model import tied_heights
+from seatri.model.model import hindcast_of
 
 # Each box is (west, east, south, north).
 BOXES = {
@@ -46,7 +46,7 @@ def trial(data, name, seed):
         at_sites = maps.sel({axis: np.unique(truth[axis]) for axis in ("longitude", "latitude")})
         at_sites.to_netcdf(folder / "maps.nc")
         scores = twin.score(folder, folder / "maps.nc")
-    errors = model.estimator.series_errors(*tied_heights(model, gauges, PAST))
+    errors = hindcast_of(model, gauges, PAST).summary().errors
     trend_errors = (
         maps["ssa"].isel(time=0, drop=True).copy(data=model.network.to_grid(errors.cell_trend_mm_per_year))
     )

@@ -14,7 +14,8 @@ from seatri.evaluation.holdout import Holdout, months_to_score
 from seatri.evaluation.ranking import Entrant, Ranking, rank
 from seatri.io.altimetry import altimetry_months
 from seatri.model.delaunay import Delaunay
-from seatri.model.model import Model, informed, label_of_area, tied_heights
+from seatri.model.hindcast import Hindcast
+from seatri.model.model import Model, hindcast_of, label_of_area
 from seatri.study.network import Network
 from seatri.study.topex import check_same_altimetry
 from seatri.system import threads_for
@@ -32,15 +33,14 @@ class Contestant(NamedTuple):
     model: Model
     gauges: xr.Dataset
 
-    def heights_m(self, months: np.ndarray) -> np.ndarray:
-        """Return the (months, stations) heights on the model's datum."""
-        given_months, heights_m = tied_heights(self.model, self.gauges, within=months)
-        return pd.DataFrame(heights_m, given_months).reindex(months).to_numpy()
+    def hindcast(self, months: np.ndarray) -> Hindcast:
+        return hindcast_of(self.model, self.gauges, within=months, screens=False).at(months)
 
     def score(self, test: Holdout) -> pd.DataFrame:
         """Return the model's scores in the test, with one row for each month."""
+        hindcast = self.hindcast(test.months)
         with threads_for(len(self.model.stations)):
-            return test.score(informed(self.model, self.gauges).estimator, self.heights_m(test.months))
+            return test.score(hindcast.estimator, hindcast.heights_m)
 
 
 def unseen_test(contestants: Sequence[Contestant], altimetry: xr.DataArray, period: object = None) -> Holdout:
@@ -55,7 +55,7 @@ def unseen_test(contestants: Sequence[Contestant], altimetry: xr.DataArray, peri
         months = np.setdiff1d(months, model.estimator.training.months)
     first = contestants[0]
     if len(months):
-        months = months[np.isfinite(first.heights_m(months)).sum(axis=1) >= 3]
+        months = months[np.isfinite(first.hindcast(months).heights_m).sum(axis=1) >= 3]
     if len(months) == 0:
         raise InputError(
             "The altimetry has no month outside the training months with three gauges to score on. "
@@ -65,7 +65,11 @@ def unseen_test(contestants: Sequence[Contestant], altimetry: xr.DataArray, peri
     if period is None:
         months = months_to_score(months, len(network.cells), None)
     return Holdout(
-        network, altimetry, Delaunay.reference_for(first.model.estimator), months, first.heights_m(months)
+        network,
+        altimetry,
+        Delaunay.reference_for(first.model.estimator),
+        months,
+        first.hindcast(months).heights_m,
     )
 
 

@@ -27,9 +27,10 @@ from seatri.evaluation.trends import Trend
 from seatri.io.altimetry import altimetry_months
 from seatri.model.delaunay import Delaunay
 from seatri.model.fit import fit_study
+from seatri.model.hindcast import Hindcast
 from seatri.model.methods import METHODS, estimator_of
 from seatri.model.methods._interpolating import Interpolating
-from seatri.model.model import Model, errors_of, informed
+from seatri.model.model import hindcast_of
 from seatri.model.surface import Surface
 from seatri.options import (
     DEFAULT_ORDER,
@@ -83,22 +84,17 @@ class Mapper(Protocol):
 
 
 class WithErrors:
-    """A mapper that draws a model's maps with their errors, from the gauges of the model's own study.
+    """A mapper that draws a hindcast's maps with their errors, on the cells of another `network`."""
 
-    The model must come from `informed`. The maps are given on the cells of `network`, which need not be the
-    model's network.
-    """
-
-    def __init__(self, model: Model, study: Study, network: Network) -> None:
-        self._estimator, self.errors, self._study = model.estimator, errors_of(model), study
-        self._cells = study.network.find_cells(network.cell_vectors)
+    def __init__(self, hindcast: Hindcast, network: Network) -> None:
+        self._hindcast = hindcast
+        self._cells = hindcast.network.find_cells(network.cell_vectors)
 
     def surface(self, month: int, heights_m: np.ndarray) -> Surface | None:
-        (own_heights_m,) = self._study.heights(np.array([month]))
-        surface = self._estimator.surface(month, own_heights_m)
+        surface = self._hindcast.surface(int(np.searchsorted(self._hindcast.months, month)))
         if surface is None:
             return None
-        surface = self.errors.with_errors(month, surface)
+        surface = self._hindcast.errors.with_errors(month, surface)
         # The appended NaN is for the cells that the model's network lacks.
         error_m = None if surface.error_m is None else np.append(surface.error_m, np.nan)[self._cells]
         return surface._replace(values_m=np.append(surface.values_m, np.nan)[self._cells], error_m=error_m)
@@ -172,16 +168,17 @@ class HeldOutTest:
         study = self._study
         if self._whole_sea_study and estimator_of(name).takes_every_gauge:
             study = self._whole_sea_study
-        model = informed(fit_study(study, name, k, time_limit_seconds, restraints), study.stations)
+        model = fit_study(study, name, k, time_limit_seconds, restraints)
         settings = {"k": model.k, **model.description["tuned"]}
         months = self._test.months[self._rows]
-        with_errors = WithErrors(model, study, self._study.network)
-        errors = with_errors.errors.series_errors(months, study.heights(months))
-        entry = self.score(with_errors, settings, errors.mean_trend_mm_per_year)
-        if not isinstance(model.estimator, Interpolating):
+        hindcast = hindcast_of(model, study.stations, within=months, screens=False).at(months)
+        trend_error_mm_per_year = hindcast.summary().errors.mean_trend_mm_per_year
+        entry = self.score(WithErrors(hindcast, self._study.network), settings, trend_error_mm_per_year)
+        if not isinstance(hindcast.estimator, Interpolating):
             return entry
         damped_cm2, delaunay_cm2 = (
-            self.score(mapper, {}).variances_cm2 for mapper in (Control.of(model.estimator), self._delaunay)
+            self.score(mapper, {}).variances_cm2
+            for mapper in (Control.of(hindcast.estimator), self._delaunay)
         )
         control = share_removed(damped_cm2, delaunay_cm2, delaunay_cm2)
         return replace(entry, settings=settings | restraints.given(), damped_skill_percent=control.value)

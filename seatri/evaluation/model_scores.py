@@ -19,8 +19,9 @@ from seatri.evaluation.scores import (
 )
 from seatri.io.altimetry import altimetry_months, read_months
 from seatri.model.delaunay import Delaunay
+from seatri.model.hindcast import Hindcast
 from seatri.model.methods._interpolating import Interpolating
-from seatri.model.model import Model, check_gauges, informed, tied_heights
+from seatri.model.model import Model, hindcast_of
 from seatri.progress import progress
 from seatri.study.topex import check_same_altimetry
 
@@ -68,14 +69,11 @@ def score(
         raise InputError(
             f"model is a {type(model).__name__}. Give a model from seatri.fit or seatri.load_model."
         )
-    months, heights_m = heights_to_score(model, gauges, altimetry, period)
-    return score_heights(informed(model, gauges), months, heights_m, altimetry)[0]
+    return score_hindcast(hindcast_to_score(model, gauges, altimetry, period), altimetry)[0]
 
 
-def heights_to_score(
-    model: Model, gauges: xr.Dataset, altimetry: xr.DataArray, period: object
-) -> tuple[np.ndarray, np.ndarray]:
-    """Check the inputs, and return the months to score with their (months, stations) tied heights."""
+def hindcast_to_score(model: Model, gauges: xr.Dataset, altimetry: xr.DataArray, period: object) -> Hindcast:
+    """Check the inputs, and return the hindcast of the months to score."""
     asked = altimetry_months(altimetry, "period", period)
     model.network.window(altimetry)
     check_same_altimetry(model.corrections, altimetry)
@@ -86,23 +84,20 @@ def heights_to_score(
         log.warning(
             "The model was trained on %s, so its scores there flatter it.", calendar.describe(trained)
         )
-    months, heights_m = tied_heights(model, gauges, period, within=asked)
-    check_gauges(model, gauges)
-    if (np.isfinite(heights_m).sum(axis=1) < 3).all():
+    hindcast = hindcast_of(model, gauges, period, within=asked)
+    if (np.isfinite(hindcast.heights_m).sum(axis=1) < 3).all():
         raise InputError(
             f"period: no month of {calendar.describe(asked)} has three gauges. Choose other months."
         )
-    return months, heights_m
+    return hindcast
 
 
-def score_heights(
-    model: Model, months: np.ndarray, heights_m: np.ndarray, altimetry: xr.DataArray
-) -> tuple[Scores, dict[str, np.ndarray]]:
-    """Score a model from `informed` on the months and heights that `heights_to_score` gives.
+def score_hindcast(hindcast: Hindcast, altimetry: xr.DataArray) -> tuple[Scores, dict[str, np.ndarray]]:
+    """Score a hindcast's maps against the altimetry.
 
     Besides the scores, it returns each cell's skill in percent, (cells,), in "all" months and in each season.
     """
-    table, squares_m2 = score_months(model, months, heights_m, altimetry)
+    months, (table, squares_m2) = hindcast.months, score_months(hindcast, altimetry)
     unscored = table["variance_cm2"].isna().to_numpy()
     if unscored.any():
         log.warning("Not scored, for want of gauges or altimetry: %s.", calendar.describe(months[unscored]))
@@ -121,15 +116,13 @@ def score_heights(
     return Scores({name: np.asarray(value).item() for name, value in metrics.items()}, table), skills_percent
 
 
-def score_months(
-    model: Model, months: np.ndarray, heights_m: np.ndarray, altimetry: xr.DataArray
-) -> tuple[pd.DataFrame, np.ndarray]:
+def score_months(hindcast: Hindcast, altimetry: xr.DataArray) -> tuple[pd.DataFrame, np.ndarray]:
     """Return each month's scores, and the (seasons, model or Delaunay, cells) sums of squared misfits.
 
     Delaunay's map and the control are drawn through the gauges that the model used, and all are scored within
     the hull of those gauges.
     """
-    network, estimator = model.network, model.estimator
+    network, estimator, months = hindcast.network, hindcast.estimator, hindcast.months
     delaunay, neighbours = Delaunay.reference_for(estimator), neighbouring_cells(network)
     damping = Control.of(estimator).damping if isinstance(estimator, Interpolating) else None
     fields_m = read_months(network.window(altimetry), months, None)
@@ -137,18 +130,15 @@ def score_months(
     controls_cm2 = np.full(len(months), np.nan)
     squares_m2 = np.zeros((len(SEASONS), 2, len(network.cells)))
     for row, field_m in enumerate(progress(fields_m, "Scoring", len(months))):
-        month = int(months[row])
-        surface = estimator.surface(month, heights_m[row])
-        reference = None if surface is None else delaunay.through(surface.gauges, heights_m[row])
+        month, heights_m, surface = int(months[row]), hindcast.heights_m[row], hindcast.surface(row)
+        reference = None if surface is None else delaunay.through(surface.gauges, heights_m)
         if surface is None or reference is None:
             continue
         test = MonthTest(field_m[network.cells], reference.values_m, neighbours)
         rows[row] = {"stations": len(surface.gauges), **test.score(surface.values_m)}
         misfits_m = np.array([test.misfit_m(surface.values_m), test.delaunay_misfit_m])
         squares_m2[_season_of(months[row])] += np.nan_to_num(misfits_m) ** 2
-        control = (
-            None if damping is None else delaunay.through(surface.gauges, damping(month, heights_m[row]))
-        )
+        control = None if damping is None else delaunay.through(surface.gauges, damping(month, heights_m))
         if control is not None:
             controls_cm2[row] = test.score(control.values_m).get("variance_cm2", np.nan)
     table = scores_table(rows, months, estimator.training.months)

@@ -12,7 +12,7 @@ from seatri.evaluation.scores import NORMAL_90
 from seatri.evaluation.trends import Trend
 from seatri.model.frame import RELATIVE
 from seatri.model.gauge_checks.ports import year_spans
-from seatri.model.model import Model
+from seatri.study.network import Network
 
 _SITE_COLUMNS = ("kind", "station", "station_name", "longitude", "latitude", "sea_distance_km")
 # influence.csv lists a gauge if it carries this much of a trend, or if leaving it out moves the trend so far.
@@ -199,9 +199,8 @@ def describe_altimetry_years(series: xr.Dataset) -> str | None:
     )
 
 
-def stations_table(model: Model) -> pd.DataFrame:
-    """Return the table of stations.csv, with any land motion that the method estimates (uplift positive)."""
-    network = model.network
+def stations_table(network: Network, land_motion: np.ndarray | None) -> pd.DataFrame:
+    """Return the table of stations.csv, with any (2, stations) uplift and its error, in mm/yr."""
     columns = {
         "station": network.ids,
         "name": network.names,
@@ -209,7 +208,6 @@ def stations_table(model: Model) -> pd.DataFrame:
         "latitude": network.latitude,
         "datum_offset_m": network.offsets_m,
     }
-    land_motion = model.estimator.land_motion_mm_per_year()
     if land_motion is not None:
         columns["land_motion_mm_per_year"], columns["land_motion_error_mm_per_year"] = land_motion
     return pd.DataFrame(columns)

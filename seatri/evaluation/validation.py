@@ -9,9 +9,8 @@ from scipy.spatial import cKDTree
 from seatri import months as calendar
 from seatri import sphere
 from seatri.evaluation.scores import NORMAL_90
-from seatri.model.estimator import Estimator
 from seatri.model.gauge_checks.ports import port_numbers
-from seatri.progress import progress
+from seatri.model.hindcast import Hindcast
 from seatri.study.network import Network
 from seatri.units import CM_PER_M, MM_PER_M
 
@@ -51,21 +50,18 @@ def gauge_folds(network: Network, count: int) -> Iterator[np.ndarray]:
     return (np.flatnonzero(folds == fold) for fold in np.unique(folds))
 
 
-def maps_beside(
-    estimator: Estimator, months: np.ndarray, heights_m: np.ndarray, places: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def maps_beside(hindcast: Hindcast, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the maps' (months, places) values beside (places, 3) unit vectors, and the cells that gave them.
 
     Each place takes its nearest cell that is mapped in most months. A place that is far from every cell gets
     NaN, and an arbitrary cell.
     """
-    network = estimator.network
+    network = hindcast.network
     reach = _FARTHEST_CELL_KM / sphere.EARTH_RADIUS_KM
     # (places, cells tried) A neighbour beyond reach has the index of the NaN that is appended below.
     _, near = cKDTree(network.cell_vectors).query(places, _CELLS_TRIED, distance_upper_bound=reach)
-    values_m = np.full((len(months), *near.shape), np.nan, dtype=np.float32)
-    for row in progress(range(len(months)), "Reconstructing", len(months)):
-        surface = estimator.surface(int(months[row]), heights_m[row])
+    values_m = np.full((len(hindcast.months), *near.shape), np.nan, dtype=np.float32)
+    for row, surface in enumerate(hindcast.surfaces()):
         if surface is not None:
             values_m[row] = np.append(surface.values_m, np.nan)[near]
     counts = np.isfinite(values_m).sum(axis=0)

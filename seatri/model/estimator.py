@@ -1,16 +1,15 @@
-"""`Estimator` is the interface of a reconstruction method. docs/development.md shows how to add one.
-
-`Errors` is the interface of a model's errors, whether from a `Budget` or from the method's own draws.
-"""
+"""The interface of a reconstruction method and of its errors. docs/development.md shows how to add one."""
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 import xarray as xr
 
+from seatri.errors import InputError
+from seatri.model.places.sites import LandFiles, Sites, SiteSignal
 from seatri.model.storage import TRAINING
 from seatri.model.surface import Interpolator, Surface
 from seatri.options import DEFAULT_ORDER, parse_order
@@ -34,6 +33,60 @@ class Excess(NamedTuple):
     mean_m2: float = 0.0  # This is the excess of the area mean.
 
 
+class SeriesErrors(NamedTuple):
+    """These are the standard errors of a run of maps' means and trends, against the true sea then."""
+
+    area_mean_m: np.ndarray  # (months,) A month without a map has NaN.
+    cell_trend_mm_per_year: np.ndarray  # (cells,)
+    mean_trend_mm_per_year: float
+    # (2, stations) A method that estimates land motion adds each gauge's trend relative to its land, and the
+    # standard error of that.
+    relative_trends_mm_per_year: np.ndarray | None = None
+
+
+class GaugeForecast(NamedTuple):
+    """A forecast says how the annual means of unseen gauges should differ from the maps, datums apart."""
+
+    years: np.ndarray
+    expected_m: np.ndarray  # (gauges, years) The model expects a gauge to add this, mostly by land motion.
+    covariances_m2: np.ndarray  # (gauges, years, years) The maps' error and the gauge's own are both in it.
+
+
+class RunningSums(Protocol):
+    """The sums over one run of maps from which the errors of its means and trends follow."""
+
+    def add(self, row: int, surface: Surface) -> Surface:
+        """Count the map of this row of the run's months, and return it as `Errors.with_errors` would."""
+
+    def errors(self) -> SeriesErrors:
+        """Return the errors of the area means and trends of the maps that were added."""
+
+
+class Errors(Protocol):
+    """These functions state a model's errors. `heights_m` is (months, stations), on the altimetry's datum."""
+
+    def with_errors(self, month: int, surface: Surface) -> Surface:
+        """Add the standard error to a month's surface if it is known, and any ensemble."""
+
+    def running_sums(self, months: np.ndarray, heights_m: np.ndarray) -> RunningSums:
+        """Return new, empty sums for the maps of these months."""
+
+    def gauge_forecast(
+        self, months: np.ndarray, heights_m: np.ndarray, stations: xr.Dataset, cells: np.ndarray
+    ) -> GaugeForecast:
+        """Return how `stations` that the model has not seen should differ from its maps at their `cells`."""
+
+
+class Ensemble(NamedTuple):
+    """The number of equally likely reconstructions to draw, and the seed of all random draws of errors."""
+
+    members: int = 0
+    seed: int = 0
+
+
+NO_ENSEMBLE = Ensemble()
+
+
 class Estimator(ABC):
     """An estimator is a method that has been fitted to training months, and draws one month at a time.
 
@@ -52,6 +105,11 @@ class Estimator(ABC):
     # If this is true, a gauge's slow change goes into the cells around it. Otherwise every cell gets the mean
     # of all gauges' slow changes.
     follows_gauges: ClassVar[bool] = True
+    # Whether the method fits all months at once, so that each map depends on the gauges' whole records. Such
+    # a method mends their faults, estimates the motion of their land, and has `own_errors`.
+    models_records: ClassVar[bool] = False
+
+    ensemble = NO_ENSEMBLE
 
     def __init__(
         self, network: Network, training: Overlap, k: float, time_limit_seconds: float | None
@@ -112,50 +170,34 @@ class Estimator(ABC):
     def warn_of(self, months: np.ndarray) -> None:  # noqa: B027
         """Warn of anything that a user should know about the maps of these months."""
 
-    # Only a `RecordEstimator` needs to override the rest.
+    # Only a method that `models_records` needs to override the rest.
 
     @property
     def nodes(self) -> Network:
         """The triangles index the stations of this network. A node at sea has no id."""
         return self.network
 
-    def given(self, record: Record) -> Self:
-        """Return the estimator for gauges with this whole record, which may differ from the training's."""
+    def given(self, record: Record, ensemble: Ensemble = NO_ENSEMBLE, excluded: Sequence[str] = ()) -> Self:
+        """Return the estimator for gauges with this whole record, which may differ from the training's.
+
+        A method that stores heights must forget those that `excluded` names, as `region.exclude` would.
+        """
+        if ensemble.members:
+            raise InputError(
+                f"members={ensemble.members} needs a model of method=historical. Train one, or leave it out."
+            )
         informed = copy.copy(self)
         informed.record = record
         return informed
 
+    def own_errors(self) -> Errors | None:
+        """Return the method's own errors, or None if a budget from cross-validation is to give them."""
+        return None
+
+    def at_sites(self, sites: Sites, land: LandFiles) -> SiteSignal | None:
+        """Return the sea level at these sites in both frames, or None if only the maps can give it."""
+        return None
+
     def land_motion_mm_per_year(self) -> np.ndarray | None:
         """Return (2, stations): the uplift of each gauge's land and its standard error, if estimated."""
         return None
-
-
-class SeriesErrors(NamedTuple):
-    """These are the standard errors of a run of maps' means and trends, against the true sea then."""
-
-    area_mean_m: np.ndarray  # (months,) A month without a map has NaN.
-    cell_trend_mm_per_year: np.ndarray  # (cells,)
-    mean_trend_mm_per_year: float
-
-
-class GaugeForecast(NamedTuple):
-    """A forecast says how the annual means of unseen gauges should differ from the maps, datums apart."""
-
-    years: np.ndarray
-    expected_m: np.ndarray  # (gauges, years) The model expects a gauge to add this, mostly by land motion.
-    covariances_m2: np.ndarray  # (gauges, years, years) The maps' error and the gauge's own are both in it.
-
-
-class Errors(Protocol):
-    """These functions state a model's errors. `heights_m` is (months, stations), on the altimetry's datum."""
-
-    def with_errors(self, month: int, surface: Surface) -> Surface:
-        """Add the standard error to a month's surface if it is known, and any ensemble."""
-
-    def series_errors(self, months: np.ndarray, heights_m: np.ndarray) -> SeriesErrors:
-        """Return the errors of the area means and trends of these months' maps."""
-
-    def gauge_forecast(
-        self, months: np.ndarray, heights_m: np.ndarray, stations: xr.Dataset, cells: np.ndarray
-    ) -> GaugeForecast:
-        """Return how `stations` that the model has not seen should differ from its maps at their `cells`."""

@@ -14,7 +14,6 @@ from seatri.model.frame import frame_of_training
 from seatri.model.methods import METHODS, estimator_of
 from seatri.model.methods._interpolating import Interpolating
 from seatri.model.model import Model
-from seatri.model.record_estimator import RecordEstimator
 from seatri.notices import keeping_warnings
 from seatri.options import (
     DEFAULT_ORDER,
@@ -189,8 +188,7 @@ def fit_study(
         else:
             learn, tuned = kind.tune(study, k, time_limit_seconds)
             restraints = NO_RESTRAINTS
-        gives_own_errors = issubclass(kind, RecordEstimator)
-        uncertainty = None if gives_own_errors else estimate_uncertainty(study.overlap, learn)
+        uncertainty = None if kind.models_records else estimate_uncertainty(study.overlap, learn)
         estimator = learn(study.overlap)
     description = {
         "seatri_version": __version__,

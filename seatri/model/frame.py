@@ -6,7 +6,6 @@ The reference frames of the series that a job sets beside one another.
 from typing import Any
 
 from seatri.model.methods import estimator_of
-from seatri.model.record_estimator import RecordEstimator
 
 GEOCENTRIC, LESS_GIA, RELATIVE = "geocentric", "relative, less GIA", "relative"
 
@@ -52,7 +51,7 @@ _WITHOUT_TOPEX_A = (
 
 
 def _estimates_land_motion(description: dict[str, Any]) -> bool:
-    return issubclass(estimator_of(description["method"]), RecordEstimator)
+    return estimator_of(description["method"]).models_records
 
 
 def frame_of_training(description: dict[str, Any]) -> str:

@@ -1,11 +1,6 @@
-"""This module draws a run of monthly maps, and lays them out as a dataset that follows the CF conventions.
-
-This module lays out one month's triangulation as the dataset that `Model.triangles` returns.
-"""
+"""The datasets of monthly maps, which follow the CF conventions, and of one month's triangles."""
 
 import json
-import logging
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,22 +8,12 @@ import xarray as xr
 
 from seatri import __version__
 from seatri import months as calendar
-from seatri.errors import name_some
-from seatri.model.estimator import Errors, Estimator
 from seatri.model.frame import describe_frame
-from seatri.model.gauge_checks.ports import warn_of_few_gauges
-from seatri.model.record_estimator import RecordEstimator
-from seatri.model.surface import LEAST_GAUGES, Surface
+from seatri.model.surface import Surface
 from seatri.options import Restraints
-from seatri.progress import progress
 from seatri.study.corrections import KINDS
 from seatri.study.network import Network
 
-log = logging.getLogger(__name__)
-
-
-_VALUES_PER_BATCH = 4_000_000  # A batch of maps then takes about 32 MB.
-_MOST_EMPTY_RANGES_NAMED = 20  # More ranges of months would make the warning unreadable.
 _GRID = ("time", "latitude", "longitude")
 _ATTRIBUTES = {
     "time": {
@@ -63,72 +48,7 @@ _ATTRIBUTES = {
 }
 
 
-def draw_maps(
-    estimator: Estimator,
-    errors: Errors | None,
-    months: np.ndarray,
-    heights_m: np.ndarray,
-    months_per_batch: int | None,
-    used: np.ndarray | None = None,
-) -> Iterator[xr.Dataset]:
-    """Yield the maps of (months, stations) heights in batches, so that a century need not fit in memory.
-
-    If the caller gives a boolean array `used`, (months, stations), it is set wherever a gauge informs a map.
-    """
-    members = estimator.ensemble.members if isinstance(estimator, RecordEstimator) else 0
-    if not months_per_batch:
-        months_per_batch = max(1, _VALUES_PER_BATCH // estimator.network.sea.size // (1 + members))
-    estimator.warn_of(months[np.isfinite(heights_m).sum(axis=1) >= LEAST_GAUGES])
-    surfaces, empty_months, unproven_months = [], [], []
-    used = np.zeros(heights_m.shape, dtype=bool) if used is None else used
-    for row in progress(range(len(months)), "Reconstructing", len(months)):
-        surface = estimator.surface(int(months[row]), heights_m[row])
-        if surface is not None and errors is not None:
-            surface = errors.with_errors(int(months[row]), surface)
-        surfaces.append(surface)
-        if surface is None or not np.isfinite(surface.values_m).any():
-            empty_months.append(months[row])
-        else:
-            used[row, surface.gauges] = True
-            if surface.gap > 0:
-                unproven_months.append(months[row])
-        if len(surfaces) == months_per_batch or row == len(months) - 1:
-            batch_months = months[row + 1 - len(surfaces) : row + 1]
-            yield _as_dataset(estimator.network, batch_months, surfaces, errors is not None, members)
-            surfaces = []
-    if not estimator.takes_every_gauge:
-        has_map = used.any(axis=1, keepdims=True)
-        _warn_of_unused(estimator.network, np.isfinite(heights_m) & ~used & has_map)
-    warn_of_few_gauges(estimator.network, months, used)
-    warn_of_empty_months("These months are empty for want of gauges: %s.", np.array(empty_months))
-    if unproven_months:
-        log.warning(
-            "The time limit left the triangles of %s unproven.", calendar.describe(np.array(unproven_months))
-        )
-
-
-def warn_of_empty_months(message: str, months: np.ndarray) -> None:
-    """Log the message with the months in place of its `%s`, unless there are none."""
-    if len(months):
-        log.warning(message, calendar.describe(months, _MOST_EMPTY_RANGES_NAMED))
-
-
-def _warn_of_unused(network: Network, unused: np.ndarray) -> None:
-    """Name the gauges whose heights a map left out. `unused`, (months, stations), marks those heights."""
-    counts = unused.sum(axis=0)
-    if counts.any():
-        most_first = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
-        log.warning(
-            "Gauges that report are left unused, for want of heights in the training months: %s. "
-            "method=pooled with a longer epoch uses more of them, and method=historical uses all.",
-            name_some(
-                f"{network.labels[at]} in {counts[at]} {'month' if counts[at] == 1 else 'months'}"
-                for at in most_first
-            ),
-        )
-
-
-def _as_dataset(
+def maps_dataset(
     network: Network, months: np.ndarray, surfaces: list[Surface | None], has_errors: bool, members: int
 ) -> xr.Dataset:
     """Return the months' surfaces on the network's grid. A month whose surface is None is all NaN."""

@@ -1,7 +1,7 @@
 """A `Model` is a trained reconstruction. This module predicts with it, saves it and loads it."""
 
 import copy
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,25 +13,22 @@ from seatri import months as calendar
 from seatri.errors import InputError
 from seatri.io.gauges.dataset import gauge_months
 from seatri.io.places import read_places
-from seatri.io.provenance import provenance
-from seatri.model.error_budget.budget import Budget
 from seatri.model.error_budget.misfit import UNCERTAINTY, Uncertainty
-from seatri.model.estimator import Errors, Estimator
+from seatri.model.estimator import NO_ENSEMBLE, Ensemble, Estimator
 from seatri.model.gauge_checks.changes import warn_of_changes, warn_of_new_stations
-from seatri.model.gauge_checks.heights import check_same_rates, tie_heights, tied_record
-from seatri.model.maps import describe_maps, draw_maps, triangles_dataset
+from seatri.model.gauge_checks.heights import check_same_rates, tie_gauges
+from seatri.model.hindcast import MOST_VALUES_IN_MEMORY, Hindcast
+from seatri.model.maps import triangles_dataset
 from seatri.model.methods import METHODS, estimator_of
-from seatri.model.record_estimator import Ensemble, RecordEstimator
+from seatri.model.places.series import compute_series, find_sites
 from seatri.model.storage import NETWORK, TRAINING, read_folder, write_folder
 from seatri.options import parse_count
 from seatri.study.areas import area_label
-from seatri.study.corrections import KINDS, corrections_of
+from seatri.study.corrections import KINDS
 from seatri.study.exclusions import without
 from seatri.study.gia import warn_of_uncorrected_gia
 from seatri.study.joining import RateFiles
 from seatri.system import threads_for
-
-MOST_VALUES_IN_MEMORY = 400_000_000  # That many heights take 3.2 GB in double precision.
 
 
 class Model:
@@ -86,7 +83,7 @@ class Model:
     @property
     def has_errors(self) -> bool:
         """Whether the model's maps come with standard errors, which takes 24 training months."""
-        return self.uncertainty is not None or isinstance(self.estimator, RecordEstimator)
+        return self.uncertainty is not None or self.estimator.models_records
 
     @property
     def description(self) -> dict[str, Any]:
@@ -133,20 +130,15 @@ class Model:
         >>> maps["ssa"].sizes["time"]
         12
         """
-        months, heights_m = tied_heights(self, gauges, period)
-        ensemble = _parse_ensemble(members, seed)
-        cell_count = self.network.sea.size
-        map_count = len(months) * (1 + ensemble.members)
+        hindcast = hindcast_of(self, gauges, period, ensemble=_parse_ensemble(members, seed))
+        cell_count, map_count = self.network.sea.size, len(hindcast.months) * (1 + members)
         if map_count * cell_count > MOST_VALUES_IN_MEMORY:
             raise InputError(
                 f"{map_count} maps of {cell_count} cells are too many to hold in memory. "
                 "Ask for a shorter period, or use seatri reconstruct, which writes them as it goes."
             )
-        check_gauges(self, gauges)
         with threads_for(len(self.stations)):
-            model = informed(self, gauges, ensemble)
-            (maps,) = map_batches(model, months, heights_m, source_of(gauges), len(months))
-        return maps
+            return hindcast.maps()
 
     def series(
         self,
@@ -200,12 +192,10 @@ class Model:
         >>> series["trend"].sel(place="S03").notnull().to_series().to_dict()
         {'geocentric': True, 'relative': True}
         """
-        from seatri.model.places.series import compute_series, prepare_series  # That module imports this one.
-
         asked = None if places is None else read_places(places)
         files = RateFiles(gia, land_motion)
-        ensemble = _parse_ensemble(members, seed)
-        return compute_series(prepare_series(self, gauges, asked, period, files, ensemble))
+        hindcast = hindcast_of(self, gauges, period, ensemble=_parse_ensemble(members, seed))
+        return compute_series(hindcast, find_sites(hindcast, asked), files)
 
     def triangles(self, gauges: xr.Dataset, month: str) -> xr.Dataset:
         """Give the triangulation in which one month's map is drawn.
@@ -238,16 +228,14 @@ class Model:
             raise InputError(f"month={month} is {len(asked)} months. Give one, such as {label}.")
         available = np.sort(gauge_months(gauges))
         calendar.select_months("month", month, available, gauges.attrs.get("source", "the gauges"))
-        (heights_m,) = tied_heights(self, gauges, label)[1]
-        check_gauges(self, gauges)
-        estimator = informed(self, gauges).estimator
-        surface = estimator.surface(int(asked[0]), heights_m)
+        hindcast = hindcast_of(self, gauges, label)
+        (heights_m,), surface = hindcast.heights_m, hindcast.surface(0)
         if surface is None or not np.isfinite(surface.values_m).any():
             raise InputError(
                 f"month={month} has no map, with heights from {np.isfinite(heights_m).sum()} of the model's "
                 f"{len(heights_m)} stations. Choose a month in which more of them report."
             )
-        return triangles_dataset(estimator.nodes, surface, int(asked[0]))
+        return triangles_dataset(hindcast.estimator.nodes, surface, int(asked[0]))
 
     def save(self, folder: str | PathLike) -> None:
         """Write the model as a folder that `seatri.load_model` reads.
@@ -272,26 +260,35 @@ class Model:
         write_folder(Path(folder).expanduser(), self._description, arrays)
 
 
-def tied_heights(
-    model: Model, gauges: xr.Dataset, period: object = None, within: np.ndarray | None = None
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the period's months and their (months, stations) heights on the altimetry's datum.
+def hindcast_of(
+    model: Model,
+    gauges: xr.Dataset,
+    period: object = None,
+    *,
+    within: np.ndarray | None = None,
+    ensemble: Ensemble = NO_ENSEMBLE,
+    withheld: Sequence[str] = (),
+    screens: bool = True,
+) -> Hindcast:
+    """Give a model its gauges: refuse those that do not suit it, tie the others, and warn of their faults.
 
-    If `within` is given, only the months in it are returned.
+    The hindcast has the months of `period`, or only those that are `within` some others too. The model
+    forgets what it stored of the `withheld` stations. A caller whose gauges have been screened already may
+    turn `screens` off.
     """
-    tied = tie_heights(model.network, model.corrections, without_excluded(model, gauges), period, within)
-    check_same_rates(model.network, model.description["inputs"], gauges)
-    return tied
-
-
-def check_gauges(model: Model, gauges: xr.Dataset) -> None:
-    """Warn of changed, faulty, new or uncorrected gauges. Call `tied_heights` first, which refuses worse."""
-    gauges = without_excluded(model, gauges)
-    warn_of_changes(model.estimator, gauges)
-    description = model.description
-    warn_of_new_stations(model.estimator, description, gauges)
-    if not description["inputs"]["gauges"].get("synthetic"):
-        warn_of_uncorrected_gia(model.network.longitude, model.network.latitude, model.corrections)
+    estimator, description = model.estimator, model.description
+    own = without_excluded(model, gauges)
+    record, months = tie_gauges(model.network, model.corrections, own, period, within)
+    check_same_rates(model.network, description["inputs"], gauges)
+    if screens:
+        warn_of_changes(estimator, own, record)
+        warn_of_new_stations(estimator, description, own)
+        if not description["inputs"]["gauges"].get("synthetic"):
+            warn_of_uncorrected_gia(model.network.longitude, model.network.latitude, model.corrections)
+    estimator = estimator.given(
+        record, ensemble, [*withheld, *np.atleast_1d(gauges.attrs.get("excluded", []))]
+    )
+    return Hindcast(estimator, description, model.uncertainty, label_of_area(model), gauges, record, months)
 
 
 def without_excluded(model: Model, gauges: xr.Dataset) -> xr.Dataset:
@@ -300,52 +297,8 @@ def without_excluded(model: Model, gauges: xr.Dataset) -> xr.Dataset:
     return without(gauges, model.description.get("exclude", []))
 
 
-def informed(
-    model: Model, gauges: xr.Dataset, ensemble: Ensemble | None = None, withheld: Sequence[str] = ()
-) -> Model:
-    """Return a copy of the model that knows these gauges' whole record, apart from the `withheld` ones.
-
-    `historical` fits its slow signal to that record. The other methods estimate the gauges' drift from it.
-    """
-    estimator = model.estimator
-    if isinstance(estimator, RecordEstimator):
-        estimator = estimator.forgetting([*withheld, *np.atleast_1d(gauges.attrs.get("excluded", []))])
-        estimator = estimator.with_ensemble(ensemble or Ensemble())
-    elif ensemble and ensemble.members:
-        raise InputError(
-            f"members={ensemble.members} needs a model of method=historical. Train one, or leave it out."
-        )
-    estimator = estimator.given(tied_record(model.network, without_excluded(model, gauges)))
-    return Model(estimator, model.description, model.uncertainty, model.sha256)
-
-
-def errors_of(model: Model) -> Errors:
-    """Return the model's source of errors. Give an `informed` model, whose record shows how gauges drift."""
-    if isinstance(model.estimator, RecordEstimator):
-        return model.estimator
-    return Budget(model.estimator, model.uncertainty, model.description)
-
-
 def _parse_ensemble(members: object, seed: object) -> Ensemble:
     return Ensemble(parse_count("members", members, least=0), parse_count("seed", seed, least=0))
-
-
-def map_batches(
-    model: Model,
-    months: np.ndarray,
-    heights_m: np.ndarray,
-    source: dict[str, Any],
-    size: int | None = None,
-    used: np.ndarray | None = None,
-) -> Iterator[xr.Dataset]:
-    """Yield the maps of (months, stations) heights, `size` months at a time, with their attributes.
-
-    `source` is the provenance of the gauges. `used` is filled in as by `draw_maps`.
-    """
-    attributes = describe_maps(model.description, source, label_of_area(model))
-    errors = errors_of(model) if model.has_errors else None
-    for batch in draw_maps(model.estimator, errors, months, heights_m, size, used):
-        yield batch.assign_attrs(attributes)
 
 
 def load_folder(folder: Path) -> Model:
@@ -372,12 +325,3 @@ def label_of_area(model: Model) -> str:
     return area_label(
         description["region"], description.get("box"), description.get("polygon"), model.network
     )
-
-
-def source_of(gauges: xr.Dataset) -> dict[str, Any]:
-    """Return what maps record of their gauges: the file, its corrections, and what was excluded from it."""
-    source = provenance(gauges) | corrections_of(gauges)
-    excluded = np.atleast_1d(gauges.attrs.get("excluded", [])).tolist()
-    if excluded:
-        source["excluded"] = excluded
-    return source

@@ -18,6 +18,7 @@ class Surface(NamedTuple):
     triangles: np.ndarray  # (triangles, 3) Each row indexes three of the estimator's nodes.
     training_month: int | None = None  # A method sets this if one month's altimetry chose the triangles.
     gap: float = 0.0  # The optimality gap is above zero if a time limit left the triangles unproven.
+    gauges_m: np.ndarray | None = None  # (stations,) The heights with their gaps filled, if the method can.
     # `Errors.with_errors` adds the standard error and the ensemble of equally likely maps.
     error_m: np.ndarray | None = None  # (cells,)
     members_m: np.ndarray | None = None  # (members, cells)

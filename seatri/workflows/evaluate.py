@@ -3,18 +3,17 @@
 from collections.abc import Sequence
 from functools import partial
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from seatri import months as calendar
 from seatri.errors import InputError
-from seatri.evaluation.model_scores import SEASONS, heights_to_score, score_heights
+from seatri.evaluation.model_scores import SEASONS, hindcast_to_score, score_hindcast
 from seatri.evaluation.quality import Q_COLUMNS, describe_horizons, study_quality
 from seatri.evaluation.scores import describe_control
 from seatri.io.provenance import provenance
 from seatri.io.writers import write_csv, write_dataset
-from seatri.model.model import Model, informed
+from seatri.model.hindcast import Hindcast
 from seatri.plots.curves import plot_monthly_scores, plot_quality
 from seatri.plots.maps import plot_skill
 from seatri.plots.page import subject
@@ -98,8 +97,8 @@ def _evaluate_pairs(config: Config, study: Study, output: Output) -> Measurement
 def _plan_scores(config: Config) -> Plan:
     model, altimetry = model_of(config), altimetry_of(config)
     gauges = gauges_for(config, model)
-    months, heights_m = heights_to_score(model, gauges, altimetry, config.period)
-    parameters = model_parameters(config) | {"period": calendar.describe(months)}
+    hindcast = hindcast_to_score(model, gauges, altimetry, config.period)
+    parameters = model_parameters(config) | {"period": calendar.describe(hindcast.months)}
     parameters |= input_parameters(
         {**corrections_of(gauges), "gauges": provenance(gauges), "altimetry": provenance(altimetry)}
         | altimetry_corrections(altimetry)
@@ -109,23 +108,27 @@ def _plan_scores(config: Config) -> Plan:
         name,
         parameters,
         ("scores.csv", "scores.png", "gain.csv", "gain.png"),
-        partial(_score_model, informed(model, gauges), months, heights_m, altimetry),
+        partial(_score_model, hindcast, altimetry),
     )
 
 
-def _score_model(
-    model: Model, months: np.ndarray, heights_m: np.ndarray, altimetry: xr.DataArray, output: Output
-) -> Measurements:
-    scores, skills_percent = score_heights(model, months, heights_m, altimetry)
+def _score_model(hindcast: Hindcast, altimetry: xr.DataArray, output: Output) -> Measurements:
+    scores, skills_percent = score_hindcast(hindcast, altimetry)
     write_csv(output.file("scores.csv"), scores.table)
-    title = f"{subject(model.description['region'], model.method)}, k = {model.k}, against Delaunay"
+    about = subject(hindcast.description["region"], hindcast.method)
+    title = f"{about}, k = {hindcast.estimator.k}, against Delaunay"
     plot_monthly_scores(output.page("scores.png"), scores.table, title)
-    network, metrics = model.network, scores.metrics
+    network, metrics = hindcast.network, scores.metrics
     gain = {"longitude": network.cell_longitude, "latitude": network.cell_latitude}
     gain |= {f"skill_{name.lower()}_percent": skill for name, skill in skills_percent.items()}
     write_csv(output.file("gain.csv"), pd.DataFrame(gain))
     panels = {f"All months: {metrics['skill_percent']:.0f}%": skills_percent["all"]}
     for season in filter(skills_percent.__contains__, SEASONS):
         panels[f"{season}: {metrics[f'skill_{season.lower()}_percent']:.0f}%"] = skills_percent[season]
-    plot_skill(output.page("gain.png"), network, panels, f"{title}\nGain in {calendar.describe_span(months)}")
+    plot_skill(
+        output.page("gain.png"),
+        network,
+        panels,
+        f"{title}\nGain in {calendar.describe_span(hindcast.months)}",
+    )
     return Measurements(metrics, finding=describe_control(metrics))

@@ -25,7 +25,8 @@ from seatri.io.writers import write_csv
 from seatri.model.delaunay import Delaunay
 from seatri.model.fit import fit_study
 from seatri.model.frame import GEOCENTRIC, frame_of_gauges, frame_of_method
-from seatri.model.model import Model, errors_of, informed
+from seatri.model.hindcast import Hindcast
+from seatri.model.model import Model, hindcast_of
 from seatri.options import parse_choice, parse_order
 from seatri.plots.curves import plot_area_means, plot_quality
 from seatri.plots.maps import Comparison, plot_misfits, plot_reconstructions, plot_stations
@@ -94,6 +95,10 @@ def _fit(config: Config, study: Study) -> Model:
     return fit_study(study, config.method, config.k, config.time_limit_seconds)
 
 
+def _hindcast(model: Model, study: Study, months: np.ndarray) -> Hindcast:
+    return hindcast_of(model, study.stations, within=months, screens=False).at(months)
+
+
 def _stations(config: Config) -> tuple[Study, dict[str, Any], Work]:
     study = study_of(config, "epoch", config.epoch, 0)
 
@@ -151,7 +156,7 @@ def _compare_surfaces(config: Config, study: Study, targets: Overlap, output: Ou
     plot_misfits(
         output.page("misfits.png"), study.network, comparisons, f"{trained}\nMisfits to the altimetry"
     )
-    scores, _ = score_months(model, targets.months, targets.heights_m, study.altimetry)
+    scores, _ = score_months(_hindcast(model, study, targets.months), study.altimetry)
     write_csv(output.file("scores.csv"), scores)
     columns = ("variance_cm2", "delaunay_variance_cm2")
     return Measurements(
@@ -223,20 +228,21 @@ def _compare_means(
         table[f"{name}_19_year_mean_m"] = moving_average(series_m.to_numpy(), NODAL_CYCLE_MONTHS)
 
     # The two models have the same gauges and datums, and so much the same errors.
-    model_errors = errors_of(informed(late_model, late.stations))
-    heights_m = np.where(means_m[["reconstruction"]].notna(), heights_m, np.nan)
-    errors = model_errors.series_errors(months, heights_m)
+    is_mapped = means_m["reconstruction"].notna().to_numpy()
+    hindcast = _hindcast(late_model, late, months[is_mapped])
+    errors = hindcast.summary().errors
     trends = _trends(means_m, errors.mean_trend_mm_per_year)
     is_observed, baseline_error_mm_per_year = np.isin(months, observed), np.nan
-    if is_observed.any():
-        baseline_errors = model_errors.series_errors(observed, heights_m[is_observed])
+    if (is_observed & is_mapped).any():
+        baseline_errors = hindcast.at(months[is_observed & is_mapped]).summary().errors
         baseline_error_mm_per_year = baseline_errors.mean_trend_mm_per_year
     metrics: dict[str, float] = {}
     for name, trend in _trends(means_m[is_observed], baseline_error_mm_per_year).items():
         metrics |= trend.metrics(f"{name}_baseline_trend")
         if name != "altimetry":
             metrics |= trends[name].metrics(f"{name}_trend")
-    half_width_m = NORMAL_90 * errors.area_mean_m
+    half_width_m = np.full(len(months), np.nan)
+    half_width_m[is_mapped] = NORMAL_90 * errors.area_mean_m
     table["reconstruction_low_m"] = table["reconstruction_m"] - half_width_m
     table["reconstruction_high_m"] = table["reconstruction_m"] + half_width_m
     write_csv(output.file("area_mean.csv"), table)

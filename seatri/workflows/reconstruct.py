@@ -1,9 +1,8 @@
 """`seatri reconstruct`: maps from gauges alone, their area mean and its trend."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,10 +14,11 @@ from seatri.evaluation.series import annual_means, map_means, trend_mm_per_year
 from seatri.evaluation.trends import Trend, TrendMap, describe_gia_correction, gia_metrics
 from seatri.io.provenance import provenance
 from seatri.io.writers import write_batches, write_csv, write_dataset
+from seatri.model.estimator import Ensemble
 from seatri.model.frame import reference_frame
 from seatri.model.gauge_checks.ports import count_ports
-from seatri.model.model import Model, check_gauges, errors_of, informed, map_batches, source_of, tied_heights
-from seatri.model.record_estimator import Ensemble, RecordEstimator
+from seatri.model.hindcast import Hindcast
+from seatri.model.model import hindcast_of
 from seatri.study.corrections import corrections_of
 from seatri.system import threads_for
 from seatri.tracking.descriptions import ANNUAL_MEAN
@@ -64,14 +64,13 @@ def reconstruct(config: Config) -> Result:
 def plan(config: Config, sweep: Sequence[Config] = ()) -> Plan:
     model = model_of(config)
     gauges = gauges_for(config, model)
-    months, heights_m = tied_heights(model, gauges, config.period)
-    check_gauges(model, gauges)
-    model = informed(model, gauges, Ensemble(config.members, config.seed))
+    hindcast = hindcast_of(model, gauges, config.period, ensemble=Ensemble(config.members, config.seed))
+    months, heights_m = hindcast.months, hindcast.heights_m
     parameters = model_parameters(config) | {"period": calendar.describe(months)}
     parameters |= {"frame": reference_frame(model.description)}
     parameters |= input_parameters({**corrections_of(gauges), "gauges": provenance(gauges)})
     attributes = result_attributes("reconstruct", config, parameters)
-    work = partial(_reconstruct, config, model, attributes, months, heights_m, source_of(gauges), bool(sweep))
+    work = partial(_reconstruct, config, hindcast, attributes, bool(sweep))
     files = ("reconstruction.nc", "area_mean.csv", "trend.nc", *figure_files(config, months))
     if wants_report(config, bool(sweep)):
         files += (REPORT_FILE,)
@@ -79,41 +78,29 @@ def plan(config: Config, sweep: Sequence[Config] = ()) -> Plan:
 
 
 def _reconstruct(
-    config: Config,
-    model: Model,
-    attributes: dict[str, str],
-    months: np.ndarray,
-    heights_m: np.ndarray,
-    gauges: dict[str, Any],
-    in_sweep: bool,
-    output: Output,
+    config: Config, hindcast: Hindcast, attributes: dict[str, str], in_sweep: bool, output: Output
 ) -> Measurements:
     """Write the maps, then their area mean and trends with the errors of those, and last the figures."""
-    batch_means, trends = [], TrendMap(model.network, months)
-    used = np.zeros(heights_m.shape, dtype=bool)  # `map_batches` marks here the heights that enter a map.
+    network, months, maps_file = hindcast.network, hindcast.months, output.file("reconstruction.nc")
+    batch_means, trends = [], TrendMap(network, months)
 
-    def batches() -> Iterator[xr.Dataset]:
-        """Yield the maps in batches, and sum each up as it passes, so that memory never holds them all."""
-        for maps in map_batches(model, months, heights_m, gauges, used=used):
-            batch = maps.assign_attrs(attributes)
-            batch_means.append(map_means(batch))
-            trends.add(batch)
-            yield batch
+    def summed_up(maps: xr.Dataset) -> xr.Dataset:
+        """Sum up a batch on its way to the file, since memory never holds all the maps."""
+        batch = maps.assign_attrs(attributes)
+        batch_means.append(map_means(batch))
+        trends.add(batch)
+        return batch
 
-    with threads_for(len(model.stations)):
-        estimator, relative_trends = model.estimator, None
-        if isinstance(estimator, RecordEstimator):
-            estimator.expect_series(months, heights_m)
-        write_batches(output.file("reconstruction.nc"), batches())
-        errors = errors_of(model).series_errors(months, heights_m)
-        if isinstance(estimator, RecordEstimator):
-            relative_trends = estimator.relative_trends_mm_per_year(months, heights_m)
+    with threads_for(len(network.ids)):
+        used, _, errors = hindcast.write_maps(
+            lambda batches: write_batches(maps_file, map(summed_up, batches))
+        )
     trend_map = trends.dataset(errors.cell_trend_mm_per_year)
     write_dataset(output.file("trend.nc"), trend_map)
 
     means, half_width_m = pd.concat(batch_means, ignore_index=True), NORMAL_90 * errors.area_mean_m
     means = means.assign(ssa_low_m=means["ssa_m"] - half_width_m, ssa_high_m=means["ssa_m"] + half_width_m)
-    counts = count_ports(model.network, months, used)
+    counts = count_ports(network, months, used)
     means = means.assign(ports=counts.ports, few_gauges=counts.few_gauges)
     write_csv(output.file("area_mean.csv"), means)
 
@@ -127,9 +114,15 @@ def _reconstruct(
     metrics = {"months": len(months), "empty_months": int((~drawn).sum()), **trend.metrics()}
     metrics |= gia_metrics(trend, trend_map)
 
-    maps_file, gia_note = output.file("reconstruction.nc"), describe_gia_correction(metrics)
     result = Reconstruction(
-        model, months, heights_m, used, maps_file, means, trend, trend_map, gia_note, relative_trends
+        hindcast,
+        used,
+        maps_file,
+        means,
+        trend,
+        trend_map,
+        describe_gia_correction(metrics),
+        errors.relative_trends_mm_per_year,
     )
     draw_figures(result, config, output, in_sweep)
     if wants_report(config, in_sweep):  # The report comes last, so that it holds every warning.

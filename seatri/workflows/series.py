@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -23,9 +24,11 @@ from seatri.files import sha256
 from seatri.io.places import read_places
 from seatri.io.provenance import provenance
 from seatri.io.writers import write_csv, write_dataset
-from seatri.model.model import label_of_area
-from seatri.model.places.series import SeriesRequest, compute_series, prepare_series
-from seatri.model.record_estimator import Ensemble
+from seatri.model.estimator import Ensemble
+from seatri.model.hindcast import Hindcast
+from seatri.model.model import hindcast_of
+from seatri.model.places.series import compute_series, find_sites
+from seatri.model.places.sites import Sites
 from seatri.plots.page import subject
 from seatri.plots.places import MOST_PANELS, plot_places, plot_running_rates
 from seatri.study.corrections import corrections_of
@@ -76,38 +79,54 @@ def plan(config: Config, sweep: Sequence[Config] = ()) -> Plan:
     # The model holds the rates of its own gauges, so the files of rates serve only the points.
     without_rates = replace(config, corrections=replace(config.corrections, gia=None, land_motion=None))
     gauges = gauges_for(without_rates, model, [place.station for place in places or () if place.station])
-    request = prepare_series(
-        model, gauges, places, config.period, rate_files, Ensemble(config.members, config.seed)
-    )
+    hindcast = hindcast_of(model, gauges, config.period, ensemble=Ensemble(config.members, config.seed))
+    sites = find_sites(hindcast, places)
 
     inputs = {**corrections_of(gauges), **rate_files.provenance(), "gauges": provenance(gauges)}
     parameters = model_parameters(config) | input_parameters(inputs)
-    parameters["period"] = calendar.describe(request.months)
+    parameters["period"] = calendar.describe(hindcast.months)
     if files := place_files(config):
         parameters["places_sha256"] = sha256(files)
-    names = request.sites.table.index.tolist()
-    name = name_of_result("series", config, parameters, request.months, request.heights_m)
+    names = sites.table.index.tolist()
+    name = name_of_result("series", config, parameters, hindcast.months, hindcast.heights_m)
     if places is not None:
         name += f" at {names[0]}" if len(names) == 1 else f" at {names[0]} and {len(names) - 1} more"
     figures = _figure_files(names)
-    work = partial(_series, request, result_attributes("series", config, parameters), figures, bool(sweep))
+    work = partial(
+        _series,
+        hindcast,
+        sites,
+        rate_files,
+        result_attributes("series", config, parameters),
+        figures,
+        bool(sweep),
+    )
     return Plan(name, parameters, ("series.nc", *_TABLES, "running_rates.png", *figures), work)
 
 
 def _series(
-    request: SeriesRequest, attributes: dict[str, str], figures: list[str], in_sweep: bool, output: Output
+    hindcast: Hindcast,
+    sites: Sites,
+    rate_files: RateFiles,
+    attributes: dict[str, str],
+    figures: list[str],
+    in_sweep: bool,
+    output: Output,
 ) -> Measurements:
-    dataset = compute_series(request).assign_attrs(attributes)
+    dataset = compute_series(hindcast, sites, rate_files).assign_attrs(attributes)
     write_dataset(output.file("series.nc"), dataset)
     rates = rates_table(dataset)
     write_csv(output.file("rates.csv"), rates)
     write_csv(output.file("annual_means.csv"), annual_table(dataset))
     if "influence_weight" in dataset:
         write_csv(output.file("influence.csv"), influence_table(dataset))
-    write_csv(output.file("stations.csv"), stations_table(request.model))
+    land_motion = None
+    if "land_motion" in dataset:
+        land_motion = np.array([dataset["land_motion"], dataset["land_motion_error"]])
+    write_csv(output.file("stations.csv"), stations_table(hindcast.network, land_motion))
 
     is_quick = in_sweep or len(figures) > MOST_PANELS
-    about = subject(label_of_area(request.model), request.model.method)
+    about = subject(hindcast.area, hindcast.method)
     plot_places((replace(output.page(name), quick=is_quick) for name in figures), dataset, about)
     if dataset["running_rate"].notnull().any():
         plot_running_rates(replace(output.page("running_rates.png"), quick=is_quick), dataset, about)

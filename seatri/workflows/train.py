@@ -140,7 +140,9 @@ def _write_triangles(model: Model, fit: TrainingFit, output: Output, quick: bool
         "months": calendar.describe(fit.months),
     }
     write_json(output.file("triangles.geojson"), triangles_geojson(nodes, triangles, about), indent=None)
-    write_csv(output.file("stations.csv"), stations_table(model))
+    write_csv(
+        output.file("stations.csv"), stations_table(model.network, model.estimator.land_motion_mm_per_year())
+    )
     last = fit.months[-1]
     title = (
         f"{subject(model.description['region'], model.method)}, k = {model.k}\n"

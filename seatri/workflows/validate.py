@@ -23,7 +23,7 @@ from seatri.io.writers import write_csv
 from seatri.model.fit import check_restraints, fit_study, study_for
 from seatri.model.frame import frame_of_gauges, reference_frame
 from seatri.model.methods import estimator_of
-from seatri.model.model import Model, check_gauges, errors_of, informed, tied_heights
+from seatri.model.model import Model, hindcast_of
 from seatri.plots.maps import plot_validation
 from seatri.plots.page import subject
 from seatri.progress import progress
@@ -77,8 +77,8 @@ def plan(config: Config, sweep: Sequence[Config] = ()) -> Plan:
     if config.model is not None:
         model = model_of(config)
         gauges, network, training = gauges_for(config, model), model.network, model.estimator.training
-        months, heights_m = tied_heights(model, gauges, config.period)
-        check_gauges(model, gauges)
+        hindcast = hindcast_of(model, gauges, config.period)
+        months, heights_m = hindcast.months, hindcast.heights_m
         parameters = model_parameters(config)
         parameters |= input_parameters({**corrections_of(gauges), "gauges": provenance(gauges)})
         model_without = lambda _: model  # noqa: E731
@@ -127,15 +127,13 @@ def _validate(
     for fold, stations in enumerate(progress(folds, "Withholding gauges", len(folds))):
         ids = network.ids[stations].tolist()
         model, others = model_without(ids), without(gauges, ids)
-        model = informed(model, others, withheld=ids)
-        given_months, given_m = tied_heights(model, others, within=months)
-        given_m = pd.DataFrame(given_m, given_months).reindex(months).to_numpy()
-        maps_m, cells = maps_beside(model.estimator, months, given_m, network.vectors[stations])
+        hindcast = hindcast_of(model, others, within=months, withheld=ids, screens=False).at(months)
+        maps_m, cells = maps_beside(hindcast, network.vectors[stations])
         # The gauge file may lack stations of a stored model, so their positions come from the network.
         places = {"longitude": network.longitude[stations], "latitude": network.latitude[stations]}
         withheld = gauges.drop_dims("time").reindex(station=ids)
         withheld = withheld.assign_coords({name: ("station", values) for name, values in places.items()})
-        years, expected_m, covariances_m2 = errors_of(model).gauge_forecast(months, given_m, withheld, cells)
+        years, expected_m, covariances_m2 = hindcast.gauge_forecast(withheld, cells)
         for column, station in enumerate(stations):
             scores = score_gauge(
                 months,

@@ -7,7 +7,7 @@ from seatri.evaluation.baselines import Climatology, learn_eof, learn_ridge
 from seatri.evaluation.leaderboard import HeldOutTest, WithErrors
 from seatri.model.delaunay import Delaunay
 from seatri.model.fit import fit_study, study_for
-from seatri.model.model import informed
+from seatri.model.model import hindcast_of
 from seatri.model.surface import Surface
 from seatri.months import parse_months
 from seatri.study.study import Inputs
@@ -64,8 +64,8 @@ def test_the_real_seas(real_gauges, region, delaunay, paper, calibrated):
     )
     models = [fit_study(study, method, None, None) for method in ("paper", "calibrated")]
     by_paper, by_calibrated = (
-        test.score(WithErrors(each, study, study.network), {}).metrics
-        for each in (informed(model, study.stations) for model in models)
+        test.score(WithErrors(hindcast_of(model, study.stations, "1993:2004"), study.network), {}).metrics
+        for model in models
     )
     assert by_paper["variance_cm2"] == pytest.approx(paper, abs=0.06)
     assert by_calibrated["variance_cm2"] <= calibrated

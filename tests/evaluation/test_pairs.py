@@ -11,6 +11,7 @@ from seatri.evaluation import pairs as pairs_module
 from seatri.evaluation.model_scores import score_months
 from seatri.evaluation.pairs import score_pairs
 from seatri.evaluation.quality import horizon_months, quality_curve
+from seatri.model.model import hindcast_of
 from seatri.study.study import Inputs, prepare_hull_study
 
 SOME_SPANS = sorted([1, 275, *range(0, 276, 12)])
@@ -29,7 +30,7 @@ def study(sea):
 def test_a_pair_scores_as_a_model_of_its_training_month_does(study):
     pairs = score_pairs(study.network, study.overlap, 3)
     model = seatri.fit(study.stations, study.altimetry, region=seatri.Region(), epoch="2001-05", k=3)
-    scores, _ = score_months(model, study.overlap.months, study.overlap.heights_m, study.altimetry)
+    scores, _ = score_months(hindcast_of(model, study.stations, within=study.overlap.months), study.altimetry)
     for name in ("variance_cm2", "delaunay_variance_cm2", "stations"):
         np.testing.assert_allclose(pairs[name].sel(training_month="2001-05-01"), scores[name], rtol=1e-5)
 

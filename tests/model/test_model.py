@@ -9,7 +9,7 @@ from support.seas import small_globe, small_sea, without
 
 import seatri
 from seatri.model.methods import METHODS
-from seatri.model.model import tied_heights
+from seatri.model.model import hindcast_of
 from seatri.study.projection import project
 
 ANYWHERE = seatri.Region()
@@ -56,9 +56,8 @@ def test_missing_gauges_are_solved_for_again_on_the_common_set(sea):
         training.fields_m[0],
         np.inf,
     )
-    months, heights_m = tied_heights(model, gauges, "2001-01")
     assert (
-        model.estimator.surface(months[0], heights_m[0]).triangles.tolist() == common[best.triangles].tolist()
+        hindcast_of(model, gauges, "2001-01").surface(0).triangles.tolist() == common[best.triangles].tolist()
     )
     assert model.predict(gauges, "2001-01")["gauge_count"].item() == 8
 

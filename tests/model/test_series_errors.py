@@ -11,13 +11,14 @@ from seatri.evaluation.series import area_mean
 from seatri.model.error_budget.drift import WANDER_MM2_PER_YEAR, Rates, wander_mm2, wander_of_sum_mm2
 from seatri.model.error_budget.misfit import Memory
 from seatri.model.gauge_checks.heights import tied_record
-from seatri.model.model import errors_of, informed, tied_heights
+from seatri.model.model import hindcast_of
+from seatri.months import from_dates, to_dates
 
 RELEASED = Path(__file__).parent / "released" / "format-1"
 
 
 def series_errors(model, gauges, period):
-    return errors_of(informed(model, gauges)).series_errors(*tied_heights(model, gauges, period))
+    return hindcast_of(model, gauges, period).summary().errors
 
 
 def moving(gauges, mm_per_year):
@@ -63,10 +64,8 @@ def test_errors_match_the_misses_on_land_that_moves(method, epoch):
 @pytest.mark.parametrize("method", ["paper", "similar", "pooled", "calibrated"])
 def test_a_model_of_format_1_has_errors(method):
     gauges, model = seatri.read_gauges(RELEASED / "gauges.csv"), seatri.load_model(RELEASED / method)
-    months, heights_m = tied_heights(model, gauges)
-    errors = errors_of(informed(model, gauges)).series_errors(
-        months[0] + np.arange(36), heights_m[[0, 1] * 18]
-    )
+    months = from_dates(gauges["time"].values)[0] + np.arange(36)
+    errors = series_errors(model, gauges.isel(time=[0, 1] * 18).assign_coords(time=to_dates(months)), None)
     assert (errors.area_mean_m > 0).all() and (errors.cell_trend_mm_per_year > 0).all()
     assert 0 < errors.mean_trend_mm_per_year < np.max(errors.cell_trend_mm_per_year)
 

@@ -8,7 +8,7 @@ from support.programs import summary
 from support.seas import small_sea, write_sea
 
 import seatri
-from seatri.model.model import errors_of, informed, tied_heights
+from seatri.model.model import hindcast_of
 
 
 @pytest.fixture(scope="module")
@@ -67,10 +67,7 @@ def test_a_historical_model_of_format_2_gives_error_bars_at_gauges():
     folder = Path(__file__).parents[1] / "model" / "released" / "format-2"
     gauges = seatri.read_gauges(folder / "gauges.csv")
     model = seatri.load_model(folder / "historical")
-    months, heights_m = tied_heights(model, gauges)
-    stations = gauges.isel(station=[0, 1])
-    errors = errors_of(informed(model, gauges))
-    forecast = errors.gauge_forecast(months, heights_m, stations, np.array([0, 5]))
+    forecast = hindcast_of(model, gauges).gauge_forecast(gauges.isel(station=[0, 1]), np.array([0, 5]))
     variances_m2 = np.diagonal(forecast.covariances_m2, axis1=1, axis2=2)
     assert (
         (forecast.expected_m == 0).all() and (variances_m2 > 0.001**2).all() and (variances_m2 < 0.1**2).all()

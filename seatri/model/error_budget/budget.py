@@ -75,27 +75,29 @@ class Budget:
         misfit_mm2 = self._cell_misfit_mm2(month, surface)
         return np.sqrt(misfit_mm2 + years2 * rate_variances + datum_mm2 * squared_weights) / MM_PER_M
 
-    def series_errors(self, months: np.ndarray, heights_m: np.ndarray) -> SeriesErrors:
-        """Return the errors of the maps' area means and of their trends (errors.md, E.5 and E.6)."""
-        years = self._years(months)
-        cells = _CellSums(len(self._areas), heights_m.shape[1])
-        shares = np.zeros(heights_m.shape)  # (months, gauges) Each gauge has this weight in the area mean.
-        misfits_mm2, unmapped_shares = np.full((2, len(months)), np.nan)
-        for row in progress(range(len(months)), "Estimating errors", len(months)):
-            month = int(months[row])
-            surface = self._estimator.surface(month, heights_m[row])
-            if surface is None or not np.isfinite(surface.values_m).any():
-                continue
-            mapped = np.isfinite(surface.values_m)
-            spread = self._spread_of_drift(surface)
-            shares[row] = self._gauge_shares(surface, spread)
-            unmapped_shares[row] = self._areas[~mapped].sum() / self._areas.sum()
-            misfits_mm2[row] = self._mean_misfit_mm2(month, surface, unmapped_shares[row])
-            cells.add(years[row], mapped, self._cell_misfit_mm2(month, surface), spread)
+    def running_sums(self, months: np.ndarray, heights_m: np.ndarray) -> "_BudgetSums":
+        return _BudgetSums(self, months, heights_m.shape)
 
+    def _add_month(self, sums: "_BudgetSums", row: int, surface: Surface) -> None:
+        month, mapped = int(sums.months[row]), np.isfinite(surface.values_m)
+        if not mapped.any():
+            return
+        spread = self._spread_of_drift(surface)
+        sums.shares[row] = self._gauge_shares(surface, spread)
+        sums.unmapped_shares[row] = self._areas[~mapped].sum() / self._areas.sum()
+        sums.misfits_mm2[row] = self._mean_misfit_mm2(month, surface, sums.unmapped_shares[row])
+        (years,) = self._years(sums.months[[row]])
+        sums.cells.add(years, mapped, self._cell_misfit_mm2(month, surface), spread)
+
+    def _series_errors(self, sums: "_BudgetSums") -> SeriesErrors:
+        """Return the errors of the maps' area means and of their trends (errors.md, E.5 and E.6)."""
+        months, shares, misfits_mm2 = sums.months, sums.shares, sums.misfits_mm2
+        years = self._years(months)
         # The sea's own regional trends are missed where it is not mapped, or mapped with one trend.
         unresolved_mm_per_year = np.sqrt(self._misfit.coherence * self._unresolved_variances.mean())
-        missed_mm_per_year = unmapped_shares * np.sqrt(self._rates.regional.mean()) + unresolved_mm_per_year
+        missed_mm_per_year = (
+            sums.unmapped_shares * np.sqrt(self._rates.regional.mean()) + unresolved_mm_per_year
+        )
         rate_variances = ((shares @ self._rate_covariance) * shares).sum(axis=1) + missed_mm_per_year**2
         years2, datum_mm2 = np.array([self._beyond_training(month) for month in months]).T
         # The datum's tie hides the slow misfit in the baseline, and shifts it to the other months.
@@ -115,7 +117,7 @@ class Budget:
         misfit_variance = self._mean_memory.variance_of_sum(months, slopes * np.sqrt(misfits_mm2[drawn]))
         mean_variance = drift_variance + (leverage @ missed_mm_per_year[drawn]) ** 2
         mean_variance += self._misfit.unseasonal * misfit_variance
-        cell_variances = self._cell_trend_variances(cells, months, slopes, drift_variance)
+        cell_variances = self._cell_trend_variances(sums.cells, months, slopes, drift_variance)
         return SeriesErrors(means_m, np.sqrt(cell_variances), np.sqrt(mean_variance))
 
     def gauge_forecast(
@@ -280,6 +282,23 @@ class Budget:
         prior_variance = max(prior_variance, seen_mm_per_year**2 - 2 * noise_variance)
         gain = prior_variance / (prior_variance + noise_variance)
         return float((gain * seen_mm_per_year) ** 2 + (1 - gain) * prior_variance)
+
+
+class _BudgetSums:
+    """The `RunningSums` of a budget, for maps of (months, gauges) heights of this `shape`."""
+
+    def __init__(self, budget: Budget, months: np.ndarray, shape: tuple[int, ...]) -> None:
+        self._budget, self.months = budget, months
+        self.cells = _CellSums(len(budget._areas), shape[1])
+        self.shares = np.zeros(shape)  # Each gauge's weight in each month's area mean.
+        self.misfits_mm2, self.unmapped_shares = np.full((2, len(months)), np.nan)  # Of the area means.
+
+    def add(self, row: int, surface: Surface) -> Surface:
+        self._budget._add_month(self, row, surface)
+        return self._budget.with_errors(int(self.months[row]), surface)
+
+    def errors(self) -> SeriesErrors:
+        return self._budget._series_errors(self)
 
 
 class _CellSums:

@@ -3,7 +3,6 @@
 This module warns of gauges in a model's area that its training never saw, and that its maps do not use.
 """
 
-import hashlib
 import logging
 from collections.abc import Iterator
 from typing import Any
@@ -18,8 +17,6 @@ from seatri import sphere
 from seatri.errors import name_some
 from seatri.io.gauges.dataset import heights_of, labels_of
 from seatri.model.estimator import Estimator
-from seatri.model.gauge_checks.heights import tied_record
-from seatri.model.record_estimator import RecordEstimator
 from seatri.study.areas import SAME_POSITION_KM, in_box
 from seatri.study.exclusions import SET_ASIDE, excluded_stations, exclusion_override
 from seatri.study.network import HARBOUR_KM, Network, Record, cell_height_km
@@ -41,23 +38,20 @@ _LEAST_OFFSET_M = 0.2
 _OFFSET_SIGMAS = 5
 _SAME_PLACE_KM = 1.0  # A new station this near to a lost one is probably the same gauge under another id.
 
-# The last screening is memoised, because a loop over months gives the same gauges again and again.
-_last_screened: dict[bytes, list[tuple]] = {}
-
 
 # A box says which coasts the user wants, so within it gauges count up to the distance at which training does.
 _WITHIN_BOX_KM = 200.0
 
 
-def warn_of_changes(estimator: Estimator, gauges: xr.Dataset) -> None:
+def warn_of_changes(estimator: Estimator, gauges: xr.Dataset, record: Record) -> None:
     """Warn of lost stations, new datums and faults.
 
-    `gauges` must be corrected and excluded as in training.
+    `gauges` must be corrected and excluded as in training, and `record` holds their tied heights.
     """
     network, source = estimator.network, gauges.attrs.get("source", "The gauges")
-    for message, *details in (*_lost_stations(network, gauges), *_new_datums(estimator, gauges)):
+    for message, *details in (*_lost_stations(network, gauges), *_new_datums(estimator, gauges, record)):
         log.warning(f"%s {message}", source, *details)
-    if not isinstance(estimator, RecordEstimator):  # Such a method mends the faults itself.
+    if not estimator.models_records:  # Such a method mends the faults itself.
         for fault in _faults(network, gauges):
             log.warning(*fault)
 
@@ -103,10 +97,9 @@ def _lost_stations(network: Network, gauges: xr.Dataset) -> Iterator[tuple]:
             yield "has other names for stations %s. Check that they are the same gauges.", name_some(renamed)
 
 
-def _new_datums(estimator: Estimator, gauges: xr.Dataset) -> Iterator[tuple]:
+def _new_datums(estimator: Estimator, gauges: xr.Dataset, record: Record) -> Iterator[tuple]:
     """Yield warnings of stations whose datum has moved, each as a format string followed by its values."""
     network, stored = estimator.network, estimator.record
-    record = tied_record(network, gauges)
     given_m = pd.DataFrame(record.heights_m, record.months)
     shifts_m = (given_m.reindex(stored.months) - stored.heights_m).median().to_numpy()
     large_shifts_m = np.where(abs(shifts_m) > _LEAST_SHIFT_M, shifts_m, np.nan)
@@ -141,19 +134,7 @@ def _faults(network: Network, gauges: xr.Dataset) -> list[tuple]:
     stations = stations.assign_coords(
         {name: ("station", values[own[order]]) for name, values in places.items()}
     )
-    parts = (
-        stations["height"].values,
-        stations["time"].values,
-        network.vectors[own[order]],
-        network.ids[own[order]],
-    )
-    key = hashlib.sha256(b"".join(each.tobytes() for each in parts) + repr(gauges.attrs).encode()).digest()
-    faults = _last_screened.get(key)
-    if faults is None:
-        faults = find_faults(stations)
-        _last_screened.clear()
-        _last_screened[key] = faults
-    return faults
+    return find_faults(stations)
 
 
 def warn_of_new_stations(estimator: Estimator, description: dict[str, Any], gauges: xr.Dataset) -> None:

@@ -30,13 +30,13 @@ _FARTHEST_FROM_DATUM_M = 5.0  # No sea's usual anomaly is this large, so the uni
 _MOST_STATIONS_NAMED = 4  # A few ids are enough to show what kind the model expects.
 
 
-def tie_heights(
+def tie_gauges(
     network: Network, corrections: list[str], gauges: xr.Dataset, period: object, within: np.ndarray | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the period's months and their (months, stations) heights on the altimetry's datum.
+) -> tuple[Record, np.ndarray]:
+    """Return the gauges' whole record on the altimetry's datum, and the months of the period.
 
     `corrections` are those of the model's training. If `within` is given, only the months in it are returned.
-    Without a period, the months run from the first height to the last.
+    The record, and the default period, run from the first height to the last.
     """
     available = np.sort(gauge_months(gauges))
     source = gauges.attrs.get("source", "the gauges")
@@ -45,7 +45,10 @@ def tie_heights(
     months = calendar.select_months("period", period, available, source)
     months = months if within is None else np.intersect1d(months, within)
     gauges = with_every_station(gauges)
-    heights_m = _tied(network, gauges, months)
+    every_month = np.arange(available[0], available[-1] + 1)
+    every_m = _tied(network, gauges, every_month)
+    recorded = _span_of_heights(every_m)
+    record, heights_m = Record(every_month[recorded], every_m[recorded]), every_m[months - every_month[0]]
     if any(kind in gauges.coords for kind in ATMOSPHERIC):
         warn_of_uncorrected_stations(gauges, np.isin(gauges["station"].values.astype(str), network.ids))
     reported = np.flatnonzero(np.isfinite(heights_m).any(axis=1))
@@ -57,23 +60,20 @@ def tie_heights(
             )
         log.warning("%s; those months have no maps.", describe_uncorrected(gauges, lacking))
     if len(reported) == 0:
-        return months, heights_m
+        return record, months
     typical_m = np.nanmedian(np.abs(heights_m))
     if typical_m > _FARTHEST_FROM_DATUM_M:
         raise InputError(
             f"The heights in {source} lie {typical_m:.0f} m from those that the model was trained on. "
             "Give raw heights in metres, on the same datums."
         )
-    span = slice(reported[0], reported[-1] + 1) if period is None else slice(None)
-    return months[span], heights_m[span]
+    return record, months[_span_of_heights(heights_m)] if period is None else months
 
 
-def tied_record(network: Network, gauges: xr.Dataset) -> Record:
-    """Return the heights on the altimetry's datum, in all months from the gauges' first to their last."""
-    months, gauges = np.sort(gauge_months(gauges)), with_every_station(gauges)
-    months = months[np.isfinite(_tied(network, gauges, months)).any(axis=1)]
-    months = np.arange(months[0], months[-1] + 1) if len(months) else months
-    return Record(months, _tied(network, gauges, months))
+def _span_of_heights(heights_m: np.ndarray) -> slice:
+    """Return the rows of (months, stations) heights from the first that has a height to the last."""
+    reported = np.flatnonzero(np.isfinite(heights_m).any(axis=1))
+    return slice(reported[0], reported[-1] + 1) if len(reported) else slice(0)
 
 
 def _tied(network: Network, gauges: xr.Dataset, months: np.ndarray) -> np.ndarray:

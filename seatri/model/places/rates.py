@@ -6,15 +6,16 @@ A method without an ensemble takes its series and their trends from its maps' va
 """
 
 import itertools
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import linalg
 from scipy.special import softmax
 
 from seatri import months as calendar
-from seatri.model.model import Model, errors_of
-from seatri.model.places.sites import REGION, Sites
-from seatri.model.record_estimator import SiteSignal
+from seatri.model.hindcast import Hindcast
+from seatri.model.places.sites import REGION, Sites, SiteSignal
+from seatri.model.surface import Surface
 from seatri.progress import progress
 from seatri.units import MM_PER_M
 
@@ -155,27 +156,26 @@ def _rms(draws: np.ndarray) -> np.ndarray:
     return np.sqrt(np.einsum("...i,...i", draws, draws) / draws.shape[-1])
 
 
-def summarise_maps(
-    model: Model, sites: Sites, months: np.ndarray, heights_m: np.ndarray
-) -> tuple[dict[str, np.ndarray], np.ndarray]:
+def summarise_maps(hindcast: Hindcast, sites: Sites) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """Return variables of series.nc that start with the axes (places, 1 frame), and the gauges used.
 
     The second result is (months, stations). The whole region has the errors that `reconstruct` gives. How the
     errors of cells and months are correlated is not known otherwise, so a polygon and a year get the mean of
     theirs, which is an upper bound.
     """
-    estimator, budget = model.estimator, errors_of(model)
+    months = hindcast.months
     values_m, errors_m = np.full((2, len(months), len(sites)), np.nan)
-    used = np.zeros(heights_m.shape, dtype=bool)
-    for row in progress(range(len(months)), "Computing series", len(months)):
-        surface = estimator.surface(int(months[row]), heights_m[row])
-        if surface is not None and np.isfinite(surface.values_m).any():
-            used[row, surface.gauges] = True
-            values_m[row] = _means(sites, surface.values_m)
-            cell_errors_m = budget.with_errors(int(months[row]), surface).error_m
-            if cell_errors_m is not None:
-                errors_m[row] = _means(sites, np.where(np.isnan(surface.values_m), np.nan, cell_errors_m))
-    errors = budget.series_errors(months, heights_m)
+
+    def read_at_sites(surfaces: Iterator[Surface | None]) -> None:
+        for row, surface in enumerate(surfaces):
+            if surface is not None:
+                values_m[row] = _means(sites, surface.values_m)
+                if surface.error_m is not None:
+                    errors_m[row] = _means(
+                        sites, np.where(np.isnan(surface.values_m), np.nan, surface.error_m)
+                    )
+
+    used, _, errors = hindcast.summary(read_at_sites)
     trend_errors = _means(sites, errors.cell_trend_mm_per_year)
     for region in sites.rows_of(REGION):
         errors_m[:, region], trend_errors[region] = errors.area_mean_m, errors.mean_trend_mm_per_year

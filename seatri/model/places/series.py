@@ -5,7 +5,6 @@ This module lays out series.nc: its variables, their axes and their meanings.
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,19 +17,9 @@ from seatri.io.places import Place
 from seatri.io.rates import gia_shift_m
 from seatri.model.frame import GEOCENTRIC, RELATIVE, reference_frame
 from seatri.model.gauge_checks.ports import count_ports, warn_of_few_gauges
-from seatri.model.maps import describe_maps, warn_of_empty_months
-from seatri.model.model import (
-    MOST_VALUES_IN_MEMORY,
-    Model,
-    check_gauges,
-    informed,
-    label_of_area,
-    source_of,
-    tied_heights,
-)
+from seatri.model.hindcast import MOST_VALUES_IN_MEMORY, Hindcast, warn_of_empty_months
 from seatri.model.places.rates import RUNNING_YEARS, summarise_maps, summarise_signal, years_of
-from seatri.model.places.sites import GAUGE, POINT, Sites, locate, whole_region
-from seatri.model.record_estimator import Ensemble, LandFiles, RecordEstimator, SiteSignal
+from seatri.model.places.sites import GAUGE, POINT, LandFiles, Sites, SiteSignal, locate, whole_region
 from seatri.study.corrections import ATMOSPHERIC
 from seatri.study.joining import RateFiles
 from seatri.study.rates import removed_rates, with_every_station
@@ -129,92 +118,62 @@ def series_dataset(
     return dataset
 
 
-@dataclass(frozen=True, eq=False)
-class SeriesRequest:
-    """A request is the input of `compute_series`, as `prepare_series` has checked it."""
-
-    model: Model  # The model knows the gauges' whole record.
-    gauges: xr.Dataset
-    months: np.ndarray
-    heights_m: np.ndarray  # (months, stations) The heights are on the altimetry's datum.
-    sites: Sites
-    rate_files: RateFiles
-    members: int
-
-
-def prepare_series(
-    model: Model,
-    gauges: xr.Dataset,
-    places: list[Place] | None,
-    period: object,
-    rate_files: RateFiles,
-    ensemble: Ensemble,
-) -> SeriesRequest:
-    """Check the input, and find the places in the model. Without `places`, the whole region is the place."""
-    months, heights_m = tied_heights(model, gauges, period)
-    if not np.isfinite(heights_m).any():
+def find_sites(hindcast: Hindcast, places: list[Place] | None) -> Sites:
+    """Find the places in the model, or refuse their series. The default place is the whole region."""
+    months, reports = hindcast.months, np.isfinite(hindcast.heights_m)
+    if not reports.any():
         raise InputError(
             f"period: no gauge of the model reports in {calendar.describe(months)}. Choose other months."
         )
-    check_gauges(model, gauges)
     if places is None:
-        sites = whole_region(model.network, label_of_area(model))
+        sites = whole_region(hindcast.network, hindcast.area)
     else:
-        sites = locate(places, model.network, gauges, np.isfinite(heights_m).sum(axis=0))
-    kept_members = ensemble.members or DEFAULT_MEMBERS
-    if 2 * len(sites) * len(months) * kept_members > MOST_VALUES_IN_MEMORY:
+        sites = locate(places, hindcast.network, hindcast.gauges, reports.sum(axis=0))
+    members = _member_count(hindcast)
+    if 2 * len(sites) * len(months) * members > MOST_VALUES_IN_MEMORY:
         raise InputError(
-            f"places: {len(sites)} places in {len(months)} months with {kept_members} members are too many "
+            f"places: {len(sites)} places in {len(months)} months with {members} members are too many "
             "to hold in memory. Ask for fewer places at a time, or set members lower."
         )
-    return SeriesRequest(
-        informed(model, gauges, ensemble), gauges, months, heights_m, sites, rate_files, kept_members
-    )
+    return sites
 
 
-def compute_series(request: SeriesRequest) -> xr.Dataset:
+def compute_series(hindcast: Hindcast, sites: Sites, rate_files: RateFiles) -> xr.Dataset:
     """Return the dataset that `Model.series` describes."""
-    model, sites, months, heights_m = request.model, request.sites, request.months, request.heights_m
-    estimator, frame = model.estimator, reference_frame(model.description)
-    points = sites.table.iloc[sites.rows_of(POINT)]
+    estimator, network, months = hindcast.estimator, hindcast.network, hindcast.months
+    frame, points = reference_frame(hindcast.description), sites.table.iloc[sites.rows_of(POINT)]
     land = LandFiles(
-        request.rate_files.at(points["longitude"].to_numpy(), points["latitude"].to_numpy()),
-        request.rate_files.at(model.network.longitude, model.network.latitude),
+        rate_files.at(points["longitude"].to_numpy(), points["latitude"].to_numpy()),
+        rate_files.at(network.longitude, network.latitude),
     )
-    with threads_for(len(model.stations)):
-        if isinstance(estimator, RecordEstimator):
-            signal = estimator.at_sites(sites, land)
-            variables, used = _summarise_ensemble(request, signal)
-            dataset = series_dataset(sites, months, variables, (frame, RELATIVE))
-            datums_m = signal.datums_m
+    with threads_for(len(network.ids)):
+        signal = estimator.at_sites(sites, land)
+        if signal is None:
+            _warn_of_method(hindcast.method, frame)
+            variables, used = summarise_maps(hindcast, sites)
         else:
-            _warn_of_method(model, frame)
-            variables, used = summarise_maps(model, sites, months, heights_m)
-            dataset = series_dataset(sites, months, variables, (frame,))
-            datums_m = np.full(len(sites), np.nan)
-        land_motion = estimator.land_motion_mm_per_year()
+            variables, used = _summarise_ensemble(hindcast, sites, signal)
+    dataset = series_dataset(sites, months, variables, (frame,) if signal is None else (frame, RELATIVE))
     estimator.warn_of(months[used.any(axis=1)])
-    warn_of_few_gauges(model.network, months, used)
+    warn_of_few_gauges(network, months, used)
     _warn_of_empty(dataset, months[~used.any(axis=1)])
 
-    is_from_altimetry = np.zeros(len(months), dtype=bool)
-    if isinstance(estimator, RecordEstimator):
-        is_from_altimetry = np.isin(months, estimator.training.months)
+    datums_m = np.full(len(sites), np.nan) if signal is None else signal.datums_m
+    is_from_altimetry = np.isin(months, estimator.training.months) & estimator.models_records
     dataset = dataset.assign(
-        gauge_height=(("place", "time"), _gauge_heights_m(request, dataset, datums_m)),
+        gauge_height=(("place", "time"), _gauge_heights_m(hindcast, sites, dataset, datums_m)),
         datum=("place", datums_m),
         from_altimetry=("time", is_from_altimetry.astype(np.int8)),
-        few_gauges=("time", count_ports(model.network, months, used).few_gauges.astype(np.int8)),
+        few_gauges=("time", count_ports(network, months, used).few_gauges.astype(np.int8)),
     )
-    dataset.coords["gauge"] = model.stations
-    dataset.coords["gauge_name"] = "gauge", model.network.names
-    if land_motion is not None:
-        dataset = dataset.assign(
-            land_motion=("gauge", land_motion[0]), land_motion_error=("gauge", land_motion[1])
-        )
+    dataset.coords["gauge"] = network.ids.tolist()
+    dataset.coords["gauge_name"] = "gauge", network.names
+    if signal is not None:
+        uplift, errors = signal.land_motion_mm_per_year
+        dataset = dataset.assign(land_motion=("gauge", uplift), land_motion_error=("gauge", errors))
     for name in _MEANINGS.keys() & dataset.keys():
         dataset[name].attrs = _MEANINGS[name]
-    return dataset.assign_attrs(_attributes(request))
+    return dataset.assign_attrs(_attributes(hindcast, rate_files))
 
 
 _MEANINGS: dict[Any, dict[str, str]] = {
@@ -233,12 +192,16 @@ _MEANINGS: dict[Any, dict[str, str]] = {
 }
 
 
+def _member_count(hindcast: Hindcast) -> int:
+    return hindcast.estimator.ensemble.members or DEFAULT_MEMBERS
+
+
 def _summarise_ensemble(
-    request: SeriesRequest, signal: SiteSignal
+    hindcast: Hindcast, sites: Sites, signal: SiteSignal
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """Return the variables by frame, and the (months, stations) mask of the gauges that were used."""
-    months, heights_m = request.months, request.heights_m
-    variables = summarise_signal(signal, len(request.sites), months, heights_m, request.members)
+    months, heights_m = hindcast.months, hindcast.heights_m
+    variables = summarise_signal(signal, len(sites), months, heights_m, _member_count(hindcast))
     has_value = np.isfinite(variables["height"][0, 0])
     if np.isfinite(variables["trend"]).any():
         influence = signal.influence(months[has_value], heights_m[has_value])
@@ -250,12 +213,14 @@ def _summarise_ensemble(
     return variables, np.isfinite(heights_m) & has_value[:, None]
 
 
-def _gauge_heights_m(request: SeriesRequest, series: xr.Dataset, datums_m: np.ndarray) -> np.ndarray:
+def _gauge_heights_m(
+    hindcast: Hindcast, sites: Sites, series: xr.Dataset, datums_m: np.ndarray
+) -> np.ndarray:
     """Return the (places, months) heights of the gauges at the places, with their land's motion in them.
 
     A gauge that its series does not follow has an unknown datum, and is given the mean of that series.
     """
-    gauges, months, table = with_every_station(request.gauges), request.months, request.sites.table
+    gauges, months, table = with_every_station(hindcast.gauges), hindcast.months, sites.table
     ids = gauges["station"].values.astype(str)
     stations = table["station"].to_numpy(dtype=str)
     rates_mm_per_year = dict(zip(ids, removed_rates(gauges).mm_per_year, strict=True))
@@ -272,11 +237,11 @@ def _gauge_heights_m(request: SeriesRequest, series: xr.Dataset, datums_m: np.nd
     return own_m
 
 
-def _warn_of_method(model: Model, frame: str) -> None:
+def _warn_of_method(method: str, frame: str) -> None:
     log.warning(
         "A model of method=%s gives series and trends only in the frame of its maps, '%s'. For both frames, "
         "an ensemble, accelerations, running rates and the gauges' influence, train with method=historical.",
-        *(model.method, frame),
+        *(method, frame),
     )
 
 
@@ -293,13 +258,11 @@ def _warn_of_empty(series: xr.Dataset, empty_months: np.ndarray) -> None:
         )
 
 
-def _attributes(request: SeriesRequest) -> dict[str, str]:
+def _attributes(hindcast: Hindcast, rate_files: RateFiles) -> dict[str, str]:
     """Return the global attributes of series.nc, which are those of maps with a title and comment to suit."""
-    model = request.model
-    source = source_of(request.gauges) | request.rate_files.provenance()
-    attributes = describe_maps(model.description, source, label_of_area(model))
+    attributes = hindcast.attributes(rate_files.provenance())
     title = attributes["title"].replace("Monthly sea surface anomaly", "Sea level at places")
     comment = f"{attributes['comment']} {_FRAMES_COMMENT}"
-    if set(model.corrections) & set(ATMOSPHERIC):
+    if hindcast.description["inputs"].keys() & set(ATMOSPHERIC):
         comment += " The gauges' response to the atmosphere has been removed from the relative heights too."
     return attributes | {"title": title, "comment": comment}

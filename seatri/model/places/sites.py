@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from seatri import sphere
 from seatri.errors import InputError, name_some
 from seatri.io.places import Place
 from seatri.study.areas import in_shape
+from seatri.study.joining import PointRates
 from seatri.study.network import HARBOUR_KM, Network, cell_height_km
 
 log = logging.getLogger(__name__)
@@ -44,6 +45,38 @@ class Sites:
     def rows_of(self, kind: str) -> np.ndarray:
         """Return the rows of the sites of one kind: `REGION`, `AREA`, `GAUGE` or `POINT`."""
         return np.flatnonzero(self.table["kind"] == kind)
+
+
+class Influence(NamedTuple):
+    """The influence says how each trend depends on each gauge. Both arrays are (places, 2 frames, gauges)."""
+
+    weights: np.ndarray  # The place's trend rises by this if the gauge's whole record rises by 1 mm/yr more.
+    changes_mm_per_year: np.ndarray  # The trend changes by this without the gauge; NaN where not computed.
+
+
+class SiteSignal(Protocol):
+    """A site signal is a model's sea level at some sites. Frame 0 is the maps', and frame 1 is relative."""
+
+    error_draw_count: int  # Standard errors come from this many draws. An ensemble may have more.
+    # (places,) Adding this to the relative series of a gauge gives heights on that gauge's own datum.
+    datums_m: np.ndarray
+    land_motion_mm_per_year: np.ndarray  # As `Estimator.land_motion_mm_per_year` gives it.
+
+    def has_value(self, month: int, heights_m: np.ndarray) -> bool:
+        """Say whether these tied (stations,) heights give the month a map."""
+
+    def in_month_m(self, month: int, heights_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the (places, 2) heights, and (places, 2, draws) draws of their error. Months must ascend."""
+
+    def influence(self, months: np.ndarray, heights_m: np.ndarray) -> Influence | None:
+        """Return the gauges' influence on the trends of these months, which must all have a value."""
+
+
+class LandFiles(NamedTuple):
+    """These are the rates that the user's files of GIA and GNSS give, where there are such files."""
+
+    at_points: PointRates  # These rates are at the sites that are points without a gauge.
+    at_gauges: PointRates  # These rates are at the model's gauges.
 
 
 class _Site(NamedTuple):

@@ -17,7 +17,7 @@ from seatri.errors import InputError
 from seatri.evaluation.trends import Trend
 from seatri.model.frame import reference_frame
 from seatri.model.gauge_checks.ports import year_spans
-from seatri.model.model import Model, label_of_area
+from seatri.model.hindcast import Hindcast
 from seatri.plots.curves import plot_area_means, plot_availability
 from seatri.plots.maps import plot_error, plot_month, plot_trend
 from seatri.plots.page import subject
@@ -35,9 +35,7 @@ _MONTHLY_FIGURES = ("reconstruction", "error")
 class Reconstruction:
     """A finished reconstruction. Its maps stay on disk, and all else is in memory."""
 
-    model: Model  # The model has been given the gauges' whole record, and not only these months.
-    months: np.ndarray
-    heights_m: np.ndarray  # (months, stations) The gauges' heights on the altimetry's datum.
+    hindcast: Hindcast
     used: np.ndarray  # (months, stations) True where the month's map used the gauge.
     maps_file: Path  # The path of reconstruction.nc, which may be too large for the memory.
     means: pd.DataFrame  # The table in area_mean.csv.
@@ -46,6 +44,10 @@ class Reconstruction:
     gia_note: str | None  # A sentence with the trend corrected for GIA. Only global trends have one.
     # (2, stations) `historical` gives each gauge's trend relative to its land, and its standard error.
     relative_trends_mm_per_year: np.ndarray | None = None
+
+    @property
+    def months(self) -> np.ndarray:
+        return self.hindcast.months
 
     @property
     def mapped_months(self) -> np.ndarray:
@@ -89,7 +91,7 @@ def draw_figures(result: Reconstruction, config: Config, output: Output, in_swee
         log.warning("plot_months: there is no map of %s to draw.", calendar.describe(empty))
     if len(mapped) == 0:
         return
-    about = subject(label_of_area(result.model), result.model.method)
+    about = subject(result.hindcast.area, result.hindcast.method)
     _draw_months(result, np.intersect1d(chosen, mapped), int(mapped[0]), about, output, in_sweep)
     _draw_area_mean(result, about, output)
     if not in_sweep:
@@ -104,7 +106,7 @@ def _draw_area_mean(result: Reconstruction, about: str, output: Output) -> None:
         series_m=pd.DataFrame({name: means["ssa_m"].to_numpy()}, result.months),
         title=f"{about}\nArea mean of the sea surface, {result.trend_period}",
         trends={name: result.trend},
-        frames={name: reference_frame(result.model.description)},
+        frames={name: reference_frame(result.hindcast.description)},
         half_widths_m={name: (means["ssa_high_m"] - means["ssa_m"]).to_numpy()},
         few_gauge_years=result.few_gauge_years,
         trend_note=result.gia_note,
@@ -113,19 +115,19 @@ def _draw_area_mean(result: Reconstruction, about: str, output: Output) -> None:
 
 def _draw_trends(result: Reconstruction, about: str, output: Output) -> None:
     """Draw the map of trends, if any cell has both a trend and its error."""
-    model = result.model
+    hindcast = result.hindcast
     trend, error = (result.trends[name].to_numpy() for name in ("trend", "trend_error"))
     if np.isfinite(trend + error).any():
         gauges = np.flatnonzero(result.used.any(axis=0))
-        title = f"{about}\nSea surface trend ({reference_frame(model.description)}), {result.trend_period}"
-        plot_trend(output.page("trend.png"), model.network, trend, error, gauges, title)
+        title = f"{about}\nSea surface trend ({reference_frame(hindcast.description)}), {result.trend_period}"
+        plot_trend(output.page("trend.png"), hindcast.network, trend, error, gauges, title)
 
 
 def _draw_availability(result: Reconstruction, about: str, output: Output) -> None:
-    model, months = result.model, result.months
+    hindcast, months = result.hindcast, result.months
     title = f"{about}\nGauges that report, {calendar.label(months[0])} to {calendar.label(months[-1])}"
-    reports = np.isfinite(result.heights_m)
-    plot_availability(output.page("gauges.png"), model.network, months, reports, result.used, title)
+    reports = np.isfinite(result.hindcast.heights_m)
+    plot_availability(output.page("gauges.png"), hindcast.network, months, reports, result.used, title)
 
 
 def _chosen_months(config: Config, months: np.ndarray) -> np.ndarray:
@@ -158,11 +160,11 @@ def _draw_months(
 
     The first of these months is always in reconstruction.png and error.png.
     """
-    network, estimator = result.model.network, result.model.estimator
+    network, estimator = result.hindcast.network, result.hindcast.estimator
     endings = {int(month): _ending(month) for month in chosen} or {default: ""}
     for month, ending in endings.items():
         row, label = int(np.searchsorted(result.months, month)), calendar.label(month)
-        surface = estimator.surface(month, result.heights_m[row])
+        surface = result.hindcast.surface(row)
         assert surface is not None
         page = replace(output.page(f"reconstruction{ending}.png"), quick=in_sweep)
         plot_month(page, network, estimator.nodes, surface, f"{about}\nReconstruction of {label}")

@@ -48,7 +48,7 @@ def wants_report(config: Config, in_sweep: bool) -> bool:
 
 def write_report(path: Path, result: Reconstruction, synthetic: bool) -> None:
     """Write report.html, with the warnings that the job has given so far."""
-    network, attributes = result.model.network, result.trends.attrs
+    network, attributes = result.hindcast.network, result.trends.attrs
     sources = _sources(attributes)
     most_cells = min(_MOST_MONTHLY_CELLS, _MOST_MONTHLY_VALUES // len(result.months))
     stations = np.flatnonzero(result.used.any(axis=0))
@@ -124,7 +124,7 @@ def _first_warnings(warnings: list[str], place_of_all: str) -> list[str]:
 
 def _gauge_table(result: Reconstruction, stations: np.ndarray) -> pd.DataFrame:
     """Return the table `Content.gauges`, with a row for each of these stations."""
-    network = result.model.network
+    network = result.hindcast.network
     months_used = [result.months[result.used[:, station]] for station in stations]
     relative_mm_per_year = result.relative_trends_mm_per_year
     if relative_mm_per_year is None:
@@ -145,7 +145,7 @@ def _gauge_table(result: Reconstruction, stations: np.ndarray) -> pd.DataFrame:
 
 def _trends_of_nearest_cells_mm_per_year(result: Reconstruction, stations: np.ndarray) -> np.ndarray:
     """Return (2, stations): the trend of the sea cell nearest to each gauge, and its standard error."""
-    network = result.model.network
+    network = result.hindcast.network
     cells = network.cells[network.nearest_cells()[stations]]
     return np.array([result.trends[name].values.ravel()[cells] for name in ("trend", "trend_error")])
 

@@ -22,7 +22,6 @@ from seatri.model.gauge_checks.changes import heirs, warn_of_new_stations
 from seatri.model.gauge_checks.heights import check_same_corrections
 from seatri.model.methods import estimator_of
 from seatri.model.model import Model, without_excluded
-from seatri.model.record_estimator import RecordEstimator
 from seatri.months import select_months, to_dates
 from seatri.notices import CachedWithWarnings, keep_again, keeping_warnings
 from seatri.study.corrections import ATMOSPHERIC, correct_gauges
@@ -70,7 +69,7 @@ def gauges_for(config: Config, model: Model, other_stations: Sequence[str] = ())
     """Return the model's stations, any that stand in their place under another id, and `other_stations`.
 
     The atmospheric corrections read many grids. With those, only the job's period is kept, and the last year
-    of the training, in which a changed datum would show. A `RecordEstimator` needs the whole records.
+    of the training, in which a changed datum would show. `historical` needs the whole records.
     """
     check_same_corrections(model.corrections, list(config.corrections.given))
     if config.corrections.topex_a:
@@ -82,7 +81,7 @@ def gauges_for(config: Config, model: Model, other_stations: Sequence[str] = ())
         wanted = [*heirs(model.network, gauges)[1], *other_stations]
         gauges = gauges.isel(station=own | np.isin(gauges["station"].values, wanted))
     reads_grids = any(kind in config.corrections.given for kind in ATMOSPHERIC)
-    if reads_grids and not isinstance(model.estimator, RecordEstimator):
+    if reads_grids and not model.estimator.models_records:
         available = gauge_months(gauges)
         months = select_months("period", config.period, available, gauges.attrs["source"])
         trained = np.intersect1d(model.estimator.training.months, available)[-_MONTHS_TO_CHECK_THE_DATUM:]

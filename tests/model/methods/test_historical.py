@@ -9,7 +9,8 @@ import seatri
 from seatri import months as calendar
 from seatri.evaluation.series import trend_mm_per_year
 from seatri.model.methods.historical import constants
-from seatri.model.model import informed, tied_heights
+from seatri.model.methods.historical.learned import Slow
+from seatri.model.model import hindcast_of
 from seatri.study.exclusions import exclude
 
 PAST = "1960:1995"
@@ -112,10 +113,10 @@ def test_the_ensemble_has_the_stated_errors(century, model):
     assert members.dims == ("member", "time", "latitude", "longitude")
     assert (members.std("member") / drawn["ssa_error"]).median() == pytest.approx(1, abs=0.1)
     assert rms_m(members.mean("member") - drawn["ssa"]) < 0.2 * rms_m(drawn["ssa_error"])
-    months, heights_m = tied_heights(model, century[0], "1970:1979")
+    hindcast = hindcast_of(model, century[0], "1970:1979")
     means_m = members.weighted(np.cos(np.radians(drawn["latitude"]))).mean(["latitude", "longitude"])
-    spread = np.std([trend_mm_per_year(months, each) for each in means_m.values])
-    stated = model.estimator.series_errors(months, heights_m).mean_trend_mm_per_year
+    spread = np.std([trend_mm_per_year(hindcast.months, each) for each in means_m.values])
+    stated = hindcast.summary().errors.mean_trend_mm_per_year
     assert spread == pytest.approx(stated, rel=0.2)
     fewer = model.predict(century[0], 1975, members=2)["ssa_members"]
     np.testing.assert_allclose(fewer, members.sel(time="1975", member=[0, 1]), atol=1e-5)
@@ -248,8 +249,7 @@ def test_part_of_a_changed_record_is_warned_of(century, model, caplog):
 
 def test_excluded_months_are_forgotten_even_where_no_other_gauge_reports(century):
     gauges = without(century[0], range(2, 11), slice("1969"))
-    model = informed(fit(gauges, century[1]), exclude(gauges, ["1::1969"]))
-    record = model.estimator.record
+    record = hindcast_of(fit(gauges, century[1]), exclude(gauges, ["1::1969"])).estimator.record
     assert record.months[np.isfinite(record.heights_m).any(axis=1)][0] == 12 * 1970
 
 
@@ -267,21 +267,22 @@ def test_errors_grow_where_ice_hides_the_sea(century):
     is_hidden = (truth["latitude"] > 57) & (truth["time"].dt.month % 6 > 0)
     gauges = gauges.isel(station=gauges["latitude"].values < 57)
     model = fit(gauges, truth.where(~is_hidden).assign_attrs(units="m"))
-    errors = model.estimator.series_errors(*tied_heights(model, gauges, PAST)).cell_trend_mm_per_year
+    errors = hindcast_of(model, gauges, PAST).summary().errors.cell_trend_mm_per_year
     is_north = model.network.cell_latitude > 58
     assert np.median(errors[is_north]) > 1.1 * np.median(errors[~is_north])
 
 
-def test_the_errors_of_a_series_are_the_same_when_they_share_the_maps_draws(century, model):
-    months, heights_m = tied_heights(model, century[0], "1970:1974")
-    alone = informed(model, century[0]).estimator.series_errors(months, heights_m)
-    estimator = informed(model, century[0]).estimator
-    estimator.expect_series(months, heights_m)
-    other = estimator.surface(months[0], np.where(np.arange(10) < 5, np.nan, heights_m[0]))
-    estimator.with_errors(months[0], other)
-    for row in (*range(40), 3):
-        estimator.with_errors(months[row], estimator.surface(months[row], heights_m[row]))
-    for shared_part, own_part in zip(estimator.series_errors(months, heights_m), alone, strict=True):
+def test_a_hindcast_solves_once_and_answers_alike_in_any_order(century, model, monkeypatch):
+    alone = hindcast_of(model, century[0], "1970:1974").summary().errors
+    solves, solve = [], Slow.solve
+    monkeypatch.setattr(Slow, "solve", lambda *arguments: solves.append(1) or solve(*arguments))
+    hindcast, batches = hindcast_of(model, century[0], "1970:1974"), []
+    maps = hindcast.maps()
+    hindcast.at(hindcast.months[:30]).summary()
+    written = hindcast.write_maps(batches.extend).errors
+    xr.testing.assert_identical(batches[0], maps)
+    assert len(solves) == 1
+    for shared_part, own_part in zip(written, alone, strict=True):
         np.testing.assert_allclose(shared_part, own_part, rtol=1e-6)
 
 

@@ -9,7 +9,7 @@ import seatri
 from seatri.evaluation.model_scores import score_months
 from seatri.evaluation.series import map_means, trend_mm_per_year
 from seatri.model.methods import _interpolating
-from seatri.model.model import tied_heights
+from seatri.model.model import hindcast_of
 
 
 @pytest.mark.parametrize(
@@ -71,7 +71,7 @@ class TestRealNorthSea:
     def test_variances(self, fit, real_gauges, real_north_sea):
         model = fit("2015-06")
         for month, known in expected("north-sea.json")["variance_cm2_trained_2015-06_k2"].items():
-            score = score_months(model, *tied_heights(model, real_gauges, month), real_north_sea)[0].iloc[0]
+            score = score_months(hindcast_of(model, real_gauges, month), real_north_sea)[0].iloc[0]
             assert score[["stations", "variance_cm2", "delaunay_variance_cm2"]].tolist() == pytest.approx(
                 [known["stations"], known["min_error"], known["delaunay"]], rel=1e-5
             )

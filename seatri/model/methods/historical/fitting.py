@@ -23,7 +23,7 @@ from seatri.model.methods.historical.nodes import (
     triangulate_nodes,
     with_nodes,
 )
-from seatri.model.methods.historical.posterior import SlowEstimate, error_draw_count
+from seatri.model.methods.historical.posterior import error_draw_count
 from seatri.model.methods.historical.residuals import Residuals
 from seatri.model.methods.historical.slow import (
     SEA,
@@ -33,7 +33,7 @@ from seatri.model.methods.historical.slow import (
     SlowSystem,
     learn_priors,
 )
-from seatri.model.methods.historical.terms import Solution, land_rates_mm_per_year
+from seatri.model.methods.historical.terms import Solution, uplift_mm_per_year
 from seatri.model.methods.historical.tie import AltimetryModes, TiedSignal
 from seatri.model.methods.historical.weather import Weather, high_passed, surrogates
 from seatri.study.network import Network, Overlap, Record, are_covered
@@ -67,7 +67,7 @@ class _BeforeTriangles:
     land: LandMotion
     priors: Priors
     solution: Solution
-    land_rates_mm_per_year: np.ndarray  # (2, gauges) The second row holds the standard errors.
+    uplift_mm_per_year: np.ndarray  # (2, gauges) The second row holds the standard errors.
     amplitudes_m: np.ndarray  # (months, modes) This is the slow sea in the training months.
     gauges_m: np.ndarray  # (months, gauges) These are the gauges' anomalies minus their slow signal.
     fast_m: np.ndarray  # (months, cells) This is the altimetry's anomaly minus the slow sea.
@@ -81,14 +81,21 @@ class _BeforeTriangles:
     nodes_by_limit: dict[int, np.ndarray] = field(default_factory=dict)
 
 
+class TrainingSolution(NamedTuple):
+    """What the training solved for its own record, so that a new model need not solve it again."""
+
+    record: CleanRecord
+    estimate: TiedSignal  # Without draws.
+    uplift_mm_per_year: np.ndarray  # (2, gauges) The second row holds the standard errors.
+
+
 class Fitted(NamedTuple):
-    """A fit is what was learned, with the choices that cross-validation made."""
+    """A trained model's arrays, and the hyperparameters that cross-validation chose."""
 
     learned: Learned
     k: float
     tuning: Tuning
-    solved: SlowEstimate  # This is the slow signal of the training's own record.
-    land_rates_mm_per_year: np.ndarray
+    solved: TrainingSolution
 
 
 def learn(study: Study, k: float | None, time_limit_seconds: float | None) -> Fitted:
@@ -138,7 +145,7 @@ def _learn_before_triangles(study: Study) -> _BeforeTriangles:
         land=land,
         priors=priors,
         solution=solution,
-        land_rates_mm_per_year=land_rates_mm_per_year(with_draws, cleaned),
+        uplift_mm_per_year=uplift_mm_per_year(with_draws, cleaned, network.removed_mm_per_year),
         amplitudes_m=amplitudes_m,
         gauges_m=gauges_m[training_rows],
         fast_m=fast_m,
@@ -195,7 +202,7 @@ def _learn_from_triangles_on(
     slow = Slow(before.model, before.land, before.priors, altimetry)
     residuals = Residuals.of(months, residuals_m, before.filled_m)
     learned = Learned(parts, slow, regression, residuals, triangulation)
-    return Fitted(learned, k, tuning, SlowEstimate(before.cleaned, signal), before.land_rates_mm_per_year)
+    return Fitted(learned, k, tuning, TrainingSolution(before.cleaned, signal, before.uplift_mm_per_year))
 
 
 def _slow_model(sample: Sample, months: np.ndarray, record: CleanRecord) -> tuple[SlowModel, np.ndarray]:

@@ -171,7 +171,7 @@ def arrays_of(learned: Learned) -> dict[str, Any]:
     }
 
 
-def read(arrays: dict[str, np.ndarray]) -> Learned:
+def read_learned(arrays: dict[str, np.ndarray]) -> Learned:
     """Return the model that these arrays store, in any released format."""
     return Learned(
         _PARTS.read(arrays),

@@ -3,6 +3,7 @@
 This module sums each month's draws into the errors of the area means and trends of a run of maps.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,18 +11,19 @@ import numpy as np
 from scipy import linalg, sparse
 
 from seatri import months as calendar
-from seatri.model.estimator import GaugeForecast, SeriesErrors
+from seatri.model.estimator import Ensemble, GaugeForecast, SeriesErrors
 from seatri.model.methods.historical import constants
-from seatri.model.methods.historical.cleaning import CleanRecord, clean
+from seatri.model.methods.historical.cleaning import CleanRecord
 from seatri.model.methods.historical.constants import Stream, generator
 from seatri.model.methods.historical.land import LandMotion
 from seatri.model.methods.historical.learned import Learned
 from seatri.model.methods.historical.residuals import Sinusoids
-from seatri.model.methods.historical.terms import SlowSignal
+from seatri.model.methods.historical.terms import SlowSignal, uplift_mm_per_year
 from seatri.model.methods.historical.tie import TiedSignal
-from seatri.model.record_estimator import Ensemble
+from seatri.model.methods.historical.unrecorded import Wander
+from seatri.model.surface import Surface
 from seatri.progress import progress
-from seatri.study.network import Record
+from seatri.study.network import Network
 from seatri.units import MM_PER_M
 
 
@@ -54,59 +56,6 @@ class ToPlaces(NamedTuple):
         return np.hstack(self, dtype=draws.weights.dtype) @ np.vstack(parts, dtype=draws.weights.dtype)
 
 
-class SeriesDraws:
-    """This class sums the draws' coefficients. Means and trends are linear in them, so no map is drawn."""
-
-    def __init__(self, gauges: dict[int, np.ndarray], to_mean: ToPlaces, count: int) -> None:
-        """Start empty sums.
-
-        `gauges` has each mapped month's usable gauges, and `to_mean` gives area means.
-        """
-        self.gauges, self._to_mean, self._count = gauges, to_mean, count
-        slopes = calendar.trend_weights_per_year(np.array(list(gauges), dtype=int))
-        self._slopes_per_year = dict(zip(gauges, slopes, strict=True))
-        self.means_m: dict[int, np.ndarray] = {}  # These are (draws,) errors of the area mean, by month.
-        modes, gauge_count, components = (matrix.shape[1] for matrix in to_mean)
-        sizes = modes, gauge_count, components, gauge_count, gauge_count
-        self.trends = Draws(*(np.zeros((size, count)) for size in sizes))  # The trends are per year.
-        # `Posterior.estimate` keeps each month's gap-filled (gauges,) heights here.
-        self.gauges_m: dict[int, np.ndarray] = {}
-
-    def is_of(self, gauges: dict[int, np.ndarray]) -> bool:
-        """Say whether the series is that of these months and usable gauges."""
-        return gauges.keys() == self.gauges.keys() and all(self.has(*each) for each in gauges.items())
-
-    def offer(self, month: int, gauges: np.ndarray, draws: Draws) -> None:
-        """Add a month's draws, if they are of a map of the series that has not been added yet."""
-        if month in self.means_m or not self.has(month, gauges):
-            return
-        # One copy in double precision serves both sums, and is then scaled in place.
-        draws = Draws(*(each.astype(float) for each in draws.first(self._count)))
-        self.means_m[month] = self._area_means(draws)
-        for total, each in zip(self.trends, draws, strict=True):
-            each *= self._slopes_per_year[month]
-            total += each
-
-    def mean_trends_m_per_year(self) -> np.ndarray:
-        """Return the (draws,) errors of the area mean's trend."""
-        return self._area_means(self.trends)
-
-    def _area_means(self, draws: Draws) -> np.ndarray:
-        return self._to_mean(draws)[0]
-
-    def has(self, month: int, gauges: np.ndarray) -> bool:
-        """Say whether the map of this month and these gauges belongs to the series."""
-        return month in self.gauges and np.array_equal(self.gauges[month], gauges)
-
-
-class SlowEstimate(NamedTuple):
-    """A slow estimate is a cleaned record with the slow signal that was solved for it."""
-
-    record: CleanRecord
-    signal: SlowSignal
-    has_draws: bool = False
-
-
 class MonthEstimate(NamedTuple):
     """These are the coefficients of one month's map, and the gauges' heights that go with it."""
 
@@ -126,36 +75,33 @@ class Posterior:
     def __init__(
         self,
         learned: Learned,
-        places: np.ndarray,
         training_months: np.ndarray,
         to_cells: sparse.csr_array,
-        record: Record,
+        record: CleanRecord,
         ensemble: Ensemble,
-        solved: SlowEstimate | None = None,
+        signal: SlowSignal | None = None,
+        estimate: SlowSignal | None = None,
     ) -> None:
-        """Clean the record, and find its slow signal.
+        """`to_cells`, (cells, nodes), interpolates the nodes.
 
-        `places` are the gauges' unit vectors, and `to_cells`, (cells, nodes), interpolates the nodes.
-
-        With `solved`, which must be of this record, the slow model is solved only if errors are asked for.
+        A caller that has solved the slow model for this record passes its `signal`, or only its `estimate`
+        without draws. What is not passed is solved when it is first needed.
         """
         self._learned, self._to_cells, self._training_months = learned, to_cells, training_months
-        self.record = solved.record if solved else clean(record, learned.parts.gauge_seasons_m, places)
-        self._solved = solved
-        self.error_draw_count = error_draw_count(len(places))  # Standard errors come from this many draws.
-        self.total_draw_count = max(
-            self.error_draw_count, ensemble.members
-        )  # A large ensemble needs further ones.
-        self.seed = ensemble.seed
-        self.estimated_signal = (solved.signal if solved else self.signal).estimate()
-        self._series: SeriesDraws | None = None
+        self.record, self._signal, self._estimate = record, signal, estimate
+        self._members, self.seed = ensemble
+        self.error_draw_count = error_draw_count(record.anomalies_m.shape[1])
+        self.total_draw_count = max(self.error_draw_count, ensemble.members)
 
     @cached_property
     def signal(self) -> SlowSignal:
-        """This is the slow signal with the draws of its error."""
-        if self._solved is not None and self._solved.has_draws:
-            return self._solved.signal
-        return self._learned.slow.signal(self.record, self.total_draw_count, self.seed)
+        """The slow signal with the draws of its error."""
+        return self._signal or self._learned.slow.signal(self.record, self.total_draw_count, self.seed)
+
+    @cached_property
+    def estimated_signal(self) -> SlowSignal:
+        """The slow signal without draws, which is much quicker to evaluate."""
+        return (self._estimate or self.signal).estimate()
 
     def usable_gauges(self, month: int, heights_m: np.ndarray) -> np.ndarray:
         """Return the indices of the gauges that report, and have a value in the cleaned record this month."""
@@ -182,14 +128,11 @@ class Posterior:
         gauges_m = background_m + np.where(
             np.isnan(anomalies_m), regression.covariance @ weights, anomalies_m
         )
-        if self._series is not None and self._series.has(month, gauges):
-            self._series.gauges_m[month] = gauges_m
         return MonthEstimate(self.estimated_signal.sea_m(month)[:, 0], weights, gauges_m)
 
-    def map_m(self, month: int, gauges: np.ndarray, heights_m: np.ndarray) -> np.ndarray:
-        """Return the (cells,) map that these usable gauges give (equations.md, 9.1)."""
+    def map_m(self, month: int, estimate: MonthEstimate) -> np.ndarray:
+        """Return the (cells,) map of a month's estimate (equations.md, 9.1)."""
         parts = self._learned.parts
-        estimate = self.estimate(month, gauges, heights_m)
         nodes_m = parts.node_modes @ estimate.amplitudes_m + self._learned.regression.gain @ estimate.weights
         return calendar.seasonal_terms(np.array([month]))[0] @ parts.cell_seasons_m + self._to_cells @ nodes_m
 
@@ -230,16 +173,12 @@ class Posterior:
         else:
             tie_weights = np.zeros_like(weights)
         residuals = season * self._unseen.at(month)
-        draws = Draws(
+        return Draws(
             self.signal.sea_m(month)[:, 1:], weights + tie_weights, residuals, tie_weights, at_gauges_m
         )
-        if self._series is not None:
-            self._series.offer(month, gauges, draws)
-        return draws
 
-    def errors_m(self, month: int, gauges: np.ndarray, members: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return the (cells,) standard error of a month's map, and (members, cells) draws of its error."""
-        draws = self.draw(month, gauges)
+    def with_errors(self, month: int, surface: Surface, draws: Draws) -> Surface:
+        """Add to a month's map the standard error of its draws, and the members of the ensemble."""
         residuals = self._learned.residuals
         nodes_m = self._at_nodes_m(draws)
         # The faster residuals have a known variance. That of the slow ones grows away from the training.
@@ -248,40 +187,27 @@ class Posterior:
         unseen_m2 = residuals.season_factors[month % 12] ** 2 * self._squares_m2[0] + slow_m2
         # The corners of a triangle err much alike, so their standard errors interpolate.
         seen_m = self._to_cells @ _rms(nodes_m[:, : self.error_draw_count])
-        departures_m = self._on_cells_m(nodes_m[:, :members], draws.residuals[:, :members]).T
-        return np.sqrt(seen_m**2 + unseen_m2), departures_m
-
-    def expect_series(self, months: np.ndarray, gauges: list[np.ndarray], areas: np.ndarray) -> SeriesDraws:
-        """Start summing the draws of these maps, so that `series_errors` need not draw them again."""
-        by_month = {int(month): each for month, each in zip(months, gauges, strict=True) if len(each)}
-        if self._series is None or not self._series.is_of(by_month):
-            self._series = SeriesDraws(
-                by_month, self.to_places(areas[None] / areas.sum()), self.error_draw_count
+        members, members_m = self._members, None
+        if members:
+            members_m = (
+                surface.values_m + self._on_cells_m(nodes_m[:, :members], draws.residuals[:, :members]).T
             )
-        return self._series
+        return surface._replace(error_m=np.sqrt(seen_m**2 + unseen_m2), members_m=members_m)
 
-    def drawn_series(self, months: np.ndarray, gauges: list[np.ndarray], areas: np.ndarray) -> SeriesDraws:
-        """Return the sums of the draws of these maps, after drawing the months that are still missing."""
-        series = self.expect_series(months, gauges, areas)
-        lacking = [month for month in series.gauges if month not in series.means_m]
-        for month in progress(lacking, "Estimating errors", len(lacking)):
-            self.draw(month, series.gauges[month])
-        return series
+    def cell_errors_m(self, draws: Draws) -> np.ndarray:
+        """Return the (cells,) root mean square of the draws, without holding all of them on all cells."""
+        nodes_m, size = self._at_nodes_m(draws), constants.BATCH_CELLS
+        batches = (slice(start, start + size) for start in range(0, self._to_cells.shape[0], size))
+        return np.concatenate([_rms(self._on_cells_m(nodes_m, draws.residuals, cells)) for cells in batches])
 
-    def series_errors(self, months: np.ndarray, gauges: list[np.ndarray], areas: np.ndarray) -> SeriesErrors:
-        """Return the errors of the area means and trends of maps, given each month's usable gauges."""
-        series = self.drawn_series(months, gauges, areas)
-        means_m = np.array(
-            [_rms(series.means_m[month]) if month in series.means_m else np.nan for month in months]
-        )
-        nodes_m = self._at_nodes_m(series.trends)
-        size = constants.BATCH_CELLS
-        cells_m = [
-            _rms(self._on_cells_m(nodes_m, series.trends.residuals, slice(start, start + size)))
-            for start in range(0, len(areas), size)
-        ]
-        mean_m = float(_rms(series.mean_trends_m_per_year())) if series.gauges else np.nan
-        return SeriesErrors(means_m, MM_PER_M * np.concatenate(cells_m), MM_PER_M * mean_m)
+    def wander(self, gauges: Sequence[int], draw_count: int) -> Wander:
+        """Return the slow errors of the relative series of these gauges. A point without one is -1."""
+        centre_year = float(calendar.to_years(self._training_months).mean())
+        walk_m2_per_year = self._learned.slow.unobserved_walk_m2_per_year
+        return Wander(self.record, gauges, walk_m2_per_year, centre_year, draw_count, self.seed)
+
+    def land_motion_mm_per_year(self, removed_mm_per_year: np.ndarray) -> np.ndarray:
+        return uplift_mm_per_year(self.signal.solution, self.record, removed_mm_per_year)
 
     def gauge_forecast(
         self,
@@ -389,6 +315,56 @@ class Posterior:
         maps_m, slow = self._learned.residuals.maps_m, self._learned.residuals.slow
         faster_m = maps_m[: slow.start]
         return np.vstack([np.einsum("ij,ij->j", faster_m, faster_m), maps_m[slow] ** 2])
+
+
+class SeriesDraws:
+    """The `RunningSums` of a posterior. Means and trends are linear in the draws, so those are summed."""
+
+    def __init__(
+        self, posterior: Posterior, network: Network, months: np.ndarray, heights_m: np.ndarray
+    ) -> None:
+        self._posterior, self._months = posterior, months
+        self._removed_mm_per_year = network.removed_mm_per_year
+        self._to_mean = posterior.to_places(network.cell_areas[None] / network.cell_areas.sum())
+        self._is_mapped = np.array(
+            [len(posterior.usable_gauges(*each)) > 0 for each in zip(months, heights_m, strict=True)]
+        )
+        self._slopes_per_year = np.zeros(len(months))
+        self._slopes_per_year[self._is_mapped] = calendar.trend_weights_per_year(months[self._is_mapped])
+        self._mean_errors_m = np.full(len(months), np.nan)
+        modes, gauges, components = (matrix.shape[1] for matrix in self._to_mean)
+        sizes = modes, gauges, components, gauges, gauges
+        self._trends = Draws(*(np.zeros((size, posterior.error_draw_count)) for size in sizes))  # Per year.
+        self._gauge_trends_m_per_year = np.zeros(gauges)
+
+    def add(self, row: int, surface: Surface) -> Surface:
+        month, slope_per_year = int(self._months[row]), self._slopes_per_year[row]
+        draws = self._posterior.draw(month, surface.gauges)
+        # One copy in double precision serves both sums, and is then scaled in place.
+        copies = Draws(*(each.astype(float) for each in draws.first(self._posterior.error_draw_count)))
+        self._mean_errors_m[row] = _rms(self._to_mean(copies)[0])
+        for total, each in zip(self._trends, copies, strict=True):
+            each *= slope_per_year
+            total += each
+        self._gauge_trends_m_per_year += slope_per_year * surface.gauges_m
+        return self._posterior.with_errors(month, surface, draws)
+
+    def errors(self) -> SeriesErrors:
+        posterior, mapped = self._posterior, self._is_mapped
+        cells_mm_per_year = MM_PER_M * posterior.cell_errors_m(self._trends)
+        gauge_count = len(self._removed_mm_per_year)
+        if not mapped.any():
+            return SeriesErrors(
+                self._mean_errors_m, cells_mm_per_year, np.nan, np.full((2, gauge_count), np.nan)
+            )
+        mean_mm_per_year = MM_PER_M * float(_rms(self._to_mean(self._trends)[0]))
+        # The corrections took a steady rate out of each gauge, which belongs to its relative trend.
+        relative_mm_per_year = MM_PER_M * self._gauge_trends_m_per_year + self._removed_mm_per_year
+        wander = posterior.wander(range(gauge_count), posterior.error_draw_count)
+        wander_m_per_year = wander.summed_m(self._months[mapped], self._slopes_per_year[mapped])
+        draws_m_per_year = posterior.gauge_errors_m(self._trends, slice(None)) + wander_m_per_year
+        relative = np.array([relative_mm_per_year, MM_PER_M * _rms(draws_m_per_year)])
+        return SeriesErrors(self._mean_errors_m, cells_mm_per_year, mean_mm_per_year, relative)
 
 
 def _rms(draws: np.ndarray) -> np.ndarray:

@@ -248,10 +248,12 @@ class Solution:
         return amplitudes_m
 
 
-def land_rates_mm_per_year(solution: Solution, record: CleanRecord) -> np.ndarray:
-    """Return (2, gauges): the trend that each gauge's land adds to its record, and its standard error.
+def uplift_mm_per_year(
+    solution: Solution, record: CleanRecord, removed_mm_per_year: np.ndarray
+) -> np.ndarray:
+    """Return (2, gauges): the uplift of each gauge's land over its record, and its standard error.
 
-    The trend counts from the rate that the corrections removed, and is NaN for a gauge without a record
+    The solution counts from the rates that the corrections removed. A gauge without a record gets NaN
     (equations.md, 12.5).
     """
     terms, years = solution.gauges, calendar.to_years(record.months)
@@ -263,4 +265,5 @@ def land_rates_mm_per_year(solution: Solution, record: CleanRecord) -> np.ndarra
     sums = np.zeros((known.shape[1], solution.gauge_columns.shape[1]))
     np.add.at(sums, terms.gauge, slopes[:, None] * solution.gauge_columns)
     rates = MM_PER_M * sums / np.where(spreads_years2 > 0, spreads_years2, np.nan)[:, None]
-    return np.array([rates[:, 0], np.sqrt(np.square(rates[:, 1:]).mean(axis=1))])
+    # A gauge reads a rise where its land sinks, so the uplift has the opposite sign.
+    return np.array([-(rates[:, 0] + removed_mm_per_year), np.sqrt(np.square(rates[:, 1:]).mean(axis=1))])
