@@ -10,7 +10,6 @@ from seatri import months as calendar
 from seatri.evaluation.series import area_mean
 from seatri.model.error_budget.drift import WANDER_MM2_PER_YEAR, Rates, wander_mm2, wander_of_sum_mm2
 from seatri.model.error_budget.misfit import Memory
-from seatri.model.gauge_checks.heights import tied_record
 from seatri.model.model import hindcast_of
 from seatri.months import from_dates, to_dates
 

@@ -10,7 +10,7 @@ from support.seas import without, write_sea
 
 import seatri
 from seatri.evaluation.series import trend_mm_per_year
-from seatri.model import maps as module
+from seatri.model import hindcast as module
 
 
 def test_maps_means_and_trend_with_the_altimetry_gone(command, sea, tmp_path, monkeypatch):
