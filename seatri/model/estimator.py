@@ -20,21 +20,21 @@ from seatri.triangulation.triangulate import Triangulation
 
 
 class TrainingFit(NamedTuple):
-    """A training fit is a triangulation of some of the training months themselves. Its costs are in m²."""
+    """A triangulation of some of the training months themselves. Its costs are in m²."""
 
     months: np.ndarray
     triangulation: Triangulation
 
 
 class Excess(NamedTuple):
-    """An excess is the variance that a map's error has beyond what cross-validation has measured."""
+    """The variance that a map's error has beyond what cross-validation has measured."""
 
     cells_m2: np.ndarray | float = 0.0  # (cells,) One number stands for all cells.
-    mean_m2: float = 0.0  # This is the excess of the area mean.
+    mean_m2: float = 0.0  # That of the area mean.
 
 
 class SeriesErrors(NamedTuple):
-    """These are the standard errors of a run of maps' means and trends, against the true sea then."""
+    """The standard errors of a run of maps' means and trends, against the true sea then."""
 
     area_mean_m: np.ndarray  # (months,) A month without a map has NaN.
     cell_trend_mm_per_year: np.ndarray  # (cells,)
@@ -45,7 +45,7 @@ class SeriesErrors(NamedTuple):
 
 
 class GaugeForecast(NamedTuple):
-    """A forecast says how the annual means of unseen gauges should differ from the maps, datums apart."""
+    """A forecast of how the annual means of unseen gauges should differ from the maps, datums apart."""
 
     years: np.ndarray
     expected_m: np.ndarray  # (gauges, years) The model expects a gauge to add this, mostly by land motion.
@@ -63,7 +63,7 @@ class RunningSums(Protocol):
 
 
 class Errors(Protocol):
-    """These functions state a model's errors. `heights_m` is (months, stations), on the altimetry's datum."""
+    """A source of a model's errors. `heights_m` is (months, stations), on the altimetry's datum."""
 
     def with_errors(self, month: int, surface: Surface) -> Surface:
         """Add the standard error to a month's surface if it is known, and any ensemble."""
@@ -88,21 +88,21 @@ NO_ENSEMBLE = Ensemble()
 
 
 class Estimator(ABC):
-    """An estimator is a method that has been fitted to training months, and draws one month at a time.
+    """A method that has been fitted to training months, and draws one month at a time.
 
     A method must define `surface` and `training_fits`. All else has a default that suits a method which
     interpolates the gauges' heights, and learns from the training months whenever it draws.
     """
 
-    chooses_k: ClassVar[bool] = False  # If this is true and no k is given, cross-validation chooses k.
+    chooses_k: ClassVar[bool] = False  # Whether cross-validation chooses k if none is given.
     # By default the epoch is this many months at the end of the baseline. None stands for all of them.
     default_epoch_months: ClassVar[int | None] = None
-    # If this is true, the network has every gauge of the region and all of its sea. Otherwise it has the
+    # Whether the network has every gauge of the region and all of its sea. Otherwise it has the
     # gauges that overlap the altimetry, and the sea within their hull.
     takes_every_gauge: ClassVar[bool] = False
-    # If this is true, the method learns how gauges differ from the altimetry, as by air pressure.
+    # Whether the method learns how gauges differ from the altimetry, as by air pressure.
     calibrates: ClassVar[bool] = False
-    # If this is true, a gauge's slow change goes into the cells around it. Otherwise every cell gets the mean
+    # Whether a gauge's slow change goes into the cells around it. Otherwise every cell gets the mean
     # of all gauges' slow changes.
     follows_gauges: ClassVar[bool] = True
     # Whether the method fits all months at once, so that each map depends on the gauges' whole records. Such
@@ -174,7 +174,7 @@ class Estimator(ABC):
 
     @property
     def nodes(self) -> Network:
-        """The triangles index the stations of this network. A node at sea has no id."""
+        """The network whose stations the triangles index. A node at sea has no id."""
         return self.network
 
     def given(self, record: Record, ensemble: Ensemble = NO_ENSEMBLE, excluded: Sequence[str] = ()) -> Self:

@@ -1,4 +1,4 @@
-"""A `Model` is a trained reconstruction. This module predicts with it, saves it and loads it."""
+"""A trained model: what users ask of it, how it is given its gauges, and how it is saved and loaded."""
 
 import copy
 from collections.abc import Sequence
@@ -58,7 +58,7 @@ class Model:
         self.network = estimator.network
         self.uncertainty = uncertainty
         self._description = description
-        self.sha256 = sha256  # This is the checksum of a stored model, and None for one just fitted.
+        self.sha256 = sha256  # None for a model that was just fitted, and not loaded.
 
     @property
     def method(self) -> str:
@@ -293,7 +293,7 @@ def hindcast_of(
 
 def without_excluded(model: Model, gauges: xr.Dataset) -> xr.Dataset:
     """Return the gauges without the heights that were excluded from the model's training."""
-    gauge_months(gauges)  # This raises InputError if the argument is not a dataset of gauges.
+    gauge_months(gauges)  # Refuses anything but a dataset of gauges.
     return without(gauges, model.description.get("exclude", []))
 
 

@@ -85,8 +85,8 @@ def test_a_drift_that_all_gauges_share_is_seen_against_the_altimetry(long_sea):
 
 
 def test_a_sinking_gauge_is_found_and_gnss_errors_are_used(long_sea):
-    network = fit(*long_sea, epoch="2005-06").network
-    record = tied_record(network, moving(long_sea[0], 8.0 * (np.arange(10) == 3)))
+    hindcast = hindcast_of(fit(*long_sea, epoch="2005-06"), moving(long_sea[0], 8.0 * (np.arange(10) == 3)))
+    network, record = hindcast.network, hindcast.record
     rates = Rates.of(network, record, [])
     assert rates.own[3] > 3 * np.delete(rates.own, 3).max()
     errors = np.array([0.1, 4.0, *[np.nan] * 8])

@@ -1,4 +1,4 @@
-"""The error budget adds up misfit, the drift of gauges and unmapped sea (errors.md, E.1 to E.6).
+"""The error budget, which adds up misfit, the drift of gauges and unmapped sea (errors.md, E.1 to E.6).
 
 It serves the methods that give no errors of their own. Variances of heights are in mm² here, and those of
 rates in (mm/yr)². A "spread" is the interpolation by which the gauges' drift reaches the cells.
@@ -21,7 +21,7 @@ from seatri.progress import progress
 from seatri.triangulation.cover import Interpolation
 from seatri.units import MM_PER_M
 
-# These constants were chosen on the design split of docs/errors.md.
+# All constants here were chosen on the design split of docs/errors.md.
 # The misfit of an area mean lasts longer than that of a cell (errors.md, E.2).
 _CELL_MEMORY = Memory(0.3, 0.02)
 _MEAN_MEMORY = Memory(0.15, 0.25)
@@ -37,12 +37,12 @@ _UNRESOLVED_OWN_SHARE = 0.3
 # At least this share of the variance that absent gauges add to the cells stays in the area mean.
 _THINNED_COHERENCE = 0.25
 _CELLS_PER_BATCH = 2000  # Batches bound the memory of a dense (cells, gauges) product.
-_TINY = 1e-12  # This prevents a division by zero.
+_TINY = 1e-12  # Prevents a division by zero.
 _MM2_PER_M2 = 1e6
 
 
 class Budget:
-    """A budget gives the `Errors` of an estimator, from its cross-validation and its gauges' record."""
+    """The `Errors` of an estimator, from its cross-validation and its gauges' record."""
 
     def __init__(
         self, estimator: Estimator, uncertainty: Uncertainty | None, description: dict[str, Any]
@@ -240,7 +240,7 @@ class Budget:
 
     @cached_property
     def _unresolved_variances(self) -> np.ndarray:
-        """These are the (cells,) variances of the regional trends that a map with one trend leaves out."""
+        """The (cells,) variances of the regional trends that a map with one trend leaves out."""
         if self._estimator.follows_gauges:
             return np.zeros(len(self._areas))
         rates = _UNRESOLVED_REGIONAL_SHARE * self._rates.regional + _UNRESOLVED_OWN_SHARE * self._rates.own
@@ -248,7 +248,7 @@ class Budget:
 
     @cached_property
     def _rate_covariance(self) -> np.ndarray:
-        """This is Σ, the (gauges, gauges) covariance of the gauges' rates (errors.md, E.3).
+        """Σ, the (gauges, gauges) covariance of the gauges' rates (errors.md, E.3).
 
         In a long enough epoch, the area mean's drift from the altimetry revises the common variance.
         """
@@ -302,12 +302,12 @@ class _BudgetSums:
 
 
 class _CellSums:
-    """This class keeps running sums over the months in which each cell is mapped, in place of the maps."""
+    """Running sums over the months in which each cell is mapped, in place of the maps."""
 
     def __init__(self, cell_count: int, gauge_count: int) -> None:
         self._moments = np.zeros((3, cell_count))  # The rows sum 1, t and t², with t in years.
         self._misfit_mm2 = np.zeros(cell_count)
-        # These two sum the interpolation weights times t, and times t².
+        # The sums of the interpolation weights times t, and times t².
         self._weights = [sparse.csr_array((cell_count, gauge_count)) for _ in range(2)]
         # Consecutive months often share a spread, so their t and t² are summed before it is multiplied.
         self._spread: Interpolation | None = None
