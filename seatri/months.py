@@ -130,6 +130,33 @@ def trend_weights_per_year(months: np.ndarray) -> np.ndarray:
     return np.linalg.pinv(design, _TREND_CUTOFF)[0]
 
 
+def moving_average(
+    series: np.ndarray, window_months: int, *, least_share: float = 0.9, strictly_centred: bool = True
+) -> np.ndarray:
+    """Return the moving average of a (months, ...) series, in the same shape.
+
+    It skips missing values, and is NaN where the window has none, or has them in less than `least_share` of
+    its months. A `strictly_centred` average is NaN where the window leaves the series, and an even window
+    takes half of each end month, so that it still removes the seasons. Otherwise the months beyond the ends
+    count as missing, and an even window reaches one month further back than ahead.
+    """
+    count, half, known = len(series), window_months // 2, np.isfinite(series)
+
+    def window_sums(values: np.ndarray) -> np.ndarray:
+        padded = np.pad(values, [(half + 1, half)] + [(0, 0)] * (values.ndim - 1))
+        totals = np.cumsum(padded, axis=0, dtype=float)
+        sums = totals[window_months:] - totals[:-window_months]
+        if window_months % 2:
+            return sums
+        return (sums[:-1] + sums[1:]) / 2 if strictly_centred else sums[:-1]
+
+    counts = window_sums(known)
+    is_enough = (counts > 0) & (counts >= least_share * window_months)
+    if strictly_centred:
+        is_enough[:half] = is_enough[max(count - half, 0) :] = False
+    return window_sums(np.where(known, series, 0)) / np.where(is_enough, counts, np.nan)
+
+
 def blocked_folds(count: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield, for each fold of `count` rows, the rows to learn from and the block of rows to test on.
 

@@ -29,3 +29,25 @@ def test_a_range_may_have_holes_but_not_overhang(caplog):
     assert "lacks 2000-03" in caplog.text
     with pytest.raises(InputError, match=r"outside x\.nc"):
         calendar.select_months("period", "2000-01:2000-05", available, "x.nc")
+
+
+def test_the_moving_average_is_centred_and_removes_the_seasons():
+    years = np.arange(42) / 12
+    averages = calendar.moving_average(years + np.sin(2 * np.pi * years), 24)
+    np.testing.assert_allclose(averages[12:-12], years[12:-12])
+    assert np.isnan(averages[:12]).all() and np.isnan(averages[-12:]).all()
+
+
+@pytest.mark.parametrize(
+    ("window_months", "least_share", "expected"),
+    [
+        (2, 0, [1, 2, 3, np.nan, 8]),
+        (3, 0, [2, 2, 3, 8, 8]),
+        (3, 0.5, [2, 2, np.nan, np.nan, np.nan]),
+        (12, 0, [4, 4, 4, 4, 4]),
+    ],
+)
+def test_a_moving_average_to_the_ends_needs_its_share_of_the_window(window_months, least_share, expected):
+    series = np.array([1, 3, np.nan, np.nan, 8])[:, None] * [1, -1]
+    averages = calendar.moving_average(series, window_months, least_share=least_share, strictly_centred=False)
+    np.testing.assert_allclose(averages, np.array(expected)[:, None] * [1, -1])

@@ -1,16 +1,16 @@
-"""Time series of sea level: area means, annual means, moving averages and linear trends."""
+"""Time series of sea level: area means, annual means and linear trends."""
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from seatri import months as calendar
+from seatri.months import moving_average as moving_average
 from seatri.units import MM_PER_M
 
 NODAL_CYCLE_MONTHS = 19 * 12  # The Moon's nodal tide has a period of 18.6 years, here rounded to whole years.
 _LEAST_MONTHS_FOR_TREND = 12  # With fewer months, a trend cannot be told from the seasonal cycle.
 _LONG_RECORD_SHARE = 0.9  # A record counts as long if it has this share of the longest one's months.
-_LEAST_WINDOW_SHARE = 0.9  # A moving average needs values in this share of its window.
 
 
 def area_mean(values: np.ndarray, latitude: np.ndarray) -> np.ndarray:
@@ -65,21 +65,3 @@ def trend_mm_per_year(months: np.ndarray, series_m: np.ndarray) -> float:
     if known.sum() < _LEAST_MONTHS_FOR_TREND:
         return np.nan
     return MM_PER_M * float(calendar.trend_weights_per_year(months[known]) @ series_m[known])
-
-
-def moving_average(series: np.ndarray, window_months: int) -> np.ndarray:
-    """Return the centred moving average of a monthly series.
-
-    It is NaN where the window leaves the series, or where over a tenth of the window is missing.
-    """
-    # An even window takes half of each end month, so that it stays centred and removes the seasons.
-    weights = np.ones(window_months) if window_months % 2 else np.convolve(np.ones(window_months), [0.5, 0.5])
-    averages = np.full(len(series), np.nan)
-    if len(series) >= len(weights):
-        known = np.convolve(np.isfinite(series), weights, "valid")
-        sums = np.convolve(np.nan_to_num(series), weights, "valid")
-        half = len(weights) // 2
-        averages[half : half + len(sums)] = np.where(
-            known >= _LEAST_WINDOW_SHARE * window_months, sums / np.maximum(known, 1), np.nan
-        )
-    return averages

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from seatri.evaluation.series import area_mean, gauge_mean, moving_average, trend_mm_per_year
+from seatri.evaluation.series import area_mean, gauge_mean, trend_mm_per_year
 
 MONTHS = np.arange(24003, 24045)
 YEARS = (MONTHS + 0.5) / 12
@@ -16,12 +16,6 @@ def test_seasons_and_gaps_do_not_bend_a_trend():
     series_m[5:11] = np.nan
     assert trend_mm_per_year(MONTHS, series_m) == pytest.approx(3)
     assert np.isnan(trend_mm_per_year(MONTHS[:17], series_m[:17]))
-
-
-def test_the_moving_average_is_centred_and_removes_the_seasons():
-    averages = moving_average(YEARS + np.sin(2 * np.pi * YEARS), 24)
-    np.testing.assert_allclose(averages[12:-12], YEARS[12:-12])
-    assert np.isnan(averages[:12]).all() and np.isnan(averages[-12:]).all()
 
 
 def test_a_short_record_puts_no_step_in_the_gauge_mean():
