@@ -13,12 +13,13 @@ import re
 import shutil
 import tarfile
 import tempfile
+import threading
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +39,44 @@ _DECOMPRESSORS: dict[str | None, Callable[[Any], Any]] = {
 _DAMAGE_ERRORS = (OSError, EOFError, zipfile.BadZipFile, tarfile.TarError, lzma.LZMAError, zlib.error)
 
 
+class Unpacker(threading.local):
+    """The archives that the reading of one input has open, and the last file that it has unpacked.
+
+    Without it, an archive would be listed again for each of its thousands of files, and a compressed grid
+    would be unpacked again for each batch of months. An open archive has one position in its file, so each
+    thread and each process opens its own.
+    """
+
+    def __init__(self) -> None:
+        self._archives: dict[tuple, dict[str, Callable[[], Any]]] = {}  # The one that was used last is last.
+        self._contents: dict[tuple, bytes] = {}
+
+    def __reduce__(self) -> tuple:
+        return Unpacker, ()  # Open files cannot be pickled.
+
+    def __deepcopy__(self, memo: dict) -> "Unpacker":
+        return self  # xarray copies lazy grids deeply, and the copies read the same files.
+
+    def openers(self, archive: "Source") -> dict[str, Callable[[], Any]]:
+        """Return a function that opens each file of the archive, by the file's name."""
+        key = _identity(archive)
+        self._archives[key] = self._archives.pop(key, None) or _open_archive(archive)
+        if len(self._archives) > _DEEPEST_PACKING:  # A glob may name more archives than can be open at once.
+            del self._archives[next(iter(self._archives))]
+        return self._archives[key]
+
+    def content(self, source: "Source") -> bytes:
+        """Return all the bytes of a packed file."""
+        key = _identity(source)
+        if key not in self._contents:
+            self._contents = {key: source.content()}
+        return self._contents[key]
+
+    def close(self) -> None:
+        """Let go of the archives and the bytes now, which otherwise happens when the last `Source` goes."""
+        self._archives, self._contents = {}, {}
+
+
 @dataclass(frozen=True)
 class Source:
     """One input file, on disk or inside an archive. It prints as the name that the user knows it by."""
@@ -45,6 +84,8 @@ class Source:
     path: Path
     inner_names: tuple[str, ...] = ()  # The names that lead from the archive at `path` to a file inside it.
     key: str = ""  # The config key that gave the file, for error messages.
+    # Shared by the sources of one input, which `replace` derives from each other.
+    unpacker: Unpacker = field(default_factory=Unpacker, compare=False, repr=False)
 
     def __str__(self) -> str:
         return "/".join([str(self.path), *self.inner_names])
@@ -60,8 +101,8 @@ class Source:
         """Yield a stream of the decompressed content, whose `peek` gives the same bytes as `start`."""
         with _explaining_errors(self), ExitStack() as stack:
             if self.inner_names:
-                archive = Source(self.path, self.inner_names[:-1], self.key)
-                stream = _openers(archive, self.version())[self.inner_names[-1]]()
+                archive = replace(self, inner_names=self.inner_names[:-1])
+                stream = self.unpacker.openers(archive)[self.inner_names[-1]]()
             else:
                 stream = self.path.open("rb", buffering=0)
             for _ in range(_DEEPEST_PACKING - len(self.inner_names)):
@@ -82,6 +123,10 @@ class Source:
         with self.opened() as stream:
             return stream.read()
 
+    def unpacked(self) -> bytes | None:
+        """Return the decompressed content if the file is packed, or None if it can be opened by its path."""
+        return self.unpacker.content(self) if self.is_packed() else None
+
     def is_packed(self) -> bool:
         """Say whether the file is compressed or in an archive, so that no library can open it by its path."""
         with _explaining_errors(self), self.path.open("rb") as file:
@@ -94,27 +139,19 @@ class Source:
 
     def files_inside(self) -> list["Source"]:
         """Return the files in this archive, in the order of their names."""
-        names = sorted(_openers(self, self.version()))
-        return [Source(self.path, (*self.inner_names, name), self.key) for name in names]
-
-    def version(self) -> tuple[int, ...]:
-        """Return a key for caches, which differs between processes and changes if the file is replaced."""
-        with _explaining_errors(self):
-            status = self.path.stat()
-        return os.getpid(), status.st_ino, status.st_size, status.st_mtime_ns
+        names = sorted(self.unpacker.openers(self))
+        return [replace(self, inner_names=(*self.inner_names, name)) for name in names]
 
 
-def close_archives() -> None:
-    """Close the archives that reading has left open."""
-    _openers.cache_clear()
+def _identity(source: Source) -> tuple:
+    """Return a key that changes if the file is replaced, or if a forked process asks for it."""
+    with _explaining_errors(source):
+        status = source.path.stat()
+    return source.path, source.inner_names, status.st_ino, status.st_size, status.st_mtime_ns, os.getpid()
 
 
-@lru_cache(maxsize=_DEEPEST_PACKING)
-def _openers(source: Source, version: tuple[int, ...]) -> dict[str, Callable[[], Any]]:
-    """Open a zip or tar, and return a function that opens each of its regular files, by the file's name.
-
-    The result is memoised, since listing thousands of files again for each of them would take minutes.
-    """
+def _open_archive(source: Source) -> dict[str, Callable[[], Any]]:
+    """Open a zip or tar, and return a function that opens each of its regular files, by the file's name."""
     with _explaining_errors(source):
         file: Any = tempfile.TemporaryFile() if source.is_packed() else source.path.open("rb")  # noqa: SIM115
         if source.is_packed():  # A compressed stream cannot seek, so it is copied to a temporary file.

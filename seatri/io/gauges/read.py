@@ -8,6 +8,7 @@ import logging
 import pkgutil
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import closing
 from dataclasses import replace
 from importlib import import_module
 from os import PathLike, fspath
@@ -24,7 +25,7 @@ from seatri.io.gauges.formats import csv, psmsl
 from seatri.io.gauges.netcdf import is_netcdf
 from seatri.io.gauges.positions import StationTable, placed
 from seatri.io.gauges.records import GaugeOptions, Readings, Series, lacks_datum, parse_options
-from seatri.io.packing import ARCHIVE_SUFFIXES, Source, close_archives
+from seatri.io.packing import ARCHIVE_SUFFIXES, Source, Unpacker
 from seatri.io.text.table import workbook_engine
 from seatri.progress import progress
 
@@ -39,8 +40,6 @@ _NOTES = re.compile(
     r"|.*\.(md|rst|pdf|html?|xml|json|ya?ml|docx?|png|jpe?g|kml|py|ipynb|m|r|sh|log|fmt|md5|sha256)",
     re.IGNORECASE,
 )
-
-
 _HIDDEN = re.compile(r"(^|/)(\.+[^./]|__MACOSX(/|$))")
 
 
@@ -64,7 +63,7 @@ def matches(pattern: Path) -> list[Path]:
     return [path for path in found if not _is_hidden_or_note(path.name)]
 
 
-def existing_matches(pattern: Path) -> list[Path]:
+def _existing_matches(pattern: Path) -> list[Path]:
     """Return what `matches` does. If that is nothing, raise an error that names the likely cause."""
     if found := matches(pattern):
         return found
@@ -75,12 +74,14 @@ def existing_matches(pattern: Path) -> list[Path]:
     raise InputError(f"The gauge file {pattern} does not exist. Check the path in data.gauges.")
 
 
-def files_in(source: Source) -> list[Source] | None:
+def _files_in(source: Source) -> list[Source] | None:
     """Return the files in a folder or an archive, or None if the source is neither."""
     if not source.inner_names and source.path.is_dir():
         names = (path.relative_to(source.path) for path in sorted(source.path.rglob("*")) if path.is_file())
         return [
-            Source(source.path / name, key=KEY) for name in names if not _is_hidden_or_note(name.as_posix())
+            replace(source, path=source.path / name)
+            for name in names
+            if not _is_hidden_or_note(name.as_posix())
         ]
     if workbook_engine(source):
         return None
@@ -113,18 +114,16 @@ class Gauges(NamedTuple):
 def read_sources(sources: GaugePaths, **keywords: Any) -> Gauges:
     """Read the files that `sources` names. `keywords` are those of `seatri.read_gauges`."""
     paths = as_paths(sources)
-    found = [[Source(entry, key=KEY) for entry in existing_matches(path)] for path in paths]
-    try:
-        with spooling(**SPOOLED_COLUMNS) as spool:
-            reader = _Reader(Collection(spool), parse_options(keywords))
-            for number, path in enumerate(paths):
-                reader.entry_number, before = number, reader.files_read
-                reader.visit_all(found[number], alone=path.exists())
-                if reader.files_read == before:
-                    raise InputError(f"{path} holds no file of gauge heights. Check the path in {KEY}.")
-            return reader.result(name_some(path.name or path.resolve().name for path in paths))
-    finally:
-        close_archives()
+    found = [_existing_matches(path) for path in paths]
+    with closing(Unpacker()) as unpacker, spooling(**SPOOLED_COLUMNS) as spool:
+        reader = _Reader(Collection(spool), parse_options(keywords))
+        for number, path in enumerate(paths):
+            reader.entry_number, before = number, reader.files_read
+            entries = [Source(entry, key=KEY, unpacker=unpacker) for entry in found[number]]
+            reader.visit_all(entries, alone=path.exists())
+            if reader.files_read == before:
+                raise InputError(f"{path} holds no file of gauge heights. Check the path in {KEY}.")
+        return reader.result(name_some(path.name or path.resolve().name for path in paths))
 
 
 def gauge_files(sources: GaugePaths, stations: str | PathLike | None = None) -> list[Path]:
@@ -134,14 +133,13 @@ def gauge_files(sources: GaugePaths, stations: str | PathLike | None = None) -> 
     for entry in (Source(path, key=KEY) for pattern in as_paths(sources) for path in matches(pattern)):
         # A zip is looked into only to learn whether it is PSMSL's archive, which needs no table of stations.
         is_listed = entry.path.is_dir() or (stations is not None and entry.path.suffix.lower() == ".zip")
-        inside = (files_in(entry) or []) if is_listed else [entry]
+        inside = (_files_in(entry) or []) if is_listed else [entry]
         if psmsl.is_archive(inside):
             files += [file.path for file in inside if psmsl.is_member(file)]
             continue
         lists = (psmsl.station_list_near(file, []) for file in inside)
         files += [file.path for file in (*inside, *filter(None, lists))]
         uses_table = True
-    close_archives()
     if stations and uses_table:
         files.append(Path(stations).expanduser())
     return list(dict.fromkeys(files))
@@ -202,7 +200,7 @@ class _Reader:
                     self.files_read += 1
                     continue
                 self._seen.add(path)
-            inside = files_in(source)
+            inside = _files_in(source)
             if inside is None:
                 station_list = psmsl.station_list_near(source, lists)
                 self._read_file(GaugeFile(source, self._options), station_list, alone)

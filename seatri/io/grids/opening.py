@@ -8,10 +8,10 @@ import io
 import logging
 import os
 import re
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from functools import lru_cache
 from os import PathLike
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -22,7 +22,7 @@ import xarray as xr
 from scipy.io import netcdf_file
 
 from seatri.errors import InputError, first_line, name_some
-from seatri.io.packing import ARCHIVE_SUFFIXES, ZIP_STARTS, Source
+from seatri.io.packing import ARCHIVE_SUFFIXES, ZIP_STARTS, Source, Unpacker
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +35,7 @@ _OTHER_PACKINGS = (b"\x1f\x9d", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"Rar!")
 # Building indexes would take longer than the rest of opening a small file.
 _AS_STORED: dict[str, Any] = {"decode_cf": False, "cache": False, "create_default_indexes": False}
 _PADDING = bytes(8192)  # The netCDF library reads a classic header in blocks, past the end of a small file.
+_ONE_READER = threading.RLock()  # The netCDF library crashes if two threads call it at once.
 
 
 class _ZarrStore(Source):
@@ -60,7 +61,9 @@ def find_sources(location: str | PathLike, key: str) -> list[Source]:
             location,
             name_some(path.name for path in passed_over),
         )
-    return [source for path in paths for source in _sources_in(Source(path.absolute(), key=key))]
+    unpacker = Unpacker()
+    given = [Source(path.absolute(), key=key, unpacker=unpacker) for path in paths]
+    return [source for each in given for source in _sources_in(each)]
 
 
 def _sources_in(source: Source) -> list[Source]:
@@ -141,7 +144,7 @@ def open_checked(source: Source) -> Iterator[xr.Dataset]:
     if start.startswith(_OTHER_PACKINGS) or source.is_archive():
         raise InputError(f"{source} is packed in a way that seatri does not read. Unpack it first.")
     # The netCDF library would read the missing end of a classic file as zeros, so its length is checked.
-    content = _unpacked(source, source.version())
+    content = source.unpacked()
     cut_short = InputError(f"{source} is cut short. {_cure(content)}")
     if start.startswith(_CLASSIC_STARTS) and not _is_whole_classic(content or source.path):
         raise cut_short
@@ -167,10 +170,11 @@ def open_variable(source: Source, name: str) -> Iterator[xr.Variable | netCDF4.V
 
 @contextmanager
 def _open_netcdf(source: Source) -> Iterator[netCDF4.Dataset]:
-    content = _unpacked(source, source.version())
+    content = source.unpacked()
     memory = content + _PADDING if content and content.startswith(_CLASSIC_STARTS) else content
+    name = source.path if content is None else "unpacked"
     try:
-        with netCDF4.Dataset(source.path if content is None else "unpacked", memory=memory) as file:
+        with _ONE_READER, netCDF4.Dataset(name, memory=memory) as file:
             yield file
     except (OSError, RuntimeError, EOFError) as error:
         reason = getattr(error, "strerror", None) or error
@@ -199,12 +203,6 @@ def _open_zarr(source: Source) -> Iterator[xr.Dataset]:
             f"Cannot read the Zarr store {source} ({first_line(error)}). "
             "Give the top folder of a whole store that names its dimensions, as xarray writes it."
         ) from None
-
-
-@lru_cache(maxsize=1)
-def _unpacked(source: Source, version: tuple[int, ...]) -> bytes | None:
-    """Return a packed file's bytes, or None. It is memoised, since a series opens one file many times."""
-    return source.content() if source.is_packed() else None
 
 
 def _cure(content: bytes | None) -> str:

@@ -1,9 +1,17 @@
 import bz2
 import gzip
+import io
 import lzma
+import os
+import pickle
 import shutil
 import sys
+import tarfile
 import zipfile
+import zlib
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -11,7 +19,8 @@ import xarray as xr
 
 import seatri
 from seatri.files import sha256
-from seatri.io.grids.series import find_files
+from seatri.io import packing
+from seatri.io.grids.opening import find_files, find_sources
 
 
 @pytest.fixture
@@ -106,3 +115,56 @@ def test_a_damaged_store_and_the_missing_extra_are_named(clean, monkeypatch):
     monkeypatch.setitem(sys.modules, "zarr", None)
     with pytest.raises(seatri.InputError, match="pip install zarr"):
         seatri.read_altimetry("sla.zarr")
+
+
+def tar_of_one_file(data):
+    member, stream = tarfile.TarInfo(f"{zlib.crc32(data):08x}.nc"), io.BytesIO()
+    member.size = len(data)
+    with tarfile.open(fileobj=stream, mode="w") as archive:
+        archive.addfile(member, io.BytesIO(data))
+    return stream.getvalue()
+
+
+def write_monthly_tar(grids, name):
+    """A tar with a file for each month."""
+    with tarfile.open(name, "w") as archive:
+        for month in range(len(grids)):
+            content(grids[month : month + 1])
+            archive.add("scratch", f"{month}.nc")
+
+
+@pytest.mark.parametrize("pack", [tar_of_one_file, partial(gzip.compress, compresslevel=0)])
+def test_a_file_rewritten_with_the_same_size_and_time_is_read_anew(clean, pack):
+    """`cp -p` does that to a download that was corrected."""
+    path = Path("grids.nc")
+    for grids in (clean, clean.copy(data=clean.values + 0.25)):
+        path.write_bytes(pack(content(grids, format="NETCDF3_CLASSIC")))
+        os.utime(path, ns=(10**18, 10**18))
+        assert_reads_as(path, grids)
+
+
+def test_two_threads_keep_their_own_place_in_an_archive(clean):
+    write_monthly_tar(clean, "grids.tar")
+    first = find_sources("grids.tar", "data.altimetry")[0]
+    archive = replace(first, inner_names=())
+    with ThreadPoolExecutor(1) as pool:
+        theirs = pool.submit(first.unpacker.openers, archive).result()
+    assert first.unpacker.openers(archive) is first.unpacker.openers(archive) is not theirs
+
+
+def test_an_archive_is_listed_once_and_its_grids_can_be_pickled(clean, monkeypatch):
+    write_monthly_tar(clean, "grids.tar")
+    listed, original = [], packing._open_archive
+    monkeypatch.setattr(packing, "_open_archive", lambda source: listed.append(source) or original(source))
+    grids = seatri.read_altimetry("grids.tar")
+    xr.testing.assert_allclose(grids.copy(deep=True), clean)
+    assert len(listed) == 1
+    xr.testing.assert_allclose(pickle.loads(pickle.dumps(grids)), clean)
+
+
+def test_threads_may_read_the_same_grids_at_once(clean):
+    write_monthly_tar(clean, "grids.tar")
+    grids = seatri.read_altimetry("grids.tar")
+    with ThreadPoolExecutor(2) as pool:
+        for read in pool.map(lambda _: grids.compute(), range(40)):
+            xr.testing.assert_allclose(read, clean)
