@@ -1,10 +1,11 @@
-"""Measure the time and memory that reading large tables of gauge heights takes. No reference data is needed.
+"""Measure the time and memory that reading large tables and packed grids takes. No reference data is needed.
 
 usage: python experiments/reading.py [ROWS]
 
 Each table is read in a process of its own, which is timed in CPU seconds after its imports.
 """
 
+import gzip
 import json
 import resource
 import subprocess
@@ -12,14 +13,18 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from common import quiet, show
 
 import seatri
+from seatri.io.altimetry import grid_months, read_months
+from seatri.io.packing import Unpacker
 
-DEFAULT_ROWS = 4_400_000  # This gives each station about 23 years of hours.
+DEFAULT_ROWS = 4_400_000  # About 23 years of hours at each station.
 STATIONS = 22
 TOO_MANY_STATIONS = 150_000
 
@@ -66,6 +71,35 @@ def in_own_process(reader: str, path: Path) -> dict:
     return {"file": path.name, "mb": path.stat().st_size / 1e6, "reader": reader} | json.loads(output)
 
 
+def write_compressed_grids(path: Path) -> None:
+    """Write thirty years of global monthly grids at 1° as one gzipped file."""
+    axes = {
+        "time": pd.date_range("1993-01-15", periods=360, freq=pd.DateOffset(months=1)),
+        "latitude": np.arange(-89.5, 90),
+        "longitude": np.arange(0.5, 360),
+    }
+    heights_m = np.random.default_rng(0).normal(0, 0.1, (360, 180, 360))
+    grids = xr.DataArray(heights_m, axes, name="sla", attrs={"units": "m"})
+    grids.to_netcdf(path, encoding={"sla": {"dtype": "i2", "scale_factor": 1e-3, "_FillValue": -32767}})
+    path.write_bytes(gzip.compress(path.read_bytes(), compresslevel=1))
+
+
+def seconds_to_read_grids(path: Path) -> float:
+    start = time.process_time()
+    grids = seatri.read_altimetry(path)
+    for _ in read_months(grids, grid_months(grids), None):
+        pass
+    return time.process_time() - start
+
+
+def cost_of_unpacking_again(path: Path) -> float:
+    """Return the time to read the grids if the unpacked bytes are not kept, over the time if they are."""
+    write_compressed_grids(path)
+    kept_s = seconds_to_read_grids(path)
+    with patch.object(Unpacker, "content", lambda _, source: source.content()):
+        return seconds_to_read_grids(path) / kept_s
+
+
 def main(rows: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
         quarter, whole = Path(folder, f"{rows // 4}.csv"), Path(folder, f"{rows}.csv")
@@ -75,9 +109,11 @@ def main(rows: int) -> None:
         write_too_many(long, wide)
         results = [in_own_process("pandas", whole)]
         results += [in_own_process("seatri", path) for path in (whole, quarter, long, wide)]
+        unpacking_ratio = cost_of_unpacking_again(Path(folder, "grids.nc.gz"))
     show("Reading tables", results)
     print(f"Time against pandas.read_csv: {results[1]['cpu_s'] / results[0]['cpu_s']:.2f}")
     print(f"Memory at four times the rows: {results[1]['peak_mb'] / results[2]['peak_mb']:.2f}")
+    print(f"Time for a compressed grid if each batch of months unpacked it again: {unpacking_ratio:.2f}")
 
 
 if __name__ == "__main__":

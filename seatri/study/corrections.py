@@ -18,8 +18,9 @@ from seatri.errors import InputError, name_some
 from seatri.files import sha256
 from seatri.io.altimetry import grid_months
 from seatri.io.gauges.dataset import gauge_months, labels_of
+from seatri.io.grids.opening import find_files
 from seatri.io.grids.quantities import DAC, PRESSURE, TOPEX_A
-from seatri.io.grids.series import find_files, open_series
+from seatri.io.grids.series import open_series
 from seatri.io.provenance import provenance
 from seatri.study.atmosphere import response_m
 from seatri.study.exclusions import SET_ASIDE

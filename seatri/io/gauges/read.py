@@ -1,6 +1,7 @@
-"""Reading the gauge files of data.gauges. Each file goes to the module of `formats` that recognises it.
+"""Reading data.gauges, whose entries are files, archives, folders or globs.
 
-Finding the gauge files that an entry of data.gauges names: one file, an archive, a folder or a glob.
+Each file goes to the module of `formats` that recognises it. A series that has no position in its own file
+takes one from a table of stations.
 """
 
 import glob
@@ -10,11 +11,14 @@ import re
 from collections.abc import Iterable, Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import cached_property
 from importlib import import_module
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol, cast
 
+import numpy as np
+import pandas as pd
 import xarray as xr
 
 from seatri.errors import InputError, name_some
@@ -22,10 +26,11 @@ from seatri.io.gauges import formats
 from seatri.io.gauges.collection import PSMSL, SPOOLED_COLUMNS, Collection, Origin, spooling
 from seatri.io.gauges.file import GaugeFile
 from seatri.io.gauges.formats import csv, psmsl
+from seatri.io.gauges.formats.psmsl import read_station_list
 from seatri.io.gauges.netcdf import is_netcdf
-from seatri.io.gauges.positions import StationTable, placed
 from seatri.io.gauges.records import GaugeOptions, Readings, Series, lacks_datum, parse_options
 from seatri.io.packing import ARCHIVE_SUFFIXES, Source, Unpacker
+from seatri.io.text.stations import SAME_AS_LISTED_KM, read_station_table
 from seatri.io.text.table import workbook_engine
 from seatri.progress import progress
 
@@ -42,58 +47,7 @@ _NOTES = re.compile(
 )
 _HIDDEN = re.compile(r"(^|/)(\.+[^./]|__MACOSX(/|$))")
 
-
-def as_paths(sources: GaugePaths) -> list[Path]:
-    """Return the value of data.gauges as a list of distinct paths, which may be globs."""
-    several = [sources] if isinstance(sources, str | PathLike) else sources
-    if not isinstance(several, list | tuple) or not all(isinstance(each, str | PathLike) for each in several):
-        raise InputError("data.gauges is neither a path nor a list of paths. Give one of these.")
-    if not several or not all(map(fspath, several)):
-        raise InputError("data.gauges is empty. Give a file, a folder or a quoted glob.")
-    return list(dict.fromkeys(Path(each).expanduser() for each in several))
-
-
-def matches(pattern: Path) -> list[Path]:
-    """Return the files and folders that a path or glob names. A path that exists is never taken as a glob."""
-    if pattern.exists():
-        return [pattern]
-    found = [Path(name) for name in sorted(glob.glob(str(pattern), recursive=True))]  # noqa: PTH207
-    if "**" in str(pattern):  # Folders are left out, since the pattern matches their files too.
-        found = [path for path in found if path.is_file()]
-    return [path for path in found if not _is_hidden_or_note(path.name)]
-
-
-def _existing_matches(pattern: Path) -> list[Path]:
-    """Return what `matches` does. If that is nothing, raise an error that names the likely cause."""
-    if found := matches(pattern):
-        return found
-    if "," in str(pattern) and Path(str(pattern).split(",")[0]).exists():
-        raise InputError(f"{pattern} does not exist. Write several sources as 'data.gauges=[{pattern}]'.")
-    if glob.escape(str(pattern)) != str(pattern):
-        raise InputError(f"No gauge file matches {pattern}. Check the pattern in data.gauges.")
-    raise InputError(f"The gauge file {pattern} does not exist. Check the path in data.gauges.")
-
-
-def _files_in(source: Source) -> list[Source] | None:
-    """Return the files in a folder or an archive, or None if the source is neither."""
-    if not source.inner_names and source.path.is_dir():
-        names = (path.relative_to(source.path) for path in sorted(source.path.rglob("*")) if path.is_file())
-        return [
-            replace(source, path=source.path / name)
-            for name in names
-            if not _is_hidden_or_note(name.as_posix())
-        ]
-    if workbook_engine(source):
-        return None
-    if source.is_archive():
-        return [file for file in source.files_inside() if not _is_hidden_or_note(file.inner_names[-1])]
-    if source.name.lower().endswith(".zip"):
-        raise InputError(f"{source} is damaged, or is no zip. Download it again.")
-    return None
-
-
-def _is_hidden_or_note(path: str) -> bool:
-    return bool(_HIDDEN.search(path) or _NOTES.fullmatch(path.rpartition("/")[2]))
+_FILELIST_LINE = r"\A\s*\d+; *-?[\d.]+; *-?[\d.]+;.*;.*;.*; *[YN] *$"
 
 
 class Format(Protocol):
@@ -154,6 +108,137 @@ def telling_names(files: Iterable[Path], stations: str | PathLike | None = None)
     return [file.name for file in files if file != table and not file.name.lower().endswith(ARCHIVE_SUFFIXES)]
 
 
+def as_paths(sources: GaugePaths) -> list[Path]:
+    """Return the value of data.gauges as a list of distinct paths, which may be globs."""
+    several = [sources] if isinstance(sources, str | PathLike) else sources
+    if not isinstance(several, list | tuple) or not all(isinstance(each, str | PathLike) for each in several):
+        raise InputError("data.gauges is neither a path nor a list of paths. Give one of these.")
+    if not several or not all(map(fspath, several)):
+        raise InputError("data.gauges is empty. Give a file, a folder or a quoted glob.")
+    return list(dict.fromkeys(Path(each).expanduser() for each in several))
+
+
+def matches(pattern: Path) -> list[Path]:
+    """Return the files and folders that a path or glob names. A path that exists is never taken as a glob."""
+    if pattern.exists():
+        return [pattern]
+    found = [Path(name) for name in sorted(glob.glob(str(pattern), recursive=True))]  # noqa: PTH207
+    if "**" in str(pattern):  # Folders are left out, since the pattern matches their files too.
+        found = [path for path in found if path.is_file()]
+    return [path for path in found if not _is_hidden_or_note(path.name)]
+
+
+def _existing_matches(pattern: Path) -> list[Path]:
+    """Return what `matches` does. If that is nothing, raise an error that names the likely cause."""
+    if found := matches(pattern):
+        return found
+    if "," in str(pattern) and Path(str(pattern).split(",")[0]).exists():
+        raise InputError(f"{pattern} does not exist. Write several sources as 'data.gauges=[{pattern}]'.")
+    if glob.escape(str(pattern)) != str(pattern):
+        raise InputError(f"No gauge file matches {pattern}. Check the pattern in data.gauges.")
+    raise InputError(f"The gauge file {pattern} does not exist. Check the path in data.gauges.")
+
+
+def _files_in(source: Source) -> list[Source] | None:
+    """Return the files in a folder or an archive, or None if the source is neither."""
+    if not source.inner_names and source.path.is_dir():
+        names = (path.relative_to(source.path) for path in sorted(source.path.rglob("*")) if path.is_file())
+        return [
+            replace(source, path=source.path / name)
+            for name in names
+            if not _is_hidden_or_note(name.as_posix())
+        ]
+    if workbook_engine(source):
+        return None
+    if source.is_archive():
+        return [file for file in source.files_inside() if not _is_hidden_or_note(file.inner_names[-1])]
+    if source.name.lower().endswith(".zip"):
+        raise InputError(f"{source} is damaged, or is no zip. Download it again.")
+    return None
+
+
+def _is_hidden_or_note(path: str) -> bool:
+    return bool(_HIDDEN.search(path) or _NOTES.fullmatch(path.rpartition("/")[2]))
+
+
+class _StationTable:
+    """A table of stations, or PSMSL's station list. The file is read only when it is first needed."""
+
+    def __init__(self, source: Source, options: GaugeOptions) -> None:
+        self.label, self._source, self._options = str(source), source, options
+
+    @cached_property
+    def _file(self) -> GaugeFile:
+        return GaugeFile(self._source, self._options)
+
+    @cached_property
+    def has_psmsl_ids(self) -> bool:
+        return self._file.has(_FILELIST_LINE) or self._file.has(r"gloss id.*coastline")
+
+    @cached_property
+    def _stations(self) -> pd.DataFrame:
+        if self._file.has(_FILELIST_LINE):
+            return read_station_list(self._source)
+        return read_station_table(self._source.path, self._options.encoding)
+
+    @cached_property
+    def _ids_and_names(self) -> tuple[np.ndarray, np.ndarray]:
+        ids, names = self._stations.index, self._stations["name"]
+        return np.array([_normalised(each) for each in ids]), np.array([_normalised(each) for each in names])
+
+    def entry(self, series: Series, by_id: bool = True) -> Series | None:
+        """Return the series with the id, name and position of its row, or None if no single row matches."""
+        ids, names = self._ids_and_names
+        for called in (series.station + series.version, series.station, *series.aliases):
+            for column in (ids, names) if by_id else (names,):
+                matching = np.flatnonzero(column == _normalised(called))
+                if called and len(matching) == 1:
+                    row = self._stations.iloc[matching[0]]
+                    station = row.name  # The row's label is the id, which is also its name if it has none.
+                    return replace(
+                        series,
+                        station=series.station if series.version else str(station),
+                        name=series.name if series.name and row["name"] == station else row["name"],
+                        longitude=row["longitude"],
+                        latitude=row["latitude"],
+                        flagged=bool(row["flagged"]),
+                    )
+        return None
+
+
+def _normalised(text: str) -> str:
+    """Return an id or name without letter case, underscores and leading zeros, for comparing it."""
+    return re.sub(r"^0+(?=\d)", "", " ".join(text.casefold().replace("_", " ").split()))
+
+
+def _placed(series: Series, table: _StationTable | None, label: str, is_psmsl: bool) -> Series:
+    """Return the series with a position. That of its own file, `label`, is preferred to the table's."""
+    # Other agencies number their stations too, and PSMSL's station of the same number is another one.
+    by_id = is_psmsl or table is None or not table.has_psmsl_ids
+    entry = table.entry(series, by_id) if table else None
+    if np.isfinite([series.longitude, series.latitude]).all():
+        if table and entry and series.distance_km(entry) > SAME_AS_LISTED_KM:
+            log.warning(
+                "%s puts station %s %.0f km from its position in %s, which is used. Check the table's ids.",
+                table.label,
+                series.station,
+                series.distance_km(entry),
+                label,
+            )
+        return series
+    if entry:
+        return entry
+    if table and by_id:
+        raise InputError(
+            f"{table.label} lacks station {series.station}, and {label} has no position. Add a row for it."
+        )
+    tables = "PSMSL's filelist.txt or catalogue" if is_psmsl else "a table of station, longitude and latitude"
+    raise InputError(
+        f"{label} has no position. In data.stations, give {tables} with a row for {series.station}."
+        + ("" if by_id else " PSMSL's ids are not this agency's.")
+    )
+
+
 class _Reader:
     """A walk through files, folders and archives that gathers their gauges, credits and warnings."""
 
@@ -166,7 +251,7 @@ class _Reader:
         self._passed_over: list[str] = []
         self._without_datum: dict[str, None] = {}
         self._seen: set[Path] = set()
-        self._tables: dict[Source, StationTable] = {}
+        self._tables: dict[Source, _StationTable] = {}
         names = [module.name for module in pkgutil.iter_modules(formats.__path__) if module.name != "csv"]
         self._formats = {name: cast(Format, import_module(f"{formats.__name__}.{name}")) for name in names}
 
@@ -263,7 +348,7 @@ class _Reader:
                 series, beside = readings.series, self._table(station_list)
                 if beside:
                     series = beside.entry(series) or series
-                known[key] = placed(series, self._table(self._stations) or beside, file.label, name == PSMSL)
+                known[key] = _placed(series, self._table(self._stations) or beside, file.label, name == PSMSL)
                 if lacks_datum(series.datum):
                     self._without_datum[file.label] = None
             self._collection.add(replace(readings, series=known[key]), origin)
@@ -287,8 +372,8 @@ class _Reader:
             self._collection.add_dataset(*self._lone_dataset)
         self._lone_dataset = None
 
-    def _table(self, source: Source | None) -> StationTable | None:
-        return self._tables.setdefault(source, StationTable(source, self._options)) if source else None
+    def _table(self, source: Source | None) -> _StationTable | None:
+        return self._tables.setdefault(source, _StationTable(source, self._options)) if source else None
 
 
 def _without_year_in_id(file: GaugeFile, gauges: xr.Dataset) -> xr.Dataset:

@@ -1,11 +1,16 @@
-"""Opening a file, a folder or a glob of grids as a monthly array that reads only what is asked of it."""
+"""A file, a folder or a glob of grids as a monthly array that reads only what is asked of it.
+
+Each time step is masked, unpacked, converted to the quantity's unit and checked as it is read.
+"""
 
 import logging
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import groupby
 from os import PathLike
 from pathlib import Path
 
+import netCDF4
 import numpy as np
 import xarray as xr
 from xarray.backends import BackendArray
@@ -16,15 +21,29 @@ from seatri.errors import InputError
 from seatri.io.grids.axes import SAME_POSITION_DEGREES
 from seatri.io.grids.file import GridFile, OtherContentError, describe_file
 from seatri.io.grids.opening import find_files as find_files
-from seatri.io.grids.opening import find_sources
+from seatri.io.grids.opening import find_sources, open_variable
 from seatri.io.grids.quantities import TOPEX_A, TOPEX_A_REMARK, Quantity
 from seatri.io.grids.times import LEAST_SHARE_OF_MONTH, date_in_name, group_by_month
-from seatri.io.grids.values import read_values
 from seatri.io.packing import Source
 from seatri.io.provenance import names_attribute
 from seatri.progress import progress
 
 log = logging.getLogger(__name__)
+
+_AXES = ("time", "latitude", "longitude")
+_USUAL_FILLS = (0, -99, -999, 999, -9999, 9999, -32768, -32767, 32767)
+_MOST_VALUES_AT_ONCE = 4_000_000  # A bound on the memory that one read takes.
+# A limit beyond ten times the plausible range suggests the wrong interpretation. The 0.01 is for rounding.
+_FARTHEST_LIMIT_IN_PLAUSIBLE_SPANS = 10.01
+_NO_LIMITS = (-np.inf, np.inf)
+# A valid range is wrong if it rules out common values in over this share of the cells, and they are too
+# varied to be fill codes.
+_MOST_SHARE_RULED_OUT, _MOST_FILL_CODES = 0.1, 10
+# An undeclared fill code is sought in a sample of the cells. It must be several times as frequent as any
+# other value, and must exceed both a share of the sample and a count that chance could give.
+_SAMPLED_CELLS = 5000
+_FILL_EXCESS, _LEAST_FILL_SHARE, _CHANCE_COUNT = 5, 0.02, 20
+_MOST_VALUES_OF_FLAT_FIELD = 20  # In a field with so few distinct values, any of them may dominate.
 
 
 def open_series(location: str | PathLike, quantity: Quantity, variable: str | None = None) -> xr.DataArray:
@@ -136,3 +155,151 @@ class _MonthlyMeans(BackendArray):
             enough = counts[slot] >= LEAST_SHARE_OF_MONTH * len(self._steps_of_month[month])
             sums[slot] = np.where(enough, sums[slot] / np.maximum(counts[slot], 1), np.nan)
         return sums.reshape([len(part) for part in picked if part.ndim])
+
+
+def read_values(
+    file: GridFile, quantity: Quantity, steps: list[int], rows: np.ndarray, columns: np.ndarray
+) -> Iterator[np.ndarray]:
+    """Yield each step's (rows, columns) values in the quantity's unit, with NaN where there is no value.
+
+    Several steps are read at once, since a stored chunk may span years.
+    """
+    rows, columns = file.rows[rows], file.columns[columns]
+    misplaced = False if file.misplaced is None else file.misplaced[np.ix_(rows, columns)]
+    steps_per_read = max(1, _MOST_VALUES_AT_ONCE // ((np.ptp(rows) + 1) * (np.ptp(columns) + 1)))
+    with open_variable(file.source, file.variable) as variable:
+        for start in range(0, len(steps), steps_per_read):
+            some = steps[start : start + steps_per_read]
+            blocks = [_read_window(variable, file.roles, some, each, rows, columns) for each in file.versions]
+            for final, *preliminary in zip(*blocks, strict=True):
+                values = _physical(final, misplaced, file, quantity)
+                for raw in preliminary:  # ERA5T fills the months that the final ERA5 lacks.
+                    values = np.where(np.isnan(values), _physical(raw, misplaced, file, quantity), values)
+                yield values
+
+
+def _read_window(
+    variable: xr.Variable | netCDF4.Variable,
+    roles: tuple[str, ...],
+    steps: list[int],
+    version: int,
+    rows: np.ndarray,
+    columns: np.ndarray,
+) -> np.ndarray:
+    """Return the stored (steps, rows, columns). A window across the longitude axis's ends takes two reads."""
+    ordered = np.unique(columns)
+    gaps = np.diff(ordered)
+    runs = np.split(ordered, [gaps.argmax() + 1]) if len(gaps) and gaps.max() > 1 else [ordered]
+    distinct_steps, step_at = np.unique(steps, return_inverse=True)
+    index_of = {"time": distinct_steps, "expver": version, "latitude": slice(rows.min(), rows.max() + 1)}
+    if (np.diff(distinct_steps) == 1).all():  # A slice is read faster than a list.
+        index_of["time"] = slice(distinct_steps[0], distinct_steps[-1] + 1)
+    axes = [role for role in roles if role in _AXES]
+    pieces = []
+    for run in runs:
+        index_of["longitude"] = slice(run[0], run[-1] + 1)
+        piece = np.asarray(variable[tuple(index_of.get(role, 0) for role in roles)])
+        piece = piece.transpose([axes.index(role) for role in _AXES if role in axes])
+        pieces.append(piece if "time" in axes else piece[None])
+    columns_read = np.concatenate([np.arange(run[0], run[-1] + 1) for run in runs])
+    window = np.dstack(pieces).take(rows - rows.min(), axis=1)
+    return window.take(np.searchsorted(columns_read, columns), axis=2)[step_at]
+
+
+def _physical(
+    raw: np.ndarray, misplaced: np.ndarray | bool, file: GridFile, quantity: Quantity
+) -> np.ndarray:
+    """Convert one step's stored numbers to the quantity's unit, and refuse values that it cannot have."""
+    attributes = file.attributes
+    missing = _missing(raw, attributes) | misplaced
+    if str(attributes.get("_Unsigned", "")).lower() == "true":
+        raw = raw.astype(raw.dtype.str.replace("i", "u"))
+    scale, offset = _decimal(attributes.get("scale_factor", 1)), _decimal(attributes.get("add_offset", 0))
+    values = (raw.astype(float) * scale + offset) * file.unit_factor
+    least, greatest = _stored_limits(attributes, raw.dtype, scale, offset, file.unit_factor, quantity)
+    invalid = ((raw < least) | (raw > greatest)) & ~missing
+    everyday = raw[invalid & (values > quantity.common[0]) & (values < quantity.common[1])]
+    if (
+        len(everyday) > _MOST_SHARE_RULED_OUT * (~missing).sum()
+        and len(np.unique(everyday)) > _MOST_FILL_CODES
+    ):
+        raise InputError(
+            f"{file.source}: the valid range of {file.variable} rules out {len(everyday)} cells with "
+            "everyday values. Correct or remove valid_range, valid_min and valid_max."
+        )
+    missing |= invalid
+    values[missing] = np.nan
+    low, high = quantity.plausible
+    suspect = (values < low) | (values > high)
+    if not suspect.any():
+        suspect = _undeclared_fill(raw, missing)
+    if suspect.any():
+        raise InputError(
+            f"{file.source}: {file.variable} is {values[suspect][0]:.6g} {quantity.unit} in "
+            f"{suspect.sum()} cells, which cannot be {quantity.description}. If that marks missing data, "
+            "declare it as _FillValue; otherwise correct the units attribute."
+        )
+    return values
+
+
+def _decimal(number: object) -> float:
+    """Convert through text, so that a single-precision 0.0001 becomes exactly the double 0.0001."""
+    return float(str(np.ravel(number)[0]))  # type: ignore[call-overload]
+
+
+def _missing(raw: np.ndarray, attributes: dict) -> np.ndarray:
+    """Mark the stored numbers that are not finite, or are the variable's fill value or missing value."""
+    default_fill: object = netCDF4.default_fillvals[raw.dtype.str[1:]] if raw.dtype.itemsize > 1 else []
+    missing = ~np.isfinite(raw)
+    for fill in (attributes.get("_FillValue", default_fill), attributes.get("missing_value", [])):
+        for code in np.ravel(fill).astype(float):
+            missing |= raw == (raw.dtype.type(code) if raw.dtype.kind == "f" else code)
+    return missing
+
+
+def _stored_limits(
+    attributes: dict, stored: np.dtype, scale: float, offset: float, factor: float, quantity: Quantity
+) -> tuple[float, float]:
+    """Return the least and greatest valid number as stored. `factor` converts to the quantity's unit.
+
+    CF wants the limits packed like the data, but NCEP and others give them unpacked, and tools that unpack
+    data leave them packed. The interpretation that makes sense for the quantity is taken. If both do, the
+    limits' type decides. A range that would rule out ordinary values in both interpretations is ignored.
+    """
+    given = np.ravel(attributes.get("valid_range", []))
+    ends = list(given) if len(given) == 2 else [attributes.get("valid_min"), attributes.get("valid_max")]
+    numbers = [np.ravel(end)[0] if isinstance(end, int | float | np.number) else None for end in ends]
+    limits = np.array([_NO_LIMITS[at] if end is None else float(end) for at, end in enumerate(numbers)])
+    if scale == 0 or not np.isfinite(limits).any():
+        return _NO_LIMITS
+    are_integers = all(end.dtype.kind in "iu" for end in numbers if end is not None)
+    as_packed = limits.copy()
+    if stored.kind == "u" and are_integers and "_Unsigned" in attributes:
+        as_packed[limits < 0] += 2.0 ** (8 * stored.itemsize)
+    candidates = [as_packed]
+    if (scale, offset) != (1, 0):
+        rounding = np.array([-0.5, 0.5]) if stored.kind in "iu" else 0
+        candidates.append(np.sort((limits - offset) / scale) + rounding)
+        if not (are_integers and stored.kind in "iu"):  # Only integer limits of integers are likely packed.
+            candidates.reverse()
+    physical = [np.sort((candidate * scale + offset) * factor) for candidate in candidates]
+    farthest = _FARTHEST_LIMIT_IN_PLAUSIBLE_SPANS * np.ptp(quantity.plausible)
+    for span, reach in ((quantity.common, farthest), (quantity.ordinary, np.inf)):
+        for candidate, ends_in_unit in zip(candidates, physical, strict=True):
+            holds_span = ends_in_unit[0] <= span[0] and span[1] <= ends_in_unit[1]
+            if holds_span and (np.abs(ends_in_unit[np.isfinite(ends_in_unit)]) <= reach).all():
+                return candidate[0], candidate[1]
+    return _NO_LIMITS
+
+
+def _undeclared_fill(raw: np.ndarray, missing: np.ndarray) -> np.ndarray:
+    """Mark the cells that hold a usual fill code far more often than the field holds any other value."""
+    present = raw[~missing]
+    sample = present[:: max(1, len(present) // _SAMPLED_CELLS)]
+    codes, counts = np.unique(sample, return_counts=True)
+    if len(codes) > _MOST_VALUES_OF_FLAT_FIELD:
+        runner_up, top = np.argsort(counts)[-2:]
+        threshold = max(_FILL_EXCESS * counts[runner_up], _LEAST_FILL_SHARE * len(sample), _CHANCE_COUNT)
+        if float(codes[top]) in _USUAL_FILLS and counts[top] > threshold:
+            return (raw == codes[top]) & ~missing
+    return np.zeros(raw.shape, dtype=bool)

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import seatri
 from seatri.io.gauges import collection
-from seatri.io.gauges.tables import records
+from seatri.io.gauges.tables import layouts
 from seatri.io.rates.land_motion import read_land_motion
 from seatri.io.text import decoding, rows, table
 
@@ -245,7 +245,7 @@ def test_an_error_in_a_late_block_names_its_line(small_blocks):
 
 
 def test_too_many_stations_are_refused(monkeypatch):
-    for module in (records, table):
+    for module in (layouts, table):
         monkeypatch.setattr(module, "MOST_POINTS", 5)
     for content in (frame(station=range(6)), pd.DataFrame([range(12)]).assign(time="2001-01")):
         with pytest.raises(seatri.InputError, match="limit"):

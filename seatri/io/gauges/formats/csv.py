@@ -28,10 +28,8 @@ from seatri.io.gauges.collection import Spool, spooling
 from seatri.io.gauges.dataset import build_gauges
 from seatri.io.gauges.file import GaugeFile
 from seatri.io.gauges.records import NO_DATUM, GaugeOptions
-from seatri.io.gauges.tables.flags import Flags
-from seatri.io.gauges.tables.heights import HeightRanges, mask_missing_codes, refuse_climatology
-from seatri.io.gauges.tables.layouts import choose_layout
-from seatri.io.gauges.tables.records import Records
+from seatri.io.gauges.tables.heights import Flags, HeightRanges, mask_missing_codes, refuse_climatology
+from seatri.io.gauges.tables.layouts import Records, choose_layout
 from seatri.io.packing import Source
 from seatri.io.text.dates import TimeReader, has_time
 from seatri.io.text.decoding import PIECE_CHARACTERS, text_pieces

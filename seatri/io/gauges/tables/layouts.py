@@ -1,14 +1,15 @@
-"""The two layouts of a table: long, with a row for each reading, and wide, with a column for each station.
+"""Which record, or station on one datum, each height of a table belongs to.
 
-Each class is set up from the table's first block. Its `read` returns a block's readings in the columns
-`record`, `time`, `written` (the height as written), `to_m` (its factor to metres), `flags` and `line`.
-
-Reading a station's id, name, position and unit from the titles and comments above a table's header.
+A table is long, with a row for each reading, or wide, with a column for each station. The reader of each
+layout is set up from the table's first block. Its `read` returns a block's readings in the columns `record`,
+`time`, `written` (the height as written), `to_m` (its factor to metres), `flags` and `line`.
 """
 
 import logging
 import re
+from collections import Counter
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,7 @@ import pandas as pd
 
 from seatri.errors import InputError, name_some
 from seatri.io.gauges.records import GaugeOptions
-from seatri.io.gauges.tables.flags import Flags, flagged_subject
-from seatri.io.gauges.tables.heights import HeightReader, height_column, settled_unit
-from seatri.io.gauges.tables.records import Records
+from seatri.io.gauges.tables.heights import Flags, HeightReader, flagged_subject, height_column, settled_unit
 from seatri.io.text.dates import time_columns
 from seatri.io.text.headings import (
     METRES_PER_UNIT,
@@ -30,8 +29,18 @@ from seatri.io.text.headings import (
     words_of,
 )
 from seatri.io.text.numbers import read_degrees
-from seatri.io.text.stations import POSITION, has_station, id_column
+from seatri.io.text.stations import (
+    POSITION,
+    SAME_AS_LISTED_KM,
+    clean_id,
+    first_apart,
+    has_station,
+    id_column,
+    refuse_moved,
+    refuse_unplaced,
+)
 from seatri.io.text.table import Table, distinct_rows
+from seatri.triangulation.candidates import MOST_POINTS
 
 log = logging.getLogger(__name__)
 
@@ -41,23 +50,89 @@ _ENTRY = re.compile(
 )
 _PAIR = re.compile(r"[#% ]*([A-Za-z][\w ().°]*?) *[,;\t] *([^,;\t]+)[,;\t ]*")
 
-
 # A flag about one of these quantities says nothing of the height.
 _OTHER_SUBJECTS = ("temp", "pres", "sal", "psal", "wind", "air", "atm", "wave", "depth", "deph", "sst")
 
 
-def comment_table(table: Table) -> Table:
-    """Return lines such as `# latitude: 53.87` as a table of one row."""
-    entries = {}
-    for line in table.preamble.split("\n"):
-        pair = _PAIR.fullmatch(line)
-        found = _ENTRY.findall(line) or ([pair.groups()] if pair else [])
-        for heading, text in found:
-            is_position = roles_in([heading]) & {"longitude", "latitude"}
-            if is_position or roles_in([heading], wordy=False) & {"station", "name", "unit"}:
-                entries[heading] = text.strip()
-    cells = pd.DataFrame([list(entries.values())], [table.preamble.count("\n")], dtype=object)
-    return replace(table, headings=list(entries), cells=cells)
+class Records:
+    """The records of one table, numbered in the order in which they are met.
+
+    `listed` is the table of stations from the file `listed_in`, if the user gave one.
+    """
+
+    def __init__(self, path: Path, listed: pd.DataFrame | None, listed_in: Path | None) -> None:
+        self.path, self.listed, self.listed_in = path, listed, listed_in
+        self._numbers: dict[tuple[str, str], int] = {}
+        self._spellings: dict[str, str] = {}
+        self._last_datums: dict[str, str] = {}
+        self._positions = pd.DataFrame(columns=POSITION, dtype=float)
+        self._listed_ids: dict[str, str] = {}
+        if listed is not None:
+            names = Counter(name.casefold() for name in listed["name"])
+            for station, name in listed["name"].items():
+                if names[name.casefold()] == 1:
+                    self._listed_ids[name.casefold()] = station
+            self._listed_ids |= {station.casefold(): station for station in listed.index}
+
+    def listed_id(self, text: str) -> str | None:
+        """Return the listed station with this id, or else the only one with this name."""
+        return self._listed_ids.get(clean_id(text).casefold())
+
+    def number(self, rows: pd.DataFrame) -> np.ndarray:
+        """Return each row's record. `rows` has station, datum, name and position, and is indexed by line."""
+        ids = self._ids(rows["station"].tolist())
+        numbers = np.empty(len(rows), np.int64)
+        for at, (station, datum) in enumerate(zip(ids, rows["datum"].tolist(), strict=True)):
+            # An empty cell continues the station's datum.
+            datum = self._last_datums[station] = datum or self._last_datums.get(station, "")
+            numbers[at] = self._numbers.setdefault((station, datum), len(self._numbers))
+        if len(self._numbers) > MOST_POINTS:
+            raise InputError(
+                f"{self.path} has more than {MOST_POINTS:,} stations, which is the limit. "
+                "Keep only those of your region."
+            )
+        new = rows[[*POSITION, "name"]].set_axis(numbers)
+        self._positions = (
+            pd.concat([self._positions, new] if len(self._positions) else [new]).groupby(level=0).first()
+        )
+        refuse_moved(rows, self._positions.loc[numbers], ids, self.path)
+        far = None if self.listed is None else first_apart(rows, self.listed.loc[ids], SAME_AS_LISTED_KM)
+        if far is not None:
+            raise InputError(
+                f"{self.path}, line {rows.index[far]}: station {ids[far]} lies over "
+                f"{SAME_AS_LISTED_KM:g} km from its position in {self.listed_in}. "
+                "Check that both files use the same ids."
+            )
+        return numbers
+
+    def stations(self) -> pd.DataFrame:
+        """Return one row for each record, indexed by its id: name, longitude, latitude, flagged, datum."""
+        ids = [station for station, _ in self._numbers]
+        stations = self._positions.set_axis(ids) if self.listed is None else self.listed.loc[ids]
+        refuse_unplaced(stations, self.path)
+        names = np.where(stations["name"].isna(), ids, stations["name"])
+        counts = Counter(ids)
+        own = [f"{each}-{datum or 'unstated'}" if counts[each] > 1 else each for each, datum in self._numbers]
+        if len(set(own)) < len(own):
+            raise InputError(f"{self.path} has stations on several datums. Give each record its own id.")
+        if apart := [new for new, old in zip(own, ids, strict=True) if new != old]:
+            log.warning(
+                "%s: records of one station with another datum or version are kept apart, as %s.",
+                *(self.path, name_some(apart)),
+            )
+        datums = [datum for _, datum in self._numbers]
+        return stations.set_axis(own).assign(name=names, flagged=False, datum=datums)
+
+    def _ids(self, texts: list[str]) -> list[str]:
+        """Return each text's id as the table of stations spells it, or else as it was first spelled."""
+        cleaned = {text: clean_id(text) for text in dict.fromkeys(texts)}
+        if self.listed is None:
+            ids = {text: self._spellings.setdefault(each.casefold(), each) for text, each in cleaned.items()}
+        elif absent := [each for each in cleaned.values() if each.casefold() not in self._listed_ids]:
+            raise InputError(f"{self.listed_in} lacks stations {name_some(absent)} of {self.path}. Add them.")
+        else:
+            ids = {text: self._listed_ids[each.casefold()] for text, each in cleaned.items()}
+        return [ids[text] for text in texts]
 
 
 def choose_layout(
@@ -71,7 +146,7 @@ def choose_layout(
     is_wide = not has_station(plain) and any(
         records.listed_id(heading) or records.listed_id(split_unit(heading)[0]) for heading in named
     )
-    placed = (roles | roles_in(comment_table(table).headings)) >= set(POSITION)
+    placed = (roles | roles_in(_comment_table(table).headings)) >= set(POSITION)
     if "height" not in roles and not is_wide and (has_station(roles) or placed):
         raise InputError(
             f"{table.path} has no height among its columns {name_some(table.headings)}. Name it height_m."
@@ -108,7 +183,7 @@ class Long:
             if table.cells[at].groupby(table.cells[self._station]).nunique().max() == 1:
                 self._flag_columns.remove(at)
         self._defaults: dict[str, Any] = dict.fromkeys(POSITION, np.nan) | {"station": name, "name": None}
-        comments = comment_table(table)
+        comments = _comment_table(table)
         units = columns_of(comments.headings, "unit")
         self._unit = unit_named(comments.cells.iloc[0, units[0]]) if units else None
         if self._station is None or table.cells[self._station].nunique() == 1:
@@ -158,19 +233,6 @@ class Long:
         return self._records.number(pd.DataFrame(rows, cells.index))[groups]
 
 
-def _flags_the_height(heading: str) -> bool:
-    subject = flagged_subject(heading)
-    return subject is not None and not any(word.startswith(_OTHER_SUBJECTS) for word in subject.split())
-
-
-def _tells_datums(table: Table, column: int) -> bool:
-    """Tell datums from a `record_id` that counts rows, a software's `version`, and German dates (`Datum`)."""
-    texts, words = table.cells[column], words_of(table.headings[column])
-    if "version" in words:
-        return bool(texts.str.fullmatch("[A-Za-z]?").all())
-    return not texts.nunique() > max(len(texts) / 2, 2) and not texts.str.match(r"\d+[-./]\d+[-./]\d").any()
-
-
 class Wide:
     """A reader of a table with a column for each station. The stations must be listed in data.stations."""
 
@@ -190,9 +252,8 @@ class Wide:
             elif columns.setdefault(station, column) != column:
                 raise InputError(f"{table.path} has two columns for station {station}. Remove one.")
             else:
-                self._columns_by_unit.setdefault(settled_unit(table, column, unit, options), []).append(
-                    column
-                )
+                unit = settled_unit(table, column, unit, options)
+                self._columns_by_unit.setdefault(unit, []).append(column)
         if not columns:
             raise InputError(
                 f"No column of {table.path} is a station of {records.listed_in}. Name the columns by id, "
@@ -253,3 +314,30 @@ class Wide:
             flags=flags.ravel(),
             line=table.cells.index.repeat(len(columns)),
         )
+
+
+def _comment_table(table: Table) -> Table:
+    """Return the comments above the header, such as `# latitude: 53.87`, as a table of one row."""
+    entries = {}
+    for line in table.preamble.split("\n"):
+        pair = _PAIR.fullmatch(line)
+        found = _ENTRY.findall(line) or ([pair.groups()] if pair else [])
+        for heading, text in found:
+            is_position = roles_in([heading]) & {"longitude", "latitude"}
+            if is_position or roles_in([heading], wordy=False) & {"station", "name", "unit"}:
+                entries[heading] = text.strip()
+    cells = pd.DataFrame([list(entries.values())], [table.preamble.count("\n")], dtype=object)
+    return replace(table, headings=list(entries), cells=cells)
+
+
+def _flags_the_height(heading: str) -> bool:
+    subject = flagged_subject(heading)
+    return subject is not None and not any(word.startswith(_OTHER_SUBJECTS) for word in subject.split())
+
+
+def _tells_datums(table: Table, column: int) -> bool:
+    """Tell datums from a `record_id` that counts rows, a software's `version`, and German dates (`Datum`)."""
+    texts, words = table.cells[column], words_of(table.headings[column])
+    if "version" in words:
+        return bool(texts.str.fullmatch("[A-Za-z]?").all())
+    return not texts.nunique() > max(len(texts) / 2, 2) and not texts.str.match(r"\d+[-./]\d+[-./]\d").any()
