@@ -60,7 +60,7 @@ class Unpacker(threading.local):
     def openers(self, archive: "Source") -> dict[str, Callable[[], Any]]:
         """Return a function that opens each file of the archive, by the file's name."""
         key = _identity(archive)
-        self._archives[key] = self._archives.pop(key, None) or _open_archive(archive)
+        self._archives[key] = self._archives.pop(key) if key in self._archives else _open_archive(archive)
         if len(self._archives) > _DEEPEST_PACKING:  # A glob may name more archives than can be open at once.
             del self._archives[next(iter(self._archives))]
         return self._archives[key]

@@ -200,7 +200,7 @@ class _Stretch(NamedTuple):
     error_mm_per_year: float
 
 
-class _Evidence(NamedTuple):
+class _GnssEvidence(NamedTuple):
     """The evidence of each gauge's own record against its GNSS rate. Each array is (stations,)."""
 
     contradicting_share: np.ndarray  # The share of the record's years that contradicts the rate.
@@ -209,21 +209,21 @@ class _Evidence(NamedTuple):
     is_unsupported: np.ndarray  # Whether the rate is faster than any rebound, and no stretch shows it.
 
 
-def _evidence(gauges: xr.Dataset) -> _Evidence | None:
+def _evidence(gauges: xr.Dataset) -> _GnssEvidence | None:
     """Return the records' evidence against their GNSS rates, or None if the gauges hold none."""
-    names = [f"land_motion_{name}" for name in _Evidence._fields]
+    names = [f"land_motion_{name}" for name in _GnssEvidence._fields]
     if not all(name in gauges.coords for name in names):
         return None
-    return _Evidence(*(gauges[name].values for name in names))
+    return _GnssEvidence(*(gauges[name].values for name in names))
 
 
 def _gather_evidence(
     months: np.ndarray, heights_m: np.ndarray, uplift_mm_per_year: np.ndarray, error_mm_per_year: np.ndarray
-) -> _Evidence:
+) -> _GnssEvidence:
     """Compare each GNSS rate with the trends of the raw (months, stations) heights."""
     count = len(uplift_mm_per_year)
     rated = np.flatnonzero(np.isfinite(uplift_mm_per_year))
-    evidence = _Evidence(
+    evidence = _GnssEvidence(
         np.zeros(count), np.full(count, np.nan), np.full(count, np.nan), np.zeros(count, bool)
     )
     annual_mm = MM_PER_M * _annual_levels(months, heights_m[:, rated])
@@ -237,7 +237,7 @@ def _gather_evidence(
 
 
 def _are_unsteady(
-    evidence: _Evidence, uplift_mm_per_year: np.ndarray, fallback_mm_per_year: np.ndarray
+    evidence: _GnssEvidence, uplift_mm_per_year: np.ndarray, fallback_mm_per_year: np.ndarray
 ) -> np.ndarray:
     """Mark the GNSS rates to reject. The fallback is the uplift that would be used in their place.
 
@@ -253,7 +253,7 @@ def _are_unsteady(
 def _compare(
     stretches: list[_Stretch], uplift_mm_per_year: float, error_mm_per_year: float
 ) -> tuple[float, float, float, bool]:
-    """Compare one station's stretches with its GNSS rate, and return its four entries of `_Evidence`.
+    """Compare one station's stretches with its GNSS rate, and return its four entries of `_GnssEvidence`.
 
     Each stretch is compared alone, because the years after an earthquake agree with the rate of those years.
     """

@@ -48,9 +48,8 @@ class Study:
     left_out: tuple[str, ...] = ()  # The ids of the gauges that were given, but are not in the network.
     box: tuple[float, ...] | None = None  # The region's west, east, south and north, if it has a box.
     polygon: dict[str, str] | None = None  # The file, hash and outline of the region's polygon, if any.
-    settings: dict[str, Any] = field(
-        default_factory=dict
-    )  # The config keys that would prepare the study again.
+    # The config keys that would prepare the study again.
+    settings: dict[str, Any] = field(default_factory=dict)
     # The warnings of the preparation are kept, so that a job that reuses the study can repeat them.
     network_warnings: tuple[str, ...] = ()  # About the inputs, the stations and their datums.
     month_warnings: tuple[str, ...] = ()  # About the months of `overlap`.

@@ -4,7 +4,7 @@ A file such as 61.rlrdata is named for its station's id, and has a row for each 
 
     2015.4583;  7012; 0;000
 
-These are the decimal year of mid-month, the height in mm, the missing days and a flag. A height of -99999 is
+A row has the decimal year of mid-month, the height in mm, the missing days and a flag. A height of -99999 is
 missing, and one whose flag ends in 1 ("attention") is dropped. The station list, filelist.txt, has the rows
 `id; latitude; longitude; name; coastline; code; flag`. The metric set (.metdata) has no datum control, and is
 warned of. The annual set is refused.
