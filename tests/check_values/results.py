@@ -16,6 +16,7 @@ import xarray as xr
 from support import shared
 
 import seatri
+from check_values.sea import YEARS
 
 MODELS = Path(__file__).with_name("models")
 RATES = {"gia": "gia.csv", "land_motion": "gnss.csv"}
@@ -65,7 +66,8 @@ def stored_lone_gauge():
     """Return the maps of years with one noisy gauge, whose jumps have no neighbour to show against."""
     gauges = seatri.read_gauges("gauges.csv")
     heights_m = gauges["height"].sel(time=slice(None, "1989"))
-    lone_m = 7 + np.random.RandomState(1).normal(0, 0.1, len(heights_m))
+    lone_m = 7 + np.random.RandomState(4).normal(0, 0.1, len(heights_m))
+    lone_m += 0.055 * np.cos(2 * np.pi * (YEARS[: len(lone_m)] - 0.8))
     for number, size_m in enumerate(np.linspace(0.22, 0.36, 5)):
         lone_m[110 * (number + 1) :] += size_m * (-1) ** number
     gauges["height"].loc[:"1989"] = np.nan
