@@ -1,17 +1,14 @@
 """Warnings: each is logged, and kept with its lists in full for warnings.txt, the report and the model."""
 
 import logging
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import lru_cache
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from seatri.errors import Listing
 
 WARNINGS_FILE = "warnings.txt"
-
-Value = TypeVar("Value")
 
 
 class _Block(NamedTuple):
@@ -86,23 +83,6 @@ def keep_again(warnings: Iterable[str]) -> None:
                 block.warnings.append(warning)
             if not block.passes_on:
                 break
-
-
-class CachedWithWarnings(Generic[Value]):
-    """A decorator that memoises a function's last result, and gives its warnings to each job that uses it."""
-
-    def __init__(self, function: Callable[..., Value]) -> None:
-        @lru_cache(maxsize=1)
-        def call(*arguments: Hashable) -> tuple[Value, list[str]]:
-            with keeping_warnings(passing_on=True) as warnings:
-                return function(*arguments), warnings
-
-        self._call, self.cache_clear = call, call.cache_clear
-
-    def __call__(self, *arguments: Hashable) -> Value:
-        value, warnings = self._call(*arguments)
-        keep_again(warnings)
-        return value
 
 
 def brief_text(record: logging.LogRecord) -> str:

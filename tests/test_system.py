@@ -120,8 +120,8 @@ def test_windows_own_errors_get_their_cure(code, cure):
 
 def test_workers_are_counted_without_sysconf(monkeypatch):
     monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(total=8e9))
-    monkeypatch.setattr(launchers, "altimetry_of", lambda _: SimpleNamespace(size=0))
-    assert launchers._workers_in_memory(None) == 4
+    reader = SimpleNamespace(altimetry=lambda _: SimpleNamespace(size=0))
+    assert launchers._workers_in_memory(reader, None) == 4
 
 
 def test_a_run_is_abandoned_if_its_process_is_gone_or_younger_than_it(command, monkeypatch):

@@ -3,7 +3,6 @@
 import logging
 import math
 import os
-import uuid
 from collections.abc import Iterator
 from contextlib import chdir, contextmanager, suppress
 from dataclasses import dataclass, field, replace
@@ -17,7 +16,7 @@ from omegaconf import DictConfig
 
 from seatri.cli import process
 from seatri.cli.compose import resolved
-from seatri.cli.launchers import join_sweep, starting_workers, supervised
+from seatri.cli.launchers import Shared, starting_workers, supervised
 from seatri.cli.overrides import values_of
 from seatri.cli.printing import print_result
 from seatri.cli.request import Request, as_config
@@ -25,8 +24,9 @@ from seatri.cli.search import aim_search, score_of
 from seatri.errors import InputError, first_line
 from seatri.notices import keeping_warnings
 from seatri.tracking.address import redact
-from seatri.workflows.running.inputs import input_files
-from seatri.workflows.running.job import prepare_job, run_job, start_afresh
+from seatri.tracking.store import Store
+from seatri.workflows.running.inputs import Reader, input_files
+from seatri.workflows.running.job import check_server, prepare_job, run_job
 from seatri.workflows.running.plan import Planner, Result
 from seatri.workflows.sweeps.child import Child, Parent, label_of, run_child
 from seatri.workflows.sweeps.parent import open_sweep
@@ -39,7 +39,7 @@ _ADDRESS_VARIABLE = "MLFLOW_TRACKING_URI"
 def launch(request: Request) -> tuple[Result, str | None]:
     """Return the result of the run or of the sweep's parent run, and the name of a sweep's best job."""
     planner = import_module(f"seatri.workflows.{request.command}").plan
-    start_afresh(request.jobs[0])
+    check_server(request.jobs[0].tracking)
     with keeping_warnings():
         if not request.sweeping:
             return _run_one(request, planner), None
@@ -52,7 +52,7 @@ def _run_one(request: Request, planner: Planner) -> Result:
     if config.resume:
         log.warning("resume=true has no effect on a single run. Add -m.")
     folder = Path(config.output or request.master.hydra.run.dir)
-    job = prepare_job(request.command, planner(config, ()), config, folder, input_files([config]))
+    job = prepare_job(request.command, planner(Reader(), config, ()), config, folder, input_files([config]))
     job.output.check()  # Hydra makes the folder, so the check has to come first.
     request.master.hydra.run.dir = str(job.output.folder)
     home = Path.cwd()
@@ -78,10 +78,12 @@ def _sweep(request: Request, planner: Planner) -> tuple[Result, str | None]:
     failed_score = aim_search(request) if request.is_search else math.nan
     job_count = None if request.is_search else len(request.jobs)
     configs = tuple(replace(job, tracking=replace(job.tracking, uri=None)) for job in request.jobs)
-    token = uuid.uuid4().hex
+    shared = Shared()
     with (
-        starting_workers(request, configs, token) as wait_for_workers,
-        open_sweep(request.command, planner, request.jobs, request.description, folder) as sweep,
+        starting_workers(request, configs, shared) as wait_for_workers,
+        open_sweep(
+            request.command, planner, shared.reader, request.jobs, request.description, folder
+        ) as sweep,
     ):
         wait_for_workers()
         parent = Parent(
@@ -95,7 +97,7 @@ def _sweep(request: Request, planner: Planner) -> tuple[Result, str | None]:
             is_search=request.is_search,
         )
         try:
-            _run_jobs(request, _SweepTask(parent, request.swept_keys, failed_score, token))
+            _run_jobs(request, _SweepTask(parent, request.swept_keys, failed_score, shared))
         except KeyboardInterrupt:
             with suppress(InputError, OSError):
                 result, best, verdict, _ = sweep.conclude(job_count, interrupted=True)
@@ -126,26 +128,23 @@ class _SweepTask:
     parent: Parent
     swept_keys: tuple[str, ...]
     failed_score: float  # A search is given this score for a job that fails.
-    token: str  # A worker tells by this token that a new sweep has begun.
-    launching_pid: int = field(default_factory=os.getpid)
+    shared: Shared
     home: Path = field(default_factory=Path.cwd)
-    warnings_given: set[str] = field(default_factory=lambda: set(process.warnings_given))
+    printed_at_launch: set[str] = field(default_factory=process.printed_warnings)
 
     def __call__(self, composed: DictConfig) -> float:
         """Return the job's score. Errors are only printed, since Hydra would drop the jobs that follow."""
-        if os.getpid() != self.launching_pid:
-            join_sweep(self.token)
+        shared = self.shared
+        shared.printed_warnings |= self.printed_at_launch
         hydra = HydraConfig.get()
         values, folder = values_of(hydra.overrides.task), Path(hydra.runtime.output_dir)
         swept = {key: redact(values[key]) for key in self.swept_keys}
-        with (
-            process.set_up_process(self.warnings_given | process.warnings_given),
-            chdir(self.home),
-            keeping_warnings(),
-        ):
+        with process.set_up_process(shared.printed_warnings), chdir(self.home), keeping_warnings():
             try:
                 config = as_config(resolved(composed), os.environ[_ADDRESS_VARIABLE])
-                metrics = run_child(self.parent, Child(config, int(hydra.job.num), swept, folder))
+                shared.store = shared.store or Store(config.tracking.uri)
+                child = Child(config, int(hydra.job.num), swept, folder)
+                metrics = run_child(self.parent, child, shared.reader, shared.store)
                 return score_of(metrics, self.failed_score)
             except KeyboardInterrupt:
                 # A cancelled cluster job returns normally, since its sweep would wait for a missing result.

@@ -1,16 +1,16 @@
-"""Makes sure that a launcher's jobs have ended before their sweep is concluded.
-
-Starts worker processes for a sweep of `train`, if the user has chosen no launcher.
-"""
+"""The processes that run a sweep's jobs: what each keeps, when they are started, and how they end."""
 
 import io
 import logging
 import signal
 import time
+import uuid
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import chdir, contextmanager, redirect_stderr, suppress
+from dataclasses import dataclass, field
+from functools import lru_cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -25,8 +25,9 @@ from seatri.cli.overrides import key_of
 from seatri.cli.request import Request
 from seatri.errors import InputError, first_line
 from seatri.tracking.address import sqlite_path
+from seatri.tracking.store import Store
 from seatri.workflows.config import Config
-from seatri.workflows.running.inputs import altimetry_of, forget_inputs
+from seatri.workflows.running.inputs import Reader
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +42,29 @@ _MOST_WORKERS = 8  # More workers would mostly wait for their turn at the store.
 # A worker needs about this much memory for its libraries, and for each value of the altimetry.
 _BYTES_PER_WORKER, _BYTES_PER_ALTIMETRY_VALUE = 1e9, 12
 
-_sweeps_served: set[str] = set()
+
+@dataclass
+class Shared:
+    """What the jobs of one sweep share within one process. Only its `token` travels to a worker."""
+
+    reader: Reader = field(default_factory=Reader)
+    store: Store | None = None  # The process's first job opens it.
+    printed_warnings: set[str] = field(default_factory=set)
+    token: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    def __reduce__(self) -> tuple[Callable[[str], "Shared"], tuple[str]]:
+        return _shared_in_worker, (self.token,)
+
+
+@lru_cache(maxsize=1)
+def _shared_in_worker(token: str) -> Shared:
+    """Return this worker's share of a sweep, and drop that of the sweep before.
+
+    No other state outlives a call. A launcher sends each job to a worker on its own, and gives it no object
+    that lasts from one job to the next, so without this each job would read the inputs again.
+    """
+    process.collect_garbage_rarely()
+    return Shared(token=token)
 
 
 @contextmanager
@@ -112,24 +135,15 @@ def _cancel(jobs: list[Any]) -> None:
         time.sleep(_POLL_SECONDS)
 
 
-def join_sweep(token: str) -> None:
-    """Reset a worker for a new sweep. Workers are reused, and files may have changed since the last sweep."""
-    if token not in _sweeps_served:
-        _sweeps_served.add(token)
-        forget_inputs()
-        process.warnings_given.clear()
-        process.collect_garbage_rarely()
-
-
 @contextmanager
 def starting_workers(
-    request: Request, configs: Sequence[Config], token: str
+    request: Request, configs: Sequence[Config], shared: Shared
 ) -> Iterator[Callable[[], object]]:
     """If workers save time, choose their launcher, and let them read the inputs while the sweep is opened.
 
     The block is given a function that waits until they have read the inputs.
     """
-    count = _worker_count(request)
+    count = _worker_count(request, shared.reader)
     if count < 2:
         yield lambda: None
         return
@@ -138,7 +152,7 @@ def starting_workers(
     OmegaConf.update(request.master, "hydra.launcher", OmegaConf.structured(launcher), merge=False)
     # With the launcher's own options, joblib hands it these same processes.
     pool = Parallel(count, "loky", "generator", prefer=launcher.prefer, max_nbytes=None, batch_size=1)
-    started = pool(delayed(_read_inputs)(configs, token, Path.cwd()) for _ in range(count))
+    started = pool(delayed(_read_inputs)(configs, shared, Path.cwd()) for _ in range(count))
     try:
         yield lambda: list(started)
     finally:
@@ -146,14 +160,13 @@ def starting_workers(
             started.close()
 
 
-def _read_inputs(configs: Sequence[Config], token: str, home: Path) -> None:
+def _read_inputs(configs: Sequence[Config], shared: Shared, home: Path) -> None:
     """Preload the inputs in a worker. It prints nothing, because the launching process reports the same."""
-    join_sweep(token)
     with suppress(Exception), redirect_stderr(io.StringIO()), process.set_up_process(), chdir(home):
-        import_module("seatri.workflows.train").plan(configs[0], configs)
+        import_module("seatri.workflows.train").plan(shared.reader, configs[0], configs)
 
 
-def _worker_count(request: Request) -> int:
+def _worker_count(request: Request, reader: Reader) -> int:
     """Return the number of workers to start. It is 1 unless a plain sweep of `train` has no launcher."""
     is_basic = request.master.hydra.launcher["_target_"].endswith("BasicLauncher")
     if (
@@ -166,13 +179,13 @@ def _worker_count(request: Request) -> int:
     if (asked := request.jobs[0].workers) is not None:
         return min(asked, len(request.jobs))
     count = min(cpu_count(), _MOST_WORKERS, len(request.jobs) // _JOBS_WORTH_A_WORKER)
-    return count if count < 2 else min(count, _workers_in_memory(request.jobs[0]))
+    return count if count < 2 else min(count, _workers_in_memory(reader, request.jobs[0]))
 
 
-def _workers_in_memory(config: Config) -> int:
+def _workers_in_memory(reader: Reader, config: Config) -> int:
     """Return how many workers fit into half of the memory, if each trains on all of the altimetry."""
     try:
-        needed = _BYTES_PER_WORKER + _BYTES_PER_ALTIMETRY_VALUE * altimetry_of(config).size
+        needed = _BYTES_PER_WORKER + _BYTES_PER_ALTIMETRY_VALUE * reader.altimetry(config).size
         return int(psutil.virtual_memory().total / 2 / needed)
     except InputError:
         return 1

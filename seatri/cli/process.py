@@ -8,7 +8,7 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from seatri.errors import InputError
@@ -33,27 +33,35 @@ _REPEAT_SECONDS = 0.02  # A finaliser that lost an interrupt has ended after thi
 # These are Windows' codes for a file that is open elsewhere, and for a name that it does not allow.
 _ACCESS_DENIED, _SHARING_VIOLATIONS, _INVALID_NAMES, _NAME_TOO_LONG = 5, (32, 33), (123, 267), 206
 
-warnings_given: set[str] = set()  # This process has printed these warnings.
-
 
 class _Lines(logging.Handler):
-    """This handler prints each message on one line, and each warning once, however many jobs give it."""
+    """A handler that prints each message on one line, and each warning once, however many jobs give it."""
+
+    def __init__(self, printed: set[str]) -> None:
+        super().__init__()
+        self.printed = printed
 
     def emit(self, record: logging.LogRecord) -> None:
         line = redact(self.format(record) if record.exc_info else brief_text(record))
         if record.levelno == logging.WARNING:
-            if line in warnings_given:
+            if line in self.printed:
                 return
-            warnings_given.add(line)
+            self.printed.add(line)
         level = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
         print(f"seatri: {level}{line}", file=sys.stderr, flush=True)
 
 
+def printed_warnings() -> set[str]:
+    """Return a copy of the warnings that this command has printed."""
+    handlers = logging.getLogger("seatri").handlers
+    return {line for handler in handlers if isinstance(handler, _Lines) for line in handler.printed}
+
+
 @contextmanager
-def set_up_process(already_given: Iterable[str] = ()) -> Iterator[None]:
+def set_up_process(printed: set[str] | None = None) -> Iterator[None]:
     """Set up messages and signals for a command, or for a job in a sweep's worker. Nested calls do nothing.
 
-    The warnings `already_given` by the launching process are not printed again.
+    The warnings in `printed` are not printed again, and new ones are added to it.
     """
     logger = logging.getLogger("seatri")
     if any(isinstance(handler, _Lines) for handler in logger.handlers):
@@ -62,13 +70,11 @@ def set_up_process(already_given: Iterable[str] = ()) -> Iterator[None]:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # On Windows, a pipe or a file has the locale's encoding, which lacks Δ and many stations' letters.
         sys.stdout.reconfigure(errors="backslashreplace")
-    warnings_given.clear()
-    warnings_given.update(already_given)
     for name, value in _ENVIRONMENT.items():
         os.environ.setdefault(name, value)
     for name in _SILENCED:
         logging.getLogger(name).handlers, logging.getLogger(name).propagate = [logging.NullHandler()], False
-    handler, propagated = _Lines(), logger.propagate
+    handler, propagated = _Lines(set() if printed is None else printed), logger.propagate
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
     logger.propagate = False

@@ -20,7 +20,7 @@ from seatri.plots.maps import plot_skill
 from seatri.plots.page import subject
 from seatri.study.study import Study
 from seatri.workflows.config import Config
-from seatri.workflows.running.inputs import altimetry_of, gauges_of
+from seatri.workflows.running.inputs import Reader
 from seatri.workflows.running.job import run_alone
 from seatri.workflows.running.output import Output
 from seatri.workflows.running.plan import Measurements, Plan, Result, study_parameters
@@ -51,12 +51,12 @@ def compare(config: Config) -> Result:
     return run_alone("compare", plan, config)
 
 
-def plan(config: Config, sweep: Sequence[Config] = ()) -> Plan:
+def plan(reader: Reader, config: Config, sweep: Sequence[Config] = ()) -> Plan:
     if config.epoch is None or config.period is None:
         raise InputError("compare needs epoch and period. Add epoch=2005-01:2015-12 period=1993-01:2004-12.")
     study, test = prepare_comparison(
-        gauges_of(config),
-        altimetry_of(config),
+        reader.gauges(config),
+        reader.altimetry(config),
         config.region,
         config.baseline,
         config.epoch,

@@ -20,7 +20,7 @@ from seatri.tracking.origin import training_run
 from seatri.tracking.runs import logged_text
 from seatri.tracking.store import Store
 from seatri.workflows.config import Config
-from seatri.workflows.running.inputs import pinned_model_of
+from seatri.workflows.running.inputs import Reader
 from seatri.workflows.running.record import holdout_settings, input_settings
 
 _MOST_OUTLINE_CHARACTERS = 600
@@ -43,7 +43,7 @@ class _Training(NamedTuple):
 
 
 def describe_model(config: Config) -> Description:
-    model, location = pinned_model_of(config)
+    model, location = Reader().pinned_model(config)
     description, training = model.description, _find_training(model, location, config.tracking.uri)
     settings, caveats = _settings(model, training.config)
     if SKILL in (training.metrics or {}) and not _records_its_test(training.config):

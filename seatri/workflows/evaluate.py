@@ -21,7 +21,7 @@ from seatri.study.corrections import corrections_of
 from seatri.study.study import Study
 from seatri.study.topex import altimetry_corrections
 from seatri.workflows.config import Config
-from seatri.workflows.running.inputs import altimetry_of, gauges_for, model_of, study_of
+from seatri.workflows.running.inputs import Reader
 from seatri.workflows.running.job import run_alone
 from seatri.workflows.running.output import Output
 from seatri.workflows.running.plan import (
@@ -59,14 +59,14 @@ def evaluate(config: Config) -> Result:
     return run_alone("evaluate", plan, config)
 
 
-def plan(config: Config, sweep: Sequence[Config] = ()) -> Plan:
+def plan(reader: Reader, config: Config, sweep: Sequence[Config] = ()) -> Plan:
     if config.model is not None:
-        return _plan_scores(config)
+        return _plan_scores(reader, config)
     if config.method != "paper":
         raise InputError(
             f"q is defined for method=paper. Train method={config.method}, then give its model=URI."
         )
-    study = study_of(config, "period", config.period, config.order)
+    study = reader.study(config, "period", config.period, config.order)
     period = calendar.describe(study.overlap.months)
     parameters = {"k": config.order, "period": period, "pairs": config.pairs, **study_parameters(study)}
     name = f"evaluate {study.label} k={config.order}"
@@ -94,11 +94,11 @@ def _evaluate_pairs(config: Config, study: Study, output: Output) -> Measurement
     return Measurements(metrics, curves=curves, finding=describe_horizons(curve))
 
 
-def _plan_scores(config: Config) -> Plan:
-    model, altimetry = model_of(config), altimetry_of(config)
-    gauges = gauges_for(config, model)
+def _plan_scores(reader: Reader, config: Config) -> Plan:
+    model, altimetry = reader.model(config), reader.altimetry(config)
+    gauges = reader.gauges_for(config, model)
     hindcast = hindcast_to_score(model, gauges, altimetry, config.period)
-    parameters = model_parameters(config) | {"period": calendar.describe(hindcast.months)}
+    parameters = model_parameters(reader, config) | {"period": calendar.describe(hindcast.months)}
     parameters |= input_parameters(
         {**corrections_of(gauges), "gauges": provenance(gauges), "altimetry": provenance(altimetry)}
         | altimetry_corrections(altimetry)

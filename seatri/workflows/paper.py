@@ -36,7 +36,7 @@ from seatri.study.network import Overlap
 from seatri.study.study import Study
 from seatri.workflows.config import Config
 from seatri.workflows.evaluate import measure_quality
-from seatri.workflows.running.inputs import study_of
+from seatri.workflows.running.inputs import Reader
 from seatri.workflows.running.job import run_alone
 from seatri.workflows.running.output import Output
 from seatri.workflows.running.plan import Measurements, Plan, Result, study_parameters
@@ -68,7 +68,7 @@ def paper(config: Config) -> Result:
     return run_alone("paper", plan, config)
 
 
-def plan(config: Config, sweep: Sequence[Config] = ()) -> Plan:
+def plan(reader: Reader, config: Config, sweep: Sequence[Config] = ()) -> Plan:
     """Each experiment's own planner returns its study, its parameters and its work."""
     planners = {
         "stations": (_stations, ("stations.png",)),
@@ -78,7 +78,7 @@ def plan(config: Config, sweep: Sequence[Config] = ()) -> Plan:
     }
     figure = parse_choice("paper.figure", config.paper.figure, list(planners))
     planner, files = planners[figure]
-    study, parameters, work = planner(config)
+    study, parameters, work = planner(reader, config)
     return Plan(f"paper {figure}", {"figure": figure, **parameters, **study_parameters(study)}, files, work)
 
 
@@ -99,8 +99,8 @@ def _hindcast(model: Model, study: Study, months: np.ndarray) -> Hindcast:
     return hindcast_of(model, study.stations, within=months, screens=False).at(months)
 
 
-def _stations(config: Config) -> tuple[Study, dict[str, Any], Work]:
-    study = study_of(config, "epoch", config.epoch, 0)
+def _stations(reader: Reader, config: Config) -> tuple[Study, dict[str, Any], Work]:
+    study = reader.study(config, "epoch", config.epoch, 0)
 
     def work(output: Output) -> Measurements:
         network, month = study.network, study.overlap.months[-1:]
@@ -118,8 +118,8 @@ def _stations(config: Config) -> tuple[Study, dict[str, Any], Work]:
     return study, {"epoch": config.epoch}, work
 
 
-def _reconstructions(config: Config) -> tuple[Study, dict[str, Any], Work]:
-    study = study_of(config, "epoch", config.epoch, config.order)
+def _reconstructions(reader: Reader, config: Config) -> tuple[Study, dict[str, Any], Work]:
+    study = reader.study(config, "epoch", config.epoch, config.order)
     months = [altimetry_months(study.altimetry, "paper.targets", text) for text in _listed(config, "targets")]
     targets = study.read(np.unique(np.concatenate(months)), "paper.targets")
     if len(targets.months) > _MOST_TARGET_MONTHS:
@@ -164,9 +164,9 @@ def _compare_surfaces(config: Config, study: Study, targets: Overlap, output: Ou
     )
 
 
-def _quality(config: Config) -> tuple[Study, dict[str, Any], Work]:
+def _quality(reader: Reader, config: Config) -> tuple[Study, dict[str, Any], Work]:
     orders = [parse_order(k) for k in _listed(config, "orders")]
-    study = study_of(config, "period", config.period, max(orders))
+    study = reader.study(config, "period", config.period, max(orders))
 
     def work(output: Output) -> Measurements:
         curves, metrics = {}, dict[str, float]()
@@ -182,13 +182,13 @@ def _quality(config: Config) -> tuple[Study, dict[str, Any], Work]:
     return study, {"period": config.period, "orders": orders, "pairs": config.pairs}, work
 
 
-def _area_mean(config: Config) -> tuple[Study, dict[str, Any], Work]:
+def _area_mean(reader: Reader, config: Config) -> tuple[Study, dict[str, Any], Work]:
     epochs = _listed(config, "epochs")
     if len(epochs) != 2:
         raise InputError(
             "paper.epochs needs two epochs: for the months before the baseline, and for the others."
         )
-    early, late = (study_of(config, "paper.epochs", str(epoch), config.order) for epoch in epochs)
+    early, late = (reader.study(config, "paper.epochs", str(epoch), config.order) for epoch in epochs)
     months = calendar.select_months("period", config.period, gauge_months(late.stations), "the gauge record")
     frames = {
         "gauges": frame_of_gauges(late.inputs),

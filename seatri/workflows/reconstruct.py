@@ -25,7 +25,7 @@ from seatri.tracking.descriptions import ANNUAL_MEAN
 from seatri.workflows.config import Config
 from seatri.workflows.results.figures import Reconstruction, draw_figures, figure_files
 from seatri.workflows.results.report import REPORT_FILE, wants_report, write_report
-from seatri.workflows.running.inputs import gauges_for, model_of
+from seatri.workflows.running.inputs import Reader
 from seatri.workflows.running.job import run_alone
 from seatri.workflows.running.output import Output
 from seatri.workflows.running.plan import Measurements, Plan, Result, input_parameters, model_parameters
@@ -61,12 +61,12 @@ def reconstruct(config: Config) -> Result:
     return run_alone("reconstruct", plan, config)
 
 
-def plan(config: Config, sweep: Sequence[Config] = ()) -> Plan:
-    model = model_of(config)
-    gauges = gauges_for(config, model)
+def plan(reader: Reader, config: Config, sweep: Sequence[Config] = ()) -> Plan:
+    model = reader.model(config)
+    gauges = reader.gauges_for(config, model)
     hindcast = hindcast_of(model, gauges, config.period, ensemble=Ensemble(config.members, config.seed))
     months, heights_m = hindcast.months, hindcast.heights_m
-    parameters = model_parameters(config) | {"period": calendar.describe(months)}
+    parameters = model_parameters(reader, config) | {"period": calendar.describe(months)}
     parameters |= {"frame": reference_frame(model.description)}
     parameters |= input_parameters({**corrections_of(gauges), "gauges": provenance(gauges)})
     attributes = result_attributes("reconstruct", config, parameters)

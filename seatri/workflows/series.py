@@ -35,7 +35,7 @@ from seatri.study.corrections import corrections_of
 from seatri.study.joining import RateFiles
 from seatri.tracking.descriptions import ANNUAL_MEAN
 from seatri.workflows.config import Config, place_files
-from seatri.workflows.running.inputs import gauges_for, model_of
+from seatri.workflows.running.inputs import Reader
 from seatri.workflows.running.job import run_alone
 from seatri.workflows.running.output import Output
 from seatri.workflows.running.plan import Measurements, Plan, Result, input_parameters, model_parameters
@@ -72,18 +72,20 @@ def series(config: Config) -> Result:
     return run_alone("series", plan, config)
 
 
-def plan(config: Config, sweep: Sequence[Config] = ()) -> Plan:
+def plan(reader: Reader, config: Config, sweep: Sequence[Config] = ()) -> Plan:
     places = None if config.places is None else read_places(config.places, config.data.encoding)
-    model = model_of(config)
+    model = reader.model(config)
     rate_files = RateFiles(config.corrections.gia, config.corrections.land_motion)
     # The model holds the rates of its own gauges, so the files of rates serve only the points.
     without_rates = replace(config, corrections=replace(config.corrections, gia=None, land_motion=None))
-    gauges = gauges_for(without_rates, model, [place.station for place in places or () if place.station])
+    gauges = reader.gauges_for(
+        without_rates, model, [place.station for place in places or () if place.station]
+    )
     hindcast = hindcast_of(model, gauges, config.period, ensemble=Ensemble(config.members, config.seed))
     sites = find_sites(hindcast, places)
 
     inputs = {**corrections_of(gauges), **rate_files.provenance(), "gauges": provenance(gauges)}
-    parameters = model_parameters(config) | input_parameters(inputs)
+    parameters = model_parameters(reader, config) | input_parameters(inputs)
     parameters["period"] = calendar.describe(hindcast.months)
     if files := place_files(config):
         parameters["places_sha256"] = sha256(files)

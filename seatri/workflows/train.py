@@ -26,7 +26,7 @@ from seatri.system import threads_for
 from seatri.tracking.pyfunc import save_pyfunc
 from seatri.workflows.config import Config
 from seatri.workflows.running.holdout import epoch_of, holdout_of, referee_of, warn_of_short_test
-from seatri.workflows.running.inputs import study_of
+from seatri.workflows.running.inputs import Reader
 from seatri.workflows.running.job import run_alone
 from seatri.workflows.running.output import Output
 from seatri.workflows.running.plan import Measurements, Plan, Result, study_parameters
@@ -58,13 +58,13 @@ def train(config: Config) -> Result:
     return run_alone("train", plan, config)
 
 
-def plan(config: Config, sweep: Sequence[Config] = ()) -> Plan:
+def plan(reader: Reader, config: Config, sweep: Sequence[Config] = ()) -> Plan:
     """Read and check the input. `sweep` holds the configs of all jobs that this one is ranked against."""
-    estimator, epoch = estimator_of(config.method), epoch_of(config)
+    estimator, epoch = estimator_of(config.method), epoch_of(reader, config)
     check_restraints(config.restraints, [job.method for job in (config, *sweep)])
-    study = study_of(config, "epoch", epoch, config.order, config.method)
+    study = reader.study(config, "epoch", epoch, config.order, config.method)
     estimator.check_training(study.overlap)
-    holdout = holdout_of(config, study, sweep)
+    holdout = holdout_of(reader, config, study, sweep)
     if sweep and config.register is not None and holdout is None:
         raise InputError(
             f"register={config.register} needs held-out months to tell the best model. "
@@ -83,7 +83,7 @@ def plan(config: Config, sweep: Sequence[Config] = ()) -> Plan:
     name += "".join(f" {key}={str(value).lower()}" for key, value in restraints.items())
     files = ("model", "triangles.geojson", "triangles.png", "stations.csv", "holdout.csv")
     work = partial(_train, config, study, holdout, bool(sweep))
-    return Plan(name, parameters, files, work, referee=referee_of([config]))
+    return Plan(name, parameters, files, work, referee=referee_of(reader, [config]))
 
 
 def _train(

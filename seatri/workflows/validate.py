@@ -33,7 +33,7 @@ from seatri.study.network import Network
 from seatri.study.study import Inputs
 from seatri.workflows.config import Config
 from seatri.workflows.running.holdout import epoch_of
-from seatri.workflows.running.inputs import altimetry_of, gauges_for, gauges_of, model_of, study_of
+from seatri.workflows.running.inputs import Reader
 from seatri.workflows.running.job import run_alone
 from seatri.workflows.running.output import Output
 from seatri.workflows.running.plan import (
@@ -71,27 +71,27 @@ def validate(config: Config) -> Result:
     return run_alone("validate", plan, config)
 
 
-def plan(config: Config, sweep: Sequence[Config] = ()) -> Plan:
+def plan(reader: Reader, config: Config, sweep: Sequence[Config] = ()) -> Plan:
     """Read and check the input. A given model serves every fold; otherwise each fold gets a new one."""
     model_without: Callable[[list[str]], Model]
     if config.model is not None:
-        model = model_of(config)
-        gauges, network, training = gauges_for(config, model), model.network, model.estimator.training
+        model = reader.model(config)
+        gauges, network, training = reader.gauges_for(config, model), model.network, model.estimator.training
         hindcast = hindcast_of(model, gauges, config.period)
         months, heights_m = hindcast.months, hindcast.heights_m
-        parameters = model_parameters(config)
+        parameters = model_parameters(reader, config)
         parameters |= input_parameters({**corrections_of(gauges), "gauges": provenance(gauges)})
         model_without = lambda _: model  # noqa: E731
     else:
-        estimator, epoch = estimator_of(config.method), epoch_of(config)
+        estimator, epoch = estimator_of(config.method), epoch_of(reader, config)
         check_restraints(config.restraints, [job.method for job in (config, *sweep)])
-        study = study_of(config, "epoch", epoch, config.order, config.method)
+        study = reader.study(config, "epoch", epoch, config.order, config.method)
         estimator.check_training(study.overlap)
         gauges, network, training = study.stations, study.network, study.overlap
         months = calendar.select_months("period", config.period, study.record().months, "the gauges")
         heights_m = study.heights(months)
         parameters = {"method": config.method, "epoch": epoch, **study_parameters(study)}
-        model_without = partial(_train_without, config, epoch)
+        model_without = partial(_train_without, reader, config, epoch)
     is_long_enough = np.isfinite(heights_m).sum(axis=0) >= LEAST_MONTHS_OF_A_YEAR * LEAST_YEARS
     if not is_long_enough.any() or len(network.ids) < 2:
         raise InputError(
@@ -105,9 +105,9 @@ def plan(config: Config, sweep: Sequence[Config] = ()) -> Plan:
     return Plan(name, parameters, ("validation.csv", "validation.png"), work)
 
 
-def _train_without(config: Config, epoch: str, stations: list[str]) -> Model:
+def _train_without(reader: Reader, config: Config, epoch: str, stations: list[str]) -> Model:
     region = replace(config.region, exclude=[*(config.region.exclude or ()), *stations])
-    inputs = Inputs(gauges_of(config), altimetry_of(config), region, config.baseline)
+    inputs = Inputs(reader.gauges(config), reader.altimetry(config), region, config.baseline)
     study = study_for(config.method, inputs, epoch, "epoch", config.k)
     return fit_study(study, config.method, config.k, config.time_limit_seconds, config.restraints)
 

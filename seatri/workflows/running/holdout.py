@@ -1,7 +1,4 @@
-"""The held-out test of a training job, which all comparable jobs of a sweep share.
-
-The referee of `promote=if_better`, which scores two stored models on a job's files.
-"""
+"""Held-out tests on a job's files: the one that a sweep's jobs share, and that of `promote=if_better`."""
 
 import logging
 from collections.abc import Sequence
@@ -25,10 +22,9 @@ from seatri.study.corrections import ATMOSPHERIC, check_corrected
 from seatri.study.study import Inputs, Study, baseline_months
 from seatri.tracking.promotion import Referee
 from seatri.workflows.config import Config, Corrections
-from seatri.workflows.running.inputs import altimetry_of, gauges_of, new_study_of, sea_of
+from seatri.workflows.running.inputs import Reader
 
 log = logging.getLogger(__name__)
-
 
 _MONTHS_OF_A_REFERENCE_STUDY = 12
 
@@ -38,39 +34,42 @@ MORE_MONTHS_CURE = (
 )
 
 
-def epoch_of(config: Config, data_of: Config | None = None) -> str:
+def epoch_of(reader: Reader, config: Config, data_of: Config | None = None) -> str:
     """Return the job's epoch, or its method's default for the files of `data_of` or else of the job."""
     if config.epoch is not None:
         return config.epoch
     files = data_of or config
-    inputs = Inputs(gauges_of(files), altimetry_of(files), config.region, config.baseline)
+    inputs = Inputs(reader.gauges(files), reader.altimetry(files), config.region, config.baseline)
     return default_epoch(config.method, inputs)
 
 
-def holdout_of(config: Config, study: Study, sweep: Sequence[Config]) -> Holdout | None:
+def holdout_of(reader: Reader, config: Config, study: Study, sweep: Sequence[Config]) -> Holdout | None:
     """Return the test on the months that no job of the sweep trains on, or None if there are none.
 
     All jobs of one sea and one altimetry meet the same reference: Delaunay's triangles on the paper's network
     of the first such job that has one. If none has, this job's own `study` gives the reference.
     """
-    free = _free_months(config, sweep)
+    free = _free_months(reader, config, sweep)
     if config.period is not None:
         check_corrected(study.stations, free, "period")
     if len(free) == 0 or (config.period is None and config.holdout_months == 0):
         return None
-    if shared := _shared_test(config, sweep, free):
+    if shared := _shared_test(reader, config, sweep, free):
         return shared.holdout
     return _holdout(config, study, Delaunay.of_tied(study.network, study.overlap), free)
 
 
-def with_test_of_sweep(config: Config, sweep: Sequence[Config]) -> Config:
+def with_test_of_sweep(reader: Reader, config: Config, sweep: Sequence[Config]) -> Config:
     """Return the config with which a job that has a held-out test gets that same test without its sweep."""
-    without = list(dict.fromkeys([*(config.holdout_without or ()), *_epochs(config, sweep)]))
-    shared, reference = _shared_test(config, sweep, _free_months(config, sweep)), config.holdout_reference
+    without = list(dict.fromkeys([*(config.holdout_without or ()), *_epochs(reader, config, sweep)]))
+    shared, reference = (
+        _shared_test(reader, config, sweep, _free_months(reader, config, sweep)),
+        config.holdout_reference,
+    )
     if shared and (shared.job.corrections, shared.job.baseline) != (config.corrections, config.baseline):
         files = (f"corrections.{kind}={path}" for kind, path in shared.job.corrections.given.items())
         reference = (f"baseline={shared.job.baseline or 'null'}", *files)
-    if without == [epoch_of(config)]:
+    if without == [epoch_of(reader, config)]:
         return replace(config, holdout_reference=reference)
     return replace(config, holdout_without=without, holdout_reference=reference)
 
@@ -80,11 +79,13 @@ class _SharedTest(NamedTuple):
     holdout: Holdout | None
 
 
-def _shared_test(config: Config, sweep: Sequence[Config], free: np.ndarray) -> _SharedTest | None:
+def _shared_test(
+    reader: Reader, config: Config, sweep: Sequence[Config], free: np.ndarray
+) -> _SharedTest | None:
     """Return the test against the reference that `holdout_reference` names, or else that of the first job."""
     if config.holdout_reference is not None:
         try:
-            return _test_against(_named_reference(config), config, free)
+            return _test_against(reader, _named_reference(config), config, free)
         except InputError as error:
             raise InputError(
                 f"The reference of holdout_reference cannot be drawn: {error} "
@@ -94,7 +95,7 @@ def _shared_test(config: Config, sweep: Sequence[Config], free: np.ndarray) -> _
     peers = (job for job in (*sweep, config) if (job.data, job.region, job.corrections.topex_a) == sea)
     for first in {(job.corrections, job.baseline): job for job in peers}.values():
         with suppress(InputError):
-            return _test_against(first, config, free)
+            return _test_against(reader, first, config, free)
     return None
 
 
@@ -106,10 +107,10 @@ def _named_reference(config: Config) -> Config:
     return replace(config, baseline=baseline, corrections=corrections)
 
 
-def _test_against(job: Config, config: Config, free: np.ndarray) -> _SharedTest:
-    shared, test = sea_of(job), (free.tobytes(), config.period, config.holdout_months)
+def _test_against(reader: Reader, job: Config, config: Config, free: np.ndarray) -> _SharedTest:
+    shared, test = reader.sea(job), (free.tobytes(), config.period, config.holdout_months)
     if test not in shared.holdouts:
-        reference = shared.network_study or _reference_study(job)
+        reference = shared.network_study or _reference_study(reader, job)
         shared.holdouts[test] = _holdout(config, reference, Delaunay(reference.network), free)
     return _SharedTest(job, shared.holdouts[test])
 
@@ -123,11 +124,11 @@ def warn_of_short_test(month_count: int) -> None:
         )
 
 
-def _reference_study(config: Config) -> Study:
+def _reference_study(reader: Reader, config: Config) -> Study:
     """Return a study with the paper's network. Any months of the baseline give that, so few are read."""
-    baseline = baseline_months(gauges_of(config), altimetry_of(config), config.baseline)
+    baseline = baseline_months(reader.gauges(config), reader.altimetry(config), config.baseline)
     middle = baseline[len(baseline) // 2 :][:_MONTHS_OF_A_REFERENCE_STUDY]
-    return new_study_of(config, "epoch", f"{calendar.label(middle[0])}:{calendar.label(middle[-1])}", 0)
+    return reader.new_study(config, "epoch", f"{calendar.label(middle[0])}:{calendar.label(middle[-1])}", 0)
 
 
 def _holdout(config: Config, study: Study, delaunay: Delaunay, free: np.ndarray) -> Holdout | None:
@@ -139,20 +140,20 @@ def _holdout(config: Config, study: Study, delaunay: Delaunay, free: np.ndarray)
     return Holdout(study.network, study.altimetry, delaunay, months, study.heights(months))
 
 
-def _epochs(config: Config, sweep: Sequence[Config]) -> list[str]:
+def _epochs(reader: Reader, config: Config, sweep: Sequence[Config]) -> list[str]:
     """Return the epochs of the job and of its sweep."""
     epochs = []
     for job in {(job.epoch, job.baseline, job.method): job for job in (*sweep, config)}.values():
         with suppress(InputError):  # A job without a default epoch reports that itself.
-            epochs.append(epoch_of(job, config))
+            epochs.append(epoch_of(reader, job, config))
     return epochs
 
 
-def _free_months(config: Config, sweep: Sequence[Config]) -> np.ndarray:
+def _free_months(reader: Reader, config: Config, sweep: Sequence[Config]) -> np.ndarray:
     """Return the months of `period` that are in no job's epoch, nor in `holdout_without`."""
-    spans = (*_epochs(config, sweep), *(config.holdout_without or ()))
+    spans = (*_epochs(reader, config, sweep), *(config.holdout_without or ()))
     unscored = [month for span in spans for month in calendar.parse_months("epoch", span)]
-    months = np.setdiff1d(altimetry_months(altimetry_of(config), "period", config.period), unscored)
+    months = np.setdiff1d(altimetry_months(reader.altimetry(config), "period", config.period), unscored)
     if config.period is not None and len(months) == 0:
         besides = " and holdout_without" if config.holdout_without else ""
         raise InputError(
@@ -162,7 +163,7 @@ def _free_months(config: Config, sweep: Sequence[Config]) -> np.ndarray:
     return months
 
 
-def referee_of(configs: Sequence[Config]) -> Referee:
+def referee_of(reader: Reader, configs: Sequence[Config]) -> Referee:
     """Return the referee for one job, or for a sweep whose jobs share their data and their region."""
 
     def config_for(model: Model) -> Config:
@@ -173,9 +174,9 @@ def referee_of(configs: Sequence[Config]) -> Referee:
         return replace(configs[0], corrections=corrections)
 
     def referee(holder: Model, challenger: Model) -> Contest:
-        contestants = [Contestant(model, gauges_of(config_for(model))) for model in (holder, challenger)]
+        contestants = [Contestant(model, reader.gauges(config_for(model))) for model in (holder, challenger)]
         return contest(
-            contestants[0], contestants[1], altimetry_of(config_for(challenger)), configs[0].period
+            contestants[0], contestants[1], reader.altimetry(config_for(challenger)), configs[0].period
         )
 
     return referee

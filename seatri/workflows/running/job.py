@@ -29,7 +29,7 @@ from seatri.tracking.store import Store, TrackingError
 from seatri.tracking.versions import DATA_TAG
 from seatri.tracking.views import CURVE_AXES, refresh_views, tag_of_test
 from seatri.workflows.config import Config, Tracking
-from seatri.workflows.running.inputs import forget_inputs, input_files
+from seatri.workflows.running.inputs import Reader, input_files
 from seatri.workflows.running.manifest import SUMMARY_FILE, list_job
 from seatri.workflows.running.output import Output, claimed
 from seatri.workflows.running.plan import Measurements, Plan, Planner, Result
@@ -126,18 +126,17 @@ class Job:
 
 def run_alone(command: str, planner: Planner, config: Config) -> Result:
     """Plan and run one job. Input that cannot be used raises InputError before any run or file exists."""
-    start_afresh(config)
+    check_server(config.tracking)
     folder = Path(config.output or f"{datetime.now():outputs/%Y-%m-%d/%H-%M-%S-%f}")
     with keeping_warnings():
-        plan = planner(config, ())
+        plan = planner(Reader(), config, ())
         return run_job(prepare_job(command, plan, config, folder, input_files([config])))
 
 
-def start_afresh(config: Config) -> None:
-    """Forget the files that earlier calls read, and notice a silent server before the input is read."""
-    forget_inputs()
-    if is_server(resolve_uri(config.tracking.uri)):
-        Store(config.tracking.uri)
+def check_server(tracking: Tracking) -> None:
+    """Notice a silent server, which is better done before the input is read."""
+    if is_server(resolve_uri(tracking.uri)):
+        Store(tracking.uri)
 
 
 def prepare_job(command: str, plan: Plan, config: Config, folder: Path, inputs: Collection[Path]) -> Job:

@@ -14,7 +14,7 @@ from seatri.study.study import Study
 from seatri.tracking.address import redact
 from seatri.tracking.promotion import Referee
 from seatri.workflows.config import Config
-from seatri.workflows.running.inputs import pinned_model_of
+from seatri.workflows.running.inputs import Reader
 from seatri.workflows.running.output import Output
 
 
@@ -43,8 +43,8 @@ class Plan:
     referee: Referee | None = None  # The referee decides `promote=if_better` for a job that trains a model.
 
 
-# Each command has a function `plan` of this type. It takes the job's config, and those of its whole sweep.
-Planner = Callable[[Config, Sequence[Config]], Plan]
+# Each command has a function `plan` of this type. The configs are the job's, and those of its whole sweep.
+Planner = Callable[[Reader, Config, Sequence[Config]], Plan]
 
 
 @dataclass(frozen=True)
@@ -108,9 +108,9 @@ def study_parameters(study: Study) -> dict[str, Any]:
     }
 
 
-def model_parameters(config: Config) -> dict[str, Any]:
+def model_parameters(reader: Reader, config: Config) -> dict[str, Any]:
     """Return what identifies and describes the job's model. An alias may move, so its version is given."""
-    model, location = pinned_model_of(config)
+    model, location = reader.pinned_model(config)
     parameters = {"model": redact(location), "model_sha256": model.sha256}
     if location != config.model:
         parameters["model_requested"] = redact(str(config.model))

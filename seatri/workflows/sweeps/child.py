@@ -5,7 +5,6 @@ import logging
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +13,7 @@ from seatri.tracking.runs import Run, StoredRun, finished_runs, has_files, open_
 from seatri.tracking.store import Store
 from seatri.workflows.config import Config
 from seatri.workflows.running.holdout import with_test_of_sweep
+from seatri.workflows.running.inputs import Reader
 from seatri.workflows.running.job import (
     FINGERPRINT_TAG,
     JOB_TAG,
@@ -60,9 +60,8 @@ class Parent:
     is_search: bool  # A search, such as Optuna's, picks its jobs as it goes.
 
 
-def run_child(parent: Parent, child: Child) -> dict[str, float]:
+def run_child(parent: Parent, child: Child, reader: Reader, store: Store) -> dict[str, float]:
     """Run the job, unless the store holds its result already, and return its metrics."""
-    store = _store_of_sweep(child.config.tracking.uri, parent.run_id)
     store.check_reachable()
     parent_run = Run(store, parent.experiment_id, parent.run_id)
     labels = Labels(parent.command, child.config.synthetic)
@@ -72,7 +71,7 @@ def run_child(parent: Parent, child: Child) -> dict[str, float]:
             if sibling.info.status == "FINISHED" and sibling.info.run_name == name:
                 return sibling.data.metrics
     try:
-        job = _prepare(parent, child)
+        job = _prepare(parent, child, reader)
         earlier = _reuse(job, parent_run) if child.config.resume else None
         if earlier is not None:
             log.info("Skipped %s, which the store holds.", job.plan.name)
@@ -86,13 +85,7 @@ def run_child(parent: Parent, child: Child) -> dict[str, float]:
     return result.metrics
 
 
-@lru_cache(maxsize=1)
-def _store_of_sweep(uri: str | None, parent_run_id: str) -> Store:
-    """Open the store once in each process. The run's id is in the key, as a store may move between sweeps."""
-    return Store(uri)
-
-
-def _prepare(parent: Parent, child: Child) -> Job:
+def _prepare(parent: Parent, child: Child, reader: Reader) -> Job:
     """Plan the job under its label. It registers nothing, because the sweep registers only its winner.
 
     Its `config.yaml` is that of a single run with the same results, which registers nothing either.
@@ -100,11 +93,11 @@ def _prepare(parent: Parent, child: Child) -> Job:
     config = child.config
     if len({each.output for each in parent.configs}) == 1:  # Then `output` names the folder of the sweep.
         config = replace(config, output=None)
-    plan = parent.planner(config, parent.configs)
+    plan = parent.planner(reader, config, parent.configs)
     plan = replace(plan, name=label_of(child.swept) or plan.name)
     config = replace(config, register=None, alias=None, resume=False)
     if "holdout" in plan.parameters:
-        config = with_test_of_sweep(config, parent.configs)
+        config = with_test_of_sweep(reader, config, parent.configs)
     job = prepare_job(parent.command, plan, config, Path(config.output or child.folder), parent.inputs)
     if job.output.folder.parent == parent.folder:
         job.output.sweep_id = parent.run_id

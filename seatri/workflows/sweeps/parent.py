@@ -21,7 +21,7 @@ from seatri.tracking.runs import Run, StoredRun, logged_csv, open_run
 from seatri.tracking.views import CURVE_AXES, K_LABEL, WINNER_TAG, save_rankings
 from seatri.workflows.config import Config
 from seatri.workflows.running.holdout import referee_of
-from seatri.workflows.running.inputs import input_files
+from seatri.workflows.running.inputs import Reader, input_files
 from seatri.workflows.running.job import (
     JOB_TAG,
     Labels,
@@ -56,14 +56,14 @@ class Conclusion(NamedTuple):
 
 @contextmanager
 def open_sweep(
-    command: str, planner: Planner, configs: Sequence[Config], description: str, folder: Path
+    command: str, planner: Planner, reader: Reader, configs: Sequence[Config], description: str, folder: Path
 ) -> Iterator["Sweep"]:
     """Open the parent run, unless no job can use its input. The caller runs the jobs, and then concludes."""
     if command == "train":
         _check_one_winner(configs)
-    _check_any_job_can_run(planner, configs)
+    _check_any_job_can_run(planner, reader, configs)
     first, labels = configs[0], Labels(command, configs[0].synthetic)
-    registration = registration_of(first, referee_of(configs)) if command == "train" else None
+    registration = registration_of(first, referee_of(reader, configs)) if command == "train" else None
     with claimed(Output(folder, _FILES, input_files(configs), first.synthetic)) as output:
         store, experiment_id = open_experiment(first.tracking, registration)
         name = labels.run_name(f"{command} {description}")
@@ -210,12 +210,12 @@ def _check_one_winner(configs: Sequence[Config]) -> None:
         raise InputError("Models of different regions or data have no best. Sweep without register.")
 
 
-def _check_any_job_can_run(planner: Planner, configs: Sequence[Config]) -> None:
+def _check_any_job_can_run(planner: Planner, reader: Reader, configs: Sequence[Config]) -> None:
     """Raise the first job's error if no job can be planned, so that bad input leaves no run behind."""
     errors = []
     for config in configs:
         try:
-            planner(config, configs)
+            planner(reader, config, configs)
         except InputError as error:
             errors.append(error)
         else:
