@@ -1,9 +1,4 @@
-"""Starts Hydra, adds the user's own configs, and turns Hydra's errors into one line that names the key.
-
-A config loader for Hydra that composes each job once, and keeps the store's address out of the configs.
-
-Repeating a training from its `config.yaml`, without moving an alias for no reason.
-"""
+"""A job's config, composed by Hydra from seatri's configs, the user's own, and the command line."""
 
 import difflib
 import logging
@@ -34,15 +29,24 @@ from seatri.workflows.running.manifest import SUMMARY_FILE, read_manifest
 
 log = logging.getLogger(__name__)
 
-KEYS = [name for name, _, _ in declared_keys(Config)]
-GROUPS = ("data", "region", "experiment")  # Each of these keys chooses a file in its folder of conf/.
-_LEAF_KEYS = {key for key in KEYS if not any(other.startswith(f"{key}.") for other in KEYS)}
-
-
+_KEYS = [name for name, _, _ in declared_keys(Config)]
+_GROUPS = ("data", "region", "experiment")  # Keys that choose a file in their folder of conf/.
+_LEAF_KEYS = {key for key in _KEYS if not any(other.startswith(f"{key}.") for other in _KEYS)}
 _KEYS_OF_THE_MONTHS = {"period", "holdout_months", "holdout_without"}
 
 _USER_CONFIG_NAME = "seatri_user_config"
 _PLUGIN_PACKAGES = {"submitit": "hydra-submitit-launcher", "optuna": "hydra-optuna-sweeper"}
+
+
+def start_hydra(folders: Sequence[str]) -> tuple[Hydra, "Loader"]:
+    """Return Hydra and its loader, which searches the user's `folders` before seatri's configs."""
+    for folder in folders:
+        if not Path(folder).expanduser().is_dir():
+            raise InputError(f"The config folder {folder} is not a folder. Check the path.")
+    version.setbase("1.3")
+    ConfigStore.instance().store("seatri_keys", defaults_of(Config))
+    loader = Loader([Path(folder).expanduser().absolute() for folder in folders])
+    return Hydra("seatri", loader), loader
 
 
 class _Template(NamedTuple):
@@ -53,7 +57,7 @@ class _Template(NamedTuple):
 
 
 class Loader(HydraLoader):
-    """This loader caches its configs, since seatri's checks, the sweeper and the launcher all ask for them.
+    """A loader that composes each job once, though the checks, the sweeper and the launcher all ask for it.
 
     Hydra and its launchers write configs to disk, and `tracking.uri` may hold a password. So that key is
     taken out of every config, and collected in `tracking_uris`. The configs are kept pickled, because
@@ -68,7 +72,7 @@ class Loader(HydraLoader):
         self._templates: dict[tuple[str, ...], _Template] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        """A launcher sends the loader with every job, so the addresses and the large cache are left out."""
+        """Leave out the addresses and the large cache, since a launcher sends the loader with every job."""
         return self.__dict__ | {"tracking_uris": set(), "_composed": {}}
 
     def load_configuration(  # type: ignore[override]
@@ -125,15 +129,64 @@ def _only_sets_a_value(override: str, all_keys: list[str]) -> bool:
     """Say whether the override sets one declared key, which no other override touches."""
     key = key_of(override)
     section = key.split(".")[0]
-    section_is_replaced = section != key and section in all_keys and section not in GROUPS
+    section_is_replaced = section != key and section in all_keys and section not in _GROUPS
     is_assignment = override.startswith(f"{key}=")  # It has no leading + or ~.
     return is_assignment and key in _LEAF_KEYS and all_keys.count(key) == 1 and not section_is_replaced
 
 
-def changes_for_a_repeat(config: Mapping[str, Any], path: Path, typed_keys: set[str]) -> dict[str, Any]:
+def add_user_config(name: str, folders: Sequence[str], overrides: list[str]) -> tuple[str, list[str]]:
+    """Lay the file of `--config-name` over seatri's config. Return Hydra's name for it, and the overrides.
+
+    A store's address in the file becomes an override, so that it is treated like one on the command line.
+    """
+    candidates = [
+        Path(folder, file).expanduser() for folder in folders or ["."] for file in (name, f"{name}.yaml")
+    ]
+    path = next(filter(Path.is_file, candidates), None)
+    if path is None and name in ("config", "config.yaml"):
+        return "config", overrides
+    if path is None:
+        raise InputError(
+            f"--config-name {name}: there is no {candidates[-1]}. Give its folder in --config-dir."
+        )
+    config: Any = OmegaConf.to_container(OmegaConf.load(path))
+    if not isinstance(config, dict):
+        raise InputError(f"{path} is not a config. Write lines of key: value.")
+    typed_keys = set(map(key_of, overrides))
+    config |= _changes_for_a_repeat(config, path, typed_keys)
+    config["defaults"] = _take_defaults(config, typed_keys)
+    if isinstance(config.get("tracking"), dict) and (uri := config["tracking"].pop("uri", None)):
+        overrides = [f"tracking.uri={quoted(uri)}", *overrides]
+    ConfigStore.instance().store(_USER_CONFIG_NAME, config)
+    return _USER_CONFIG_NAME, overrides
+
+
+def _take_defaults(config: dict[str, Any], overridden_keys: set[str]) -> list[Any]:
+    """Take the choices of groups out of a user's config, and return a defaults list that extends seatri's.
+
+    seatri's own list has chosen from its groups already, so Hydra needs the user's choices as overrides.
+    """
+    defaults = []
+    for entry in config.pop("defaults", []):
+        if isinstance(entry, dict) and next(iter(entry)).lstrip("/") in _GROUPS:
+            entry = {f"override {group}": choice for group, choice in entry.items()}
+        defaults.append(entry)
+    for group in _GROUPS:
+        if isinstance(config.get(group), str):
+            defaults.append({f"override {group}": config.pop(group)})
+        elif group in overridden_keys:
+            config.pop(group, None)  # The file's keys would undo the group that the command line chose.
+    overriding = [entry for entry in defaults if "override " in str(entry)]
+    merged = [entry for entry in defaults if entry not in (*overriding, "config", "/config")]
+    if "_self_" not in merged:
+        merged.append("_self_")
+    return ["config", *merged, *overriding]  # Hydra wants the overriding entries last.
+
+
+def _changes_for_a_repeat(config: Mapping[str, Any], path: Path, typed_keys: set[str]) -> dict[str, Any]:
     """Return the values that replace those of the file at `path`, if `train` wrote it.
 
-    The command line, which sets `typed_keys`, goes before them.
+    They keep a repeat from moving an alias for no reason. The command line's `typed_keys` go before them.
     """
     folder = path.absolute().parent
     is_in_results = path.name == "config.yaml" and (folder / SUMMARY_FILE).is_file()
@@ -184,66 +237,6 @@ def _with_scored_months(folder: Path, typed_keys: set[str]) -> dict[str, Any]:
     return {"holdout_without": calendar.ranges(others)}
 
 
-def start_hydra(folders: Sequence[str]) -> tuple[Hydra, Loader]:
-    """Return Hydra and its loader, which searches the user's `folders` before seatri's configs."""
-    for folder in folders:
-        if not Path(folder).expanduser().is_dir():
-            raise InputError(f"The config folder {folder} is not a folder. Check the path.")
-    version.setbase("1.3")
-    ConfigStore.instance().store("seatri_keys", defaults_of(Config))
-    loader = Loader([Path(folder).expanduser().absolute() for folder in folders])
-    return Hydra("seatri", loader), loader
-
-
-def add_user_config(name: str, folders: Sequence[str], overrides: list[str]) -> tuple[str, list[str]]:
-    """Lay the file of `--config-name` over seatri's config. Return Hydra's name for it, and the overrides.
-
-    A store's address in the file becomes an override, so that it is treated like one on the command line.
-    """
-    candidates = [
-        Path(folder, file).expanduser() for folder in folders or ["."] for file in (name, f"{name}.yaml")
-    ]
-    path = next(filter(Path.is_file, candidates), None)
-    if path is None and name in ("config", "config.yaml"):
-        return "config", overrides
-    if path is None:
-        raise InputError(
-            f"--config-name {name}: there is no {candidates[-1]}. Give its folder in --config-dir."
-        )
-    config: Any = OmegaConf.to_container(OmegaConf.load(path))
-    if not isinstance(config, dict):
-        raise InputError(f"{path} is not a config. Write lines of key: value.")
-    typed_keys = set(map(key_of, overrides))
-    config |= changes_for_a_repeat(config, path, typed_keys)
-    config["defaults"] = _take_defaults(config, typed_keys)
-    if isinstance(config.get("tracking"), dict) and (uri := config["tracking"].pop("uri", None)):
-        overrides = [f"tracking.uri={quoted(uri)}", *overrides]
-    ConfigStore.instance().store(_USER_CONFIG_NAME, config)
-    return _USER_CONFIG_NAME, overrides
-
-
-def _take_defaults(config: dict[str, Any], overridden_keys: set[str]) -> list[Any]:
-    """Take the choices of groups out of a user's config, and return a defaults list that extends seatri's.
-
-    seatri's own list has chosen from its groups already, so Hydra needs the user's choices as overrides.
-    """
-    defaults = []
-    for entry in config.pop("defaults", []):
-        if isinstance(entry, dict) and next(iter(entry)).lstrip("/") in GROUPS:
-            entry = {f"override {group}": choice for group, choice in entry.items()}
-        defaults.append(entry)
-    for group in GROUPS:
-        if isinstance(config.get(group), str):
-            defaults.append({f"override {group}": config.pop(group)})
-        elif group in overridden_keys:
-            config.pop(group, None)  # The file's keys would undo the group that the command line chose.
-    overriding = [entry for entry in defaults if "override " in str(entry)]
-    merged = [entry for entry in defaults if entry not in (*overriding, "config", "/config")]
-    if "_self_" not in merged:
-        merged.append("_self_")
-    return ["config", *merged, *overriding]  # Hydra wants the overriding entries last.
-
-
 def resolved(config: DictConfig) -> dict[str, Any]:
     """Return the job's keys as plain values, with their interpolations resolved, and refuse unknown keys."""
     previous = HydraConfig.instance().cfg
@@ -259,7 +252,7 @@ def resolved(config: DictConfig) -> dict[str, Any]:
             OmegaConf.set_readonly(config.hydra, False)
     nested = [f"{name}.{key}" for name, part in values.items() if isinstance(part, dict) for key in part]
     for key in [*values, *nested]:
-        if key not in KEYS:
+        if key not in _KEYS:
             raise _unknown_key(key)
     return values
 
@@ -285,8 +278,8 @@ def explained() -> Iterator[None]:
 
 
 def _unknown_key(key: str) -> InputError:
-    in_a_section = [known for known in KEYS if known.endswith(f".{key}")]
-    similar = in_a_section or difflib.get_close_matches(key, [*KEYS, "experiment"], n=1)
+    in_a_section = [known for known in _KEYS if known.endswith(f".{key}")]
+    similar = in_a_section or difflib.get_close_matches(key, [*_KEYS, "experiment"], n=1)
     cure = f"Did you mean {similar[0]}?" if similar else "See seatri COMMAND --help."
     return InputError(f"{key} is not a key. {cure}")
 

@@ -1,4 +1,4 @@
-"""Hands a request's jobs to Hydra, so that its sweepers, launchers and callbacks work as they usually do."""
+"""The launch of a request's jobs through Hydra, whose sweepers, launchers and callbacks work as usual."""
 
 import logging
 import math
@@ -123,11 +123,11 @@ def _run_jobs(request: Request, task: "_SweepTask") -> None:
 
 @dataclass
 class _SweepTask:
-    """Hydra calls this for each job, perhaps in another process or on another machine."""
+    """The function that Hydra calls for each job, perhaps in another process or on another machine."""
 
     parent: Parent
     swept_keys: tuple[str, ...]
-    failed_score: float  # A search is given this score for a job that fails.
+    failed_score: float  # The score that a search is given for a job that fails.
     shared: Shared
     home: Path = field(default_factory=Path.cwd)
     printed_at_launch: set[str] = field(default_factory=process.printed_warnings)

@@ -31,7 +31,6 @@ from seatri.workflows.running.inputs import Reader
 
 log = logging.getLogger(__name__)
 
-
 # A cancelled job gets this long to end. One that takes longer is marked as KILLED, and stays so.
 _SECONDS_TO_STOP = 20
 _POLL_SECONDS = 0.2
@@ -65,6 +64,62 @@ def _shared_in_worker(token: str) -> Shared:
     """
     process.collect_garbage_rarely()
     return Shared(token=token)
+
+
+@contextmanager
+def starting_workers(
+    request: Request, configs: Sequence[Config], shared: Shared
+) -> Iterator[Callable[[], object]]:
+    """If workers save time, choose their launcher, and let them read the inputs while the sweep is opened.
+
+    The block is given a function that waits until they have read the inputs.
+    """
+    count = _worker_count(request, shared.reader)
+    if count < 2:
+        yield lambda: None
+        return
+    batch = 1 + len(configs) // (_BATCHES_PER_WORKER * count)
+    launcher = JobLibLauncherConf(n_jobs=count, batch_size=str(batch))
+    OmegaConf.update(request.master, "hydra.launcher", OmegaConf.structured(launcher), merge=False)
+    # With the launcher's own options, joblib hands it these same processes.
+    pool = Parallel(count, "loky", "generator", prefer=launcher.prefer, max_nbytes=None, batch_size=1)
+    started = pool(delayed(_read_inputs)(configs, shared, Path.cwd()) for _ in range(count))
+    try:
+        yield lambda: list(started)
+    finally:
+        with warnings.catch_warnings(action="ignore"):  # joblib warns of tasks that an error cancels.
+            started.close()
+
+
+def _read_inputs(configs: Sequence[Config], shared: Shared, home: Path) -> None:
+    """Preload the inputs in a worker. It prints nothing, because the launching process reports the same."""
+    with suppress(Exception), redirect_stderr(io.StringIO()), process.set_up_process(), chdir(home):
+        import_module("seatri.workflows.train").plan(shared.reader, configs[0], configs)
+
+
+def _worker_count(request: Request, reader: Reader) -> int:
+    """Return the number of workers to start. It is 1 unless a plain sweep of `train` has no launcher."""
+    is_basic = request.master.hydra.launcher["_target_"].endswith("BasicLauncher")
+    if (
+        request.command != "train"
+        or request.is_search
+        or not is_basic
+        or "hydra/launcher" in map(key_of, request.overrides)
+    ):
+        return 1
+    if (asked := request.jobs[0].workers) is not None:
+        return min(asked, len(request.jobs))
+    count = min(cpu_count(), _MOST_WORKERS, len(request.jobs) // _JOBS_WORTH_A_WORKER)
+    return count if count < 2 else min(count, _workers_in_memory(reader, request.jobs[0]))
+
+
+def _workers_in_memory(reader: Reader, config: Config) -> int:
+    """Return how many workers fit into half of the memory, if each trains on all of the altimetry."""
+    try:
+        needed = _BYTES_PER_WORKER + _BYTES_PER_ALTIMETRY_VALUE * reader.altimetry(config).size
+        return int(psutil.virtual_memory().total / 2 / needed)
+    except InputError:
+        return 1
 
 
 @contextmanager
@@ -133,59 +188,3 @@ def _cancel(jobs: list[Any]) -> None:
     deadline = time.monotonic() + _SECONDS_TO_STOP
     while time.monotonic() < deadline and not all(job.done() for job in jobs):
         time.sleep(_POLL_SECONDS)
-
-
-@contextmanager
-def starting_workers(
-    request: Request, configs: Sequence[Config], shared: Shared
-) -> Iterator[Callable[[], object]]:
-    """If workers save time, choose their launcher, and let them read the inputs while the sweep is opened.
-
-    The block is given a function that waits until they have read the inputs.
-    """
-    count = _worker_count(request, shared.reader)
-    if count < 2:
-        yield lambda: None
-        return
-    batch = 1 + len(configs) // (_BATCHES_PER_WORKER * count)
-    launcher = JobLibLauncherConf(n_jobs=count, batch_size=str(batch))
-    OmegaConf.update(request.master, "hydra.launcher", OmegaConf.structured(launcher), merge=False)
-    # With the launcher's own options, joblib hands it these same processes.
-    pool = Parallel(count, "loky", "generator", prefer=launcher.prefer, max_nbytes=None, batch_size=1)
-    started = pool(delayed(_read_inputs)(configs, shared, Path.cwd()) for _ in range(count))
-    try:
-        yield lambda: list(started)
-    finally:
-        with warnings.catch_warnings(action="ignore"):  # joblib warns of tasks that an error cancels.
-            started.close()
-
-
-def _read_inputs(configs: Sequence[Config], shared: Shared, home: Path) -> None:
-    """Preload the inputs in a worker. It prints nothing, because the launching process reports the same."""
-    with suppress(Exception), redirect_stderr(io.StringIO()), process.set_up_process(), chdir(home):
-        import_module("seatri.workflows.train").plan(shared.reader, configs[0], configs)
-
-
-def _worker_count(request: Request, reader: Reader) -> int:
-    """Return the number of workers to start. It is 1 unless a plain sweep of `train` has no launcher."""
-    is_basic = request.master.hydra.launcher["_target_"].endswith("BasicLauncher")
-    if (
-        request.command != "train"
-        or request.is_search
-        or not is_basic
-        or "hydra/launcher" in map(key_of, request.overrides)
-    ):
-        return 1
-    if (asked := request.jobs[0].workers) is not None:
-        return min(asked, len(request.jobs))
-    count = min(cpu_count(), _MOST_WORKERS, len(request.jobs) // _JOBS_WORTH_A_WORKER)
-    return count if count < 2 else min(count, _workers_in_memory(reader, request.jobs[0]))
-
-
-def _workers_in_memory(reader: Reader, config: Config) -> int:
-    """Return how many workers fit into half of the memory, if each trains on all of the altimetry."""
-    try:
-        needed = _BYTES_PER_WORKER + _BYTES_PER_ALTIMETRY_VALUE * reader.altimetry(config).size
-        return int(psutil.virtual_memory().total / 2 / needed)
-    except InputError:
-        return 1

@@ -14,8 +14,8 @@ from seatri.cli.help import COMMANDS, help_text
 from seatri.cli.process import EXPECTED_ERRORS, collect_garbage_rarely, describe_failure, set_up_process
 from seatri.errors import InputError
 
-_BAD_INPUT, _SYSTEM_FAILURE, _INTERRUPTED = 2, 1, 130  # These are the exit statuses.
-# These flags print and run nothing. The first of a flag's values is its default.
+_BAD_INPUT, _SYSTEM_FAILURE, _INTERRUPTED = 2, 1, 130  # Exit statuses.
+# Flags that print and run nothing. The first of a flag's values is its default.
 _PRINTING_FLAGS = {
     ("-c", "--cfg"): ("job", "hydra", "all"),
     ("-i", "--info"): ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath"),

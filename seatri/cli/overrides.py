@@ -1,4 +1,4 @@
-"""Quotes the values of overrides, so that Hydra's grammar reads them as the user meant them."""
+"""Overrides, with their values quoted so that Hydra's grammar reads them as the user meant them."""
 
 import re
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from seatri.errors import InputError
 from seatri.tracking.address import redact
 
-# These keys take text. Hydra would trip over a path's brackets, and read the month 2015.10 as 2015.1.
+# Keys that take text. Hydra would trip over a path's brackets, and read the month 2015.10 as 2015.1.
 _TEXT_KEY = re.compile(
     r"data\.(gauges|altimetry|stations|variable)|corrections\.(?!topex_a)\w+|region\.(polygon|projection)"
     r"|tracking\.\w+|fetch\.(cache|\w+_url)|model|places|output|register|alias|baseline|epoch|period"
@@ -18,7 +18,7 @@ _TEXT_KEY = re.compile(
 _MEANT_FOR_HYDRA = re.compile(r"null$|['\"]|(range|choice|sort|shuffle|interval|int|tag)\(")
 _IN_QUOTES = re.compile(r"'[^']*'|\"[^\"]*\"")
 
-# This matches a list's item: in group 1 if it is quoted, and in group 2 if it is bare and no plain id.
+# A list's item: in group 1 if it is quoted, and in group 2 if it is bare and no plain id.
 # A bare item needs quotes, since Hydra would read the id 1e3 as a number.
 _ITEM = re.compile(
     r"""('[^']*'|"[^"]*")|(?<=[\[,]) *(?![1-9][\d:-]* *[,\]])([^\[\],'"$ ][^\[\],'"]*?) *(?=[,\]])"""

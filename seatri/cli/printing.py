@@ -34,7 +34,7 @@ def say_paragraphs(text: str) -> None:
 
 def print_result(result: Result, best: str | None = None, verdict: str | None = None) -> None:
     if result.table is not None and "place" in result.table:
-        print_rates(result.table)
+        _print_rates(result.table)
     elif result.table is not None:
         table = without_former_names(result.table)
         table = table.drop(columns=["filled_by_delaunay_percent", "months", "rank"], errors="ignore")
@@ -64,7 +64,7 @@ def _with_short_intervals(table: pd.DataFrame) -> pd.DataFrame:
     return table[order].rename(columns={end: f"90%_{found['end']}" for end, found in ends.items()})
 
 
-def print_rates(rates: pd.DataFrame) -> None:
+def _print_rates(rates: pd.DataFrame) -> None:
     """Print the trends of rates.csv, whose other columns would not fit a terminal."""
     trends = rates.filter(regex="^(place|frame|trend_.*|station_name)$").head(_MOST_RATES)
     trends = trends.rename(columns={f"trend_{end}_mm_per_year": f"90%_{end}" for end in ("low", "high")})

@@ -16,7 +16,7 @@ from seatri.notices import brief_text
 from seatri.system import ENDING_SIGNALS
 from seatri.tracking.address import redact
 
-# These errors are reported in one line. Any other is a bug, and keeps its traceback.
+# Errors that are reported in one line. Any other is a bug, and keeps its traceback.
 EXPECTED_ERRORS = (InputError, OSError, MemoryError)
 
 _ENVIRONMENT = {
@@ -27,10 +27,10 @@ _ENVIRONMENT = {
     "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": "1",
     "MLFLOW_HTTP_REQUEST_TIMEOUT": "30",
 }
-# These libraries log failures, with tracebacks and addresses, that seatri reports itself.
+# Libraries that log failures, with tracebacks and addresses, that seatri reports itself.
 _SILENCED = ("mlflow", "alembic", "urllib3", "sqlalchemy")
 _REPEAT_SECONDS = 0.02  # A finaliser that lost an interrupt has ended after this time.
-# These are Windows' codes for a file that is open elsewhere, and for a name that it does not allow.
+# Windows' codes for a file that is open elsewhere, and for a name that it does not allow.
 _ACCESS_DENIED, _SHARING_VIOLATIONS, _INVALID_NAMES, _NAME_TOO_LONG = 5, (32, 33), (123, 267), 206
 
 

@@ -1,4 +1,4 @@
-"""Turns a command line into the jobs that it asks for, all composed and checked before any work starts."""
+"""The jobs that a command line asks for, all composed and checked before any work starts."""
 
 import itertools
 import logging
@@ -38,12 +38,12 @@ class Request:
     loader: Loader
     config_name: str
     overrides: list[str]  # The store's address, which may hold a password, is not among them.
-    master: DictConfig  # This config lacks the swept keys, and its `hydra` part governs the launch.
+    master: DictConfig  # The config without the swept keys. Its `hydra` part governs the launch.
     tracking_uri: str
     jobs: tuple[Config, ...]  # A search picks its own jobs, and these cover each value that it may pick.
     sweeping: bool
     swept_keys: tuple[str, ...]
-    description: str  # This text lists the swept values, as in `k=1,2 epoch=2014,2015`.
+    description: str  # The swept values, as in `k=1,2 epoch=2014,2015`.
 
     @property
     def is_search(self) -> bool:
@@ -141,7 +141,7 @@ def _overrides_of_jobs(
         overrides = [*(f"{key}={values}" for key, values in in_config.items()), *overrides]
     last_of_key = {each.get_key_element(): each for each in parser.parse_overrides(overrides)}
     if sweeping and _is_search(master):
-        # These jobs hold each value of the search space, so that all are checked and all epochs are known.
+        # The jobs hold each value of the search space, so that all are checked and all epochs are known.
         columns = [[f"{key}={value}" for value in _search_values(each)] for key, each in last_of_key.items()]
         count = max(map(len, columns))
         _check_count(count)

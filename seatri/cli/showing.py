@@ -1,7 +1,4 @@
-"""`--cfg`, `--info` and `--hydra-help`: printing a config instead of running it.
-
-Tab completion. seatri completes the name of a command, and Hydra completes the keys and values.
-"""
+"""The flags that show the config and run nothing: `--cfg`, `--info`, `--hydra-help` and tab completion."""
 
 import argparse
 import io
@@ -55,7 +52,10 @@ def _config_text(request: Request, part: str, package: str | None, resolve: bool
 
 
 def complete(options: list[str]) -> None:
-    """Answer `-sc`, whose one option is `install=SHELL`, `uninstall=SHELL` or `query=SHELL`."""
+    """Answer `-sc`, whose one option is `install=SHELL`, `uninstall=SHELL` or `query=SHELL`.
+
+    seatri completes the name of a command, and Hydra completes the keys and values.
+    """
     if len(options) != 1:
         raise InputError('-sc needs a shell. Run eval "$(seatri -sc install=bash)".')
     if not options[0].startswith("query="):

@@ -1,6 +1,6 @@
-"""Every config key, with its type, default and meaning. A region's keys are in `seatri.study.regions`.
+"""Every config key, with its type, default and meaning, and the keys that each command reads.
 
-The config keys that each command reads. A section's name stands for all of its keys.
+A region's keys are in `seatri.study.regions`.
 """
 
 import re
@@ -44,6 +44,7 @@ _LEARNING = ("region", "baseline", "k", "time_limit_seconds")
 _RESTRAINTS = ("smoothing_km", "damping")
 _REGISTERING = ("register", "alias", "promote")
 
+# A section's name stands for all of its keys.
 KEYS_READ = {
     "demo": ("data.seed", "tracking", "output"),
     "train": (
@@ -190,7 +191,7 @@ class Corrections(Section):
 
     @property
     def given(self) -> dict[str, str]:
-        """Return the files that correct the gauges, by their key."""
+        """The files that correct the gauges, by their key."""
         return {kind: path for kind, path in vars(self).items() if path and kind != "topex_a"}
 
 
@@ -418,26 +419,24 @@ class Config(Section):
 
     @property
     def order(self) -> float:
-        """Return k, or its default for a job that does not cross-validate it."""
+        """The order k, or its default for a job that does not cross-validate it."""
         return DEFAULT_ORDER if self.k is None else self.k
 
     @property
     def restraints(self) -> Restraints:
-        """Return `smoothing_km` and `damping` together."""
+        """The keys `smoothing_km` and `damping` together."""
         return Restraints(self.smoothing_km, self.damping)
 
     @property
     def synthetic(self) -> bool:
-        """Say whether the data are those of the synthetic sea."""
+        """Whether the data are those of the synthetic sea."""
         return self.data.name == "demo"
 
 
 def input_paths(config: Config) -> list[str]:
     """Return every file and folder that the config names as an input."""
-    from seatri.io.gauges.read import (
-        as_paths,
-        gauge_files,  # The help should not wait for its libraries.
-    )
+    # The help should not wait for the readers' libraries.
+    from seatri.io.gauges.read import as_paths, gauge_files
 
     data = config.data
     gauges = [*as_paths(data.gauges), *gauge_files(data.gauges)] if data.gauges else []

@@ -21,18 +21,19 @@ from seatri.tracking.runs import logged_text
 from seatri.tracking.store import Store
 from seatri.workflows.config import Config
 from seatri.workflows.running.inputs import Reader
+from seatri.workflows.running.manifest import SUMMARY_FILE
 from seatri.workflows.running.record import holdout_settings, input_settings
 
 _MOST_OUTLINE_CHARACTERS = 600
 
 
 class Description(NamedTuple):
-    """`seatri models model=URI` prints this of one model."""
+    """What `seatri models model=URI` prints of one model."""
 
     facts: dict[str, str]
-    warnings: list[str]  # The training gave these warnings.
-    settings: dict[str, Any]  # With these keys, `seatri train` learns the model again.
-    caveats: list[str]  # These say where the settings had to be guessed.
+    warnings: list[str]  # Those of the training.
+    settings: dict[str, Any]  # The keys with which `seatri train` learns the model again.
+    caveats: list[str]  # Where the settings had to be guessed.
 
 
 class _Training(NamedTuple):
@@ -85,7 +86,7 @@ def _find_training(model: Model, location: str, tracking_uri: str | None) -> _Tr
     with suppress(InputError, OSError, ValueError, KeyError):  # A model is described even if its run is gone.
         if not is_uri(location):
             folder = Path(location).expanduser().absolute()
-            summary = json.loads((folder.parent / "summary.json").read_bytes())
+            summary = json.loads((folder.parent / SUMMARY_FILE).read_bytes())
             if folder.name == "model" and "training_months" in summary["metrics"]:
                 text = (folder.parent / "config.yaml").read_text(encoding="utf-8")
                 metrics = summary["metrics"]
@@ -184,7 +185,6 @@ def _describe_skill(metrics: dict[str, float]) -> str:
         return ""
     text = f"{metrics[SKILL]:.2f}%"
     if "holdout_skill_low_percent" in metrics:
-        text += " (90%: {holdout_skill_low_percent:.1f} to {holdout_skill_high_percent:.1f})".format_map(
-            metrics
-        )
+        low, high = metrics["holdout_skill_low_percent"], metrics["holdout_skill_high_percent"]
+        text += f" (90%: {low:.1f} to {high:.1f})"
     return f"{text} on {metrics['holdout_months']:.0f} months"

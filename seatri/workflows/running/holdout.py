@@ -62,10 +62,8 @@ def holdout_of(reader: Reader, config: Config, study: Study, sweep: Sequence[Con
 def with_test_of_sweep(reader: Reader, config: Config, sweep: Sequence[Config]) -> Config:
     """Return the config with which a job that has a held-out test gets that same test without its sweep."""
     without = list(dict.fromkeys([*(config.holdout_without or ()), *_epochs(reader, config, sweep)]))
-    shared, reference = (
-        _shared_test(reader, config, sweep, _free_months(reader, config, sweep)),
-        config.holdout_reference,
-    )
+    shared = _shared_test(reader, config, sweep, _free_months(reader, config, sweep))
+    reference = config.holdout_reference
     if shared and (shared.job.corrections, shared.job.baseline) != (config.corrections, config.baseline):
         files = (f"corrections.{kind}={path}" for kind, path in shared.job.corrections.given.items())
         reference = (f"baseline={shared.job.baseline or 'null'}", *files)

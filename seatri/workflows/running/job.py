@@ -2,8 +2,6 @@
 
 The command's own `plan` reads and checks the input. `prepare_job` then takes from the config all that the run
 needs, and `run_job` does the other four steps without it.
-
-How jobs appear in MLflow: their experiment, their runs' names and tags, and their registered models.
 """
 
 import math
@@ -41,9 +39,9 @@ from seatri.workflows.running.record import (
     warn_of_other_inputs,
 )
 
-OUTPUT_TAG = "seatri.output"  # This tag holds the job's output folder.
-JOB_TAG = "seatri.job"  # This tag holds the job's number in its sweep, and 0 for a job that runs alone.
-FINGERPRINT_TAG = "seatri.fingerprint"  # Jobs with the same value of this tag give the same results.
+OUTPUT_TAG = "seatri.output"  # The job's output folder.
+JOB_TAG = "seatri.job"  # The job's number in its sweep, and 0 for a job that runs alone.
+FINGERPRINT_TAG = "seatri.fingerprint"  # Jobs with the same fingerprint give the same results.
 
 _CONFIG_FILE, _MODEL_FOLDER = "config.yaml", "model"
 
@@ -114,7 +112,7 @@ class Job:
     labels: Labels
     tags: dict[str, str]
     parameters: dict[str, Any]  # The plan's parameters, and the settings that are not at their defaults.
-    config_text: str  # This text becomes config.yaml, with which the job can be repeated.
+    config_text: str  # The text of config.yaml, with which the job can be repeated.
     output: Output
     tracking: Tracking
     registration: Registration | None

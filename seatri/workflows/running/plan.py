@@ -20,27 +20,25 @@ from seatri.workflows.running.output import Output
 
 @dataclass
 class Measurements:
-    """A job's work returns these, and they are then logged."""
+    """What a job's work returns for its run to log."""
 
     metrics: dict[str, float]
-    curves: dict[str, pd.Series] = field(
-        default_factory=dict
-    )  # A curve is a metric whose index is its steps.
-    parameters: dict[str, Any] = field(default_factory=dict)  # These were not known when the job was planned.
+    curves: dict[str, pd.Series] = field(default_factory=dict)  # Metrics whose index is their steps.
+    parameters: dict[str, Any] = field(default_factory=dict)  # Those that the plan could not know.
     children: dict[str, "Measurements"] = field(default_factory=dict)  # Each child gets a nested run.
     table: pd.DataFrame | None = None
-    finding: str | None = None  # The command prints these sentences as its main result.
+    finding: str | None = None  # The main result in words, which the command prints.
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A command makes a plan once it has read and checked its input. No run exists yet."""
+    """A command's work, once its input has been read and checked. No run exists yet."""
 
     name: str
     parameters: dict[str, Any]
-    files: tuple[str, ...]  # The work may write only the files with these names.
+    files: tuple[str, ...]  # The only files that the work may write.
     work: Callable[[Output], Measurements]
-    referee: Referee | None = None  # The referee decides `promote=if_better` for a job that trains a model.
+    referee: Referee | None = None  # The judge of `promote=if_better`, for a job that trains a model.
 
 
 # Each command has a function `plan` of this type. The configs are the job's, and those of its whole sweep.
@@ -49,7 +47,7 @@ Planner = Callable[[Reader, Config, Sequence[Config]], Plan]
 
 @dataclass(frozen=True)
 class Result:
-    """`seatri.train` and the other jobs return a result.
+    """The result of `seatri.train` or another job.
 
     Attributes
     ----------

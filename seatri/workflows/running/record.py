@@ -38,7 +38,7 @@ _FILE_KEYS = (
     "region.polygon",
     "model",
 )
-# These keys say where results go and how they are computed, and do not change them.
+# Keys that say where results go and how they are computed, and do not change them.
 _HANDLING_KEYS = ("output", "tracking", "register", "alias", "promote", "resume", "workers", "recorded")
 # The parameter `holdout` stands for these keys, however a job came by its test.
 _TEST_KEYS = ("holdout_without", "holdout_reference")

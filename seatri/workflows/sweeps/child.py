@@ -28,8 +28,8 @@ from seatri.workflows.running.plan import Planner
 
 log = logging.getLogger(__name__)
 
-SWEPT_TAG = "seatri.swept"  # This tag holds a job's values of the swept keys, as JSON.
-_REUSED_TAG = "seatri.reused."  # With a job's number appended, this tag of the parent names the reused run.
+SWEPT_TAG = "seatri.swept"  # A job's values of the swept keys, as JSON.
+_REUSED_TAG = "seatri.reused."  # With a job's number appended, the parent's note of a reused run.
 
 
 class Child(NamedTuple):
@@ -37,8 +37,8 @@ class Child(NamedTuple):
 
     config: Config
     number: int
-    swept: dict[str, str]  # These are the job's values of the swept keys, as they were typed.
-    folder: Path  # The job writes here, unless the sweep gives each job an `output` of its own.
+    swept: dict[str, str]  # The job's values of the swept keys, as they were typed.
+    folder: Path  # Where the job writes, unless the sweep gives each job an `output` of its own.
 
 
 def label_of(swept: dict[str, str]) -> str:
@@ -48,12 +48,12 @@ def label_of(swept: dict[str, str]) -> str:
 
 @dataclass(frozen=True)
 class Parent:
-    """A job knows this much of its sweep. A launcher may write it to disk, so no address is in it."""
+    """What a job knows of its sweep. A launcher may write it to disk, so no address is in it."""
 
     command: str
     planner: Planner
-    configs: Sequence[Config]  # These are the configs of all jobs.
-    inputs: frozenset[Path]  # These are the input files of all jobs, which none may clear away.
+    configs: Sequence[Config]  # Those of all jobs.
+    inputs: frozenset[Path]  # The input files of all jobs, which none may clear away.
     folder: Path
     experiment_id: str
     run_id: str

@@ -42,16 +42,16 @@ log = logging.getLogger(__name__)
 _HYDRA_FILES = ("multirun.yaml", "optimization_results.yaml")
 _FIGURE_FILES = (FIGURE_FILE, "edges.png", "edges.csv")
 _FILES = (JOBS_FILE, "effects.csv", *_FIGURE_FILES, SUMMARY_FILE, WARNINGS_FILE, *_HYDRA_FILES)
-# The parent run takes these from its winner, so that the UI's table shows them in the sweep's row.
+# What the parent run takes from its winner, so that the UI's table shows it in the sweep's row.
 _WINNER_PARAMETERS = ("method", "k", "epoch", "smoothing_km", "damping", "region")
 _WINNER_METRICS = (*standings.SKILLS, CONTROL, SLOPE_RATIO, "holdout_months")
 
 
 class Conclusion(NamedTuple):
     result: Result
-    best: str | None  # This is the name of the winning job.
+    best: str | None  # The name of the winning job.
     verdict: str | None
-    failure: InputError | None  # The command ends with this error once it has printed the result.
+    failure: InputError | None  # The error with which the command ends, once it has printed the result.
 
 
 @contextmanager
@@ -188,9 +188,8 @@ class Sweep:
     ) -> InputError | None:
         missing = counts["jobs"] - counts["finished_jobs"]
         if missing:
-            names = (
-                f" ({name_some(unfinished)})" if unfinished else ""
-            )  # A job that never started has no name.
+            # A job that never started has no name.
+            names = f" ({name_some(unfinished)})" if unfinished else ""
             return InputError(
                 f"{missing} of {counts['jobs']} jobs did not finish{names}. "
                 "The others are kept; mend the errors above, and run the sweep again with resume=true."

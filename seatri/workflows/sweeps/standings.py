@@ -48,12 +48,12 @@ _MOST_MODELS_PRINTED = 20
 
 
 class Verdict(NamedTuple):
-    """A sweep of `train` ends with a verdict on its models."""
+    """The verdict on the models of a sweep of `train`."""
 
-    table: pd.DataFrame  # The table has the column `rank`, and `tied` if all jobs had the same test.
-    winner: int  # This row of the table has the model to register.
+    table: pd.DataFrame  # With the column `rank`, and `tied` if all jobs had the same test.
+    winner: int  # The table's row of the model to register.
     sentence: str
-    is_clear: bool  # A winner is clear if all jobs had one test, with enough months.
+    is_clear: bool  # Whether all jobs had one test, with enough months.
     effects: list[Effect]
 
     @property
