@@ -109,7 +109,7 @@ def _checksum(content: dict[str, Any]) -> str:
 
 
 class Layout(Generic[Part]):
-    """A layout says how a class is stored: a keyword is a field, and its value the name after `prefix`.
+    """The way in which a class is stored: a keyword is a field, and its value the name after `prefix`.
 
     The `optional` fields are stored unless they are None. Earlier formats lack them.
     """

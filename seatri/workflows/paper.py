@@ -69,7 +69,7 @@ def paper(config: Config) -> Result:
 
 
 def plan(reader: Reader, config: Config, sweep: Sequence[Config] = ()) -> Plan:
-    """Each experiment's own planner returns its study, its parameters and its work."""
+    """Plan the chosen experiment, whose own planner returns its study, its parameters and its work."""
     planners = {
         "stations": (_stations, ("stations.png",)),
         "reconstructions": (_reconstructions, ("reconstructions.png", "misfits.png", "scores.csv")),

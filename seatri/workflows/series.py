@@ -49,7 +49,7 @@ _LONGEST_FILE_STEM = 60
 def series(config: Config) -> Result:
     """Give the sea level, its trend and its acceleration at places, and log them as a run.
 
-    This job writes what `Model.series` returns as files and figures. It draws no maps.
+    The job writes what `Model.series` returns as files and figures. It draws no maps.
 
     Parameters
     ----------
@@ -78,9 +78,8 @@ def plan(reader: Reader, config: Config, sweep: Sequence[Config] = ()) -> Plan:
     rate_files = RateFiles(config.corrections.gia, config.corrections.land_motion)
     # The model holds the rates of its own gauges, so the files of rates serve only the points.
     without_rates = replace(config, corrections=replace(config.corrections, gia=None, land_motion=None))
-    gauges = reader.gauges_for(
-        without_rates, model, [place.station for place in places or () if place.station]
-    )
+    named_stations = [place.station for place in places or () if place.station]
+    gauges = reader.gauges_for(without_rates, model, named_stations)
     hindcast = hindcast_of(model, gauges, config.period, ensemble=Ensemble(config.members, config.seed))
     sites = find_sites(hindcast, places)
 
@@ -94,15 +93,8 @@ def plan(reader: Reader, config: Config, sweep: Sequence[Config] = ()) -> Plan:
     if places is not None:
         name += f" at {names[0]}" if len(names) == 1 else f" at {names[0]} and {len(names) - 1} more"
     figures = _figure_files(names)
-    work = partial(
-        _series,
-        hindcast,
-        sites,
-        rate_files,
-        result_attributes("series", config, parameters),
-        figures,
-        bool(sweep),
-    )
+    attributes = result_attributes("series", config, parameters)
+    work = partial(_series, hindcast, sites, rate_files, attributes, figures, bool(sweep))
     return Plan(name, parameters, ("series.nc", *_TABLES, "running_rates.png", *figures), work)
 
 

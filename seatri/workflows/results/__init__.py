@@ -1,1 +1,1 @@
-"""The tables, figures and report that several jobs write."""
+"""The figures and the report of a reconstruction."""

@@ -1,7 +1,4 @@
-"""The figures of `seatri reconstruct`.
-
-The results of a reconstruction, from which its figures and its report are made.
-"""
+"""A finished reconstruction, and its figures."""
 
 import logging
 import shutil
@@ -26,7 +23,6 @@ from seatri.workflows.running.output import Output
 
 log = logging.getLogger(__name__)
 
-
 _MOST_MONTHS = 24  # Each month takes two figures, so a long range would be slow to draw.
 _MONTHLY_FIGURES = ("reconstruction", "error")
 
@@ -42,7 +38,7 @@ class Reconstruction:
     trend: Trend  # The trend of the area mean.
     trends: xr.Dataset  # The trend of each cell, as in trend.nc.
     gia_note: str | None  # A sentence with the trend corrected for GIA. Only global trends have one.
-    # (2, stations) `historical` gives each gauge's trend relative to its land, and its standard error.
+    # (2, stations) Each gauge's trend relative to its land, and its standard error, from `historical`.
     relative_trends_mm_per_year: np.ndarray | None = None
 
     @property
@@ -97,37 +93,6 @@ def draw_figures(result: Reconstruction, config: Config, output: Output, in_swee
     if not in_sweep:
         _draw_trends(result, about, output)
         _draw_availability(result, about, output)
-
-
-def _draw_area_mean(result: Reconstruction, about: str, output: Output) -> None:
-    means, name = result.means, "reconstruction"
-    plot_area_means(
-        output.page("area_mean.png"),
-        series_m=pd.DataFrame({name: means["ssa_m"].to_numpy()}, result.months),
-        title=f"{about}\nArea mean of the sea surface, {result.trend_period}",
-        trends={name: result.trend},
-        frames={name: reference_frame(result.hindcast.description)},
-        half_widths_m={name: (means["ssa_high_m"] - means["ssa_m"]).to_numpy()},
-        few_gauge_years=result.few_gauge_years,
-        trend_note=result.gia_note,
-    )
-
-
-def _draw_trends(result: Reconstruction, about: str, output: Output) -> None:
-    """Draw the map of trends, if any cell has both a trend and its error."""
-    hindcast = result.hindcast
-    trend, error = (result.trends[name].to_numpy() for name in ("trend", "trend_error"))
-    if np.isfinite(trend + error).any():
-        gauges = np.flatnonzero(result.used.any(axis=0))
-        title = f"{about}\nSea surface trend ({reference_frame(hindcast.description)}), {result.trend_period}"
-        plot_trend(output.page("trend.png"), hindcast.network, trend, error, gauges, title)
-
-
-def _draw_availability(result: Reconstruction, about: str, output: Output) -> None:
-    hindcast, months = result.hindcast, result.months
-    title = f"{about}\nGauges that report, {calendar.label(months[0])} to {calendar.label(months[-1])}"
-    reports = np.isfinite(result.hindcast.heights_m)
-    plot_availability(output.page("gauges.png"), hindcast.network, months, reports, result.used, title)
 
 
 def _chosen_months(config: Config, months: np.ndarray) -> np.ndarray:
@@ -188,3 +153,34 @@ def _written_error_m(result: Reconstruction, row: int) -> np.ndarray | None:
     with xr.open_dataset(result.maps_file, decode_times=False) as maps:
         error_m = maps["ssa_error"][row].to_numpy() if "ssa_error" in maps else None
     return error_m if error_m is not None and np.isfinite(error_m).any() else None
+
+
+def _draw_area_mean(result: Reconstruction, about: str, output: Output) -> None:
+    means, name = result.means, "reconstruction"
+    plot_area_means(
+        output.page("area_mean.png"),
+        series_m=pd.DataFrame({name: means["ssa_m"].to_numpy()}, result.months),
+        title=f"{about}\nArea mean of the sea surface, {result.trend_period}",
+        trends={name: result.trend},
+        frames={name: reference_frame(result.hindcast.description)},
+        half_widths_m={name: (means["ssa_high_m"] - means["ssa_m"]).to_numpy()},
+        few_gauge_years=result.few_gauge_years,
+        trend_note=result.gia_note,
+    )
+
+
+def _draw_trends(result: Reconstruction, about: str, output: Output) -> None:
+    """Draw the map of trends, if any cell has both a trend and its error."""
+    hindcast = result.hindcast
+    trend, error = (result.trends[name].to_numpy() for name in ("trend", "trend_error"))
+    if np.isfinite(trend + error).any():
+        gauges = np.flatnonzero(result.used.any(axis=0))
+        title = f"{about}\nSea surface trend ({reference_frame(hindcast.description)}), {result.trend_period}"
+        plot_trend(output.page("trend.png"), hindcast.network, trend, error, gauges, title)
+
+
+def _draw_availability(result: Reconstruction, about: str, output: Output) -> None:
+    hindcast, months = result.hindcast, result.months
+    title = f"{about}\nGauges that report, {calendar.label(months[0])} to {calendar.label(months[-1])}"
+    reports = np.isfinite(hindcast.heights_m)
+    plot_availability(output.page("gauges.png"), hindcast.network, months, reports, result.used, title)

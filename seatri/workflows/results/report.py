@@ -1,4 +1,4 @@
-"""Gathers what `report.html` shows from a finished reconstruction."""
+"""The content of `report.html`, gathered from a finished reconstruction."""
 
 import json
 from pathlib import Path
