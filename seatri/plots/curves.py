@@ -1,7 +1,4 @@
-"""Figures of curves and bars.
-
-The chart of which gauges report when.
-"""
+"""Figures of curves and bars, and of which gauges report when."""
 
 import textwrap
 from collections.abc import Mapping, Sequence

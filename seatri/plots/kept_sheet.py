@@ -20,7 +20,7 @@ from matplotlib.figure import Figure
 
 from seatri.plots.chart import LAND_LAYER, Chart
 from seatri.plots.page import QUICK_DPI, Page, Scale, styled
-from seatri.plots.sheet import Arrangement, Layout, Sheet, arrange, map_sheet, view_of
+from seatri.plots.sheet import Arrangement, Panels, Sheet, arrange, map_sheet, view_of
 from seatri.study.map_view import MapView
 from seatri.study.network import Network
 
@@ -123,7 +123,7 @@ class _KeptSheet(Sheet):
 def single_map_sheet(page: Page, network: Network, title: str) -> Iterator[Sheet]:
     """Yield a sheet for one untitled chart of a field, lines and symbols, and save it after the block."""
     if not page.quick:
-        with map_sheet(page, network, title, Layout()) as sheet:
+        with map_sheet(page, network, title, Panels()) as sheet:
             yield sheet
         return
     view = view_of(network)
@@ -142,7 +142,7 @@ def single_map_sheet(page: Page, network: Network, title: str) -> Iterator[Sheet
 
 @lru_cache(maxsize=_MOST_STAGES)
 def _stage(view: MapView, heading_breaks: int) -> _Stage:
-    return _Stage(arrange(view, Layout(), heading_breaks))
+    return _Stage(arrange(view, Panels(), heading_breaks))
 
 
 def _contents(panel: Axes) -> list[Artist]:

@@ -1,7 +1,4 @@
-"""Figures made of maps.
-
-The map of how well withheld gauges are reproduced.
-"""
+"""Figures made of maps."""
 
 import math
 from typing import NamedTuple
@@ -23,13 +20,13 @@ from seatri.plots.page import (
     range_scale,
     signed_scale,
 )
-from seatri.plots.sheet import Layout, is_wide, map_sheet
+from seatri.plots.sheet import Panels, is_wide, map_sheet
 from seatri.study.network import Network
 from seatri.units import CM_PER_M
 
 _ANOMALY = "Sea surface anomaly (cm)"
 _SMALL_PANEL_SQUARE_INCHES = 7
-# Each style is a colour and a width in points.
+# A colour and a width in points.
 _RARE_EDGE_STYLES = (("#e69f00", 0.5), ("#009e73", 0.9), ("#0072b2", 1.2))
 _COMMON_EDGE_STYLE = ("black", 1.6)
 
@@ -70,7 +67,7 @@ def plot_edges(
     # The edges of every epoch have a class of their own, and the other counts share up to three.
     classes = [*np.array_split(np.arange(1, epoch_count), min(3, epoch_count - 1)), np.array([epoch_count])]
     styles = [*_RARE_EDGE_STYLES[: len(classes) - 1], _COMMON_EDGE_STYLE]
-    with map_sheet(page, network, title, Layout(rows_with_bars=())) as sheet:
+    with map_sheet(page, network, title, Panels(rows_with_bars=())) as sheet:
         chart = sheet.chart()
         for members, (colour, width_points) in zip(classes, styles, strict=True):
             chosen = np.isin(counts, members)
@@ -83,7 +80,7 @@ def plot_edges(
 
 def plot_month(page: Page, network: Network, nodes: Network, surface: Surface, title: str) -> None:
     """Draw one month's map with its triangles and its gauges, which need not all be corners."""
-    with map_sheet(page, network, title, Layout()) as sheet:
+    with map_sheet(page, network, title, Panels()) as sheet:
         chart, scale = sheet.chart(), pattern_scale(CM_PER_M * surface.values_m)
         chart.field(CM_PER_M * surface.values_m, scale)
         _draw_mesh(chart, Mesh(nodes, surface.triangles))
@@ -93,7 +90,7 @@ def plot_month(page: Page, network: Network, nodes: Network, surface: Surface, t
 
 def plot_error(page: Page, network: Network, error_m: np.ndarray, gauges: np.ndarray, title: str) -> None:
     """Draw one month's standard errors, and mark the `gauges` that its map used."""
-    with map_sheet(page, network, title, Layout()) as sheet:
+    with map_sheet(page, network, title, Panels()) as sheet:
         chart, scale = sheet.chart(), error_scale(CM_PER_M * error_m)
         chart.field(CM_PER_M * error_m, scale)
         _draw_gauges(chart, network, gauges)
@@ -115,16 +112,16 @@ def plot_trend(
     trend = np.where(np.isfinite(error_mm_per_year), trend_mm_per_year, np.nan)
     # A scale narrower than the errors would exaggerate contrasts that are not significant.
     least_width = 2 * float(np.nanmedian(error_mm_per_year))
-    panels = (
+    shown = (
         (trend, pattern_scale(trend, least_width=least_width), "Trend"),
         (error_mm_per_year, error_scale(error_mm_per_year), "Standard error"),
     )
     if is_wide(network):
-        layout = Layout(rows=2, panel_square_inches=26, rows_with_bars=(0, 1))
+        panels = Panels(rows=2, panel_square_inches=26, rows_with_bars=(0, 1))
     else:
-        layout = Layout(columns=2, panel_square_inches=17)
-    with map_sheet(page, network, title, layout) as sheet:
-        for place, (values, scale, name) in zip(np.ndindex(layout.rows, layout.columns), panels, strict=True):
+        panels = Panels(columns=2, panel_square_inches=17)
+    with map_sheet(page, network, title, panels) as sheet:
+        for place, (values, scale, name) in zip(np.ndindex(panels.rows, panels.columns), shown, strict=True):
             chart = sheet.chart(place[0], place[1], name)
             chart.field(values, scale)
             if values is trend:
@@ -138,7 +135,7 @@ def plot_trend(
 
 def plot_stations(page: Page, network: Network, grid_m: np.ndarray, present: np.ndarray, title: str) -> None:
     """Draw the stations with their ids over one month's altimetry. `present` marks those that report."""
-    with map_sheet(page, network, title, Layout(panel_square_inches=36)) as sheet:
+    with map_sheet(page, network, title, Panels(panel_square_inches=36)) as sheet:
         chart, scale = sheet.chart(), pattern_scale(CM_PER_M * grid_m)
         chart.field(CM_PER_M * grid_m, scale)
         chart.stations(~present, "idle gauge", f"no value in this month ({(~present).sum()})")
@@ -154,7 +151,7 @@ def plot_reconstructions(page: Page, network: Network, months: list[Comparison],
     )
     # Each column has its own limits, but all share one colour map.
     is_signed = all(map(has_both_signs, fields_cm))
-    with map_sheet(page, network, title, Layout(3, len(months), _SMALL_PANEL_SQUARE_INCHES)) as sheet:
+    with map_sheet(page, network, title, Panels(3, len(months), _SMALL_PANEL_SQUARE_INCHES)) as sheet:
         for column, month in enumerate(months):
             scale = signed_scale(fields_cm[column]) if is_signed else range_scale(fields_cm[column])
             sheet.chart(0, column, f"{month.label}, altimetry").field(CM_PER_M * month.altimetry_m, scale)
@@ -173,8 +170,8 @@ def plot_misfits(page: Page, network: Network, months: list[Comparison], title: 
     squares_cm2 = CM2_PER_M2 * (surfaces_m - altimetry_m) ** 2  # (months, 2, cells)
     differences_cm2 = squares_cm2[:, 0] - squares_cm2[:, 1]
     scale, difference_scale = positive_scale(squares_cm2), signed_scale(differences_cm2)
-    layout = Layout(3, len(months), _SMALL_PANEL_SQUARE_INCHES, rows_with_bars=(1, 2))
-    with map_sheet(page, network, title, layout) as sheet:
+    panels = Panels(3, len(months), _SMALL_PANEL_SQUARE_INCHES, rows_with_bars=(1, 2))
+    with map_sheet(page, network, title, panels) as sheet:
         for column, month in enumerate(months):
             for row, (name, surface) in enumerate(_named_surfaces(month)):
                 chart = sheet.chart(row, column, f"{month.label}, {name}")
@@ -191,14 +188,44 @@ def plot_skill(page: Page, network: Network, skill_percent: dict[str, np.ndarray
     most_columns = 3 if is_wide(network) else 4
     rows = math.ceil(len(skill_percent) / most_columns)
     columns = math.ceil(len(skill_percent) / rows)
-    layout = Layout(rows, columns, _SMALL_PANEL_SQUARE_INCHES)
+    panels = Panels(rows, columns, _SMALL_PANEL_SQUARE_INCHES)
     scale = fixed_scale(-100, 100, "RdBu", "min")
-    with map_sheet(page, network, title, layout) as sheet:
+    with map_sheet(page, network, title, panels) as sheet:
         for place, (name, skill) in enumerate(skill_percent.items()):
             chart = sheet.chart(*divmod(place, columns), name)
             chart.field(skill, scale)
             chart.stations(np.arange(len(network.ids)), "gauge", "gauge")
         sheet.colour_bar(scale, "Share of Delaunay's squared misfit removed (%)")
+
+
+def plot_validation(page: Page, network: Network, table: pd.DataFrame, title: str, frame: str) -> None:
+    """Map each withheld gauge's correlation, misfit and difference in trend.
+
+    `table` has a row for each of the network's stations. Its trends are compared in `frame`.
+    """
+    correlation = table["detrended_correlation"].to_numpy()
+    misfit_cm = table["misfit_cm"].to_numpy()
+    difference = table["trend_difference_mm_per_year"].to_numpy()
+    low, high = table["trend_difference_low_mm_per_year"], table["trend_difference_high_mm_per_year"]
+    excludes_zero = (low * high > 0).to_numpy()
+    shown = [
+        (correlation, "Detrended correlation", fixed_scale(0, 1, "viridis", "min")),
+        (misfit_cm, "Misfit (cm, rms)", positive_scale(misfit_cm, quantile=0.95)),
+        (difference, "Trend, map less gauge (mm/yr)", signed_scale(difference, quantile=0.9)),
+    ]
+    if is_wide(network):
+        panels = Panels(rows=3, panel_square_inches=20, rows_with_bars=(0, 1, 2))
+    else:
+        panels = Panels(columns=3, panel_square_inches=13)
+    with map_sheet(page, network, f"{title}\nTrends are compared in the frame '{frame}'", panels) as sheet:
+        for place, (values, label, scale) in enumerate(shown):
+            row, column = divmod(place, panels.columns)
+            chart = sheet.chart(row, column)
+            marked = excludes_zero if values is difference else np.zeros_like(excludes_zero)
+            chart.stations(np.isnan(values), "unscored gauge", "too few years, or no map")
+            chart.values(np.isfinite(values) & ~marked, values, scale, "o", "withheld gauge")
+            chart.values(marked, values, scale, "D", "outside the model's 90% interval")
+            sheet.colour_bar(scale, label, row, column)
 
 
 def _draw_mesh(chart: Chart, mesh: Mesh) -> None:
@@ -215,33 +242,3 @@ def _draw_gauges(chart: Chart, network: Network, used: np.ndarray) -> None:
 
 def _named_surfaces(month: Comparison) -> tuple[tuple[str, Surface], ...]:
     return ("learned", month.learned), ("Delaunay", month.delaunay)
-
-
-def plot_validation(page: Page, network: Network, table: pd.DataFrame, title: str, frame: str) -> None:
-    """Map each withheld gauge's correlation, misfit and difference in trend.
-
-    `table` has a row for each of the network's stations. Its trends are compared in `frame`.
-    """
-    correlation = table["detrended_correlation"].to_numpy()
-    misfit_cm = table["misfit_cm"].to_numpy()
-    difference = table["trend_difference_mm_per_year"].to_numpy()
-    low, high = table["trend_difference_low_mm_per_year"], table["trend_difference_high_mm_per_year"]
-    excludes_zero = (low * high > 0).to_numpy()
-    panels = [
-        (correlation, "Detrended correlation", fixed_scale(0, 1, "viridis", "min")),
-        (misfit_cm, "Misfit (cm, rms)", positive_scale(misfit_cm, quantile=0.95)),
-        (difference, "Trend, map less gauge (mm/yr)", signed_scale(difference, quantile=0.9)),
-    ]
-    if is_wide(network):
-        layout = Layout(rows=3, panel_square_inches=20, rows_with_bars=(0, 1, 2))
-    else:
-        layout = Layout(columns=3, panel_square_inches=13)
-    with map_sheet(page, network, f"{title}\nTrends are compared in the frame '{frame}'", layout) as sheet:
-        for place, (values, label, scale) in enumerate(panels):
-            row, column = divmod(place, layout.columns)
-            chart = sheet.chart(row, column)
-            marked = excludes_zero if values is difference else np.zeros_like(excludes_zero)
-            chart.stations(np.isnan(values), "unscored gauge", "too few years, or no map")
-            chart.values(np.isfinite(values) & ~marked, values, scale, "o", "withheld gauge")
-            chart.values(marked, values, scale, "D", "outside the model's 90% interval")
-            sheet.colour_bar(scale, label, row, column)

@@ -1,6 +1,6 @@
-"""The style, title and file of a figure.
+"""What all figures share: their style, title, file and colour scales.
 
-Colour scales. All of them can be read by the colour-blind, and none holds the grey of missing data.
+Every colour scale can be read by the colour-blind, and none holds the grey of missing data.
 """
 
 from collections.abc import Iterator

@@ -54,13 +54,13 @@ def is_wide(network: Network) -> bool:
 
 
 @dataclass(frozen=True)
-class Layout:
+class Panels:
     """The number of panels that a sheet has, and the area of each."""
 
     rows: int = 1
     columns: int = 1
     panel_square_inches: float = 28
-    rows_with_bars: tuple[int, ...] = (-1,)  # These rows have colour bars beneath them.
+    rows_with_bars: tuple[int, ...] = (-1,)  # A row's colour bars stand beneath it.
 
 
 class Arrangement(NamedTuple):
@@ -133,27 +133,27 @@ class Sheet:
 
 
 @contextmanager
-def map_sheet(page: Page, network: Network, title: str, layout: Layout) -> Iterator[Sheet]:
+def map_sheet(page: Page, network: Network, title: str, panels: Panels) -> Iterator[Sheet]:
     """Yield a sheet, and save it with its legend after the block."""
     view = view_of(network)
-    arrangement = arrange(view, layout, page.heading(title).count("\n"))
+    arrangement = arrange(view, panels, page.heading(title).count("\n"))
     with page.figure(title, *arrangement.size_inches, arranged=True) as figure:
         sheet = Sheet(figure, network, view, page.quick, arrangement)
         yield sheet
         sheet.add_legend()
 
 
-def arrange(view: MapView, layout: Layout, heading_breaks: int) -> Arrangement:
+def arrange(view: MapView, panels: Panels, heading_breaks: int) -> Arrangement:
     """Compute the size of a sheet and the places of its panels. `heading_breaks` counts line breaks."""
-    panel = np.array(view.size_km) * np.sqrt(layout.panel_square_inches / np.prod(view.size_km))
+    panel = np.array(view.size_km) * np.sqrt(panels.panel_square_inches / np.prod(view.size_km))
     # Beneath each row are the graticule's labels and any colour bar, and above it the titles of its panels.
-    beneath = np.full(layout.rows, _LINE_INCHES)
-    beneath[list(layout.rows_with_bars)] += _BAR_INCHES
-    above = _LINE_INCHES if layout.rows * layout.columns > 1 else 0
+    beneath = np.full(panels.rows, _LINE_INCHES)
+    beneath[list(panels.rows_with_bars)] += _BAR_INCHES
+    above = _LINE_INCHES if panels.rows * panels.columns > 1 else 0
     heights = beneath + panel[1] + above
     bottoms = _LEGEND_INCHES + heights.sum() - np.cumsum(heights) + beneath
-    row_width = layout.columns * (panel[0] + _GAP_INCHES) - _GAP_INCHES
+    row_width = panels.columns * (panel[0] + _GAP_INCHES) - _GAP_INCHES
     width = max(row_width + 2 * _SIDE_INCHES, _LEAST_WIDTH_INCHES)
-    lefts = (width - row_width) / 2 + (panel[0] + _GAP_INCHES) * np.arange(layout.columns)
+    lefts = (width - row_width) / 2 + (panel[0] + _GAP_INCHES) * np.arange(panels.columns)
     height = _LEGEND_INCHES + heights.sum() + _HEADING_BREAK_INCHES * heading_breaks + _HEADING_INCHES
     return Arrangement((width, height), np.stack(np.meshgrid(lefts, bottoms), -1), panel)

@@ -29,8 +29,8 @@ _TIE_LABEL = "cannot be told apart from it"
 class Standings(NamedTuple):
     """The ranked jobs of a sweep. The tables and `is_tied` have a row for each job."""
 
-    settings: pd.DataFrame  # Each swept key has a column.
-    skills: pd.DataFrame  # The columns are the name, the skill, and the low and high end of its interval.
+    settings: pd.DataFrame  # A column for each swept key.
+    skills: pd.DataFrame  # Columns: the name, the skill, and the low and high end of its interval.
     is_tied: pd.Series  # True for the jobs that cannot be told apart from the winner.
     winner: int  # The index of the best job.
     is_clear: bool  # If false, the best job is called the leader and not the winner.
@@ -41,7 +41,7 @@ class Curve(NamedTuple):
     """One reconstruction's area mean."""
 
     label: str
-    means_m: pd.DataFrame  # It is indexed by month, and has `ssa_m`, `ssa_low_m` and `ssa_high_m`.
+    means_m: pd.DataFrame  # Indexed by month, with `ssa_m`, `ssa_low_m` and `ssa_high_m`.
 
 
 def plot_heat_map(

@@ -1,7 +1,4 @@
-"""Descriptions of runs and models, written from their parameters and metrics.
-
-A run's input files as MLflow datasets.
-"""
+"""What the UI says of a run or model: descriptions and datasets, made from its parameters and metrics."""
 
 import json
 import re
@@ -24,7 +21,7 @@ SKILL = "holdout_skill_percent"
 SLOPE_RATIO = "holdout_slope_ratio"
 CONTROL = "holdout_damped_skill_percent"
 Q_MEAN = "q_climatological_mean_cm2"
-ANNUAL_MEAN = "annual_mean_m"  # This metric is a curve whose step is the year.
+ANNUAL_MEAN = "annual_mean_m"  # A curve whose step is the year.
 
 _SUBJECTS = {
     "train": "A sea level model",
@@ -46,7 +43,7 @@ _SETTINGS = {
     "region.exclude": "without {}",
     "model": "model `{}`",
 }
-# These settings are named only where they are switched on.
+# Settings that are named only where they are switched on.
 _SWITCHES, _OFF = ("smoothing_km", "damping"), ("0", "0.0", "false")
 # A training logs these scores with the prefix `holdout_`, and `evaluate` without it.
 _SCORES = (
@@ -81,23 +78,6 @@ _FINDINGS = (
     "Relative to the land it is {relative_trend_mm_per_year:.2f} mm/yr, from "
     "{relative_trend_low_mm_per_year:.2f} to {relative_trend_high_mm_per_year:.2f}.",
 )
-
-
-def datasets_of(parameters: Mapping[str, Any]) -> list[DatasetInput]:
-    """Return a dataset for each input that the parameters name. Data made in memory has no checksum."""
-    return [
-        DatasetInput(
-            Dataset(
-                name=shorten(PurePath(str(parameters[role])).name or role, KEY),
-                digest=parameters.get(f"{role}_sha256", "none")[:_DIGEST_LENGTH],
-                source_type="local",
-                source=json.dumps({"uri": shorten(str(parameters[role]), VALUE)}),
-            ),
-            [InputTag("mlflow.data.context", role)],
-        )
-        for role in INPUT_ROLES
-        if role in parameters
-    ]
 
 
 def describe_run(
@@ -158,3 +138,20 @@ def model_name(parameters: Mapping[str, Any]) -> str:
     """Return `short_facts` as a logged model's name, without the characters that MLflow refuses."""
     name = short_facts(parameters).replace(":", " to ")
     return re.sub(r"""[/:.%"']""", "_", shorten(name, RUN_NAME)) or "model"
+
+
+def datasets_of(parameters: Mapping[str, Any]) -> list[DatasetInput]:
+    """Return a dataset for each input that the parameters name. Data made in memory has no checksum."""
+    return [
+        DatasetInput(
+            Dataset(
+                name=shorten(PurePath(str(parameters[role])).name or role, KEY),
+                digest=parameters.get(f"{role}_sha256", "none")[:_DIGEST_LENGTH],
+                source_type="local",
+                source=json.dumps({"uri": shorten(str(parameters[role]), VALUE)}),
+            ),
+            [InputTag("mlflow.data.context", role)],
+        )
+        for role in INPUT_ROLES
+        if role in parameters
+    ]

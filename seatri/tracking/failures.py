@@ -11,8 +11,8 @@ from seatri.system import command_line
 from seatri.tracking.address import is_server, redact
 from seatri.tracking.mlflow_private import schema_revisions
 
-_SEARCHED_CHARACTERS = 1000  # This much of the store's message is searched for a known cause.
-_QUOTED_CHARACTERS = 300  # This much of it is quoted, so that the error stays readable.
+_SEARCHED_CHARACTERS = 1000  # The part of the store's message that is searched for a known cause.
+_QUOTED_CHARACTERS = 300  # A longer quotation would make the error unreadable.
 
 _DATABASE_LOGIN = "Correct the user and password in {key}."
 _SERVER_LOGIN = (

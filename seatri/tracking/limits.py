@@ -6,7 +6,7 @@ from typing import Any
 
 RUN_NAME = KEY = 250
 EXPERIMENT_NAME = 256
-VALUE = 6000  # This is the limit for the value of a parameter, which is lower than that for a tag.
+VALUE = 6000  # The limit for a parameter's value, which is lower than that for a tag's.
 VERSION_TEXT = 5000
 ARTIFACT_ROOT = 200 - len(f"/{'0' * 32}/artifacts")  # A run adds this to the root, and holds 200.
 _DIGEST_CHARACTERS = 8  # With 32 bits, two shortened texts of one store will hardly ever be the same.

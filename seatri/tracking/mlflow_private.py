@@ -9,7 +9,7 @@ import sqlite3
 from functools import cache
 from importlib.resources import files
 
-# This tag makes the UI show an experiment as model training. Its default layout is for chatbots.
+# The tag that makes the UI show an experiment as model training. The default layout is for chatbots.
 TRAINING_LAYOUT_TAGS = {"mlflow.experimentKind": "custom_model_development"}
 TRAINING_LAYOUT_QUERY = "workflowType=machine_learning"  # An address asks for that layout with this.
 # The UI keeps each saved view in an experiment's tag, whose name is this prefix and the view's key.
@@ -23,7 +23,7 @@ SCHEMA_REVISION_QUERY = "SELECT version_num FROM alembic_version"
 RUN_LOCATIONS = ("runs", "artifact_uri")
 MODEL_LOCATIONS = ("logged_models", "artifact_location")
 VERSION_LOCATIONS = [("model_versions", "storage_location"), ("model_versions", "source")]
-# These hold the lines that load a version, which name the store's own address.
+# The columns with the lines that load a version, which name the store's own address.
 VERSION_TEXTS = [("model_versions", "description"), ("model_version_tags", "value")]
 TAG_VALUES = [
     ("experiment_tags", "value"),

@@ -17,7 +17,7 @@ from seatri.tracking.versions import version_facts
 
 log = logging.getLogger(__name__)
 
-Facts = Mapping[str, str]  # These are a version's settings and score, from `version_facts`.
+Facts = Mapping[str, str]  # A version's settings and score, from `version_facts`.
 # A referee ranks an alias's holder and its challenger, or says in an InputError why it cannot.
 Referee = Callable[[Model, Model], Contest]
 

@@ -28,7 +28,7 @@ from seatri.tracking.versions import facts_of
 from seatri.tracking.views import K_LABEL
 
 MODEL_URI_TAG = "seatri.model_uri"
-_RUN_FOLDER = "model"  # This name ends the URI runs:/RUN/model.
+_RUN_FOLDER = "model"  # The end of the URI runs:/RUN/model.
 _COPIES_EXPERIMENT = "seatri-registered-models"  # A registry server keeps its copies of models in this one.
 
 

@@ -1,9 +1,4 @@
-"""Opens MLflow runs, logs to them, and makes sure that each ends with the right status.
-
-Storing files in a local artifact store, as hard links where that saves space.
-
-Finding earlier runs, and reading what they logged.
-"""
+"""MLflow runs: opening them, logging to them, ending each with the right status, and reading earlier ones."""
 
 import getpass
 import io
@@ -44,42 +39,6 @@ _CLOCK_SLACK_SECONDS = 5  # A process that seems younger than its run by less th
 _MOST_ERROR_CHARACTERS = 1000
 
 
-def is_large(path: Path) -> bool:
-    return path.stat().st_size > LARGE_BYTES
-
-
-def put_file(source: Path, target: Path, *, link: bool = False) -> None:
-    """Store a file atomically, so that the target appears whole or not at all.
-
-    The target is a hard link if the file is large or `link` is set, and otherwise a copy.
-    """
-    target.parent.mkdir(parents=True, exist_ok=True)
-    draft = target.with_name(f".partial-{target.name}")
-    try:
-        # A killed process may have left a hard link here. Copying onto it would change the linked file.
-        draft.unlink(missing_ok=True)
-        if link or is_large(source):
-            _link_or_copy(source, draft)
-        else:
-            shutil.copyfile(source, draft)
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
-
-
-def put_folder(source: Path, target: Path, *, link: bool = False) -> None:
-    """Store every file below `source` with `put_file`."""
-    for path in filter(Path.is_file, source.rglob("*")):
-        put_file(path, target / path.relative_to(source), link=link)
-
-
-def _link_or_copy(source: Path, target: Path) -> None:
-    try:
-        os.link(source, target)
-    except OSError:  # The target is on another disk, or the file system has no hard links.
-        shutil.copyfile(source, target)
-
-
 @dataclass(frozen=True)
 class Run:
     """One MLflow run in a store."""
@@ -90,7 +49,7 @@ class Run:
 
     @property
     def artifact_folder(self) -> Path | None:
-        """Return the folder of the run's files, or None if they are not on this machine."""
+        """The folder of the run's files, or None if they are not on this machine."""
         known = self.store.artifact_uris
         if self.id not in known:
             with self.store.explained():
@@ -143,7 +102,7 @@ class Run:
 
     def log_file(self, path: Path) -> None:
         if path.is_file() and (folder := self.artifact_folder) is not None:
-            put_file(path, folder / path.name)
+            _put_file(path, folder / path.name)
             return
         with self.store.explained():
             self.store.client.log_artifact(self.id, str(path))
@@ -286,3 +245,39 @@ def has_files(run: StoredRun) -> bool:
     """Say whether a finished run's files still exist. Files on another machine are assumed to exist."""
     folder = local_path(run.info.artifact_uri)
     return folder is None or (folder / "summary.json").exists()
+
+
+def is_large(path: Path) -> bool:
+    return path.stat().st_size > LARGE_BYTES
+
+
+def put_folder(source: Path, target: Path, *, link: bool = False) -> None:
+    """Store every file below `source` with `_put_file`."""
+    for path in filter(Path.is_file, source.rglob("*")):
+        _put_file(path, target / path.relative_to(source), link=link)
+
+
+def _put_file(source: Path, target: Path, *, link: bool = False) -> None:
+    """Store a file atomically, so that the target appears whole or not at all.
+
+    The target is a hard link if the file is large or `link` is set, and otherwise a copy.
+    """
+    target.parent.mkdir(parents=True, exist_ok=True)
+    draft = target.with_name(f".partial-{target.name}")
+    try:
+        # A killed process may have left a hard link here. Copying onto it would change the linked file.
+        draft.unlink(missing_ok=True)
+        if link or is_large(source):
+            _link_or_copy(source, draft)
+        else:
+            shutil.copyfile(source, draft)
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _link_or_copy(source: Path, target: Path) -> None:
+    try:
+        os.link(source, target)
+    except OSError:  # The target is on another disk, or the file system has no hard links.
+        shutil.copyfile(source, target)

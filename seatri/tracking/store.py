@@ -28,7 +28,7 @@ class Store(Connection):
     def __init__(self, uri: str | None, *, create: bool = False, read_only: bool = False) -> None:
         super().__init__(uri, "tracking", "tracking.uri", create, read_only)
         self._create, self._read_only = create, read_only
-        self.artifact_uris: dict[str, str] = {}  # This cache by run id spares each run a query.
+        self.artifact_uris: dict[str, str] = {}  # By run id. Keeping them spares each run a query.
         if create:
             self.check_writable()
         registry: Connection = self

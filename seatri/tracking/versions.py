@@ -12,8 +12,8 @@ from seatri.tracking.descriptions import INPUT_ROLES, SKILL
 from seatri.tracking.store import open_store_and_registry
 
 DATA_TAG = "seatri.data"
-_TEST_CHARACTERS = 6  # This much of a held-out test's checksum is enough to tell tests apart.
-_VERSIONS_PER_PAGE = 1000  # The versions are fetched in pages of this size.
+_TEST_CHARACTERS = 6  # Enough of a held-out test's checksum to tell tests apart.
+_VERSIONS_PER_PAGE = 1000
 _KEPT_PARAMETERS = ("method", "k", "epoch", "smoothing_km", "damping", "region", "area", "holdout")
 _LISTED_PARAMETERS = ("method", "k", "epoch", "smoothing_km", "damping")
 

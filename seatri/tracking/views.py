@@ -1,9 +1,7 @@
-"""Saved views for the MLflow UI's table of runs, which by default shows no parameter and no metric.
+"""Saved views for the MLflow UI, which by default shows no parameter or metric in its table, and charts all.
 
 A ranking compares only runs that had the same test, which means that they were scored on the same data. Its
 key names that test, so an address never comes to show another.
-
-The charts of the saved views. Left to itself, the UI opens on a chart of every metric.
 """
 
 import hashlib
@@ -53,95 +51,50 @@ _WIDE_COLUMN_PIXELS = {_MODELS: 240, _WINNER: 300, _DATASET: 300, _DESCRIPTION: 
 _CHARACTER_PIXELS = 7.1  # A character of the UI's font is this wide on average.
 _PADDING_PIXELS, _PADDING_WITH_ICON_PIXELS = 28, 50
 _WIDEST_NAME_PIXELS = 750  # A wider column of names would push the score out of the window.
-# These least widths leave room for the runs that come while the UI is open.
+# The least widths leave room for the runs that come while the UI is open.
 _NAME_CHARACTERS, _METRIC_CHARACTERS, _PARAMETER_CHARACTERS = 30, 14, 3
-# These parameters choose the data of a test. The files are known by their checksums.
+# The parameters that choose the data of a test. The files are known by their checksums.
 _OF_THE_TEST = re.compile(r"area|period|baseline|region|(region|data|corrections)\..+|(?!model_).+_sha256")
 _TEST_CHARACTERS, _TEST_CHARACTERS_IN_A_TITLE = 12, 6
 
 
-class Chart(NamedTuple):
+class _Chart(NamedTuple):
     """One chart of a view."""
 
     kind: str  # "BAR", "LINE" or "SCATTER", as the UI names them.
     keys: tuple[str, ...]  # The metrics that it shows. A scatter plot has x, then y.
 
 
-class Section(NamedTuple):
+class _Section(NamedTuple):
     """A row of charts. The UI titles a chart by its metrics, so the section's title says what they mean."""
 
     title: str  # The UI shows about 36 characters.
-    charts: tuple[Chart, ...]
+    charts: tuple[_Chart, ...]
 
 
-def skill_sections(prefix: str) -> tuple[Section, ...]:
+def _skill_sections(prefix: str) -> tuple[_Section, ...]:
     """Return the charts of models' scores, whose metrics start with `prefix`."""
     skill, control, ratio = (
         prefix + name for name in ("skill_percent", "damped_skill_percent", "slope_ratio")
     )
     return (
-        Section(
+        _Section(
             "Skill over Delaunay, by run and by k",
-            (Chart("BAR", (skill,)), Chart("SCATTER", (K_LABEL, skill))),
+            (_Chart("BAR", (skill,)), _Chart("SCATTER", (K_LABEL, skill))),
         ),
-        Section(f"Slope ratio above {STRIPED_SLOPE_RATIO}: stripes", (Chart("SCATTER", (ratio, skill)),)),
-        Section("To beat: Delaunay with damping", (Chart("BAR", (skill, control)),)),
+        _Section(f"Slope ratio above {STRIPED_SLOPE_RATIO}: stripes", (_Chart("SCATTER", (ratio, skill)),)),
+        _Section("To beat: Delaunay with damping", (_Chart("BAR", (skill, control)),)),
     )
 
 
-Q_SECTIONS = (
-    Section("q by months apart: negative is a gain", (Chart("LINE", ("q_cm2",)),)),
-    Section(
+_Q_SECTIONS = (
+    _Section("q by months apart: negative is a gain", (_Chart("LINE", ("q_cm2",)),)),
+    _Section(
         "Months that q, and its band, stay < 0",
-        (Chart("BAR", ("horizon_months",)), Chart("BAR", ("band_horizon_months",))),
+        (_Chart("BAR", ("horizon_months",)), _Chart("BAR", ("band_horizon_months",))),
     ),
 )
-ANNUAL_SECTIONS = (Section("Annual means, each in its own frame", (Chart("LINE", (ANNUAL_MEAN,)),)),)
-
-
-def chart_state(sections: Sequence[Section], rows: Sequence[StoredRun]) -> dict[str, Any]:
-    """Return the part of a view's state that shows the charts for which the runs `rows` have values."""
-    logged = {name for run in rows for name in run.data.metrics}
-    if all(K_LABEL in run.data.params for run in rows):  # A plot without some runs might lack the winner.
-        logged.add(K_LABEL)
-    headings: list[dict[str, Any]] = []
-    cards: list[dict[str, Any]] = []
-    for number, section in enumerate(sections):
-        charts, uuid = (
-            [chart for chart in section.charts if logged.issuperset(chart.keys)],
-            f"seatri-{number}",
-        )
-        if charts:
-            headings.append({"uuid": uuid, "name": section.title, "display": True, "columns": len(charts)})
-        cards += [
-            {"uuid": f"{uuid}-{place}", "metricSectionId": uuid, "type": chart.kind, **_contents(chart, rows)}
-            for place, chart in enumerate(charts)
-        ]
-    if not cards:
-        return {}
-    # The UI adds a chart of every other metric to the section of this name, which stays folded.
-    headings.append({"uuid": "others", "name": "Model metrics", "display": False})
-    return {
-        "compareRunSections": headings,
-        "compareRunCharts": cards,
-        "isAccordionReordered": True,
-        "runsHiddenMode": "FIRST_20_RUNS",
-    }
-
-
-def _contents(chart: Chart, rows: Sequence[StoredRun]) -> dict[str, Any]:
-    if chart.kind == "SCATTER":
-        x_axis, y_axis = ({"key": key, "type": "PARAM" if key == K_LABEL else "METRIC"} for key in chart.keys)
-        return {"xaxis": x_axis, "yaxis": y_axis}
-    first = chart.keys[0]
-    contents: dict[str, Any] = {"metricKey": first, "selectedMetricKeys": chart.keys}
-    if chart.kind == "LINE":
-        axis = CURVE_AXES[first]
-        # The runs of early releases lack the axis's curve, and would drop out of a chart that used it.
-        has_axis = all(axis in run.data.metrics for run in rows if first in run.data.metrics)
-        contents |= {"xAxisKey": "metric" if has_axis else "step", "selectedXAxisMetricKey": axis}
-        contents |= {"useGlobalXaxisKey": False, "lineSmoothness": 0, "scaleType": "linear"}
-    return contents
+_ANNUAL_SECTIONS = (_Section("Annual means, each in its own frame", (_Chart("LINE", (ANNUAL_MEAN,)),)),)
 
 
 @dataclass(frozen=True)
@@ -154,8 +107,8 @@ class View:
     order: str
     ascending: bool
     columns: tuple[str, ...]  # The score comes first, since a narrow window shows only a few.
-    charts: tuple[Section, ...] = ()
-    is_of_one_kind: bool = False  # It is listed before the views that mix kinds of runs.
+    charts: tuple[_Section, ...] = ()
+    is_of_one_kind: bool = False  # Such a view is listed before those that mix kinds of runs.
 
     @property
     def is_ranking(self) -> bool:
@@ -163,7 +116,7 @@ class View:
 
     @property
     def tag(self) -> str:
-        """Return the name of the experiment's tag that holds this view."""
+        """The name of the experiment's tag that holds this view."""
         return f"{SAVED_VIEW_TAG_PREFIX}{self.key}"
 
 
@@ -177,7 +130,7 @@ VIEWS = (
         order=_SKILL,
         ascending=False,
         columns=(_SKILL, *_CHECKS, _MODELS, *_MODEL_COLUMNS, _WINNER, _HOLDOUT_MONTHS, _AREA, _DATASET),
-        charts=skill_sections("holdout_"),
+        charts=_skill_sections("holdout_"),
         is_of_one_kind=True,
     ),
     View(
@@ -196,7 +149,7 @@ VIEWS = (
             _AREA,
             _DATASET,
         ),
-        charts=Q_SECTIONS,
+        charts=_Q_SECTIONS,
         is_of_one_kind=True,
     ),
     View(
@@ -215,7 +168,7 @@ VIEWS = (
             _AREA,
             _MODELS,
         ),
-        charts=skill_sections(""),
+        charts=_skill_sections(""),
         is_of_one_kind=True,
     ),
     View(
@@ -225,7 +178,7 @@ VIEWS = (
         order=_NEWEST,
         ascending=False,
         columns=(_FRAME, *_TRENDS, "params.`trend_period`", _MODELS, _METHOD, _AREA, "params.`model`"),
-        charts=ANNUAL_SECTIONS,
+        charts=_ANNUAL_SECTIONS,
         is_of_one_kind=True,
     ),
     View(
@@ -243,7 +196,7 @@ VIEWS = (
             _MODELS,
             "params.`model`",
         ),
-        charts=ANNUAL_SECTIONS,
+        charts=_ANNUAL_SECTIONS,
         is_of_one_kind=True,
     ),
     View(
@@ -379,7 +332,7 @@ def _first_page(store: Store, experiment_id: str, view: View) -> list[StoredRun]
 def _save(store: Store, experiment: Experiment, view: View) -> dict[str, str]:
     """Save a view as a tag of the experiment. Return the addresses of its table and its charts, by title."""
     rows = _first_page(store, experiment.experiment_id, view)
-    charts = chart_state(view.charts, rows)
+    charts = _chart_state(view.charts, rows)
     search = {"searchFilter": view.condition, "orderByKey": view.order}
     state = {
         **search,
@@ -402,6 +355,49 @@ def _save(store: Store, experiment: Experiment, view: View) -> dict[str, str]:
     return {view.title: page} | (
         {f"{view.title}, as charts": f"{page}&compareRunsMode=CHART"} if charts else {}
     )
+
+
+def _chart_state(sections: Sequence[_Section], rows: Sequence[StoredRun]) -> dict[str, Any]:
+    """Return the part of a view's state that shows the charts for which the runs `rows` have values."""
+    logged = {name for run in rows for name in run.data.metrics}
+    if all(K_LABEL in run.data.params for run in rows):  # A plot without some runs might lack the winner.
+        logged.add(K_LABEL)
+    headings: list[dict[str, Any]] = []
+    cards: list[dict[str, Any]] = []
+    for number, section in enumerate(sections):
+        charts = [chart for chart in section.charts if logged.issuperset(chart.keys)]
+        uuid = f"seatri-{number}"
+        if charts:
+            headings.append({"uuid": uuid, "name": section.title, "display": True, "columns": len(charts)})
+        cards += [
+            {"uuid": f"{uuid}-{place}", "metricSectionId": uuid, "type": chart.kind, **_contents(chart, rows)}
+            for place, chart in enumerate(charts)
+        ]
+    if not cards:
+        return {}
+    # The UI adds a chart of every other metric to the section of this name, which stays folded.
+    headings.append({"uuid": "others", "name": "Model metrics", "display": False})
+    return {
+        "compareRunSections": headings,
+        "compareRunCharts": cards,
+        "isAccordionReordered": True,
+        "runsHiddenMode": "FIRST_20_RUNS",
+    }
+
+
+def _contents(chart: _Chart, rows: Sequence[StoredRun]) -> dict[str, Any]:
+    if chart.kind == "SCATTER":
+        x_axis, y_axis = ({"key": key, "type": "PARAM" if key == K_LABEL else "METRIC"} for key in chart.keys)
+        return {"xaxis": x_axis, "yaxis": y_axis}
+    first = chart.keys[0]
+    contents: dict[str, Any] = {"metricKey": first, "selectedMetricKeys": chart.keys}
+    if chart.kind == "LINE":
+        axis = CURVE_AXES[first]
+        # The runs of early releases lack the axis's curve, and would drop out of a chart that used it.
+        has_axis = all(axis in run.data.metrics for run in rows if first in run.data.metrics)
+        contents |= {"xAxisKey": "metric" if has_axis else "step", "selectedXAxisMetricKey": axis}
+        contents |= {"useGlobalXaxisKey": False, "lineSmoothness": 0, "scaleType": "linear"}
+    return contents
 
 
 def _width_pixels(column: str, rows: list[StoredRun]) -> int:

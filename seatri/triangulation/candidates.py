@@ -1,9 +1,7 @@
-"""Finding the candidates: the triangles that a triangulation of order k can use.
+"""The candidates: the triangles that a triangulation of order k can use, and the limits on their number.
 
 The search starts from Delaunay's edges. It finds the triangles of order at most k on each edge, and goes on
 with the edges of those triangles, until no new edge turns up.
-
-The sizes beyond which a solve would not end in useful time.
 """
 
 import math
@@ -18,9 +16,10 @@ from seatri.errors import InputError
 from seatri.triangulation.circles import EdgeTriangles, join, scan_edges, surely_useless
 from seatri.triangulation.geometry import Geometry, NoTriangleError, cross, sorted_unique
 
+# Beyond these sizes, a solve would not end in useful time.
 MOST_POINTS = 100_000
 MOST_POINTS_AT_ANY_ORDER = 150
-MOST_POINTS_TIMES_ORDER_SQUARED = 2_000_000  # The number of candidates grows roughly with this product.
+_MOST_POINTS_TIMES_ORDER_SQUARED = 2_000_000  # The number of candidates grows roughly with this product.
 
 _ENTRIES_PER_SCAN = 60_000  # A scan of this many pairs of an edge and a point stays in the processor's cache.
 _MOST_POINTS_TO_SIEVE = 55  # With more points, growing the edges is quicker than trying every pair.
@@ -28,26 +27,8 @@ _MOST_POINTS_TO_SIEVE = 55  # With more points, growing the edges is quicker tha
 _EDGES_PER_PATCH = 128
 _NEIGHBOURS_PER_ORDER = 64  # The first ball holds k + 2 times this many points.
 _BALL_GROWTH = 4  # If a ball is too small for an edge, the next one holds this many times its points.
-_DIAMETER_SAFETY_FACTOR = 1.01  # This covers the rounding error of a circumcircle's diameter.
+_DIAMETER_SAFETY_FACTOR = 1.01  # Room for the rounding error of a circumcircle's diameter.
 _LEAST_TWICE_AREA = 1e-11  # The diameter of a flatter triangle's circumcircle is too inexact to rely on.
-
-
-def check_size(point_count: int, k: float) -> None:
-    """Raise an `InputError` if there are too many points for the order k."""
-    if point_count > MOST_POINTS:
-        raise InputError(f"{point_count} stations are more than the limit of {MOST_POINTS}. Use fewer.")
-    highest = math.isqrt(MOST_POINTS_TIMES_ORDER_SQUARED // max(point_count, 1))
-    if point_count > MOST_POINTS_AT_ANY_ORDER and k > highest:
-        raise InputError(
-            f"k={k} is beyond the limit for {point_count} stations. "
-            f"Use k={highest} or less, or at most {MOST_POINTS_AT_ANY_ORDER} stations."
-        )
-
-
-def most_points(k: float) -> int:
-    """Return the largest number of points that `check_size` allows at the order k."""
-    at_this_order = MOST_POINTS_TIMES_ORDER_SQUARED / max(k, 1) ** 2
-    return int(min(MOST_POINTS, max(MOST_POINTS_AT_ANY_ORDER, at_this_order)))
 
 
 @dataclass(frozen=True)
@@ -87,6 +68,24 @@ def find_candidates(geometry: Geometry, k: float) -> Candidates:
     return _empty_triangles(
         np.concatenate(keys), np.concatenate(orders), np.concatenate(across_counts), count
     )
+
+
+def check_size(point_count: int, k: float) -> None:
+    """Raise an `InputError` if there are too many points for the order k."""
+    if point_count > MOST_POINTS:
+        raise InputError(f"{point_count} stations are more than the limit of {MOST_POINTS}. Use fewer.")
+    highest = math.isqrt(_MOST_POINTS_TIMES_ORDER_SQUARED // max(point_count, 1))
+    if point_count > MOST_POINTS_AT_ANY_ORDER and k > highest:
+        raise InputError(
+            f"k={k} is beyond the limit for {point_count} stations. "
+            f"Use k={highest} or less, or at most {MOST_POINTS_AT_ANY_ORDER} stations."
+        )
+
+
+def most_points(k: float) -> int:
+    """Return the largest number of points that `check_size` allows at the order k."""
+    at_this_order = _MOST_POINTS_TIMES_ORDER_SQUARED / max(k, 1) ** 2
+    return int(min(MOST_POINTS, max(MOST_POINTS_AT_ANY_ORDER, at_this_order)))
 
 
 def _anticlockwise_keys(

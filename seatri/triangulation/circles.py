@@ -22,7 +22,7 @@ import numpy as np
 
 from seatri.triangulation.geometry import DETERMINANT_ERROR, Geometry, cross
 
-_POWER_ERROR = 3e-14  # This bounds the rounding error of a power.
+_POWER_ERROR = 3e-14  # A bound on the rounding error of a power.
 _UNCERTAIN_SIDE = 4 * DETERMINANT_ERROR  # `_ratio_error` holds only where |side| is greater than this.
 # Where every |side| is above this, the error of a parameter is far below this times 1 + |parameter|.
 _CLEARANCE = 1e-6
@@ -33,11 +33,11 @@ _LARGEST_BYTE = 255
 class EdgeTriangles(NamedTuple):
     """Triangles of order at most k. A triangle is listed once for each of its edges that was scanned."""
 
-    edge: np.ndarray  # This is the row of the scanned edge.
-    apex: np.ndarray  # This is the index of the third point.
-    on_left: np.ndarray  # This says whether the apex lies on the left of the edge.
+    edge: np.ndarray  # The row of the scanned edge.
+    apex: np.ndarray  # The index of the third point.
+    on_left: np.ndarray  # True if the apex lies on the left of the edge.
     order: np.ndarray
-    across: np.ndarray  # This many points in the circumcircle lie on the other side of the edge.
+    across: np.ndarray  # The number of points in the circumcircle that lie on the other side of the edge.
 
 
 def scan_edges(
@@ -242,7 +242,7 @@ def _scan_exactly(
         across = rights_inside if on_left else lefts_inside
         if order <= k:
             found.append((row, apex, on_left, order, across))
-        elif across == order:  # This is the first circle on its side.
+        elif across == order:  # The first circle on its side.
             useless = True
     table = np.array([] if useless else found, dtype=np.int64).reshape(-1, len(EdgeTriangles._fields))
     rows, apexes, on_lefts, orders, across_counts = table.T

@@ -31,8 +31,8 @@ class CostTable:
         self._has_cells_on_edges = False  # Without such cells, the triangles' sums add up to the totals.
         self._heights = np.ascontiguousarray(heights.T)  # (points, fields)
         self._values = np.ascontiguousarray(values.T)  # (cells, fields)
-        self._keys = np.empty(0, dtype=np.int64)  # These are the sorted keys of the known triangles.
-        self._rows = np.empty(0, dtype=np.intp)  # Each key has this row in `_sums`.
+        self._keys = np.empty(0, dtype=np.int64)  # The sorted keys of the known triangles.
+        self._rows = np.empty(0, dtype=np.intp)  # Each key's row in `_sums`.
         self._sums = np.empty((2, 0, len(heights)))  # (cost or cell count, rows, fields)
 
     def costs(self, triangles: np.ndarray) -> np.ndarray:

@@ -23,11 +23,11 @@ class Flips:
 
     def __init__(self, triangles: np.ndarray, point_count: int) -> None:
         tail, head, apex = (triangles[:, corners].ravel() for corners in ([0, 1, 2], [1, 2, 0], [2, 0, 1]))
-        edge, opposite = tail * point_count + head, head * point_count + tail  # These are keys.
-        absent = len(tail)  # This number stands for the half-edges of triangles that are not candidates.
-        half_edge = np.full(point_count**3, absent, dtype=np.int32)  # It is indexed by (tail, head, apex).
+        edge, opposite = tail * point_count + head, head * point_count + tail  # Keys.
+        absent = len(tail)  # The number that stands for the half-edges of triangles that are not candidates.
+        half_edge = np.full(point_count**3, absent, dtype=np.int32)  # Indexed by (tail, head, apex).
         half_edge[edge * point_count + apex] = np.arange(len(tail))
-        sizes = np.bincount(edge, minlength=point_count**2)  # Each directed edge has this many half-edges.
+        sizes = np.bincount(edge, minlength=point_count**2)  # The half-edges of each directed edge.
         self._on_hull = sizes[opposite] == 0  # (half-edges,)
 
         # Pair each half-edge from a low to a high index with every half-edge in the opposite direction.

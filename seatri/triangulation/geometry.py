@@ -1,12 +1,10 @@
-"""Points as vectors in space, and exact geometric predicates on them.
+"""Points as vectors in space, exact geometric predicates, and the check that triangles tile the hull.
 
 A planar point is (x, y, 1) and a point on the sphere is a unit vector. In both cases det[a, b, c] > 0 says
 that c lies to the left of the line or great circle from a to b, so the same code serves both.
 
 A predicate is evaluated in floating point first. If rounding could have changed its answer, it is evaluated
 again in Python's integers, which are exact.
-
-Verifying that a set of triangles is a triangulation, independently of how it was found.
 """
 
 from dataclasses import dataclass
@@ -17,7 +15,7 @@ from scipy.spatial import cKDTree
 
 from seatri.errors import InputError
 
-# This bounds the rounding error of a determinant of vectors whose coordinates are at most 1.
+# A bound on the rounding error of a determinant of vectors whose coordinates are at most 1.
 DETERMINANT_ERROR = 1e-14
 # Unit vectors that are closer than this need not be in convex position once they are rounded.
 SMALLEST_ARC_RADIANS = 5e-7
@@ -30,7 +28,7 @@ _MOST_STERADIANS = 7 * np.pi  # Covering the sphere once takes 4π, and covering
 
 
 class NoTriangleError(InputError):
-    """There are fewer than three points, or they lie on one line."""
+    """Points that span no triangle: fewer than three, or all on one line."""
 
 
 def cross(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -167,7 +165,7 @@ def sorted_unique(values: np.ndarray) -> np.ndarray:
 
 
 class NotATriangulationError(RuntimeError):
-    """The solver's answer is wrong. This is a fault in seatri, not in the input."""
+    """A wrong answer of the solver, which is a fault in seatri and not in the input."""
 
 
 def check_triangulations(geometry: Geometry, triangulations: np.ndarray) -> None:
@@ -179,13 +177,13 @@ def check_triangulations(geometry: Geometry, triangulations: np.ndarray) -> None
     """
     count, stack_size = len(geometry), len(triangulations)
     _require((geometry.turn(*triangulations.reshape(-1, 3).T) > 0).all(), "a triangle is flat or inverted")
-    # These offsets give the points of each triangulation their own numbers, so one sort serves the stack.
+    # The offsets give the points of each triangulation their own numbers, so one sort serves the stack.
     offsets = np.arange(stack_size)[:, None, None] * count
     _require(len(sorted_unique(offsets + triangulations)) == stack_size * count, "a point is unused")
 
     tail, head = _border_edges(triangulations, offsets, count)
     hull_size = len(tail)
-    expected = 2 * count - 2 - hull_size if hull_size else 2 * count - 4  # This is Euler's formula.
+    expected = 2 * count - 2 - hull_size if hull_size else 2 * count - 4  # Euler's formula.
     _require(triangulations.shape[1] == expected, "the number of triangles is wrong")
     _require(len(sorted_unique(tail)) == hull_size, "the hull passes a point twice")
     for start in range(0, hull_size, _HULL_EDGES_PER_BATCH):

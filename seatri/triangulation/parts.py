@@ -21,7 +21,7 @@ Edge = tuple[int, int]
 
 
 class KnownTriangulations:
-    """Memoises `list_triangulations`, since the same parts recur in many subsets of one geometry."""
+    """A memo of `list_triangulations`, since the same parts recur in many subsets of one geometry."""
 
     def __init__(self) -> None:
         self._known: dict[bytes, np.ndarray | None] = {}

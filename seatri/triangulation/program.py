@@ -23,8 +23,8 @@ from seatri.triangulation.geometry import Geometry, sorted_unique
 from seatri.triangulation.scip_ctypes import LinearProgram, interrupt_branch_and_bound, run_interruptibly
 
 INTEGRALITY_TOLERANCE = 1e-6  # A variable this close to 0 or 1 counts as integral, as it does in SCIP.
-_DUAL_TOLERANCE = 1e-8  # This is a tenth of the smallest tie-break, so the simplex method notices that.
-_DEVEX_PRICING = 6  # This is SCIP_PRICING_DEVEX, which pyscipopt does not export.
+_DUAL_TOLERANCE = 1e-8  # A tenth of the smallest tie-break, so that the simplex method notices it.
+_DEVEX_PRICING = 6  # SCIP_PRICING_DEVEX, which pyscipopt does not export.
 # With more candidates, a warm start from the previous basis is slower than a cold start.
 _CANDIDATES_PER_POINT_FOR_COLD_START = 20
 _POINTS_WORTH_PRESOLVING = 2000  # With fewer points, presolving takes more time than it saves.
@@ -37,12 +37,10 @@ _SHORTEST_SECONDS, _LONGEST_SECONDS = 1e-6, 1e20  # SCIP takes only a positive a
 class Choice(NamedTuple):
     """The outcome of solving the integer program."""
 
-    chosen: (
-        np.ndarray | None
-    )  # These rows of the candidates are the best solution. None means none was found.
+    chosen: np.ndarray | None  # The candidates' rows in the best solution, or None if none was found.
     lower_bound: float  # No solution costs less than this.
-    proven: bool  # This is False if the time ran out.
-    branched: bool  # This is True if branch and bound was needed.
+    proven: bool  # False if the time ran out.
+    branched: bool  # True if branch and bound was needed.
 
 
 _OUT_OF_TIME = Choice(None, lower_bound=0.0, proven=False, branched=False)
@@ -59,7 +57,7 @@ class Program:
         low, high, self._signs = edge_incidence(triangles)
         keys = low * point_count + high
         edges = sorted_unique(keys)
-        self._rows = np.searchsorted(edges, keys)  # (candidates, 3) Each edge has this equation.
+        self._rows = np.searchsorted(edges, keys)  # (candidates, 3) Each edge's equation.
         has_side = np.zeros((2, len(edges)))  # Only a hull edge lacks candidates on its left or its right.
         has_side[(self._signs < 0).astype(np.intp), self._rows] = 1
         self._totals = has_side[0] - has_side[1]

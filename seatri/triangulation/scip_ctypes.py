@@ -6,8 +6,6 @@ Python lists and changes one cost for each call, which makes building and solvin
 more. Solving in time slices would allow interrupts, but the clock would then decide between tied optima.
 
 `tests/triangulation/test_scip_ctypes.py` fails when pyscipopt or its SCIP changes what is used here.
-
-Keeping Ctrl-C and other signals working during a long call into SCIP.
 """
 
 import ctypes
@@ -26,7 +24,7 @@ from pyscipopt import SCIP_LPPARAM, Model
 _POLL_SECONDS = 0.05  # A signal is noticed within this time.
 _POLLS_TO_STOP = 20  # Together these polls give SCIP a second to stop.
 
-# These are values of SCIP's C enumerations.
+# Values of SCIP's C enumerations.
 _OKAY, _NO_MEMORY = 1, -1  # SCIP_RETCODE
 _MINIMISE = 1  # SCIP_OBJSEN
 _WALL_CLOCK = 2  # SCIP_CLOCKTYPE
@@ -35,44 +33,11 @@ _AT_LOWER_BOUND, _BASIC = 0, 1  # SCIP_BASESTAT
 _COLUMNS_WORTH_A_THREAD = 2000  # A smaller program is solved so quickly that it needs no interrupting.
 
 
-def run_interruptibly(solve: Callable[[], object], stop: Callable[[], object]) -> None:
-    """Run `solve`, which must release the GIL, in a thread, and call `stop` if a signal handler raises.
-
-    Python runs signal handlers only in the main thread, and never during a call into C. In some phases,
-    such as presolving, SCIP may not notice `stop`. So after a second the thread is left to end by itself.
-    """
-    finished = threading.Event()
-    errors: list[BaseException] = []
-
-    def work() -> None:
-        try:
-            solve()
-        except BaseException as error:
-            errors.append(error)
-        finally:
-            finished.set()
-
-    try:
-        threading.Thread(target=work, name="seatri-solver", daemon=True).start()
-        # A signal that is delivered to another thread would not end a wait without a timeout.
-        while not finished.wait(_POLL_SECONDS):
-            pass
-    except BaseException:
-        # SCIP forgets a request to stop that comes before it has started, so the request is repeated.
-        for _ in range(_POLLS_TO_STOP):
-            stop()
-            if finished.wait(_POLL_SECONDS):
-                break
-        raise
-    if errors:
-        raise errors[0]
-
-
 class Basis(NamedTuple):
     """A basis of the simplex method."""
 
-    columns: np.ndarray  # These variables are basic, and all others are zero.
-    row_status: np.ndarray  # (rows,) Each row has a SCIP_BASESTAT.
+    columns: np.ndarray  # The basic variables. All others are zero.
+    row_status: np.ndarray  # (rows,) Each row's SCIP_BASESTAT.
 
 
 class LinearProgram:
@@ -172,6 +137,39 @@ class LinearProgram:
 
     def _run_simplex(self) -> None:
         _call("SCIPlpiSolveDual", self._handle)
+
+
+def run_interruptibly(solve: Callable[[], object], stop: Callable[[], object]) -> None:
+    """Run `solve`, which must release the GIL, in a thread, and call `stop` if a signal handler raises.
+
+    Python runs signal handlers only in the main thread, and never during a call into C. In some phases,
+    such as presolving, SCIP may not notice `stop`. So after a second the thread is left to end by itself.
+    """
+    finished = threading.Event()
+    errors: list[BaseException] = []
+
+    def work() -> None:
+        try:
+            solve()
+        except BaseException as error:
+            errors.append(error)
+        finally:
+            finished.set()
+
+    try:
+        threading.Thread(target=work, name="seatri-solver", daemon=True).start()
+        # A signal that is delivered to another thread would not end a wait without a timeout.
+        while not finished.wait(_POLL_SECONDS):
+            pass
+    except BaseException:
+        # SCIP forgets a request to stop that comes before it has started, so the request is repeated.
+        for _ in range(_POLLS_TO_STOP):
+            stop()
+            if finished.wait(_POLL_SECONDS):
+                break
+        raise
+    if errors:
+        raise errors[0]
 
 
 def interrupt_branch_and_bound(model: Model) -> None:

@@ -24,7 +24,7 @@ from seatri.triangulation.program import (
 )
 from seatri.triangulation.scip_ctypes import Basis, LinearProgram
 
-# These two limits bound the memory that the bases take.
+# The bases' memory is bounded by the size of a program and by their number.
 _MOST_CANDIDATES = 20_000
 _STARTS_PER_FIELD = 24
 _STEPS_PER_FACTORISATION = 25  # Near the optimum, the updated factors of the basis soon become dense.
@@ -40,9 +40,9 @@ _MOST_BRANCHINGS = 8  # One is nearly always enough. A harder program needs SCIP
 class _WarmStart(NamedTuple):
     """The optimal basis of an earlier solve."""
 
-    point_bits: int  # This bit set holds the points that were triangulated.
+    point_bits: int  # The points that were triangulated, as a bit set.
     basis: Basis
-    basic_costs: np.ndarray  # These are the costs of the basic columns before scaling.
+    basic_costs: np.ndarray  # The costs of the basic columns before scaling.
 
     def distance(self, point_bits: int) -> int:
         """Estimate the work of going from this solve's points to another set."""
@@ -60,7 +60,7 @@ class SharedRelaxation:
         self._geometry = geometry
         self._edge_count = len(geometry) * (len(geometry) - 1) // 2
         self._program: LinearProgram | None = None
-        # Each triangle's key has this column, or -1 if it has none.
+        # The column of each triangle's key, or -1 if it has none.
         self._columns = np.empty(0, dtype=np.int32)
         self._starts: dict[int, deque[_WarmStart]] = defaultdict(lambda: deque(maxlen=_STARTS_PER_FIELD))
 

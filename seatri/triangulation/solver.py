@@ -25,14 +25,14 @@ _NO_SOLUTION = "SCIP found no solution of a program that has one."
 class Solution(NamedTuple):
     """The best triangulation that was found for one problem. It never costs more than Delaunay's."""
 
-    chosen: np.ndarray  # These rows of `Solver.triangles` make the triangulation.
-    proven: bool  # This is False if the time limit ended the solve.
-    slack: float  # This is the absolute optimality gap: the optimum costs at most this much less.
-    branched: bool  # This is True if branch and bound was needed.
+    chosen: np.ndarray  # The rows of `Solver.triangles` that make the triangulation.
+    proven: bool  # False if the time limit ended the solve.
+    slack: float  # The absolute optimality gap: the optimum costs at most this much less.
+    branched: bool  # True if branch and bound was needed.
 
 
 class Solver:
-    """Finds optimal triangulations of order k of the points `point_indices`, by default of all points.
+    """The solver for triangulations of order k of the points `point_indices`, by default of all points.
 
     `triangles` (candidates, 3) holds the candidates as indices into the whole geometry, and `delaunay` holds
     the rows that make Delaunay's triangulation. With `known`, the candidates are memoised there.
@@ -55,7 +55,7 @@ class Solver:
 
     @property
     def has_choice(self) -> bool:
-        """Say whether there are any candidates besides Delaunay's triangles."""
+        """Whether there are any candidates besides Delaunay's triangles."""
         return len(self.triangles) > len(self.delaunay)
 
     def solve(

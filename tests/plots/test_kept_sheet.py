@@ -6,7 +6,7 @@ from support.seas import small_globe
 import seatri
 from seatri.plots.kept_sheet import single_map_sheet
 from seatri.plots.page import Page, pattern_scale
-from seatri.plots.sheet import Layout, map_sheet
+from seatri.plots.sheet import Panels, map_sheet
 
 _ROUNDING = 3.5 / 255  # Pasting a stamp rounds its translucent pixels a second time.
 
@@ -24,7 +24,7 @@ def assert_as_plain(folder, model, seed):
     kept, plain = (Page(folder / name, True, quick=True) for name in ("kept.png", "plain.png"))
     with single_map_sheet(kept, model.network, f"Map {seed}") as sheet:
         draw(sheet, model, seed)
-    with map_sheet(plain, model.network, f"Map {seed}", Layout()) as sheet:
+    with map_sheet(plain, model.network, f"Map {seed}", Panels()) as sheet:
         draw(sheet, model, seed)
     np.testing.assert_allclose(imread(kept.path), imread(plain.path), rtol=0, atol=_ROUNDING)
 

@@ -1,9 +1,7 @@
-"""The data classes that hold everything that a report shows.
+"""Everything that a report shows, with the sea's grid thinned so that the report stays small.
 
-Thins a sea's grid to every n-th row and column, so that the report stays small.
-
-The report leaves cells out instead of averaging them, because the error of an average would need the
-covariances between cells. So each value and each interval on the page is one of the files' own.
+The report keeps every n-th row and column instead of averaging cells, because the error of an average would
+need the covariances between cells. So each value and each interval on the page is one of the files' own.
 """
 
 from dataclasses import dataclass, replace
@@ -106,11 +104,11 @@ class Content:
     means: pd.DataFrame  # The table in area_mean.csv.
     trend: Trend  # The trend of the area mean.
     gia_note: str | None  # A sentence with the trend corrected for GIA. Only global trends have one.
-    few_gauge_years: list[tuple[int, int]]  # These spans of years rest on one or two gauges.
+    few_gauge_years: list[tuple[int, int]]  # The spans of years that rest on one or two gauges.
     trends: xr.Dataset  # The trend of each cell, as in trend.nc.
-    trend_lattice: Lattice  # The map of trends shows these cells.
+    trend_lattice: Lattice  # The cells of the map of trends.
     maps: MonthlyMaps
-    # Each gauge that was used is a row, with id, name, longitude, latitude, span, months, sea_trend and
+    # A row for each gauge that was used, with id, name, longitude, latitude, span, months, sea_trend and
     # relative_trend. The two trends are in words, and are empty if they are unknown.
     gauges: pd.DataFrame
     has_relative_trends: bool  # True if the method gives trends relative to the gauges' land.
@@ -121,7 +119,7 @@ class Content:
     facts: dict[str, str]
     frame: str
     frame_comment: str
-    inputs: list[tuple[str, str, str]]  # Each input has a role, a name and a checksum.
+    inputs: list[tuple[str, str, str]]  # Each input's role, name and checksum.
     credits: list[str]
 
     @property

@@ -1,9 +1,4 @@
-"""The report as one HTML file, with its scripts, style and numbers inside.
-
-The numbers that the page's scripts draw, ready for JSON.
-
-Tables of numbers as compact text, which `unpack` in packing.js reads.
-"""
+"""The report as one HTML file, with its scripts, style and packed numbers inside."""
 
 import base64
 import zlib
@@ -23,6 +18,9 @@ from seatri.plots.report.content import Content, Lattice
 from seatri.sphere import eastward_from
 from seatri.units import MM_PER_M
 
+_MOST_BYTES = 19_500_000  # The manual promises a page of less than 20 MB.
+_SCRIPTS = ("packing.js", "charts.js", "report.js")
+
 _MISSING = -(2**31)  # The lowest 32-bit integer stands for NaN.
 _MOST_STEPS = 2**31 - 1024  # Single precision holds this number exactly.
 
@@ -34,32 +32,43 @@ _EMPTY_COLOUR_LIMIT_M = 0.1  # Any limit will do when no month has a map.
 _LOW_DETAIL_DEGREES, _CRUDE_DETAIL_DEGREES = 40, 150
 _MOST_COAST_POINTS = 40_000  # The browser draws them again for each step of the slider.
 
-_MOST_BYTES = 19_500_000  # The manual promises a page of less than 20 MB.
-_SCRIPTS = ("packing.js", "charts.js", "report.js")
+
+def write_page(path: Path, content: Content) -> None:
+    """Write the report. If it is too large, thin its monthly maps until it fits."""
+    # How well the maps compress is known only once the page is rendered.
+    while len(page := _render(content)) > _MOST_BYTES and len(content.maps.lattice.rows) > 1:
+        content = replace(content, maps=content.maps.halved())
+    with whole(path) as draft:
+        draft.write_bytes(page)
 
 
-def pack(table: np.ndarray, steps_per_unit: int) -> dict[str, Any]:
-    """Round a table of rows and columns to whole steps, and compress it. NaN is kept."""
-    steps = np.rint(np.atleast_2d(table) * np.float32(steps_per_unit)).clip(-_MOST_STEPS, _MOST_STEPS)
-    whole = np.where(np.isnan(steps), _MISSING, steps).astype(np.int32)
-    # Delta encoding: neighbours in space and time are alike, so their differences are small. An overflow here
-    # wraps round, and wraps back in the browser.
-    for axis in (0, 1):
-        whole = np.diff(whole, axis=axis, prepend=np.int32(0))
-    # Zigzag encoding maps 0, -1, 1, -2, ... to 0, 1, 2, 3, ..., so that small differences have high bytes of
-    # zero. Shuffling the bytes by significance then turns those into long runs, which compress well.
-    zigzag = ((whole << 1) ^ (whole >> 31)).astype("<i4", order="C")
-    byte_planes = zigzag.view(np.uint8).reshape(-1, 4).T.tobytes()
-    compressor = zlib.compressobj(strategy=zlib.Z_RLE)
-    return {
-        "rows": whole.shape[0],
-        "columns": whole.shape[1],
-        "steps_per_unit": steps_per_unit,
-        "deflated": base64.b64encode(compressor.compress(byte_planes) + compressor.flush()).decode(),
-    }
+def _render(content: Content) -> bytes:
+    from jinja2 import Environment, StrictUndefined  # Jobs without a report skip this import.
+
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    page = environment.from_string(_asset("report.html")).render(
+        content=content,
+        asked_period=calendar.describe(content.months).replace(":", " to "),
+        empty_months=int(content.means["ssa_m"].isna().sum()),
+        mean_trend=content.trend.describe() if np.isfinite(content.trend).all() else None,
+        few_gauge_years=describe_years(content.months[content.means["few_gauges"].to_numpy()]),
+        has_trend_map=np.isfinite(_trends_with_errors(content, content.trend_lattice)).any(),
+        numbers=_page_numbers(content),
+        style=_asset("report.css"),
+        scripts=[
+            files("plotly").joinpath("package_data/plotly.min.js").read_text("utf-8"),
+            *map(_asset, _SCRIPTS),
+        ],
+    )
+    return page.encode(errors="replace")  # A file's name need not be valid Unicode.
 
 
-def page_numbers(content: Content) -> dict[str, Any]:
+def _asset(name: str) -> str:
+    return files("seatri.plots.report").joinpath(name).read_text("utf-8")
+
+
+def _page_numbers(content: Content) -> dict[str, Any]:
     """Return the object that `readNumbers` in report.js reads."""
     maps, means, gauges = content.maps, content.means, content.gauges
     west, east, south, north = _extent(content)
@@ -82,8 +91,8 @@ def page_numbers(content: Content) -> dict[str, Any]:
         "maps": _layout(maps.lattice)
         | {
             "trends": _trends(content, maps.lattice),
-            "ssa_m": pack(maps.ssa_m, MM_PER_M),
-            "errors_m": None if maps.errors_m is None else pack(maps.errors_m, MM_PER_M),
+            "ssa_m": _pack(maps.ssa_m, MM_PER_M),
+            "errors_m": None if maps.errors_m is None else _pack(maps.errors_m, MM_PER_M),
             "limit_m": _colour_limit_m(maps.ssa_m),
         },
         "gauges": {
@@ -93,19 +102,19 @@ def page_numbers(content: Content) -> dict[str, Any]:
             "spans": gauges["span"].tolist(),
             "month_counts": gauges["months"].tolist(),
             "relative_trends": gauges["relative_trend"].tolist(),
-            "used": pack(content.used, 1),
+            "used": _pack(content.used, 1),
         },
     }
 
 
-def trends_with_errors(content: Content, lattice: Lattice) -> np.ndarray:
+def _trends_with_errors(content: Content, lattice: Lattice) -> np.ndarray:
     """Return the (2, cells) trends and standard errors in mm/yr. A cell that lacks either has NaN twice."""
     both = np.stack([lattice.pick(content.trends[name].values) for name in ("trend", "trend_error")])
     return np.where(np.isfinite(both).all(axis=0), both, np.nan)
 
 
 def _trends(content: Content, lattice: Lattice) -> dict[str, Any]:
-    return pack(trends_with_errors(content, lattice), _TREND_STEPS_PER_MM_PER_YEAR)
+    return _pack(_trends_with_errors(content, lattice), _TREND_STEPS_PER_MM_PER_YEAR)
 
 
 def _layout(lattice: Lattice) -> dict[str, Any]:
@@ -159,36 +168,22 @@ def _coast(west: float, east: float, south: float, north: float) -> dict[str, li
     return {"longitude": _listed(points[:, 0], 3), "latitude": _listed(points[:, 1], 3)}
 
 
-def write_page(path: Path, content: Content) -> None:
-    """Write the report. If it is too large, thin its monthly maps until it fits."""
-    # How well the maps compress is known only once the page is rendered.
-    while len(page := _render(content)) > _MOST_BYTES and len(content.maps.lattice.rows) > 1:
-        content = replace(content, maps=content.maps.halved())
-    with whole(path) as draft:
-        draft.write_bytes(page)
-
-
-def _render(content: Content) -> bytes:
-    from jinja2 import Environment, StrictUndefined  # Jobs without a report skip this import.
-
-    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    page = environment.from_string(_asset("report.html")).render(
-        content=content,
-        asked_period=calendar.describe(content.months).replace(":", " to "),
-        empty_months=int(content.means["ssa_m"].isna().sum()),
-        mean_trend=content.trend.describe() if np.isfinite(content.trend).all() else None,
-        few_gauge_years=describe_years(content.months[content.means["few_gauges"].to_numpy()]),
-        has_trend_map=np.isfinite(trends_with_errors(content, content.trend_lattice)).any(),
-        numbers=page_numbers(content),
-        style=_asset("report.css"),
-        scripts=[
-            files("plotly").joinpath("package_data/plotly.min.js").read_text("utf-8"),
-            *map(_asset, _SCRIPTS),
-        ],
-    )
-    return page.encode(errors="replace")  # A file's name need not be valid Unicode.
-
-
-def _asset(name: str) -> str:
-    return files("seatri.plots.report").joinpath(name).read_text("utf-8")
+def _pack(table: np.ndarray, steps_per_unit: int) -> dict[str, Any]:
+    """Round a table to whole steps, and compress it for `unpack` in packing.js. NaN is kept."""
+    steps = np.rint(np.atleast_2d(table) * np.float32(steps_per_unit)).clip(-_MOST_STEPS, _MOST_STEPS)
+    packed = np.where(np.isnan(steps), _MISSING, steps).astype(np.int32)
+    # Delta encoding: neighbours in space and time are alike, so their differences are small. An overflow here
+    # wraps round, and wraps back in the browser.
+    for axis in (0, 1):
+        packed = np.diff(packed, axis=axis, prepend=np.int32(0))
+    # Zigzag encoding maps 0, -1, 1, -2, ... to 0, 1, 2, 3, ..., so that small differences have high bytes of
+    # zero. Shuffling the bytes by significance then turns those into long runs, which compress well.
+    zigzag = ((packed << 1) ^ (packed >> 31)).astype("<i4", order="C")
+    byte_planes = zigzag.view(np.uint8).reshape(-1, 4).T.tobytes()
+    compressor = zlib.compressobj(strategy=zlib.Z_RLE)
+    return {
+        "rows": packed.shape[0],
+        "columns": packed.shape[1],
+        "steps_per_unit": steps_per_unit,
+        "deflated": base64.b64encode(compressor.compress(byte_planes) + compressor.flush()).decode(),
+    }
