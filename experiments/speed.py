@@ -2,8 +2,8 @@
 
 usage: python experiments/speed.py DATA_FOLDER [PART ...]
 
-The parts are triangles, solves, evaluate, pairs, sweep, orders, century and globe. Without a part it runs
-all, which takes about half an hour. A ratio is this checkout's over the release's.
+The parts are triangles, solves, evaluate, pairs, sweep, orders, century, globe and shortcuts. Without a part
+it runs all, which takes over half an hour. A ratio is this checkout's over the release's.
 """
 
 import io
@@ -16,6 +16,7 @@ import sys
 import tarfile
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -36,6 +37,25 @@ PAIRS = ((2, 1.0), (math.inf, 0.125))
 EPOCHS = {"north_sea": 2003, "baltic": 1995, "mediterranean": 2012}
 METHODS, ORDERS = ("paper", "similar", "pooled"), (0, 2, 5, math.inf)
 MONTHS = range(12 * 1975, 12 * 2020, 3)
+# For each command, the shortcuts that it profits from, and the statement that switches each off.
+SHORTCUTS = {
+    "train -m k=0,1,2,3,inf epoch=range(1993,2016,5)": {
+        "shared": "shared._MOST_CANDIDATES = 0",
+        "TripleTable": "subsets._SETS_WORTH_A_TABLE = float('inf')",
+        "KnownCandidates": "subsets._MOST_KNOWN_ROWS = 0",
+        "KnownCells": "cover._MOST_PAIRS = 0",
+        "kept_sheet": "maps.single_map_sheet = lambda *given: sheet.map_sheet(*given[:3], sheet.Panels())",
+    },
+    f"evaluate k=2 baseline={BASELINE} period={BASELINE}": {"parts": "parts._MOST_POINTS = 0"},
+    "train method=pooled k=inf epoch=2003:2004": {"flips": "flips._MOST_POINTS = 0"},
+}
+WITH_STATEMENT = """
+from seatri.cli.main import run
+from seatri.plots import maps, sheet
+from seatri.triangulation import cover, flips, parts, shared, subsets
+{}
+run()
+"""
 
 
 def unpack(folder: Path) -> dict[str, Path]:
@@ -151,6 +171,19 @@ def globe(versions, data):
     yield from train_and_reconstruct(versions, data, "global", "global-1deg", 1)
 
 
+def shortcuts(versions, data):
+    """Processor time of this checkout without each shortcut, over that with all, for the North Sea"""
+    for command, statements in SHORTCUTS.items():
+        words = [*command.split(), *input_files(data), "workers=1"]
+        programs = [["-c", WITH_STATEMENT.format(each), *words] for each in ("", *statements.values())]
+        # The variants run at once, so that a change in the machine's speed affects them alike.
+        with ThreadPoolExecutor(len(programs)) as pool:
+            costs = pool.map(lambda program: run_commands(versions["now"], [program], start=())[0], programs)
+        with_all, *without = (processor_s for _, processor_s, _ in costs)
+        for name, seconds in zip(statements, without, strict=True):
+            yield {"command": command, "without": name, "processor_s": seconds, "ratio": seconds / with_all}
+
+
 def train_and_reconstruct(versions, data, region, altimetry, turns):
     """Yield the costs of training method=historical on a region, and of drawing 1900 to 2020."""
     files = input_files(data, altimetry)
@@ -184,13 +217,15 @@ def time_commands(versions: dict[str, Path], commands: list[list[str]], turns: i
         yield row | compared(*memory, "peak_gb")
 
 
-def run_commands(source: Path, commands: list[list[str]]) -> list[tuple[float, float, float]]:
+def run_commands(
+    source: Path, commands: list[list[str]], start=("-m", "seatri")
+) -> list[tuple[float, float, float]]:
     """Return each command's seconds on the clock, its processor seconds, and its peak memory in GB."""
     costs = []
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as printed:
         for words in commands:
             started = time.perf_counter()
-            command = [sys.executable, "-m", "seatri", *words]
+            command = [sys.executable, *start, *words]
             process = subprocess.Popen(
                 command, cwd=folder, env=environment(source), stdout=printed, stderr=printed
             )
@@ -206,7 +241,8 @@ def run_commands(source: Path, commands: list[list[str]]) -> list[tuple[float, f
 
 if __name__ == "__main__":
     parts = {
-        part.__name__: part for part in (triangles, solves, evaluate, pairs, sweep, orders, century, globe)
+        part.__name__: part
+        for part in (triangles, solves, evaluate, pairs, sweep, orders, century, globe, shortcuts)
     }
     data = data_folder()
     chosen = sys.argv[2:] or list(parts)

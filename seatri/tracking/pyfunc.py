@@ -1,6 +1,6 @@
-"""A model in MLflow's pyfunc format. Stored models name this module, so it must keep its name.
+"""A model in MLflow's pyfunc format, which takes and returns DataFrames.
 
-Converting between seatri's datasets and the DataFrames that an MLflow model takes and returns.
+Stored models name this module, so it must keep its name.
 """
 
 import json
@@ -51,7 +51,44 @@ _BUILD_TOOLS = ("pip", "setuptools", "wheel")
 _YAML_DUMPER = yaml.CSafeDumper if yaml.__with_libyaml__ else yaml.SafeDumper
 
 
-def gauges_from_frame(frame: pd.DataFrame) -> xr.Dataset:
+class FrameModel:
+    """The pyfunc wrapper of a model.
+
+    Its input has a `time` column, and for each station a column of raw heights in metres.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+
+    def predict(self, frame: pd.DataFrame, params: dict[str, Any] | None = None) -> pd.DataFrame:
+        """Return the maps as a table. `params={"error": True}` adds the column `ssa_error`."""
+        params = params or {}
+        model = self._model
+        if params.get("error") and not model.has_errors:
+            raise InputError(
+                f"params: error=True, but this model has no ssa_error, which takes {LEAST_MONTHS} training "
+                "months or more. Leave error out, or train on a longer epoch."
+            )
+        gauges = _gauges_from_frame(frame)
+        declared = set(re.findall(r"\w+", str(params.get("corrections"))))
+        kind = _atmospheric_correction(model)
+        if kind is not None:
+            # Pressure may fill the gaps of the dynamic atmospheric correction, so it may be declared too.
+            if declared not in ({kind}, {kind, "pressure"}):
+                raise InputError(
+                    f"The model was trained on gauges with corrections.{kind}. Correct the heights with "
+                    f"seatri.correct_gauges({kind}=...), and say so: params={{'corrections': '{kind}'}}."
+                )
+            gauges = gauges.assign_coords({kind: "declared by the caller"})
+        variables = ("ssa", "ssa_error") if params.get("error") else ("ssa",)
+        return _maps_to_frame(model.predict(gauges), variables)
+
+    def get_raw_model(self) -> Model:
+        """Return the `seatri.Model`. MLflow's method of the same name calls this one."""
+        return self._model
+
+
+def _gauges_from_frame(frame: pd.DataFrame) -> xr.Dataset:
     """Return the gauges of a frame that has `time` and a column of heights in metres for each station id."""
     heights = frame.drop(columns="time")
     if heights.columns.empty:
@@ -73,7 +110,7 @@ def gauges_from_frame(frame: pd.DataFrame) -> xr.Dataset:
     )
 
 
-def maps_to_frame(maps: xr.Dataset, variables: Sequence[str] = ("ssa",)) -> pd.DataFrame:
+def _maps_to_frame(maps: xr.Dataset, variables: Sequence[str] = ("ssa",)) -> pd.DataFrame:
     """Return a row for each month and cell that has a value. A NaN would not be valid JSON when served."""
     step, row, column = np.nonzero(np.isfinite(maps["ssa"].values))
     return pd.DataFrame(
@@ -84,43 +121,6 @@ def maps_to_frame(maps: xr.Dataset, variables: Sequence[str] = ("ssa",)) -> pd.D
             **{name: maps[name].values[step, row, column].astype(float) for name in variables},
         }
     )
-
-
-class FrameModel:
-    """The pyfunc wrapper of a model.
-
-    Its input has a `time` column, and for each station a column of raw heights in metres.
-    """
-
-    def __init__(self, model: Model) -> None:
-        self._model = model
-
-    def predict(self, frame: pd.DataFrame, params: dict[str, Any] | None = None) -> pd.DataFrame:
-        """Return the maps as a table. `params={"error": True}` adds the column `ssa_error`."""
-        params = params or {}
-        model = self._model
-        if params.get("error") and not model.has_errors:
-            raise InputError(
-                f"params: error=True, but this model has no ssa_error, which takes {LEAST_MONTHS} training "
-                "months or more. Leave error out, or train on a longer epoch."
-            )
-        gauges = gauges_from_frame(frame)
-        declared = set(re.findall(r"\w+", str(params.get("corrections"))))
-        kind = _atmospheric_correction(model)
-        if kind is not None:
-            # Pressure may fill the gaps of the dynamic atmospheric correction, so it may be declared too.
-            if declared not in ({kind}, {kind, "pressure"}):
-                raise InputError(
-                    f"The model was trained on gauges with corrections.{kind}. Correct the heights with "
-                    f"seatri.correct_gauges({kind}=...), and say so: params={{'corrections': '{kind}'}}."
-                )
-            gauges = gauges.assign_coords({kind: "declared by the caller"})
-        variables = ("ssa", "ssa_error") if params.get("error") else ("ssa",)
-        return maps_to_frame(model.predict(gauges), variables)
-
-    def get_raw_model(self) -> Model:
-        """Return the `seatri.Model`. MLflow's method of the same name calls this one."""
-        return self._model
 
 
 def _atmospheric_correction(model: Model) -> str | None:
@@ -136,8 +136,8 @@ def _load_pyfunc(data_path: str) -> FrameModel:
 def save_pyfunc(model: Model, folder: Path) -> None:
     """Write a folder that both `mlflow.pyfunc.load_model` and `seatri.load_model` read.
 
-    The folder is assembled here from MLflow's public parts. `mlflow.pyfunc.save_model` takes twice as long,
-    and copies a uv project's files from the working folder. A test holds the two folders equal.
+    The folder is assembled here from MLflow's public parts. `mlflow.pyfunc.save_model` first scans every
+    installed package, which docs/performance.md times. A test holds the two folders equal.
     """
     check_replaceable(folder)
     description = MlflowModel(
@@ -230,7 +230,7 @@ def _example(model: Model) -> pd.DataFrame:
     """Return an input example: the raw heights of the last training month, rounded to millimetres."""
     training = model.estimator.training
     removed_m = gia_shift_m(training.months[-1:], model.network.removed_mm_per_year)[0]
-    shift_m = removed_m - model.network.offsets_m  # This undoes the corrections and the tie to the datum.
+    shift_m = removed_m - model.network.offsets_m  # The corrections and the tie to the datum, undone.
     raw_m = np.round(training.heights_m[-1] + shift_m, 3)
     heights = {
         station: [height]

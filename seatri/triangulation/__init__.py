@@ -3,11 +3,12 @@
 `triangulate.triangulate` shows the whole computation, which docs/methods.md describes:
 
 1. `candidates` lists the triangles that a triangulation of order k may use. It builds on `circles`.
-2. `costs` gives each candidate its squared misfit. It locates the cells with `cover` and `strips`.
+2. `costs` gives each candidate its squared misfit. It locates the cells with `cover`.
 3. `solver` chooses the candidates of least total cost, by the integer program in `program`.
-4. `check` verifies that the chosen triangles are a triangulation.
+4. `geometry`, which holds the exact predicates, verifies that the chosen triangles are a triangulation.
 
-The modules `flips`, `parts`, `shared`, `subsets`, `triples` and `known_cells` only save time.
+`flips`, `parts`, `shared` and the memos in `subsets` and `cover` only save time. docs/performance.md says how
+much.
 
 All modules use these words:
 

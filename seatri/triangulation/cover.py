@@ -134,7 +134,7 @@ class CellIndex:
 
 
 class KnownCells:
-    """Stands in for a `CellIndex`, and locates the cells of each triangle only once."""
+    """A memo of each triangle's cells and weights, for triangulations that have most triangles in common."""
 
     def __init__(self, index: CellIndex) -> None:
         self._index = index

@@ -12,7 +12,7 @@ from seatri.triangulation.cover import CellIndex
 from seatri.triangulation.geometry import Geometry
 from seatri.triangulation.solver import Solution, Solver
 
-_UNIT_LENGTH_TOLERANCE = 1e-6  # This admits unit vectors that were stored as 32-bit floats.
+_UNIT_LENGTH_TOLERANCE = 1e-6  # Room for unit vectors that were stored as 32-bit floats.
 _UNIT_LENGTH_ROUNDING = 5e-16  # Normalising a vector this close to unit length would only add rounding.
 _LARGEST_VALUE = 1e100  # Sums of squares of larger values might overflow.
 
