@@ -12,7 +12,7 @@ import pandas as pd
 from common import data_folder, rate_files, read_altimetry, read_gauges, show, with_rates
 
 import seatri
-from seatri.evaluation.leaderboard import HeldOutTest, leaderboard_table
+from seatri.evaluation.leaderboard import Comparison, leaderboard_table
 from seatri.model.fit import fit_study, study_for
 from seatri.months import parse_months
 from seatri.study.study import Inputs
@@ -31,7 +31,7 @@ def held_out_test(data, gauges, name, epoch=EPOCH, period=PERIOD):
     altimetry = read_altimetry(data, name if name in SEAS else "global-1deg")
     region = seatri.Region(box=OTHER_COASTS[name]) if name in OTHER_COASTS else name
     study = study_for("paper", Inputs(gauges, altimetry, region, epoch), epoch, "epoch", 2)
-    return study, HeldOutTest(study, study.read(parse_months("period", period), "period"))
+    return study, Comparison(study, study.read(parse_months("period", period), "period"))
 
 
 def three_seas(data, gauges):
@@ -44,7 +44,7 @@ def three_seas(data, gauges):
         for method, k in (("pooled", 0), ("pooled", math.inf), ("calibrated", 0), ("calibrated", None)):
             model = fit_study(study, method, k, None)
             label = f"{method} k={'auto' if k is None else k}"
-            row[label] = test.score(model.estimator, {}).metrics["variance_cm2"]
+            row[label] = test.score_model(model, study.stations).metrics["variance_cm2"]
         rows.append(row)
     show("Calibration and triangles (cm²)", rows)
 
@@ -56,7 +56,7 @@ def corrections(data, gauges):
     for (sea, kind, epoch, period), corrected in itertools.product(cases, (False, True)):
         given = seatri.correct_gauges(gauges, **{kind: files[kind]}) if corrected else gauges
         study = study_for("paper", Inputs(given, read_altimetry(data, sea), sea, epoch), epoch, "epoch", 2)
-        entries = HeldOutTest(study, study.read(parse_months("period", period), "period")).run(None, None)
+        entries = Comparison(study, study.read(parse_months("period", period), "period")).run(None, None)
         variances = {
             name: entries[name].metrics["variance_cm2"] for name in ("delaunay", "paper", "calibrated")
         }

@@ -3,7 +3,7 @@
 from common import data_folder, quiet, read_altimetry, read_gauges, show, with_rates
 from joblib import Parallel, delayed
 
-from seatri.evaluation.leaderboard import HeldOutTest, WithErrors
+from seatri.evaluation.leaderboard import Comparison
 from seatri.model.fit import fit_study, study_for
 from seatri.months import parse_months
 from seatri.study.study import Inputs, prepare_whole_sea_study
@@ -20,12 +20,12 @@ def monthly_variance(data, gauges, sea, epoch="2005:2015", period="1993:2004"):
     gauges = with_rates(data, gauges, gnss=False) if sea == "baltic" else gauges
     inputs = Inputs(gauges, read_altimetry(data, sea), sea, epoch)
     study = study_for("paper", inputs, epoch, "epoch", 2)
-    test = HeldOutTest(study, study.read(parse_months("period", period), "period"))
+    test = Comparison(study, study.read(parse_months("period", period), "period"))
     whole_sea = prepare_whole_sea_study(inputs, epoch, "epoch", lambda count: None, also=study.network)
     row = {"sea": sea}
     for label, k in (("learned", None), ("delaunay", 0)):
         model = fit_study(whole_sea, "historical", k, None)
-        metrics = test.score(WithErrors(model, whole_sea, study.network), {}).metrics
+        metrics = test.score_model(model, whole_sea.stations).metrics
         row |= {f"{label}_cm2": metrics["variance_cm2"], f"{label}_k": model.k}
     return row | {"gauges": len(model.stations), "sea_nodes": model.description["tuned"]["sea_nodes"]}
 

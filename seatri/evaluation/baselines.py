@@ -24,15 +24,12 @@ _MOST_CELLS_TO_TUNE_ON = 3000
 _SEASONAL_TERM_COUNTS = (1, 3, 5)  # The mean alone, with the annual harmonic, and with the semi-annual too.
 _MODE_COUNTS = (1, 2, 3, 5, 8, 12, 20, 35, 60, 100)
 _NOISE_FACTORS = tuple(2.0 ** np.arange(-3, 8))
-_LEAST_NOISE_M2 = 1e-12  # This keeps the covariance invertible where the modes fit a gauge exactly.
+_LEAST_NOISE_M2 = 1e-12  # Keeps the covariance invertible where the modes fit a gauge exactly.
 _NO_TRIANGLES = np.empty((0, 3), dtype=int)
 
 
 class Climatology:
-    """Maps each cell's mean and seasonal cycle, and uses no gauges.
-
-    Cross-validation chooses the number of harmonics.
-    """
+    """Each cell's mean and seasonal cycle, with no gauges. Cross-validation chooses the harmonics."""
 
     def __init__(self, study: Study) -> None:
         training = study.overlap
@@ -56,7 +53,7 @@ class Climatology:
 
 
 class CellRegression:
-    """Maps each cell by a linear regression on the gauges' anomalies. `tuned` holds its chosen settings."""
+    """A linear regression of each cell on the gauges' anomalies. `tuned` holds its chosen settings."""
 
     def __init__(
         self, study: Study, anomalies: Anomalies, regression: Regression, tuned: dict[str, Any]
@@ -127,7 +124,7 @@ class _Modes:
         # The (months, months) Gram matrix has the principal components as its eigenvectors.
         self._gram_m2 = ((anomalies.cells_m * weights) @ anomalies.cells_m.T).astype(float)
         self._gauges_m = anomalies.gauges_m
-        self._eigenvectors: dict[bytes, np.ndarray] = {}  # These are memoised for each set of months.
+        self._eigenvectors: dict[bytes, np.ndarray] = {}  # Memoised for each set of months.
         nearest_cells = network.nearest_cells(are_covered(training.fields_m))
         self.at_stations_m = anomalies.cells_m[:, nearest_cells].astype(float)  # (months, stations)
 

@@ -1,4 +1,4 @@
-"""Scores trained models on months that none of them has seen: one by itself, or two against each other."""
+"""Tests of trained models on months that none of them has seen: one alone, or a holder and a challenger."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -16,6 +16,7 @@ from seatri.io.altimetry import altimetry_months
 from seatri.model.delaunay import Delaunay
 from seatri.model.hindcast import Hindcast
 from seatri.model.model import Model, hindcast_of, label_of_area
+from seatri.model.surface import LEAST_GAUGES
 from seatri.study.network import Network
 from seatri.study.topex import check_same_altimetry
 from seatri.system import threads_for
@@ -55,7 +56,7 @@ def unseen_test(contestants: Sequence[Contestant], altimetry: xr.DataArray, peri
         months = np.setdiff1d(months, model.estimator.training.months)
     first = contestants[0]
     if len(months):
-        months = months[np.isfinite(first.hindcast(months).heights_m).sum(axis=1) >= 3]
+        months = months[np.isfinite(first.hindcast(months).heights_m).sum(axis=1) >= LEAST_GAUGES]
     if len(months) == 0:
         raise InputError(
             "The altimetry has no month outside the training months with three gauges to score on. "

@@ -1,17 +1,9 @@
-"""The leaderboard: every method and baseline, scored on the same held-out months and cells.
+"""The leaderboard: every method and baseline, scored on the same held-out months and cells."""
 
-`seatri.leaderboard`: checks the inputs of a comparison of all methods, and prepares its studies.
-
-The former names of the leaderboard's columns, which programs written against earlier releases still read.
-
-Elsewhere in seatri, `trend_error` is always a standard error. The leaderboard's `trend_miss` is a measured
-difference from the altimetry's trend, and its former name is kept only here.
-"""
-
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple, Protocol
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,17 +12,17 @@ import xarray as xr
 from seatri import months as calendar
 from seatri.errors import InputError
 from seatri.evaluation.baselines import CellRegression, Climatology, learn_eof, learn_ridge
+from seatri.evaluation.holdout import Holdout, Mapper
 from seatri.evaluation.ranking import Entrant, Ranking, rank, share_removed
-from seatri.evaluation.scores import NORMAL_90, Control, MonthTest, neighbouring_cells, slope_ratio
+from seatri.evaluation.scores import NORMAL_90, cell_skill_percent, slope_ratio
 from seatri.evaluation.series import area_mean, trend_mm_per_year
 from seatri.evaluation.trends import Trend
 from seatri.io.altimetry import altimetry_months
 from seatri.model.delaunay import Delaunay
 from seatri.model.fit import fit_study
-from seatri.model.hindcast import Hindcast
 from seatri.model.methods import METHODS, estimator_of
 from seatri.model.methods._interpolating import Interpolating
-from seatri.model.model import hindcast_of
+from seatri.model.model import Model, hindcast_of
 from seatri.model.surface import Surface
 from seatri.options import (
     DEFAULT_ORDER,
@@ -46,8 +38,9 @@ from seatri.study.regions import Region
 from seatri.study.study import Inputs, Study, prepare_hull_study, prepare_whole_sea_study
 from seatri.units import CM_PER_M
 
-# Each column's name, and its former name. `seatri compare` also logs the columns as metrics.
-FORMER_NAMES = {
+# Each column's name, and the former one that programs still read, in the table and as a logged metric.
+# Elsewhere `trend_error` is a standard error, while `trend_miss` is a measured difference from the altimetry.
+_FORMER_NAMES = {
     "trend_miss_mm_per_year": "trend_error_mm_per_year",
     "trend_miss_low_mm_per_year": "trend_error_low_mm_per_year",
     "trend_miss_high_mm_per_year": "trend_error_high_mm_per_year",
@@ -61,88 +54,39 @@ _BASELINE_LEARNERS: dict[str, Callable[[Study], Climatology | CellRegression]] =
 }
 
 
-def with_former_names(table: pd.DataFrame) -> pd.DataFrame:
-    """Return the leaderboard with each renamed column under both of its names.
-
-    The former names keep their positions, so that the header of leaderboard.csv starts as it always has.
-    """
-    return table.rename(columns=FORMER_NAMES).join(table[list(FORMER_NAMES)])
-
-
-def without_former_names(table: pd.DataFrame) -> pd.DataFrame:
-    """Undo `with_former_names`, for showing a table to a person. Any other table is returned as it is."""
-    if not {*FORMER_NAMES, *FORMER_NAMES.values()} <= set(table.columns):
-        return table
-    present_names = {former: name for name, former in FORMER_NAMES.items()}
-    return table.drop(columns=list(FORMER_NAMES)).rename(columns=present_names)
-
-
-class Mapper(Protocol):
-    """Anything that draws a month's map from its (stations,) heights, such as an estimator or a baseline."""
-
-    def surface(self, month: int, heights_m: np.ndarray) -> Surface | None: ...
-
-
-class WithErrors:
-    """A mapper that draws a hindcast's maps with their errors, on the cells of another `network`."""
-
-    def __init__(self, hindcast: Hindcast, network: Network) -> None:
-        self._hindcast = hindcast
-        self._cells = hindcast.network.find_cells(network.cell_vectors)
-
-    def surface(self, month: int, heights_m: np.ndarray) -> Surface | None:
-        surface = self._hindcast.surface(int(np.searchsorted(self._hindcast.months, month)))
-        if surface is None:
-            return None
-        surface = self._hindcast.errors.with_errors(month, surface)
-        # The appended NaN is for the cells that the model's network lacks.
-        error_m = None if surface.error_m is None else np.append(surface.error_m, np.nan)[self._cells]
-        return surface._replace(values_m=np.append(surface.values_m, np.nan)[self._cells], error_m=error_m)
-
-
 @dataclass(frozen=True)
 class Entry:
     """One method's result in the held-out test."""
 
     settings: dict[str, Any]
     metrics: dict[str, float]
-    squares_m2: np.ndarray  # (cells,) Each cell's squared misfit is summed over the months.
-    variances_cm2: np.ndarray  # (months,) Each month has its misfit variance.
+    squares_m2: np.ndarray  # (cells,) Squared misfits, summed over the months.
+    variances_cm2: np.ndarray  # (months,) Misfit variances.
     slope_ratio: float = np.nan
     damped_skill_percent: float = np.nan  # The control's skill, for the methods that have one.
 
 
-class _MonthScores(NamedTuple):
-    """One method's scores in one held-out month."""
-
-    variance_cm2: float
-    bias_m: float
-    own_count: int  # The method itself maps this many of the scored cells, and Delaunay the rest.
-    scored_count: int
-    in_interval_count: float  # So many of its own cells are within their 90% interval; NaN without errors.
-    slope_misfit_cm2: float
-    delaunay_slope_misfit_cm2: float
-
-
-class HeldOutTest:
-    """Scores methods on the cells that have a value in every month, inside the hull of the month's gauges."""
+class Comparison:
+    """The methods and baselines in one `Holdout`, of the cells that have a value in every month."""
 
     def __init__(self, study: Study, test: Overlap, whole_sea_study: Study | None = None) -> None:
-        """`study` has the training months, and `test` has the held-out ones.
+        """Prepare to train on the months of `study`, and to score on those of `test`.
 
         `whole_sea_study` trains the methods that take every gauge. Without it they are left out.
         """
-        self._study, self._test, self._whole_sea_study = study, test, whole_sea_study
+        self._study, self._whole_sea_study, self._delaunay = study, whole_sea_study, Delaunay(study.network)
         is_complete = np.isfinite(study.overlap.fields_m).all(axis=0) & np.isfinite(test.fields_m).all(axis=0)
-        self._delaunay, self._neighbours = Delaunay(study.network), neighbouring_cells(study.network)
-        self._delaunay_m = np.full_like(test.fields_m, np.nan)
-        for row, (month, heights_m) in enumerate(zip(test.months, test.heights_m, strict=True)):
-            surface = self._delaunay.surface(month, heights_m)
-            if surface is not None:
-                self._delaunay_m[row, is_complete] = surface.values_m[is_complete]
-        self._rows = np.flatnonzero(np.isfinite(self._delaunay_m).sum(axis=1) > 1)
-        if len(self._rows) == 0:
+        is_scored = [
+            surface is not None and np.isfinite(surface.values_m[is_complete]).sum() > 1
+            for surface in map(self._delaunay.surface, test.months, test.heights_m)
+        ]
+        if not any(is_scored):
             raise InputError("No cell has altimetry in every month of epoch and period. Choose shorter ones.")
+        test = test.take(np.flatnonzero(is_scored))
+        fields_m = np.where(is_complete, test.fields_m, np.nan)
+        self._test = Holdout(
+            study.network, study.altimetry, self._delaunay, test.months, test.heights_m, fields_m
+        )
 
     def run(
         self, k: float | None, time_limit_seconds: float | None, restraints: Restraints = NO_RESTRAINTS
@@ -157,6 +101,31 @@ class HeldOutTest:
             for name in progress(names, "Comparing", len(names))
         }
 
+    def score(self, mapper: Mapper, settings: dict[str, Any]) -> Entry:
+        """Score a mapper that draws on the study's network."""
+        surfaces = map(mapper.surface, self._test.months.tolist(), self._test.heights_m)
+        return self._entry(surfaces, self._study.network, settings)
+
+    def score_model(self, model: Model, gauges: xr.Dataset) -> Entry:
+        """Score a model's maps and errors, given the gauges that its training screened.
+
+        The interval around `trend_miss` comes from the error that the model states, and should hold zero.
+        """
+        test, settings = self._test, {"k": model.k, **model.description["tuned"]}
+        hindcast = hindcast_of(model, gauges, within=test.months, screens=False).at(test.months)
+        entries: list[Entry] = []
+        summary = hindcast.summary(lambda maps: entries.append(self._entry(maps, model.network, settings)))
+        (entry,) = entries
+        miss = Trend(entry.metrics["trend_miss_mm_per_year"], summary.errors.mean_trend_mm_per_year)
+        entry = replace(entry, metrics=entry.metrics | miss.metrics("trend_miss"))
+        if not isinstance(hindcast.estimator, Interpolating):
+            return entry
+        damped_cm2 = test.control_cm2(hindcast.estimator, test.heights_m)
+        delaunay_cm2 = self.score(self._delaunay, {}).variances_cm2
+        return replace(
+            entry, damped_skill_percent=share_removed(damped_cm2, delaunay_cm2, delaunay_cm2).value
+        )
+
     def _fit_and_score(
         self, name: str, k: float | None, time_limit_seconds: float | None, restraints: Restraints
     ) -> Entry:
@@ -169,124 +138,40 @@ class HeldOutTest:
         if self._whole_sea_study and estimator_of(name).takes_every_gauge:
             study = self._whole_sea_study
         model = fit_study(study, name, k, time_limit_seconds, restraints)
-        settings = {"k": model.k, **model.description["tuned"]}
-        months = self._test.months[self._rows]
-        hindcast = hindcast_of(model, study.stations, within=months, screens=False).at(months)
-        trend_error_mm_per_year = hindcast.summary().errors.mean_trend_mm_per_year
-        entry = self.score(WithErrors(hindcast, self._study.network), settings, trend_error_mm_per_year)
-        if not isinstance(hindcast.estimator, Interpolating):
-            return entry
-        damped_cm2, delaunay_cm2 = (
-            self.score(mapper, {}).variances_cm2
-            for mapper in (Control.of(hindcast.estimator), self._delaunay)
-        )
-        control = share_removed(damped_cm2, delaunay_cm2, delaunay_cm2)
-        return replace(entry, settings=settings | restraints.given(), damped_skill_percent=control.value)
+        entry = self.score_model(model, study.stations)
+        if isinstance(model.estimator, Interpolating):
+            return replace(entry, settings=entry.settings | restraints.given())
+        return entry
 
-    def score(
-        self,
-        mapper: Mapper,
-        settings: dict[str, Any],
-        trend_error_mm_per_year: float = np.nan,
-    ) -> Entry:
-        """Score a mapper on the held-out months. Where it leaves a cell without a value, Delaunay fills in.
+    def _entry(self, surfaces: Iterable[Surface | None], network: Network, settings: dict[str, Any]) -> Entry:
+        """Score the maps of the held-out months. Where one leaves a cell without a value, Delaunay fills in.
 
-        `trend_miss` is the measured trend of the maps' area mean less the altimetry's. The interval around it
-        comes from `trend_error_mm_per_year`, the standard error that the method states, and should hold zero.
+        `trend_miss` is the measured trend of the maps' area mean less the altimetry's.
         """
-        squares_m2 = np.zeros(len(self._study.network.cells))
-        monthly = []
-        for row in self._rows:
-            misfit_m, month_scores = self._score_month(mapper, int(row))
+        latitude = self._test.network.cell_latitude
+        squares_m2, rows = np.zeros(len(latitude)), []
+        for surface, test in self._test.beside(surfaces, network):
+            misfit_m = test.misfit_m(surface.values_m)
             squares_m2 += np.nan_to_num(misfit_m) ** 2
-            monthly.append(month_scores)
-        variances_cm2, biases_m, own_counts, scored_counts, in_interval_counts, *_ = np.array(monthly).T
-        miss = Trend(trend_mm_per_year(self._test.months[self._rows], biases_m), trend_error_mm_per_year)
-        coverage_percent = np.nan
-        if np.isfinite(in_interval_counts).any():
-            coverage_percent = 100 * np.nansum(in_interval_counts) / own_counts.sum()
+            is_own = np.isfinite(misfit_m + surface.values_m)
+            row = {"area_bias_m": area_mean(misfit_m, latitude), "own": is_own.sum(), "in_interval": np.nan}
+            if surface.error_m is not None:
+                row["in_interval"] = (np.abs(misfit_m) <= NORMAL_90 * surface.error_m)[is_own].sum()
+            rows.append(row | test.score(surface.values_m))
+        monthly = pd.DataFrame(rows)
+        totals = monthly.sum(min_count=1)
+        miss = Trend(trend_mm_per_year(self._test.months, monthly["area_bias_m"].to_numpy()), np.nan)
         metrics = {
-            "variance_cm2": variances_cm2.mean(),
-            "bias_cm": CM_PER_M * biases_m.mean(),
+            "variance_cm2": monthly["variance_cm2"].mean(),
+            "bias_cm": CM_PER_M * monthly["area_bias_m"].mean(),
             **miss.metrics("trend_miss"),
-            "error_coverage_percent": coverage_percent,
-            "filled_by_delaunay_percent": 100 * (1 - own_counts.sum() / scored_counts.sum()),
+            "error_coverage_percent": 100 * totals["in_interval"] / totals["own"],
+            "filled_by_delaunay_percent": 100 * (1 - totals["own"] / totals["cells"]),
         }
-        return Entry(settings, metrics, squares_m2, variances_cm2, slope_ratio(pd.DataFrame(monthly)))
-
-    def _score_month(self, mapper: Mapper, row: int) -> tuple[np.ndarray, _MonthScores]:
-        """Return the (cells,) misfit in metres of one held-out month, and that month's scores."""
-        test, delaunay_m = self._test, self._delaunay_m[row]
-        surface = mapper.surface(int(test.months[row]), test.heights_m[row])
-        own_m = np.full_like(delaunay_m, np.nan) if surface is None else surface.values_m
-        is_own = np.isfinite(delaunay_m + own_m)
-        month_test = MonthTest(test.fields_m[row], delaunay_m, self._neighbours)
-        misfit_m, scores = month_test.misfit_m(own_m), month_test.score(own_m)
-        in_interval_count = np.nan
-        if surface is not None and surface.error_m is not None:
-            in_interval_count = (np.abs(misfit_m) <= NORMAL_90 * surface.error_m)[is_own].sum()
-        bias_m = float(area_mean(misfit_m, self._study.network.cell_latitude))
-        return misfit_m, _MonthScores(
-            scores["variance_cm2"],
-            bias_m,
-            is_own.sum(),
-            int(scores["cells"]),
-            in_interval_count,
-            scores["slope_misfit_cm2"],
-            scores["delaunay_slope_misfit_cm2"],
-        )
+        return Entry(settings, metrics, squares_m2, monthly["variance_cm2"].to_numpy(), slope_ratio(monthly))
 
 
-def check_apart(key: str, learned: np.ndarray, period: np.ndarray) -> None:
-    """Raise InputError if the months `learned`, which the config key `key` names, overlap the period."""
-    shared = np.intersect1d(learned, period)
-    if len(shared):
-        raise InputError(
-            f"{key} and period overlap in {calendar.describe(shared)}, so the scores would flatter. "
-            "Choose months that lie apart."
-        )
-
-
-def rank_entries(entries: dict[str, Entry]) -> Ranking:
-    """Rank the methods and baselines by the rule that a sweep uses."""
-    entrants = [
-        Entrant(name, 0 if name == "delaunay" else entry.settings.get("k", np.nan), entry.variances_cm2)
-        for name, entry in entries.items()
-    ]
-    return rank(entrants, entries["delaunay"].variances_cm2)
-
-
-def leaderboard_table(entries: dict[str, Entry]) -> pd.DataFrame:
-    """Return one row for each method, with the winner first."""
-    ranking = rank_entries(entries)
-    table = pd.DataFrame([{"method": name, **entry.metrics} for name, entry in entries.items()])
-    skill_position = list(table.columns).index("error_coverage_percent")
-    table.insert(skill_position, "skill_percent", [skill.value for skill in ranking.skills])
-    table["settings"] = [
-        " ".join(f"{key}={value}" for key, value in entry.settings.items()) for entry in entries.values()
-    ]
-    table = table.assign(
-        skill_low_percent=[skill.low for skill in ranking.skills],
-        skill_high_percent=[skill.high for skill in ranking.skills],
-        months=ranking.month_count,
-        tied=ranking.is_tied,
-        rank=ranking.places,
-    )
-    table = with_former_names(table).assign(
-        slope_ratio=[entry.slope_ratio for entry in entries.values()],
-        damped_skill_percent=[entry.damped_skill_percent for entry in entries.values()],
-    )
-    return table.sort_values("rank", ignore_index=True)
-
-
-def skill_maps_percent(entries: dict[str, Entry]) -> dict[str, np.ndarray]:
-    """Return each method's (cells,) skill: the share of Delaunay's squared misfit that it removes."""
-    delaunay_m2 = np.where(entries["delaunay"].squares_m2 > 0, entries["delaunay"].squares_m2, np.nan)
-    return {
-        name: 100 * (1 - entry.squares_m2 / delaunay_m2)
-        for name, entry in entries.items()
-        if name != "delaunay"
-    }
+HeldOutTest = Comparison
 
 
 def leaderboard(
@@ -358,12 +243,12 @@ def prepare_comparison(
     epoch: object,
     period: object,
     k: float | None,
-) -> tuple[Study, HeldOutTest]:
-    """Return the study of the epoch and the test on the period. Bad input is refused before any training."""
+) -> tuple[Study, Comparison]:
+    """Return the study of the epoch and the comparison on the period. Refuse bad input before training."""
     baseline = epoch if baseline is None else baseline
     order = DEFAULT_ORDER if k is None else k
     for key, learned in (("epoch", epoch), ("baseline", baseline)):
-        check_apart(key, calendar.parse_months(key, learned), calendar.parse_months("period", period))
+        _check_apart(key, calendar.parse_months(key, learned), calendar.parse_months("period", period))
     months = altimetry_months(altimetry, "period", period)
     inputs = Inputs(gauges, altimetry, region, baseline)
     study = prepare_hull_study(inputs, epoch, "epoch", partial(_check_count, k=order))
@@ -371,10 +256,77 @@ def prepare_comparison(
         estimator_of(method).check_training(study.overlap)
     check_count = partial(estimator_of("historical").check_count, k=order)
     whole_sea_study = prepare_whole_sea_study(inputs, epoch, "epoch", check_count, also=study.network)
-    return study, HeldOutTest(study, study.read(months, "period"), whole_sea_study)
+    return study, Comparison(study, study.read(months, "period"), whole_sea_study)
 
 
 def _check_count(station_count: int, k: float) -> None:
     """Raise InputError if any method cannot take so many stations at this k."""
     for method in METHODS:
         estimator_of(method).check_count(station_count, k)
+
+
+def _check_apart(key: str, learned: np.ndarray, period: np.ndarray) -> None:
+    """Raise InputError if the months `learned`, which the config key `key` names, overlap the period."""
+    shared = np.intersect1d(learned, period)
+    if len(shared):
+        raise InputError(
+            f"{key} and period overlap in {calendar.describe(shared)}, so the scores would flatter. "
+            "Choose months that lie apart."
+        )
+
+
+def rank_entries(entries: dict[str, Entry]) -> Ranking:
+    """Rank the methods and baselines by the rule that a sweep uses."""
+    entrants = [
+        Entrant(name, 0 if name == "delaunay" else entry.settings.get("k", np.nan), entry.variances_cm2)
+        for name, entry in entries.items()
+    ]
+    return rank(entrants, entries["delaunay"].variances_cm2)
+
+
+def leaderboard_table(entries: dict[str, Entry]) -> pd.DataFrame:
+    """Return one row for each method, with the winner first."""
+    ranking = rank_entries(entries)
+    table = pd.DataFrame([{"method": name, **entry.metrics} for name, entry in entries.items()])
+    skill_position = list(table.columns).index("error_coverage_percent")
+    table.insert(skill_position, "skill_percent", [skill.value for skill in ranking.skills])
+    table["settings"] = [
+        " ".join(f"{key}={value}" for key, value in entry.settings.items()) for entry in entries.values()
+    ]
+    table = table.assign(
+        skill_low_percent=[skill.low for skill in ranking.skills],
+        skill_high_percent=[skill.high for skill in ranking.skills],
+        months=ranking.month_count,
+        tied=ranking.is_tied,
+        rank=ranking.places,
+    )
+    table = _with_former_names(table).assign(
+        slope_ratio=[entry.slope_ratio for entry in entries.values()],
+        damped_skill_percent=[entry.damped_skill_percent for entry in entries.values()],
+    )
+    return table.sort_values("rank", ignore_index=True)
+
+
+def skill_maps_percent(entries: dict[str, Entry]) -> dict[str, np.ndarray]:
+    """Return each method's (cells,) skill: the share of Delaunay's squared misfit that it removes."""
+    return {
+        name: cell_skill_percent(entry.squares_m2, entries["delaunay"].squares_m2)
+        for name, entry in entries.items()
+        if name != "delaunay"
+    }
+
+
+def _with_former_names(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the leaderboard with each renamed column under both of its names.
+
+    The former names keep their positions, so that the header of leaderboard.csv starts as it always has.
+    """
+    return table.rename(columns=_FORMER_NAMES).join(table[list(_FORMER_NAMES)])
+
+
+def without_former_names(table: pd.DataFrame) -> pd.DataFrame:
+    """Undo `_with_former_names`, for showing a table to a person. Any other table is returned as it is."""
+    if not {*_FORMER_NAMES, *_FORMER_NAMES.values()} <= set(table.columns):
+        return table
+    present_names = {former: name for name, former in _FORMER_NAMES.items()}
+    return table.drop(columns=list(_FORMER_NAMES)).rename(columns=present_names)

@@ -1,4 +1,4 @@
-"""`seatri.score`: chooses the months on which to score a trained model, and scores it."""
+"""`seatri.score`: one trained model's scores, by month and season, on the gauges that it used."""
 
 import logging
 
@@ -8,20 +8,23 @@ import xarray as xr
 
 from seatri import months as calendar
 from seatri.errors import InputError
+from seatri.evaluation.holdout import read_cells
 from seatri.evaluation.scores import (
     Control,
     MonthTest,
     Scores,
+    cell_skill_percent,
     describe_stripes,
     neighbouring_cells,
     scores_table,
     summarise,
 )
-from seatri.io.altimetry import altimetry_months, read_months
+from seatri.io.altimetry import altimetry_months
 from seatri.model.delaunay import Delaunay
 from seatri.model.hindcast import Hindcast
 from seatri.model.methods._interpolating import Interpolating
 from seatri.model.model import Model, hindcast_of
+from seatri.model.surface import LEAST_GAUGES
 from seatri.progress import progress
 from seatri.study.topex import check_same_altimetry
 
@@ -85,7 +88,7 @@ def hindcast_to_score(model: Model, gauges: xr.Dataset, altimetry: xr.DataArray,
             "The model was trained on %s, so its scores there flatter it.", calendar.describe(trained)
         )
     hindcast = hindcast_of(model, gauges, period, within=asked)
-    if (np.isfinite(hindcast.heights_m).sum(axis=1) < 3).all():
+    if (np.isfinite(hindcast.heights_m).sum(axis=1) < LEAST_GAUGES).all():
         raise InputError(
             f"period: no month of {calendar.describe(asked)} has three gauges. Choose other months."
         )
@@ -104,11 +107,11 @@ def score_hindcast(hindcast: Hindcast, altimetry: xr.DataArray) -> tuple[Scores,
     metrics = summarise(table)
     if stripes := describe_stripes(metrics):
         log.warning("%s", stripes)
-    skills_percent = {"all": _skill_percent(squares_m2.sum(axis=0))}
+    skills_percent = {"all": cell_skill_percent(*squares_m2.sum(axis=0))}
     for number, season in enumerate(SEASONS):
         of_season = table[(_season_of(months) == number) & ~unscored]
         if len(of_season):
-            skills_percent[season] = _skill_percent(squares_m2[number])
+            skills_percent[season] = cell_skill_percent(*squares_m2[number])
             summary = summarise(of_season)
             for end in ("", "_low", "_high"):
                 metrics[f"skill_{season.lower()}{end}_percent"] = summary[f"skill{end}_percent"]
@@ -120,12 +123,12 @@ def score_months(hindcast: Hindcast, altimetry: xr.DataArray) -> tuple[pd.DataFr
     """Return each month's scores, and the (seasons, model or Delaunay, cells) sums of squared misfits.
 
     Delaunay's map and the control are drawn through the gauges that the model used, and all are scored within
-    the hull of those gauges.
+    the hull of those gauges. So the reference depends on the model, unlike that of a `Holdout`.
     """
     network, estimator, months = hindcast.network, hindcast.estimator, hindcast.months
     delaunay, neighbours = Delaunay.reference_for(estimator), neighbouring_cells(network)
     damping = Control.of(estimator).damping if isinstance(estimator, Interpolating) else None
-    fields_m = read_months(network.window(altimetry), months, None)
+    fields_m = read_cells(network, altimetry, months)
     rows: list[dict[str, float]] = [{} for _ in months]
     controls_cm2 = np.full(len(months), np.nan)
     squares_m2 = np.zeros((len(SEASONS), 2, len(network.cells)))
@@ -134,7 +137,7 @@ def score_months(hindcast: Hindcast, altimetry: xr.DataArray) -> tuple[pd.DataFr
         reference = None if surface is None else delaunay.through(surface.gauges, heights_m)
         if surface is None or reference is None:
             continue
-        test = MonthTest(field_m[network.cells], reference.values_m, neighbours)
+        test = MonthTest(field_m, reference.values_m, neighbours)
         rows[row] = {"stations": len(surface.gauges), **test.score(surface.values_m)}
         misfits_m = np.array([test.misfit_m(surface.values_m), test.delaunay_misfit_m])
         squares_m2[_season_of(months[row])] += np.nan_to_num(misfits_m) ** 2
@@ -148,9 +151,3 @@ def score_months(hindcast: Hindcast, altimetry: xr.DataArray) -> tuple[pd.DataFr
 def _season_of(months: np.ndarray) -> np.ndarray:
     """Return each month's index into `SEASONS`."""
     return (months + 1) % 12 // 3
-
-
-def _skill_percent(squares_m2: np.ndarray) -> np.ndarray:
-    """Return the (cells,) share of Delaunay's squared misfit that is removed, from the (2, cells) sums."""
-    own_m2, delaunay_m2 = squares_m2
-    return 100 * (1 - own_m2 / np.where(delaunay_m2 > 0, delaunay_m2, np.nan))

@@ -1,4 +1,4 @@
-"""Scores the paper's method on pairs of months: triangles learned in one month, and used in another.
+"""Scores of the paper's method on pairs of months: triangles learned in one month, and used in another.
 
 The two months of a pair use the stations that report in both. Pairs are grouped by that set of stations, so
 that each group lists its candidate triangles and their costs once.
@@ -30,13 +30,13 @@ _WORK_WORTH_WORKERS = 8_000_000
 class _Group(NamedTuple):
     """The pairs of months that share one set of stations."""
 
-    stations: np.ndarray  # These index the network's stations.
-    training: np.ndarray  # (pairs,) These index the overlap's months, as do the targets.
+    stations: np.ndarray  # Indices into the network's stations.
+    training: np.ndarray  # (pairs,) Indices into the overlap's months, as are the targets.
     target: np.ndarray
 
     @property
     def solve_count(self) -> int:
-        """The group needs one solve for each of its training months."""
+        """The number of solves, which is one for each training month."""
         return len(set(self.training))
 
 

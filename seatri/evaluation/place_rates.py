@@ -1,7 +1,4 @@
-"""Turns the trends and accelerations that `Model.series` gives into tables and sentences.
-
-The table of a model's stations.
-"""
+"""Tables and sentences about places and stations, such as the rates that `Model.series` gives."""
 
 import numpy as np
 import pandas as pd

@@ -1,8 +1,7 @@
-"""The one rule by which a sweep, a promotion and a comparison rank models.
+"""The one rule by which sweeps, promotions and comparisons rank models, and the main effects of a sweep.
 
-Compares two series of monthly variances, with a paired 90% interval for the difference.
-
-The main effects of a sweep: what each swept config key does to the skill, averaged over the other keys.
+Both rest on `share_removed`, the paired 90% interval of a difference between monthly variances. A main effect
+is what one swept config key does to the skill, averaged over the other keys.
 """
 
 from collections.abc import Sequence
@@ -63,8 +62,8 @@ class Entrant(NamedTuple):
     """One model's results in a test that it shares with the other entrants."""
 
     name: str
-    k: float  # The Delaunay order is NaN for a baseline that has no triangles.
-    variances_cm2: np.ndarray  # (months,) Each month has its misfit variance.
+    k: float  # The Delaunay order, or NaN for a baseline that has no triangles.
+    variances_cm2: np.ndarray  # (months,) Misfit variances.
 
 
 @dataclass(frozen=True)
@@ -76,8 +75,8 @@ class Ranking:
 
     names: list[str]
     skills: list[Percentage]
-    is_tied: list[bool]  # The test cannot tell this entrant from the winner, or it is the winner.
-    order: list[int]  # These are the entrants' indices, with the winner first.
+    is_tied: list[bool]  # True for the winner, and for those that the test cannot tell from it.
+    order: list[int]  # The entrants' indices, with the winner first.
     month_count: int
 
     @property
@@ -164,13 +163,13 @@ class Effect:
     """The main effect of one config key. Points are percentage points of skill."""
 
     key: str
-    # The table has a row for each value of the key. Its columns are `skill_percent` and, counted from the
-    # mean skill of all values, `effect_points`, `effect_low_points` and `effect_high_points`.
+    # A row for each value of the key, with `skill_percent` and, counted from the mean skill of all values,
+    # `effect_points`, `effect_low_points` and `effect_high_points`.
     table: pd.DataFrame
-    gain: Percentage  # The best value's skill lies this far above the worst value's.
-    others: list[str]  # The effect is averaged over these keys.
-    largest_change_points: float  # Changing this key alone moves the skill by at most this; NaN if unknown.
-    idle_for: list[str]  # This key makes no difference at these settings of others, such as "k=0".
+    gain: Percentage  # The best value's skill less the worst value's.
+    others: list[str]  # The keys over which the effect is averaged.
+    largest_change_points: float  # The most that this key alone moves the skill; NaN if unknown.
+    idle_for: list[str]  # Settings of others, such as "k=0", at which the key makes no difference.
 
     @property
     def is_idle(self) -> bool:
@@ -272,10 +271,6 @@ def _effect(
 
 def _largest_change_points(others: pd.DataFrame, skills_percent: pd.Series) -> float:
     """Return the widest range of skill among jobs that agree in the `others` keys; NaN if no two agree."""
-    groups = skills_percent[others.index].groupby(_labels(others))
+    labels = np.array([repr(row) for row in others.to_numpy().tolist()])
+    groups = skills_percent[others.index].groupby(labels)
     return float((groups.max() - groups.min())[groups.size() > 1].max())
-
-
-def _labels(settings: pd.DataFrame) -> np.ndarray:
-    """Return one text for each row, which is the same for rows that are equal."""
-    return np.array([repr(row) for row in settings.to_numpy().tolist()])

@@ -1,7 +1,4 @@
-"""Scores maps against the altimetry, month by month, beside Delaunay's maps and a damped control.
-
-`seatri.Scores`, the result of evaluating data in memory.
-"""
+"""Scores of maps against the altimetry, beside those of Delaunay's maps and of a damped control."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -25,6 +22,29 @@ NORMAL_90 = 1.645  # A normal distribution's 90% interval reaches this many stan
 STRIPED_SLOPE_RATIO = 1.5  # Above this, the stripes of slivers are plain to see in a map.
 _COLUMNS = ["stations", "cells", "variance_cm2", "delaunay_variance_cm2", "bias_cm"]
 _SLOPE_COLUMNS = ["slope_misfit_cm2", "delaunay_slope_misfit_cm2"]
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """The metrics and the table that `seatri.quality` and `seatri.score` return.
+
+    Attributes
+    ----------
+    metrics
+        The summary, under the names that `seatri evaluate` logs. An undefined metric is NaN.
+    table
+        A row for each span from `seatri.quality`, and a row for each month from `seatri.score`.
+
+    Examples
+    --------
+    >>> gauges, altimetry = seatri.synthetic_sea()
+    >>> scores = seatri.score(seatri.fit(gauges, altimetry, epoch="2015-06"), gauges, altimetry, "2014-06")
+    >>> scores.metrics["months"], scores.table["time"].tolist()
+    (1, ['2014-06'])
+    """
+
+    metrics: dict[str, float]
+    table: pd.DataFrame
 
 
 def variance_cm2(misfit_m: np.ndarray) -> float:
@@ -134,8 +154,8 @@ def summarise(scores: pd.DataFrame) -> dict[str, float]:
         "skill_low_percent": skill.low,
         "skill_high_percent": skill.high,
         "bias_cm": scores["bias_cm"].mean(),
+        "slope_ratio": slope_ratio(scores),
     }
-    metrics["slope_ratio"] = slope_ratio(scores)
     if "damped_variance_cm2" in scores:
         damped = scores["damped_variance_cm2"].to_numpy(float)
         lead = share_removed(own, damped, reference)
@@ -152,6 +172,11 @@ def slope_ratio(scores: pd.DataFrame) -> float:
     """Return the mean squared misfit of the differences between neighbouring cells, over Delaunay's."""
     own, delaunay = scores[_SLOPE_COLUMNS].sum()
     return own / delaunay if delaunay > 0 else np.nan
+
+
+def cell_skill_percent(squares_m2: np.ndarray, delaunay_squares_m2: np.ndarray) -> np.ndarray:
+    """Return the (cells,) share of Delaunay's summed squared misfit that the maps remove."""
+    return 100 * (1 - squares_m2 / np.where(delaunay_squares_m2 > 0, delaunay_squares_m2, np.nan))
 
 
 def describe_control(metrics: Mapping[str, float], prefix: str = "") -> str | None:
@@ -184,26 +209,3 @@ def describe_stripes(metrics: Mapping[str, float], prefix: str = "") -> str | No
         f"much as Delaunay's do, and a smooth map stays under {STRIPED_SLOPE_RATIO}. Raise smoothing_km; 30 "
         "is usually enough."
     )
-
-
-@dataclass(frozen=True, eq=False)
-class Scores:
-    """The metrics and the table that `seatri.quality` and `seatri.score` return.
-
-    Attributes
-    ----------
-    metrics
-        The summary, under the names that `seatri evaluate` logs. An undefined metric is NaN.
-    table
-        It has a row for each span from `seatri.quality`, and a row for each month from `seatri.score`.
-
-    Examples
-    --------
-    >>> gauges, altimetry = seatri.synthetic_sea()
-    >>> scores = seatri.score(seatri.fit(gauges, altimetry, epoch="2015-06"), gauges, altimetry, "2014-06")
-    >>> scores.metrics["months"], scores.table["time"].tolist()
-    (1, ['2014-06'])
-    """
-
-    metrics: dict[str, float]
-    table: pd.DataFrame

@@ -1,9 +1,4 @@
-"""A trend together with its 90% interval, as metrics and in words.
-
-Fits each cell's trend to maps that arrive a batch at a time, so that they need not all be in memory.
-
-Corrects a global mean trend for glacial isostatic adjustment (GIA), as published trends are.
-"""
+"""Trends with their errors: of an area mean, of each cell, and of the globe corrected for GIA."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -29,16 +24,26 @@ LEAST_SHARE = 0.7
 _LEAST_MONTHS = 12  # With fewer months, a trend cannot be told from the seasonal cycle.
 _TERMS = 6  # The fit has a slope, a mean, and a sine and a cosine for each of two harmonics.
 _UPPER = np.triu_indices(_TERMS)  # The normal matrix is symmetric, so only its upper triangle is kept.
-_SEASONAL_RIDGE = 1e-9  # This ridge penalty settles the harmonics that missing seasons leave undetermined.
+_SEASONAL_RIDGE = 1e-9  # Settles the harmonics that missing seasons leave undetermined.
 _CELLS_PER_BATCH = 20_000  # The cells are solved in batches, to limit the memory.
 _MOST_SPANS = 100  # The attribute `period` spells out at most this many spans of months.
+
+_OCEAN_KM2 = 361e6
+# The sea between 60°S and 60°N is 91% of the ocean, and counts as global. The Indian and Pacific Oceans
+# together are under 75%, and do not.
+_LEAST_GLOBAL_SHARE = 0.8
+# A standard error whose 90% interval is about half the rate, which is the least uncertainty that the
+# University of Colorado's sea level group states.
+_GEOID_ERROR_MM_PER_YEAR = 0.1
+_CORRECTED_TREND_METRIC = "gia_corrected_trend"
+_ADDED_RATE_METRIC = "gia_correction_mm_per_year"
 
 
 class Trend(NamedTuple):
     """A linear trend and its standard error."""
 
     mm_per_year: float
-    error_mm_per_year: float  # The standard error is against the true sea's trend in the same months.
+    error_mm_per_year: float  # Against the true sea's trend in the same months.
 
     def metrics(self, name: str = "trend") -> dict[str, float]:
         """Return the trend and the two ends of its 90% interval, under names that start with `name`."""
@@ -67,7 +72,7 @@ def altimetry_trend_error_mm_per_year(months: np.ndarray) -> float:
 
 
 class TrendMap:
-    """Accumulates each cell's least-squares normal equations, whose size does not grow with the months."""
+    """Each cell's least-squares normal equations, summed by batch so that no map need stay in memory."""
 
     def __init__(self, network: Network, months: np.ndarray) -> None:
         self._network, self._centre_year = network, calendar.to_years(months).mean()
@@ -75,7 +80,7 @@ class TrendMap:
         self._right_sides = np.zeros((len(network.cells), _TERMS))
         self._counts = np.zeros(len(network.cells), dtype=np.int32)
         self._drawn_months: list[int] = []
-        self._template = xr.Dataset()  # This keeps the maps' grid and attributes.
+        self._template = xr.Dataset()  # The maps' grid and attributes.
 
     def add(self, maps: xr.Dataset) -> None:
         """Add a batch of maps to the normal equations."""
@@ -141,23 +146,6 @@ class TrendMap:
         )
 
 
-_OCEAN_KM2 = 361e6
-# The sea between 60°S and 60°N is 91% of the ocean, and counts as global. The Indian and Pacific Oceans
-# together are under 75%, and do not.
-_LEAST_GLOBAL_SHARE = 0.8
-# This standard error gives a 90% interval of about half the rate, which is the uncertainty that the
-# University of Colorado's sea level group states as the least.
-_GEOID_ERROR_MM_PER_YEAR = 0.1
-# These rates are added to a global trend in each reference frame. The frame "relative" is missing, because
-# its trend still holds the land motion of the gauges.
-_ADDED_RATES = {
-    "geocentric": Trend(-MEAN_GEOID_MM_PER_YEAR, _GEOID_ERROR_MM_PER_YEAR),
-    "relative, less GIA": Trend(0.0, 0.0),
-}
-_CORRECTED_TREND_METRIC = "gia_corrected_trend"
-_ADDED_RATE_METRIC = "gia_correction_mm_per_year"
-
-
 def ocean_share(field: xr.DataArray) -> float:
     """Return the area in which a (latitude, longitude) field has values, as a share of the world's ocean."""
     latitude, longitude = field["latitude"].to_numpy(), np.unwrap(field["longitude"].to_numpy(), period=360)
@@ -169,12 +157,17 @@ def ocean_share(field: xr.DataArray) -> float:
 
 
 def gia_metrics(trend: Trend, trend_map: xr.Dataset) -> dict[str, float]:
-    """Return the area mean's `trend` corrected for GIA, with its 90% interval and the rate that was added.
+    """Correct the area mean's `trend` for glacial isostatic adjustment, as published global trends are.
 
-    The result is empty unless the cells that have a trend cover most of the ocean, in a frame that can be
-    corrected. `trend_map` is the content of trend.nc.
+    The result has the trend, its 90% interval and the rate that was added. It is empty unless the cells that
+    have a trend cover most of the ocean, in a frame that can be corrected. `trend_map` is trend.nc's content.
     """
-    correction = _ADDED_RATES.get(trend_map.attrs["reference_frame"])
+    # The frame "relative" has no correction, because its trend still holds the land motion of the gauges.
+    corrections = {
+        "geocentric": Trend(-MEAN_GEOID_MM_PER_YEAR, _GEOID_ERROR_MM_PER_YEAR),
+        "relative, less GIA": Trend(0.0, 0.0),
+    }
+    correction = corrections.get(trend_map.attrs["reference_frame"])
     if correction is None or ocean_share(trend_map["trend"]) < _LEAST_GLOBAL_SHARE:
         return {}
     corrected = Trend(

@@ -1,4 +1,4 @@
-"""Scores maps against tide gauges that were withheld from them, as `seatri validate` does."""
+"""Scores of maps against tide gauges that were withheld from them, for `seatri validate`."""
 
 from collections.abc import Iterator
 

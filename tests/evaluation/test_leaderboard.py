@@ -4,10 +4,9 @@ from support.shared import DATA, GIA, PRESSURE, needs_real_data
 
 import seatri
 from seatri.evaluation.baselines import Climatology, learn_eof, learn_ridge
-from seatri.evaluation.leaderboard import HeldOutTest, WithErrors
+from seatri.evaluation.leaderboard import Comparison
 from seatri.model.delaunay import Delaunay
 from seatri.model.fit import fit_study, study_for
-from seatri.model.model import hindcast_of
 from seatri.model.surface import Surface
 from seatri.months import parse_months
 from seatri.study.study import Inputs
@@ -15,7 +14,7 @@ from seatri.study.study import Inputs
 
 def held_out_test(gauges, altimetry, region, epoch, period):
     study = study_for("paper", Inputs(gauges, altimetry, region, epoch), epoch, "epoch", 2)
-    return study, HeldOutTest(study, study.read(parse_months("period", period), "period"))
+    return study, Comparison(study, study.read(parse_months("period", period), "period"))
 
 
 def test_a_known_misfit_is_scored_and_delaunay_fills_in(sea):
@@ -35,6 +34,15 @@ def test_a_known_misfit_is_scored_and_delaunay_fills_in(sea):
     filled, plain = (test.score(mapper, {}).metrics for mapper in (Silent(), Delaunay(study.network)))
     assert filled["variance_cm2"] == pytest.approx(plain["variance_cm2"])
     assert (filled["filled_by_delaunay_percent"], plain["filled_by_delaunay_percent"]) == (100, 0)
+
+
+def test_a_cell_that_lacks_one_month_is_scored_in_none(sea):
+    study, whole = held_out_test(*sea, seatri.Region(), "2003:2005", "2000:2002")
+    squares_m2 = whole.score(Climatology(study), {}).squares_m2
+    cell, gappy = squares_m2.argmax(), study.read(parse_months("period", "2000:2002"), "period")
+    gappy.fields_m[5, cell] = np.nan
+    squares_m2[cell] = 0
+    np.testing.assert_allclose(Comparison(study, gappy).score(Climatology(study), {}).squares_m2, squares_m2)
 
 
 def test_the_baselines_recover_a_sea_of_few_modes(sea):
@@ -63,10 +71,7 @@ def test_the_real_seas(real_gauges, region, delaunay, paper, calibrated):
         delaunay, abs=0.06
     )
     models = [fit_study(study, method, None, None) for method in ("paper", "calibrated")]
-    by_paper, by_calibrated = (
-        test.score(WithErrors(hindcast_of(model, study.stations, "1993:2004"), study.network), {}).metrics
-        for model in models
-    )
+    by_paper, by_calibrated = (test.score_model(model, study.stations).metrics for model in models)
     assert by_paper["variance_cm2"] == pytest.approx(paper, abs=0.06)
     assert by_calibrated["variance_cm2"] <= calibrated
     assert abs(by_calibrated["bias_cm"]) < 1
