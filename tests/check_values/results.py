@@ -68,7 +68,7 @@ def stored_lone_gauge():
     heights_m = gauges["height"].sel(time=slice(None, "1989"))
     lone_m = 7 + np.random.RandomState(4).normal(0, 0.1, len(heights_m))
     lone_m += 0.055 * np.cos(2 * np.pi * (YEARS[: len(lone_m)] - 0.8))
-    for number, size_m in enumerate(np.linspace(0.22, 0.36, 5)):
+    for number, size_m in enumerate(np.linspace(0.14, 0.26, 5)):
         lone_m[110 * (number + 1) :] += size_m * (-1) ** number
     gauges["height"].loc[:"1989"] = np.nan
     gauges["height"].loc[:"1989", "1"] = lone_m
