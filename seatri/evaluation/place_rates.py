@@ -46,8 +46,8 @@ def rates_table(series: xr.Dataset) -> pd.DataFrame:
     names = ["trend", "trend_error", "acceleration", "acceleration_error", "acceleration_swings"]
     rates = series[names].assign(
         months=has_value.sum("time"),
-        first_month=series["time"].where(has_value).min("time"),
-        last_month=series["time"].where(has_value).max("time"),
+        first_month=series["time"].where(has_value).min("time", skipna=True),
+        last_month=series["time"].where(has_value).max("time", skipna=True),
     )
     rows = rates.to_dataframe(["place", "frame"]).reset_index().query("months > 0").reset_index(drop=True)
     acceleration, error, swings = (rows[name] for name in names[2:])
