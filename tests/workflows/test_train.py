@@ -75,7 +75,7 @@ def test_a_time_limit_is_reported_with_its_gap(command, files):
 def test_a_folder_of_the_users_is_not_replaced(command, files):
     Path("out/model").mkdir(parents=True)
     Path("out/model/notes.txt").write_text("mine")
-    assert "not a seatri model" in command("train", *files, "region=custom", "output=out", status=2).err
+    assert "seatri did not write" in command("train", *files, "region=custom", "output=out", status=2).err
     assert Path("out/model/notes.txt").read_text() == "mine"
 
 
