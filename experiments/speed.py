@@ -44,14 +44,15 @@ SHORTCUTS = {
         "TripleTable": "subsets._SETS_WORTH_A_TABLE = float('inf')",
         "KnownCandidates": "subsets._MOST_KNOWN_ROWS = 0",
         "KnownCells": "cover._MOST_PAIRS = 0",
-        "kept_sheet": "maps.single_map_sheet = lambda *given: sheet.map_sheet(*given[:3], sheet.Panels())",
+        "kept_sheet": "kept_sheet.KeptSheets.sheet = lambda _, *given: map_sheet(*given, Panels())",
     },
     f"evaluate k=2 baseline={BASELINE} period={BASELINE}": {"parts": "parts._MOST_POINTS = 0"},
     "train method=pooled k=inf epoch=2003:2004": {"flips": "flips._MOST_POINTS = 0"},
 }
 WITH_STATEMENT = """
 from seatri.cli.main import run
-from seatri.plots import maps, sheet
+from seatri.plots import kept_sheet
+from seatri.plots.sheet import Panels, map_sheet
 from seatri.triangulation import cover, flips, parts, shared, subsets
 {}
 run()

@@ -1,4 +1,4 @@
-"""A quick sheet of one map, whose unchanging parts are rendered only once in a process.
+"""A quick sheet of one map, whose unchanging parts are rendered only once in a sweep.
 
 The jobs of a sweep draw the same land, and only a few different colour bars and legends. Making those takes
 most of a figure's time, so their pixels are cached and pasted into the next figures. This is known as
@@ -8,7 +8,6 @@ blitting.
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import lru_cache
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -119,30 +118,31 @@ class _KeptSheet(Sheet):
         return np.asarray(stage.renderer.buffer_rgba())
 
 
-@contextmanager
-def single_map_sheet(page: Page, network: Network, title: str) -> Iterator[Sheet]:
-    """Yield a sheet for one untitled chart of a field, lines and symbols, and save it after the block."""
-    if not page.quick:
-        with map_sheet(page, network, title, Panels()) as sheet:
-            yield sheet
-        return
-    view = view_of(network)
-    with styled():
-        stage = _stage(view, page.heading(title).count("\n"))
-        try:
+class KeptSheets:
+    """The stages on which the jobs of one command draw their quick maps."""
+
+    def __init__(self) -> None:
+        # The keys are the view and the number of line breaks in the heading.
+        self._stages: dict[tuple[MapView, int], _Stage] = {}
+
+    @contextmanager
+    def sheet(self, page: Page, network: Network, title: str) -> Iterator[Sheet]:
+        """Yield a sheet for one untitled chart of a field, lines and symbols, and save it after the block."""
+        if not page.quick:
+            with map_sheet(page, network, title, Panels()) as sheet:
+                yield sheet
+            return
+        view, breaks = view_of(network), page.heading(title).count("\n")
+        with styled():
+            # The stage is put back only when it is empty again, so no unfinished figure shows in the next.
+            stage = self._stages.pop((view, breaks), None) or _Stage(arrange(view, Panels(), breaks))
             page.add_heading(stage.figure, title, arranged=True)
             kept = _KeptSheet(stage.figure, network, view, True, stage.arrangement, stage=stage)
             yield kept
-            pixels = kept.render()
-        except BaseException:
-            _stage.cache_clear()  # The artists of the unfinished figure would show in the next one.
-            raise
-    page.save_pixels(pixels)
-
-
-@lru_cache(maxsize=_MOST_STAGES)
-def _stage(view: MapView, heading_breaks: int) -> _Stage:
-    return _Stage(arrange(view, Panels(), heading_breaks))
+            page.save_pixels(kept.render())
+        if len(self._stages) >= _MOST_STAGES:
+            self._stages.clear()
+        self._stages[view, breaks] = stage
 
 
 def _contents(panel: Axes) -> list[Artist]:

@@ -9,7 +9,7 @@ import pandas as pd
 from seatri.evaluation.scores import CM2_PER_M2, NORMAL_90
 from seatri.model.surface import Surface
 from seatri.plots.chart import Chart
-from seatri.plots.kept_sheet import single_map_sheet
+from seatri.plots.kept_sheet import KeptSheets
 from seatri.plots.page import (
     Page,
     error_scale,
@@ -47,9 +47,9 @@ class Mesh(NamedTuple):
     triangles: np.ndarray  # (triangles, 3) indices into the nodes.
 
 
-def plot_triangles(page: Page, mesh: Mesh, values_m: np.ndarray, title: str) -> None:
+def plot_triangles(page: Page, mesh: Mesh, values_m: np.ndarray, title: str, sheets: KeptSheets) -> None:
     """Draw the triangles and their corners over the (cells,) field `values_m`."""
-    with single_map_sheet(page, mesh.nodes, title) as sheet:
+    with sheets.sheet(page, mesh.nodes, title) as sheet:
         chart, scale = sheet.chart(), pattern_scale(CM_PER_M * values_m)
         chart.field(CM_PER_M * values_m, scale)
         _draw_mesh(chart, mesh)

@@ -18,6 +18,7 @@ from seatri.model.estimator import TrainingFit
 from seatri.model.fit import check_restraints, fit_study, takes_restraints
 from seatri.model.methods import estimator_of
 from seatri.model.model import Model
+from seatri.plots.kept_sheet import KeptSheets
 from seatri.plots.maps import Mesh, plot_triangles
 from seatri.plots.page import subject
 from seatri.study.outlines import triangles_geojson
@@ -82,12 +83,12 @@ def plan(reader: Reader, config: Config, sweep: Sequence[Config] = ()) -> Plan:
     name = f"train {study.label} {config.method} k={parameters.get('k', 'auto')} epoch={epoch}"
     name += "".join(f" {key}={str(value).lower()}" for key, value in restraints.items())
     files = ("model", "triangles.geojson", "triangles.png", "stations.csv", "holdout.csv")
-    work = partial(_train, config, study, holdout, bool(sweep))
+    work = partial(_train, config, study, holdout, bool(sweep), reader.sheets)
     return Plan(name, parameters, files, work, referee=referee_of(reader, [config]))
 
 
 def _train(
-    config: Config, study: Study, holdout: Holdout | None, in_sweep: bool, output: Output
+    config: Config, study: Study, holdout: Holdout | None, in_sweep: bool, sheets: KeptSheets, output: Output
 ) -> Measurements:
     """Fit the model, write it with its triangles, and score it on the held-out months."""
     model = fit_study(study, config.method, config.k, config.time_limit_seconds, config.restraints)
@@ -95,7 +96,7 @@ def _train(
     save_pyfunc(model, output.file("model"))
     # A method may have several triangulations. The latest of those with the most stations is shown.
     shown = max(reversed(fits), key=lambda fit: len(np.unique(fit.triangulation.triangles)))
-    _write_triangles(model, shown, output, in_sweep)
+    _write_triangles(model, shown, output, in_sweep, sheets)
     gap = max(fit.triangulation.gap for fit in fits)
     proven = all(fit.triangulation.proven_optimal for fit in fits)
     if not proven:
@@ -132,7 +133,7 @@ def _train(
     return Measurements(metrics, parameters={"k": model.k, **model.description["tuned"]}, finding=finding)
 
 
-def _write_triangles(model: Model, fit: TrainingFit, output: Output, quick: bool) -> None:
+def _write_triangles(model: Model, fit: TrainingFit, output: Output, quick: bool, sheets: KeptSheets) -> None:
     training, triangles = model.estimator.training, fit.triangulation.triangles
     nodes = model.estimator.nodes
     about = {
@@ -149,4 +150,5 @@ def _write_triangles(model: Model, fit: TrainingFit, output: Output, quick: bool
         f"Triangles over the altimetry of {calendar.label(last)}"
     )
     field_m = training.fields_m[np.searchsorted(training.months, last)]
-    plot_triangles(replace(output.page("triangles.png"), quick=quick), Mesh(nodes, triangles), field_m, title)
+    page = replace(output.page("triangles.png"), quick=quick)
+    plot_triangles(page, Mesh(nodes, triangles), field_m, title, sheets)

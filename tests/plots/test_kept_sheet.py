@@ -4,7 +4,7 @@ from matplotlib.image import imread
 from support.seas import small_globe
 
 import seatri
-from seatri.plots.kept_sheet import single_map_sheet
+from seatri.plots.kept_sheet import KeptSheets
 from seatri.plots.page import Page, pattern_scale
 from seatri.plots.sheet import Panels, map_sheet
 
@@ -20,9 +20,9 @@ def draw(sheet, model, seed):
     sheet.colour_bar(scale, "Height (cm)")
 
 
-def assert_as_plain(folder, model, seed):
+def assert_as_plain(sheets, folder, model, seed):
     kept, plain = (Page(folder / name, True, quick=True) for name in ("kept.png", "plain.png"))
-    with single_map_sheet(kept, model.network, f"Map {seed}") as sheet:
+    with sheets.sheet(kept, model.network, f"Map {seed}") as sheet:
         draw(sheet, model, seed)
     with map_sheet(plain, model.network, f"Map {seed}", Panels()) as sheet:
         draw(sheet, model, seed)
@@ -33,15 +33,18 @@ def test_each_of_a_run_of_maps_looks_like_one_drawn_afresh(sea, tmp_path):
     region, globe = (
         seatri.fit(*each, region=seatri.Region(), epoch="2001-01") for each in (sea, small_globe())
     )
+    sheets = KeptSheets()
     for model, seed in ((region, 0), (region, 1), (globe, 0), (region, 0)):
-        assert_as_plain(tmp_path, model, seed)
+        assert_as_plain(sheets, tmp_path, model, seed)
 
 
 def test_an_interrupted_map_leaves_no_file_and_no_trace_in_the_next(sea, tmp_path):
     model = seatri.fit(*sea, region=seatri.Region(), epoch="2001-01")
     page = Page(tmp_path / "broken.png", True, quick=True)
-    with pytest.raises(KeyboardInterrupt), single_map_sheet(page, model.network, "Broken") as sheet:
+    sheets = KeptSheets()
+    assert_as_plain(sheets, tmp_path, model, 1)
+    with pytest.raises(KeyboardInterrupt), sheets.sheet(page, model.network, "Broken") as sheet:
         draw(sheet, model, 2)
         raise KeyboardInterrupt
     assert not page.path.exists()
-    assert_as_plain(tmp_path, model, 0)
+    assert_as_plain(sheets, tmp_path, model, 0)

@@ -25,6 +25,7 @@ from seatri.model.methods import estimator_of
 from seatri.model.model import Model, without_excluded
 from seatri.months import select_months, to_dates
 from seatri.notices import keep_again, keeping_warnings
+from seatri.plots.kept_sheet import KeptSheets
 from seatri.study.corrections import ATMOSPHERIC, correct_gauges
 from seatri.study.exclusions import exclude
 from seatri.study.study import Inputs, Study
@@ -80,6 +81,7 @@ class Reader:
         self._latest: dict[str, _Reading] = {}
         # Two seas are kept, since a job may be scored on another's network.
         self._seas = lru_cache(maxsize=2)(lambda *key: Sea())
+        self.sheets = KeptSheets()  # The jobs draw the same land.
 
     def gauges(self, config: Config) -> xr.Dataset:
         """Return all gauges of the job's files, corrected."""
