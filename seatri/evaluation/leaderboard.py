@@ -171,9 +171,6 @@ class Comparison:
         return Entry(settings, metrics, squares_m2, monthly["variance_cm2"].to_numpy(), slope_ratio(monthly))
 
 
-HeldOutTest = Comparison
-
-
 def leaderboard(
     gauges: xr.Dataset,
     altimetry: xr.DataArray,

@@ -5,7 +5,6 @@ import pandas as pd
 import xarray as xr
 
 from seatri import months as calendar
-from seatri.months import moving_average as moving_average
 from seatri.units import MM_PER_M
 
 NODAL_CYCLE_MONTHS = 19 * 12  # The Moon's nodal tide has a period of 18.6 years, here rounded to whole years.

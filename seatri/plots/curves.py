@@ -20,7 +20,7 @@ from seatri.evaluation.quality import (
     horizon_months,
     whole_years,
 )
-from seatri.evaluation.series import NODAL_CYCLE_MONTHS, annual_means, moving_average
+from seatri.evaluation.series import NODAL_CYCLE_MONTHS, annual_means
 from seatri.evaluation.trends import Trend
 from seatri.plots.page import COLOURS, Page
 from seatri.study.network import Network
@@ -120,7 +120,9 @@ def plot_area_means(
     monthly_cm = CM_PER_M * series_m.reindex(months)
     half_widths_cm = CM_PER_M * pd.DataFrame(dict(half_widths_m), series_m.index).reindex(months)
     annual_cm = annual_means(monthly_cm)
-    averages_cm = monthly_cm.apply(lambda column: moving_average(column.to_numpy(), NODAL_CYCLE_MONTHS))
+    averages_cm = monthly_cm.apply(
+        lambda column: calendar.moving_average(column.to_numpy(), NODAL_CYCLE_MONTHS)
+    )
     is_long = bool(annual_cm.count().max() >= LEAST_YEARS_FOR_ANNUAL_MEANS)
     has_average = is_long and bool(averages_cm.notna().any(axis=None))
     has_one_series = series_m.shape[1] == 1

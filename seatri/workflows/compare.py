@@ -6,7 +6,7 @@ from functools import partial
 
 from seatri.errors import InputError
 from seatri.evaluation.leaderboard import (
-    HeldOutTest,
+    Comparison,
     leaderboard_table,
     prepare_comparison,
     rank_entries,
@@ -71,7 +71,7 @@ def plan(reader: Reader, config: Config, sweep: Sequence[Config] = ()) -> Plan:
 
 
 def _compare(
-    config: Config, study: Study, test: HeldOutTest, parameters: dict, output: Output
+    config: Config, study: Study, test: Comparison, parameters: dict, output: Output
 ) -> Measurements:
     """Rank the methods and draw them. Each method's scores become a nested run."""
     entries = test.run(config.k, config.time_limit_seconds, config.restraints)

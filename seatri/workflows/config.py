@@ -208,7 +208,7 @@ class Tracking(Section):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Paper(Section):
+class PaperExperiment(Section):
     prefix: ClassVar[str] = "paper."
 
     figure: str | None = key(None, "Which of the paper's experiments to run; `experiment=` sets it.")
@@ -400,7 +400,7 @@ class Config(Section):
         _recorded,
     )
     tracking: Tracking = section(Tracking, "Where runs and models are stored.")
-    paper: Paper = section(Paper, "The options of `seatri paper`.")
+    paper: PaperExperiment = section(PaperExperiment, "The options of `seatri paper`.")
     fetch: Fetch = section(Fetch, "The options of `seatri fetch`.")
     ui: Ui = section(Ui, "The options of `seatri ui`.")
 

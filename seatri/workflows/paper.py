@@ -15,7 +15,6 @@ from seatri.evaluation.series import (
     NODAL_CYCLE_MONTHS,
     area_mean,
     gauge_mean,
-    moving_average,
     trend_mm_per_year,
 )
 from seatri.evaluation.trends import Trend, altimetry_trend_error_mm_per_year
@@ -225,7 +224,7 @@ def _compare_means(
     table = pd.DataFrame({"time": [calendar.label(month) for month in months]})
     for name, series_m in means_m.items():
         table[f"{name}_m"] = series_m.to_numpy()
-        table[f"{name}_19_year_mean_m"] = moving_average(series_m.to_numpy(), NODAL_CYCLE_MONTHS)
+        table[f"{name}_19_year_mean_m"] = calendar.moving_average(series_m.to_numpy(), NODAL_CYCLE_MONTHS)
 
     # The two models have the same gauges and datums, and so much the same errors.
     is_mapped = means_m["reconstruction"].notna().to_numpy()

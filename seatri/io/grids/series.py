@@ -20,7 +20,6 @@ from seatri import months as calendar
 from seatri.errors import InputError
 from seatri.io.grids.axes import SAME_POSITION_DEGREES
 from seatri.io.grids.file import GridFile, OtherContentError, describe_file
-from seatri.io.grids.opening import find_files as find_files
 from seatri.io.grids.opening import find_sources, open_variable
 from seatri.io.grids.quantities import TOPEX_A, TOPEX_A_REMARK, Quantity
 from seatri.io.grids.times import LEAST_SHARE_OF_MONTH, date_in_name, group_by_month

@@ -16,7 +16,7 @@ from seatri.files import sha256
 from seatri.io.altimetry import altimetry_months, read_altimetry
 from seatri.io.gauges.dataset import gauge_months
 from seatri.io.gauges.read import gauge_files, read_sources, telling_names
-from seatri.io.grids.series import find_files
+from seatri.io.grids.opening import find_files
 from seatri.io.provenance import names_attribute
 from seatri.model.fit import study_for
 from seatri.model.gauge_checks.changes import heirs, warn_of_new_stations
