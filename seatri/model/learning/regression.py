@@ -9,6 +9,7 @@ import numpy as np
 from scipy import linalg
 from scipy.spatial.distance import cdist
 
+from seatri.model.stored_constants import StoredConstants
 from seatri.months import blocked_folds
 from seatri.sphere import EARTH_RADIUS_KM
 from seatri.units import SIGMA_PER_MAD
@@ -17,11 +18,6 @@ from seatri.units import SIGMA_PER_MAD
 # these lengths of the taper.
 PENALTIES = tuple(0.00125 * 2.0 ** np.arange(13))
 REACHES_KM = (np.inf, 4000.0, 2000.0, 1000.0, 500.0)
-# A stored model weighs its outliers again whenever it draws, so the next two constants must never change.
-# A residual beyond this limit counts as noise. Normal errors pass the limit only about once in 80 times.
-_OUTLIER_SIGMAS = 2.5
-# An outlier also inflates its neighbours' residuals. Repeating the weighting gives them their weight back.
-_OUTLIER_ROUNDS = 3
 # Each residual scale is shrunk towards 1 with this weight, so a gauge that never reports has one too.
 _SCALE_PRIOR_MONTHS = 1
 # Gaps are imputed with this ridge penalty, and the covariance is estimated again in each of these rounds.
@@ -29,7 +25,20 @@ _FILLING_PENALTY = 0.1
 _FILLING_ROUNDS = 4
 _TARGETS_PER_BATCH = 10_000  # Batches bound the memory that the taper takes.
 TINY_M2 = 1e-12  # This keeps a variance above zero when the gauges are constant.
-_LEAST_PRECISION_PER_M2 = 1e-12  # This keeps rounding from making an outlier's precision zero or negative.
+
+
+@dataclass(frozen=True)
+class OutlierConstants(StoredConstants):
+    """The limits by which a regression downweights outlying gauges (equations.md, 7.8)."""
+
+    group = "outliers"
+
+    # A residual beyond this limit counts as noise. Normal errors pass the limit only about once in 80 times.
+    OUTLIER_SIGMAS: float = 2.5
+    # An outlier also inflates its neighbours' residuals. Further rounds give them their weight back.
+    OUTLIER_ROUNDS: int = 3
+    # The floor keeps rounding from making an outlier's precision zero or negative.
+    LEAST_PRECISION_PER_M2: float = 1e-12
 
 
 class Penalty(NamedTuple):
@@ -50,6 +59,7 @@ class Regression:
     gain: np.ndarray  # (targets, stations) This is C_ng, the targets' covariance with the gauges.
     # (stations,) This is κ, the usual size of each gauge's standardised leave-one-out residual.
     residual_scale: np.ndarray
+    constants: OutlierConstants = field(default_factory=OutlierConstants)
     _inverses: dict[bytes, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     def inverse(self, reporting: np.ndarray) -> np.ndarray:
@@ -82,12 +92,13 @@ class Regression:
         plain_precisions = inverse.diagonal()
         sigmas_m = self.residual_scale[reporting] / np.sqrt(plain_precisions)
         weights, precisions = plain_weights, plain_precisions
-        for _ in range(_OUTLIER_ROUNDS):
+        for _ in range(self.constants.OUTLIER_ROUNDS):
             residuals_m = weights / precisions  # These are the leave-one-out residuals.
             # In a stormy month most residuals are large, and the limit widens with them.
             # For so few values, the standard library's median is several times quicker than NumPy's.
             month_scale = max(1.0, SIGMA_PER_MAD * statistics.median(np.abs(residuals_m / sigmas_m).tolist()))
-            excess_m2 = residuals_m**2 - (_OUTLIER_SIGMAS * month_scale * sigmas_m) ** 2  # E, where positive
+            limits_m = self.constants.OUTLIER_SIGMAS * month_scale * sigmas_m
+            excess_m2 = residuals_m**2 - limits_m**2  # E, where positive
             # Woodbury's identity adds that excess to the noise of the few gauges that have one.
             outliers = np.flatnonzero(excess_m2 > 0)
             if len(outliers) == 0 and weights is plain_weights:
@@ -97,7 +108,7 @@ class Regression:
             update = np.linalg.solve(capacitance, rows)  # (outliers, reporting)
             weights = plain_weights - update.T @ plain_weights[outliers]
             precisions = plain_precisions - (rows * update).sum(axis=0)
-            precisions = np.maximum(precisions, _LEAST_PRECISION_PER_M2)
+            precisions = np.maximum(precisions, self.constants.LEAST_PRECISION_PER_M2)
         all_weights = np.zeros(len(anomalies_m), dtype=self.gain.dtype)
         all_weights[reporting] = weights
         return all_weights

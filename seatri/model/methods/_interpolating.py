@@ -7,13 +7,14 @@ import logging
 import threading
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from seatri import months as calendar
 from seatri.model.damping import DAMPING, Damping
 from seatri.model.estimator import Estimator, TrainingFit
+from seatri.model.stored_constants import StoredConstants
 from seatri.model.surface import Surface, reporting
 from seatri.options import DEFAULT_ORDER, NO_RESTRAINTS, Restraints, parse_order
 from seatri.progress import progress
@@ -39,6 +40,8 @@ class Interpolating(Estimator):
     It cannot solve ahead, because each set of reporting gauges has its own optimum.
     """
 
+    constants_class: ClassVar[type[StoredConstants]] = StoredConstants  # The base class has none.
+
     def __init__(
         self,
         network: Network,
@@ -47,9 +50,11 @@ class Interpolating(Estimator):
         time_limit_seconds: float | None,
         smoothing_km: float = 0,
         damping: Damping | None = None,
+        constants: StoredConstants | None = None,
     ) -> None:
         super().__init__(network, training, k, time_limit_seconds)
         self.smoothing_km, self.damping = smoothing_km, damping
+        self.constants = constants or self.constants_class()
 
     def damped(self, month: int, heights_m: np.ndarray) -> np.ndarray:
         """Return the (stations,) heights that are interpolated."""
@@ -85,7 +90,7 @@ class Interpolating(Estimator):
         return learn, whole.describe()
 
     def arrays(self) -> dict[str, Any]:
-        return super().arrays() | DAMPING.arrays(self.damping)
+        return super().arrays() | DAMPING.arrays(self.damping) | self.constants.arrays()
 
     @classmethod
     def restore(
@@ -95,7 +100,8 @@ class Interpolating(Estimator):
         smoothing_km = description.get("smoothing_km", 0)
         damping = DAMPING.read(arrays) if description.get("damping") else None
         k, time_limit_seconds = parse_order(description["k"]), description["time_limit_seconds"]
-        return cls(network, training, k, time_limit_seconds, smoothing_km, damping)
+        constants = cls.constants_class.read(arrays)
+        return cls(network, training, k, time_limit_seconds, smoothing_km, damping, constants)
 
     def warn_of(self, months: np.ndarray) -> None:
         undamped = months[:0] if self.damping is None else months[~self.damping.knows(months)]

@@ -6,6 +6,7 @@ Cross-validation in the training months chooses a calibrated model's penalty, or
 import logging
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from seatri.model.error_budget.misfit import weighted_mean
 from seatri.model.estimator import Estimator, Excess, TrainingFit
 from seatri.model.learning.anomalies import LEAST_MONTHS_OF_GAUGE, Anomalies, GaugeBackground
 from seatri.model.learning.mesh import MeshFit, learn_triangles
-from seatri.model.learning.regression import TINY_M2, Penalty, Regression, Ridge
+from seatri.model.learning.regression import TINY_M2, OutlierConstants, Penalty, Regression, Ridge
 from seatri.model.storage import TRAINING, TRIANGULATION, Layout
 from seatri.model.surface import LEAST_GAUGES, Surface, reporting
 from seatri.months import LEAST_MONTHS, spread_evenly
@@ -219,6 +220,7 @@ class Calibrated(Estimator):
             **TRAINING.arrays(self.training.without_fields()),
             **_BACKGROUND.arrays(self._background),
             **_REGRESSION.arrays(self._regression),
+            **self._regression.constants.arrays(),
             **TRIANGULATION.arrays(self._triangulation),
             "method.cell_seasons_m": self._cell_seasons_m,
         }
@@ -229,7 +231,8 @@ class Calibrated(Estimator):
     ) -> "Calibrated":
         k = parse_order(description["k"])
         seasons_m = arrays["method.cell_seasons_m"]
-        background, regression = _BACKGROUND.read(arrays), _REGRESSION.read(arrays)
+        background = _BACKGROUND.read(arrays)
+        regression = replace(_REGRESSION.read(arrays), constants=OutlierConstants.read(arrays))
         return cls(network, training, k, background, regression, seasons_m, TRIANGULATION.read(arrays))
 
 

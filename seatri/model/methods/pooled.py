@@ -1,24 +1,36 @@
 """`method=pooled` takes the triangulation whose cost, summed over all training months, is least."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from seatri.model.estimator import TrainingFit
 from seatri.model.methods._interpolating import Interpolating
+from seatri.model.stored_constants import StoredConstants
 from seatri.model.surface import Surface, reporting
 from seatri.triangulation.costs import CostTable
 from seatri.triangulation.solver import Solver
 from seatri.triangulation.triangulate import Triangulation, best_triangulation
 
-# A triangle's mean cost is shrunk towards this quantile of all triangles' costs per cell, with the weight of
-# this many months. The prior matters only to a triangle that has few complete months.
-_PRIOR_QUANTILE = 0.9
-_PRIOR_MONTHS = 1.0
+
+@dataclass(frozen=True)
+class PooledConstants(StoredConstants):
+    """The prior of a triangle's cost, which matters only if the triangle has few complete months."""
+
+    group = "pooled"
+
+    # A triangle's mean cost is shrunk towards this quantile of all triangles' costs per cell, with the weight
+    # of this many months.
+    PRIOR_QUANTILE: float = 0.9
+    PRIOR_MONTHS: float = 1.0
 
 
 class Pooled(Interpolating):
     """This method solves once for each set of reporting gauges, and memoises the triangulation."""
+
+    constants_class = PooledConstants
+    constants: PooledConstants
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
@@ -45,12 +57,14 @@ class Pooled(Interpolating):
                 self._table = self.cost_table(slice(None))
             table = self._table
             solver = Solver(self.network.geometry, self.k, gauges, self.network.candidates)
-            costs = pool_costs(table.costs(solver.triangles), table.cell_counts(solver.triangles))
+            costs = pool_costs(
+                table.costs(solver.triangles), table.cell_counts(solver.triangles), self.constants
+            )
             self._solved[key] = best_triangulation(solver, table, costs, self.time_limit_seconds)
         return self._solved[key]
 
 
-def pool_costs(costs: np.ndarray, cell_counts: np.ndarray) -> np.ndarray:
+def pool_costs(costs: np.ndarray, cell_counts: np.ndarray, constants: PooledConstants) -> np.ndarray:
     """Sum (triangles, months) costs over the months, imputing those in which a corner has no height.
 
     An imputed cost is the triangle's mean cost times a factor for the month. The mean is shrunk towards a
@@ -69,8 +83,9 @@ def pool_costs(costs: np.ndarray, cell_counts: np.ndarray) -> np.ndarray:
     has_cost = cell_months > 0
     prior_per_cell = 0.0
     if has_cost.any():
-        prior_per_cell = np.quantile(sums[has_cost] / cell_months[has_cost], _PRIOR_QUANTILE)
-    mean_costs = (sums + _PRIOR_MONTHS * prior_per_cell * mean_cell_counts) / (seen_months + _PRIOR_MONTHS)
+        prior_per_cell = np.quantile(sums[has_cost] / cell_months[has_cost], constants.PRIOR_QUANTILE)
+    prior_months = constants.PRIOR_MONTHS
+    mean_costs = (sums + prior_months * prior_per_cell * mean_cell_counts) / (seen_months + prior_months)
     return sums + mean_costs * (~seen @ month_factors)
 
 

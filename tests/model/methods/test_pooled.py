@@ -7,7 +7,7 @@ from support.century import fit_without_errors
 from support.seas import without
 
 import seatri
-from seatri.model.methods.pooled import pool_costs
+from seatri.model.methods.pooled import PooledConstants, pool_costs
 
 
 def test_the_triangles_are_optimal_for_the_summed_cost(sea):
@@ -29,9 +29,9 @@ def test_a_gap_does_not_make_a_triangle_cheap():
     """Every triangle is as bad as the others; some were seen only in calm months, or never."""
     costs = np.tile(np.repeat([1.0, 9.0], 12), (20, 1))
     costs[0, 12:] = costs[1, 1:] = costs[2] = np.nan
-    assert pool_costs(costs, np.ones(costs.shape)) == pytest.approx(120, rel=0.05)
+    assert pool_costs(costs, np.ones(costs.shape), PooledConstants()) == pytest.approx(120, rel=0.05)
     costs[1, 0] = 0.01  # One lucky month.
-    assert pool_costs(costs, np.ones(costs.shape))[1] > 0.75 * 120
+    assert pool_costs(costs, np.ones(costs.shape), PooledConstants())[1] > 0.75 * 120
 
 
 def test_gaps_in_a_bad_gauge_do_not_draw_the_triangles_to_it(sea):

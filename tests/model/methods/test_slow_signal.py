@@ -205,8 +205,8 @@ def test_the_posterior_is_that_of_the_textbook_in_mean_and_covariance(problem):
 
 
 def test_the_gauges_sums_are_those_of_their_single_terms(problem):
-    _, land, _, record = problem
-    terms, years = GaugeTerms.of(record, land.gnss_years), YEARS[::50]
+    model, land, _, record = problem
+    terms, years = GaugeTerms.of(record, model.constants, land.gnss_years), YEARS[::50]
     columns = np.random.default_rng(0).normal(size=(len(terms.gauge), 3))
     of_gauge = terms.gauge == np.arange(GAUGES)[:, None]
     plain = [(of_gauge * terms.at(year)) @ columns for year in years]

@@ -20,7 +20,7 @@ from seatri.model.methods.historical.constants import Stream, generator
 from seatri.model.methods.historical.land import LandMotion
 from seatri.model.methods.historical.learned import Learned, Slow, Solved
 from seatri.model.methods.historical.posterior import Draws, Posterior
-from seatri.model.methods.historical.terms import Solution
+from seatri.model.methods.historical.terms import SlowSolution
 from seatri.model.methods.historical.tie import TiedSignal
 from seatri.model.methods.historical.unrecorded import UnrecordedLand, usual_weather_m2
 from seatri.model.methods.historical.weather import Weather
@@ -109,7 +109,7 @@ class PointLand:
     def __init__(
         self,
         slow: Slow,
-        solution: Solution,
+        solution: SlowSolution,
         removed_mm_per_year: np.ndarray,
         places: np.ndarray,
         modes: np.ndarray,
@@ -135,7 +135,7 @@ class PointLand:
             gnss_years=np.where(np.isfinite(years).all(axis=1, keepdims=True), years, constants.GNSS_YEARS),
         )
         self._land = UnrecordedLand(
-            gauges, slow.priors, solution, points, errors_mm_per_year / MM_PER_M, seed
+            slow.model.constants, gauges, slow.priors, solution, points, errors_mm_per_year / MM_PER_M, seed
         )
 
         # White noise by month and by year together have the variances of the gauges nearby.
@@ -161,7 +161,7 @@ class PointLand:
         return added_m
 
     def trend_changes_m_per_year(
-        self, changes: Solution, months: np.ndarray, slopes: np.ndarray
+        self, changes: SlowSolution, months: np.ndarray, slopes: np.ndarray
     ) -> np.ndarray:
         """Return the (points, columns) changes of trend that go with these changes of the slow model."""
         rates = self._land.changes(changes)
@@ -171,7 +171,7 @@ class PointLand:
         )
         return sum(monthly_m, np.zeros_like(rates["steady"]))
 
-    def _added_m(self, month: int, solution: Solution, rates: dict[str, np.ndarray]) -> np.ndarray:
+    def _added_m(self, month: int, solution: SlowSolution, rates: dict[str, np.ndarray]) -> np.ndarray:
         """Return the (points, columns) subsidence since the training's centre, plus the coastal signal."""
         year = float(calendar.to_years(np.array(month)))
         coastal_m = self._modes @ solution.amplitudes_m(month, ("coastal",))
@@ -217,7 +217,7 @@ class AtSites:
         self.error_draw_count = posterior.error_draw_count
         self._place_count = len(sites)
         self._to_sites = posterior.to_places(sites.weights)
-        self._seasons_m = sites.weights @ learned.parts.cell_seasons_m.T  # (places, 5)
+        self._seasons_m = sites.weights @ learned.plain.cell_seasons_m.T  # (places, 5)
         self._gauge_rows, self._point_rows = sites.rows_of(GAUGE), sites.rows_of(POINT)
         self._gauges = sites.table["gauge"].to_numpy()[self._gauge_rows]
         self._removed_mm_per_year = network.removed_mm_per_year[self._gauges]

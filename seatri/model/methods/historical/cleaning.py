@@ -13,7 +13,7 @@ from scipy.spatial import cKDTree
 
 from seatri import months as calendar
 from seatri.model.learning.anomalies import fit_seasons
-from seatri.model.methods.historical import constants
+from seatri.model.methods.historical.constants import CleaningConstants
 from seatri.sphere import EARTH_RADIUS_KM
 from seatri.study.network import Record
 from seatri.units import SIGMA_PER_MAD
@@ -61,7 +61,7 @@ def running_mean(series: np.ndarray, months: int) -> np.ndarray:
     return sums / np.where(has_value, counts, np.nan)
 
 
-def gauge_seasons(record: Record) -> np.ndarray:
+def gauge_seasons(record: Record, constants: CleaningConstants) -> np.ndarray:
     """Winsorised least squares fits each gauge's seasons to its whole record (equations.md, 1.2).
 
     The result is β, (5, gauges): a constant of zero, then the annual and semi-annual harmonics.
@@ -69,30 +69,32 @@ def gauge_seasons(record: Record) -> np.ndarray:
     terms = calendar.seasonal_terms(record.months)  # (months, 5)
     seasons_m = np.zeros((terms.shape[1], record.heights_m.shape[1]))
     for _ in range(constants.SEASON_ROUNDS):
-        departures_m = _minus_running_median(record.heights_m - terms @ seasons_m)
-        limit_m = constants.SEASON_CLIP_SIGMAS * _robust_sigma(departures_m)
+        departures_m = _minus_running_median(record.heights_m - terms @ seasons_m, constants)
+        limit_m = constants.SEASON_CLIP_SIGMAS * _robust_sigma(departures_m, constants)
         seasons_m[1:] += fit_seasons(record.months, np.clip(departures_m, -limit_m, limit_m))[1:]
     return seasons_m
 
 
-def clean(record: Record, seasons_m: np.ndarray, places: np.ndarray) -> CleanRecord:
+def clean(
+    record: Record, seasons_m: np.ndarray, places: np.ndarray, constants: CleaningConstants
+) -> CleanRecord:
     """Cleaning subtracts the seasons, removes wild values and then finds jumps (equations.md, 1.2 to 1.7).
 
     `seasons_m` is β, (5, gauges), and `places` holds the gauges' unit vectors, (gauges, 3).
     """
     anomalies_m = record.heights_m - calendar.seasonal_terms(record.months) @ seasons_m
-    neighbours = _neighbours(places)
-    wild = _wild_values(anomalies_m, neighbours)
+    neighbours = _neighbours(places, constants)
+    wild = _wild_values(anomalies_m, neighbours, constants)
     anomalies_m[wild] = np.nan
     jumps = [
         Jump(gauge, int(record.months[row]), size_m)
         for gauge, others in enumerate(neighbours)
-        for row, size_m in _jumps(anomalies_m[:, gauge], anomalies_m[:, others])
+        for row, size_m in _jumps(anomalies_m[:, gauge], anomalies_m[:, others], constants)
     ]
     return CleanRecord(record.months, anomalies_m, wild, jumps)
 
 
-def _neighbours(places: np.ndarray) -> list[np.ndarray]:
+def _neighbours(places: np.ndarray, constants: CleaningConstants) -> list[np.ndarray]:
     """Return the indices of each gauge's neighbours, nearest first. `places` is (gauges, 3)."""
     _, nearest = cKDTree(places).query(
         places,
@@ -103,13 +105,13 @@ def _neighbours(places: np.ndarray) -> list[np.ndarray]:
     return [row[(row < len(places)) & (row != gauge)] for gauge, row in enumerate(nearest)]
 
 
-def _minus_running_median(series_m: np.ndarray) -> np.ndarray:
+def _minus_running_median(series_m: np.ndarray, constants: CleaningConstants) -> np.ndarray:
     """The high-pass filter R subtracts a running median from (months, columns) (equations.md, 1.1)."""
     windows = pd.DataFrame(series_m).rolling(constants.MEDIAN_WINDOW_MONTHS, center=True, min_periods=1)
     return series_m - windows.median().to_numpy()
 
 
-def _robust_sigma(series_m: np.ndarray) -> np.ndarray:
+def _robust_sigma(series_m: np.ndarray, constants: CleaningConstants) -> np.ndarray:
     """The median absolute value gives each column's standard deviation σ about zero (equations.md, 1.1).
 
     `series_m` is (months, columns). The result is (columns,), and is NaN for an empty column.
@@ -117,19 +119,21 @@ def _robust_sigma(series_m: np.ndarray) -> np.ndarray:
     return SIGMA_PER_MAD * pd.DataFrame(np.abs(series_m)).median().to_numpy() + constants.SPREAD_FLOOR_M
 
 
-def _wild_values(anomalies_m: np.ndarray, neighbours: list[np.ndarray]) -> np.ndarray:
+def _wild_values(
+    anomalies_m: np.ndarray, neighbours: list[np.ndarray], constants: CleaningConstants
+) -> np.ndarray:
     """A buddy check marks the values that stand out against the neighbours (equations.md, 1.3).
 
     `anomalies_m` and the boolean result are (months, gauges).
     """
-    departures_m = _minus_running_median(anomalies_m)
-    own_sigmas = np.abs(departures_m) / _robust_sigma(departures_m)
+    departures_m = _minus_running_median(anomalies_m, constants)
+    own_sigmas = np.abs(departures_m) / _robust_sigma(departures_m, constants)
     suspect = (own_sigmas > constants.SUSPECT_SIGMAS) & (np.abs(departures_m) > constants.LEAST_WILD_M)
     wild = np.zeros(anomalies_m.shape, dtype=bool)
     for gauge in np.flatnonzero(suspect.any(axis=0)):
         rows = np.flatnonzero(suspect[:, gauge])
         differences_m = departures_m[:, [gauge]] - departures_m[:, neighbours[gauge]]  # (months, neighbours)
-        pair_sigmas = pd.DataFrame(np.abs(differences_m[rows]) / _robust_sigma(differences_m))
+        pair_sigmas = pd.DataFrame(np.abs(differences_m[rows]) / _robust_sigma(differences_m, constants))
         if pair_sigmas.size:
             sigmas = pair_sigmas.quantile(constants.WILD_NEIGHBOUR_QUANTILE, axis=1).to_numpy()
         else:
@@ -140,7 +144,9 @@ def _wild_values(anomalies_m: np.ndarray, neighbours: list[np.ndarray]) -> np.nd
     return wild
 
 
-def _jumps(own_m: np.ndarray, neighbours_m: np.ndarray) -> list[tuple[int, float]]:
+def _jumps(
+    own_m: np.ndarray, neighbours_m: np.ndarray, constants: CleaningConstants
+) -> list[tuple[int, float]]:
     """A greedy change-point search returns the row and size of each jump (equations.md, 1.6 and 1.7).
 
     It subtracts the jump of the highest score and searches again. `own_m` is the gauge's series, (months,),
@@ -154,7 +160,7 @@ def _jumps(own_m: np.ndarray, neighbours_m: np.ndarray) -> list[tuple[int, float
     neighbours_m = neighbours_m[:, shared_months >= constants.LEAST_NEIGHBOUR_MONTHS]
     sizes_m: dict[int, float] = {}
     while len(sizes_m) < constants.MOST_JUMPS:
-        scores, steps_m = _jump_scores(own_m, neighbours_m, rows)
+        scores, steps_m = _jump_scores(own_m, neighbours_m, rows, constants)
         best = int(np.argmax(np.nan_to_num(scores)))
         row = rows[best]
         is_jump = scores[best] > 1  # This is false for NaN.
@@ -166,20 +172,20 @@ def _jumps(own_m: np.ndarray, neighbours_m: np.ndarray) -> list[tuple[int, float
 
 
 def _jump_scores(
-    own_m: np.ndarray, neighbours_m: np.ndarray, rows: np.ndarray
+    own_m: np.ndarray, neighbours_m: np.ndarray, rows: np.ndarray, constants: CleaningConstants
 ) -> tuple[np.ndarray, np.ndarray]:
     """The neighbours vote on a jump at each of the `rows` (equations.md, 1.6 and 1.7).
 
     `own_m` is (months,) and `neighbours_m` is (months, neighbours). The results are the score J, which
     exceeds 1 for a jump, and the jump's size. Both are (rows,).
     """
-    own_steps_m, own_errors_m = _contrasts(own_m, rows)
+    own_steps_m, own_errors_m = _contrasts(own_m, rows, constants)
     lone_limits_m = np.maximum(constants.LONE_JUMP_SIGMAS * own_errors_m, constants.LEAST_LONE_JUMP_M)
     lone_scores = np.abs(own_steps_m) / lone_limits_m  # (1.6)
     if not neighbours_m.size:
         return lone_scores, own_steps_m
 
-    contrasts = [_contrasts(own_m - neighbour_m, rows) for neighbour_m in neighbours_m.T]
+    contrasts = [_contrasts(own_m - neighbour_m, rows, constants) for neighbour_m in neighbours_m.T]
     steps_m, errors_m = np.stack(contrasts, axis=2)  # Each is (rows, neighbours).
     voters = np.argsort(errors_m, axis=1)[:, : constants.VOTING_NEIGHBOURS]
     steps_m = np.take_along_axis(steps_m, voters, axis=1)
@@ -201,7 +207,7 @@ def _jump_scores(
     return np.where(has_votes, voted_scores, lone_scores), np.where(has_votes, voted_steps_m, own_steps_m)
 
 
-def _contrasts(series_m: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def _contrasts(series_m: np.ndarray, rows: np.ndarray, constants: CleaningConstants) -> np.ndarray:
     """A moving two-sample test compares the means after and before each row (equations.md, 1.4 and 1.5).
 
     `series_m` is (months,), with NaN in gaps. The result, (2, rows), holds the contrast Δ and its standard

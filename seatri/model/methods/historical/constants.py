@@ -1,74 +1,82 @@
-"""These are the hand-set numbers of `historical` and their reasons, by the sections of docs/equations.md.
+"""The constants of `historical` with their reasons, by the sections of docs/equations.md.
 
-A stored model cleans the gauges again whenever it draws, so the constants of section 1 must never change.
-Neither may the others that are marked as part of a stored model, nor those of sections 5 and 6, except for
-the scales and their learning, which a model stores. A change to any of these needs a new model format.
+A model stores those in the classes, because it reads them whenever it draws (see stored_constants.py). The
+others serve only the training or the errors.
 
 A reason says what a number is for. Unless it names a measurement, the value itself is a judgement.
 A name ends in its unit or says what it counts. Shares, factors, gains and exponents have no unit.
-
-Each part of the error draws its random numbers from an independent stream.
 """
 
+from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
 
+from seatri.model.stored_constants import StoredConstants
+
 # 1. Cleaning ------------------------------------------------------------------------------------------------
 
-# The running median spans two years, so it follows trends and jumps but not the seasons or a wild value.
-MEDIAN_WINDOW_MONTHS = 25
-# This is added to a robust standard deviation, so that a constant series causes no division by zero.
-SPREAD_FLOOR_M = 1e-4
-# The running median and the seasons each bias the other, so they are estimated in turn several times.
-SEASON_ROUNDS = 3
-# Departures are clipped here before the seasons are fitted, because the wild values are still among them.
-SEASON_CLIP_SIGMAS = 5
-# Only gauges this near are compared, because the comparison relies on their sharing the weather.
-NEIGHBOURHOOD_KM = 800.0
-# The limit bounds the work on a crowded coast, and leaves a choice where some neighbours have gaps.
-MOST_NEIGHBOURS = 14
 
-# The limit is far out, because monthly sea level has heavier tails than a normal distribution.
-WILD_SIGMAS = 7.0
-# Values beyond this are tested against the neighbours, which can expose a fault that the weather hides.
-SUSPECT_SIGMAS = WILD_SIGMAS / 2
-# A smaller departure is kept even at a very quiet gauge, where it may be real and does little harm.
-LEAST_WILD_M = 0.2
-# A storm surge shows in at least some neighbours, so a value is judged by those that agree with it best.
-WILD_NEIGHBOUR_QUANTILE = 0.25
+@dataclass(frozen=True)
+class CleaningConstants(StoredConstants):
+    """The windows and limits by which wild values and jumps are found."""
 
-# A neighbour must share three years with a gauge, or the noise of their difference is poorly known.
-LEAST_NEIGHBOUR_MONTHS = 36
-# The means on each side of a jump take this many values: weather averages out, and a trend adds little.
-JUMP_WINDOW_MONTHS = 30
-# With fewer values on one side, a jump cannot be told from a spell of weather.
-LEAST_JUMP_WINDOW_MONTHS = 6
-# Weather is autocorrelated, so a contrast's error is at least this multiple of that of white noise.
-LEAST_CONTRAST_NOISE_FACTOR = 1.5
-# In a short record a jump inflates most contrasts, so their error is capped at this multiple.
-MOST_CONTRAST_NOISE_FACTOR = 3
-# That cap rises by one for each such length of record, because a jump inflates fewer of the contrasts.
-CONTRAST_CAP_GROWTH_MONTHS = 60
-# Across a gap, a difference in rate of 3 mm a year must not pass for a jump.
-GAP_DRIFT_M_PER_MONTH = 0.003 / 12
-# Only the neighbours with the least noisy contrasts vote, so that noisy ones cannot hide a jump.
-VOTING_NEIGHBOURS = 5
-# Every month of every gauge is tested, so the limit is high to keep false alarms rare.
-JUMP_SIGMAS = 5.0
-# A smaller step is left to the gauge's random walk, because each new datum weakens a record's trend.
-LEAST_JUMP_M = 0.05
-# A gauge without neighbours has stricter limits, because the sea's own changes are still in its series.
-LONE_JUMP_SIGMAS = 6.0
-LEAST_LONE_JUMP_M = 0.15
-# With fewer voters than this, the vote cannot tell whether the gauge or a neighbour has jumped.
-LEAST_DECISIVE_NEIGHBOURS = 3
-# The gauge's own series must then show more of the step than is left for the neighbours.
-OWN_STEP_SHARE = 0.5
-# This prevents a division by zero in months when no neighbour votes.
-PRECISION_FLOOR_PER_M2 = 1e-9
-# The limit bounds the search, and keeps a bad record from being cut into ever shorter pieces.
-MOST_JUMPS = 8
+    group = "cleaning"
+
+    # The running median spans two years, so it follows trends and jumps but not the seasons or a wild value.
+    MEDIAN_WINDOW_MONTHS: int = 25
+    # This is added to a robust standard deviation, so that a constant series causes no division by zero.
+    SPREAD_FLOOR_M: float = 1e-4
+    # The running median and the seasons each bias the other, so they are estimated in turn several times.
+    SEASON_ROUNDS: int = 3
+    # Departures are clipped here before the seasons are fitted, because the wild values are still among them.
+    SEASON_CLIP_SIGMAS: float = 5
+    # Only gauges this near are compared, because the comparison relies on their sharing the weather.
+    NEIGHBOURHOOD_KM: float = 800.0
+    # The limit bounds the work on a crowded coast, and leaves a choice where some neighbours have gaps.
+    MOST_NEIGHBOURS: int = 14
+
+    # The limit is far out, because monthly sea level has heavier tails than a normal distribution.
+    WILD_SIGMAS: float = 7.0
+    # Values beyond this are tested against the neighbours, which can expose a fault that the weather hides.
+    SUSPECT_SIGMAS: float = WILD_SIGMAS / 2
+    # A smaller departure is kept even at a very quiet gauge, where it may be real and does little harm.
+    LEAST_WILD_M: float = 0.2
+    # A storm surge shows in at least some neighbours, so a value is judged by those that agree with it best.
+    WILD_NEIGHBOUR_QUANTILE: float = 0.25
+
+    # A neighbour must share three years with a gauge, or the noise of their difference is poorly known.
+    LEAST_NEIGHBOUR_MONTHS: int = 36
+    # The means on each side of a jump take this many values: weather averages out, and a trend adds little.
+    JUMP_WINDOW_MONTHS: int = 30
+    # With fewer values on one side, a jump cannot be told from a spell of weather.
+    LEAST_JUMP_WINDOW_MONTHS: int = 6
+    # Weather is autocorrelated, so a contrast's error is at least this multiple of that of white noise.
+    LEAST_CONTRAST_NOISE_FACTOR: float = 1.5
+    # In a short record a jump inflates most contrasts, so their error is capped at this multiple.
+    MOST_CONTRAST_NOISE_FACTOR: float = 3
+    # That cap rises by one for each such length of record, because a jump inflates fewer of the contrasts.
+    CONTRAST_CAP_GROWTH_MONTHS: int = 60
+    # Across a gap, a difference in rate of 3 mm a year must not pass for a jump.
+    GAP_DRIFT_M_PER_MONTH: float = 0.003 / 12
+    # Only the neighbours with the least noisy contrasts vote, so that noisy ones cannot hide a jump.
+    VOTING_NEIGHBOURS: int = 5
+    # Every month of every gauge is tested, so the limit is high to keep false alarms rare.
+    JUMP_SIGMAS: float = 5.0
+    # A smaller step is left to the gauge's random walk, because each new datum weakens a record's trend.
+    LEAST_JUMP_M: float = 0.05
+    # A gauge without neighbours has stricter limits, because the sea's own changes are still in its series.
+    LONE_JUMP_SIGMAS: float = 6.0
+    LEAST_LONE_JUMP_M: float = 0.15
+    # With fewer voters than this, the vote cannot tell whether the gauge or a neighbour has jumped.
+    LEAST_DECISIVE_NEIGHBOURS: int = 3
+    # The gauge's own series must then show more of the step than is left for the neighbours.
+    OWN_STEP_SHARE: float = 0.5
+    # This prevents a division by zero in months when no neighbour votes.
+    PRECISION_FLOOR_PER_M2: float = 1e-9
+    # The limit bounds the search, and keeps a bad record from being cut into ever shorter pieces.
+    MOST_JUMPS: int = 8
+
 
 # 2. Gap-filled gauge series ---------------------------------------------------------------------------------
 
@@ -167,39 +175,55 @@ HYPERPRIOR_TERMS = 1.0
 LEARNING_ROUNDS = 5
 LEARNING_ROUNDS_OF_MANY_TERMS = 3
 MANY_TERMS = 6000
-# Most gauges are steady and a few move fast, so their priors are Student's t with few degrees of freedom.
-STUDENT_DEGREES = 4.0
-# Functions of time are linear between knots this far apart. Anything faster is weather.
-COMMON_KNOT_YEARS = 4
-REGIONAL_KNOT_YEARS = 8
-WALK_KNOT_YEARS = 10
-# A region's level swings over a decade, and the regional patterns of warming last for several. What only the
-# coast feels of winds, rivers and air pressure fades sooner.
-COMMON_MEMORY_YEARS = 10
-REGIONAL_MEMORY_YEARS = 40
-COASTAL_MEMORY_YEARS = 5
-# These limits keep the globe's system near 12,000 terms. They drop the finest modes, or lengthen the pieces.
-MOST_REGIONAL_TERMS = 2400
-MOST_COASTAL_TERMS = 700
-MOST_WALK_TERMS = 3500
-# Neighbouring gauges share land motion over the size of a sedimentary basin or of a great earthquake.
-LAND_MOTION_REACH_KM = 400.0
 # A GNSS rate is taken to be of these years, unless its file says otherwise. Most sites are no older.
 GNSS_YEARS = (2000.0, 2020.0)
-# Motion from earthquakes, pumping or melting ice lasts for about this long outside the years that saw it.
-RECENT_MOTION_YEARS = 20.0
-# All rates of one GNSS solution share the error of its reference frame.
-GNSS_FRAME_M_PER_YEAR = 0.0002
 # A gauge is compared with the altimetry only if a well-observed cell lies this near; ice may prevent that.
 FARTHEST_SITE_KM = 300.0
+
+
+@dataclass(frozen=True)
+class SlowConstants(StoredConstants):
+    """The shapes of the slow model's terms and priors, and of its tie to the altimetry (section 6)."""
+
+    group = "slow"
+
+    # Functions of time are linear between knots this far apart. Anything faster is weather. The regional
+    # step must be a multiple of half the common one, at which a solution is evaluated.
+    COMMON_KNOT_YEARS: float = 4
+    REGIONAL_KNOT_YEARS: float = 8
+    WALK_KNOT_YEARS: float = 10
+    # A step is a ramp that is over before the middle of its month.
+    JUMP_WIDTH_YEARS: float = 1e-3
+    # A region's level swings over a decade, and the regional patterns of warming last for several. What only
+    # the coast feels of winds, rivers and air pressure fades sooner.
+    COMMON_MEMORY_YEARS: float = 10
+    REGIONAL_MEMORY_YEARS: float = 40
+    COASTAL_MEMORY_YEARS: float = 5
+    # These limits keep the globe's system near 12,000 terms. They drop the finest modes, or lengthen the
+    # pieces of the walks.
+    MOST_REGIONAL_TERMS: int = 2400
+    MOST_COASTAL_TERMS: int = 700
+    MOST_WALK_TERMS: int = 3500
+    # Neighbouring gauges share land motion over the size of a sedimentary basin or of a great earthquake.
+    LAND_MOTION_REACH_KM: float = 400.0
+    # Motion from earthquakes, pumping or melting ice lasts for about this long outside the years that saw it.
+    RECENT_MOTION_YEARS: float = 20.0
+    # All rates of one GNSS solution share the error of its reference frame.
+    GNSS_FRAME_M_PER_YEAR: float = 0.0002
+    # Most gauges are steady and a few move fast, so their priors are Student's t with few degrees of freedom.
+    STUDENT_DEGREES: float = 4.0
+    # An unknown gauge's own variances are multiplied by this. A normal 90% interval is then that of
+    # Student's t with STUDENT_DEGREES, which reaches to 2.13 scales.
+    UNKNOWN_GAUGE_FACTOR: float = (2.13 / 1.645) ** 2
+    # The altimetry's departure from the gauges fades this fast outside the epoch, so that the maps have no
+    # step. It must not last, since the trend of that departure says nothing of other decades.
+    TIE_FADE_YEARS: float = 2.0
+
 
 # 6. The tie to the altimetry --------------------------------------------------------------------------------
 
 # The altimetry's estimate of a mode is shrunk as if this share of the variance lay outside the modes.
 UNRESOLVED_VARIANCE = 0.3
-# The altimetry's departure from the gauges fades this fast outside the epoch, so that the maps have no step.
-# It must not last, since the trend of that departure says nothing of other decades.
-TIE_FADE_YEARS = 2.0
 # The altimetry's regional trends err by this much beyond its global mean.
 REGIONAL_ALTIMETRY_DRIFT_M_PER_YEAR = 0.0003
 
@@ -282,9 +306,6 @@ UNSEEN_NOISE_M = 0.01
 UNSEEN_NOISE_SEED = 0
 # The fitted annual cycle of the variance could dip below zero, so it is held above this share of the mean.
 LEAST_SEASONAL_VARIANCE_SHARE = 0.3
-# This many of the slowest maps also stand for the periods that the training is too short to show, so that
-# those periods have more than one pattern. This number is part of a stored model.
-EXTENDED_MAPS = 8
 # The spectrum is extended to a period of 200 years, which is about the length of the longest gauge records.
 SLOWEST_CYCLES_PER_MONTH = 1 / 2400
 # After a training so long that it nearly shows that period, the extension still spans this frequency ratio.
@@ -298,6 +319,18 @@ POWER_FLOOR_CM2 = 1e-12
 GAUGE_SPREAD_FLOOR_M = 1e-9
 GAUGE_POWER_FLOOR_SHARE = 1e-12
 
+
+@dataclass(frozen=True)
+class ResidualConstants(StoredConstants):
+    """The layout of the residuals' stored maps."""
+
+    group = "residuals"
+
+    # This many of the slowest maps also stand for the periods that the training is too short to show, so that
+    # those periods have more than one pattern.
+    EXTENDED_MAPS: int = 8
+
+
 # 11. The errors ---------------------------------------------------------------------------------------------
 
 # A standard error from 400 draws is good to 4%. Networks of many gauges can afford only 120, for 6%.
@@ -306,9 +339,6 @@ DRAWS_OF_MANY_GAUGES = 120
 MANY_GAUGES = 500
 # The errors' slow part in the training is found from this many months, which is several for each knot.
 MOST_TIE_MONTHS = 60
-# An unknown gauge's own variances are multiplied by this. A normal 90% interval is then that of Student's t
-# with STUDENT_DEGREES, which reaches to 2.13 scales.
-UNKNOWN_GAUGE_FACTOR = (2.13 / 1.645) ** 2
 # An unknown gauge differs from the altimetry as much as the median of this many gauges nearby.
 WEATHER_NEIGHBOURS = 5
 
@@ -318,6 +348,8 @@ WEATHER_NEIGHBOURS = 5
 # are assumptions: a record cannot tell its datum's wander from its land's motion.
 DATUM_ERROR_M = 0.005
 DATUM_WANDER_M2_PER_YEAR = 0.5e-6
+# The wander is drawn at knots this far apart, and is linear between them.
+WANDER_KNOT_YEARS = 4
 # A jump may be the land's or the datum's. This share of its size puts both readings in the 90% interval.
 JUMP_DOUBT_SHARE = 1 / 1.645
 # Every gauge is left out in turn if the slow model's terms times its observations are fewer than this.
@@ -352,7 +384,7 @@ BATCH_CELLS = 10_000
 
 
 class Stream(IntEnum):
-    """A stream's number is part of its seed. It never changes, so that a stored model keeps its errors."""
+    """Independent streams of random numbers, one for each part of the error. The value is in the seed."""
 
     SLOW_MODEL = 0
     WEATHER_BANDS = 1

@@ -67,12 +67,12 @@ class Historical(Estimator):
         """Without a `record`, the stored one serves. Only with that one may the training pass `solved`."""
         super().__init__(network, training, k, None)
         self.learned, self.ensemble, self._solved = learned, ensemble, solved
-        self.record = record or Record(learned.parts.record_months, learned.parts.record_m.astype(float))
+        self.record = record or Record(learned.plain.record_months, learned.plain.record_m.astype(float))
 
     @cached_property
     def nodes(self) -> Network:
         """The triangles' corners: the gauges, a frame, and nodes at sea."""
-        station, longitude, latitude = self.learned.parts.nodes
+        station, longitude, latitude = self.learned.plain.nodes
         return with_nodes(self.network, station.astype(int), longitude, latitude)
 
     @cached_property
@@ -80,7 +80,8 @@ class Historical(Estimator):
         """The record without its seasons and wild values, and with its jumps found."""
         if self._solved is not None:
             return self._solved.record
-        return clean(self.record, self.learned.parts.gauge_seasons_m, self.network.vectors)
+        seasons_m = self.learned.plain.gauge_seasons_m
+        return clean(self.record, seasons_m, self.network.vectors, self.learned.cleaning)
 
     @cached_property
     def posterior(self) -> Posterior:
@@ -205,7 +206,7 @@ class Historical(Estimator):
         cls.check_training(study.overlap)
         learned, order, tuning, solved = learn(study, k, time_limit_seconds)
         tuned = {name: f"{value:g}" for name, value in tuning._asdict().items()}
-        tuned["sea_nodes"] = str(int((learned.parts.nodes[0] < 0).sum()))
+        tuned["sea_nodes"] = str(int((learned.plain.nodes[0] < 0).sum()))
         return lambda training: cls(study.network, training, order, learned, solved=solved), tuned
 
     def arrays(self) -> dict[str, Any]:

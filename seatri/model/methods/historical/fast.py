@@ -24,7 +24,7 @@ class Tuning(NamedTuple):
     trust: float  # θ says how far a gauge's difference from the altimetry is signal, and not its own noise.
 
 
-class Interpolation:
+class OptimalInterpolation:
     """An interpolation learns its covariances from the gap-filled gauges and the altimetry."""
 
     def __init__(self, gauges: Surrogates, sites_m: np.ndarray, places: np.ndarray) -> None:

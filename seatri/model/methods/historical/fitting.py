@@ -12,9 +12,10 @@ from seatri.model.learning.anomalies import fit_seasons
 from seatri.model.learning.regression import Regression
 from seatri.model.methods.historical import constants
 from seatri.model.methods.historical.cleaning import CleanRecord, clean, gauge_seasons
-from seatri.model.methods.historical.fast import Interpolation, Tuning
+from seatri.model.methods.historical.constants import CleaningConstants
+from seatri.model.methods.historical.fast import OptimalInterpolation, Tuning
 from seatri.model.methods.historical.land import LandMotion
-from seatri.model.methods.historical.learned import Learned, Parts, Slow
+from seatri.model.methods.historical.learned import Learned, PlainArrays, Slow
 from seatri.model.methods.historical.modes import passing_pattern_m, spatial_modes
 from seatri.model.methods.historical.nodes import (
     add_sea_nodes,
@@ -33,8 +34,8 @@ from seatri.model.methods.historical.slow import (
     SlowSystem,
     learn_priors,
 )
-from seatri.model.methods.historical.terms import Solution, uplift_mm_per_year
-from seatri.model.methods.historical.tie import AltimetryModes, TiedSignal
+from seatri.model.methods.historical.terms import SlowSolution, uplift_mm_per_year
+from seatri.model.methods.historical.tie import AltimetryModes, Tie, TiedSignal
 from seatri.model.methods.historical.weather import Weather, high_passed, surrogates
 from seatri.study.network import Network, Overlap, Record, are_covered
 from seatri.study.study import Study
@@ -60,19 +61,20 @@ class _BeforeTriangles:
 
     record: Record
     gauge_seasons_m: np.ndarray  # (5, gauges)
+    cleaning: CleaningConstants
     cleaned: CleanRecord
     sample: Sample
     model: SlowModel
     modes: np.ndarray  # (cells, modes)
     land: LandMotion
     priors: Priors
-    solution: Solution
+    solution: SlowSolution
     uplift_mm_per_year: np.ndarray  # (2, gauges) The second row holds the standard errors.
     amplitudes_m: np.ndarray  # (months, modes) This is the slow sea in the training months.
     gauges_m: np.ndarray  # (months, gauges) These are the gauges' anomalies minus their slow signal.
     fast_m: np.ndarray  # (months, cells) This is the altimetry's anomaly minus the slow sea.
     filled_m: np.ndarray  # (months, gauges) This is `gauges_m` without gaps or seasons.
-    interpolation: Interpolation
+    interpolation: OptimalInterpolation
     tuning: Tuning
     predicted_m: np.ndarray  # (months, cells) This is the cross-validated prediction of `wanted_m`.
     wanted_m: np.ndarray  # (months, cells) The mesh should draw this field, which is F of section 8.
@@ -111,8 +113,9 @@ def _learn_before_triangles(study: Study) -> _BeforeTriangles:
     record = study.record()
     # The record is stored in single precision. Rounding it here makes a loaded model draw the same maps.
     record = Record(record.months, record.heights_m.astype(np.float32).astype(float))
-    gauge_seasons_m = gauge_seasons(record)
-    cleaned = clean(record, gauge_seasons_m, network.vectors)
+    cleaning = CleaningConstants()
+    gauge_seasons_m = gauge_seasons(record, cleaning)
+    cleaned = clean(record, gauge_seasons_m, network.vectors, cleaning)
     training_rows = np.searchsorted(record.months, months)
     sample = _sample_cells(network, study.overlap)
 
@@ -129,7 +132,7 @@ def _learn_before_triangles(study: Study) -> _BeforeTriangles:
     fast_m = np.nan_to_num(_without_seasons(months, sample.anomalies_m - amplitudes_m @ modes.T))
     filled = surrogates(gauges_m, training_rows, fast_m[:, sample.sites], network.vectors)
     filled = filled._replace(series_m=_without_seasons(months, filled.series_m))
-    interpolation = Interpolation(filled, fast_m[:, sample.sites], network.vectors)
+    interpolation = OptimalInterpolation(filled, fast_m[:, sample.sites], network.vectors)
     tuned_on = sample.covered[_random_indices(constants.MOST_CELLS_TO_TUNE_ON, len(sample.covered))]
     tuning = interpolation.tune(fast_m[:, tuned_on], sample.places[tuned_on])
 
@@ -138,6 +141,7 @@ def _learn_before_triangles(study: Study) -> _BeforeTriangles:
     return _BeforeTriangles(
         record=record,
         gauge_seasons_m=gauge_seasons_m,
+        cleaning=cleaning,
         cleaned=cleaned,
         sample=sample,
         model=model,
@@ -187,7 +191,7 @@ def _learn_from_triangles_on(
     slow_m = unexplained_m + (amplitudes_m - amplitudes_m.mean(axis=0)) @ modes.T
     weights = sample.network.cell_areas[sample.covered]
     altimetry = AltimetryModes.fit(months, slow_m[:, sample.covered], modes[sample.covered], weights)
-    signal = TiedSignal.of(before.solution, altimetry, before.cleaned)
+    signal = TiedSignal.of(before.solution, altimetry, Tie.of(months, before.cleaned, before.model.constants))
     slow_at_nodes_m = np.hstack([signal.sea_m(month) for month in months]).T @ node_modes.T
 
     # Sections 9 and 10: each cell's mean and seasons, and what is left in held-out months.
@@ -198,10 +202,12 @@ def _learn_from_triangles_on(
     )
     cell_seasons_m[0] -= before.passing_pattern_m
     record_m = before.record.heights_m.astype(np.float32)
-    parts = Parts(before.record.months, record_m, before.gauge_seasons_m, nodes, node_modes, cell_seasons_m)
+    plain = PlainArrays(
+        before.record.months, record_m, before.gauge_seasons_m, nodes, node_modes, cell_seasons_m
+    )
     slow = Slow(before.model, before.land, before.priors, altimetry)
     residuals = Residuals.of(months, residuals_m, before.filled_m)
-    learned = Learned(parts, slow, regression, residuals, triangulation)
+    learned = Learned(plain, before.cleaning, slow, regression, residuals, triangulation)
     return Fitted(learned, k, tuning, TrainingSolution(before.cleaned, signal, before.uplift_mm_per_year))
 
 
@@ -227,7 +233,7 @@ def _slow_model(sample: Sample, months: np.ndarray, record: CleanRecord) -> tupl
     return model, modes
 
 
-def _solve_slow_model(model: SlowModel, land: LandMotion, record: CleanRecord) -> tuple[Priors, Solution]:
+def _solve_slow_model(model: SlowModel, land: LandMotion, record: CleanRecord) -> tuple[Priors, SlowSolution]:
     """Return the learned priors, and the solution with its draws. The large system is not kept."""
     system = SlowSystem(model, land, record)
     priors = learn_priors(system)

@@ -1,13 +1,12 @@
-"""This slow model serves stored models of format 2, which must keep drawing the same maps.
+"""The slow model of stored models of format 2, which must keep drawing the same maps.
 
-Nothing is trained with it. It differs from that of format 3 in two ways. In the training months the altimetry
+Nothing is trained with it. It differs from the present one in two ways. In the training months the altimetry
 observes the sea, and the gauges observe only their differences from the altimetry. Land motion is one steady
-rate. Its numbers are part of the format, so they stand here and never change; constants.py explains their
-counterparts.
+rate.
 """
 
+import dataclasses
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
@@ -15,6 +14,7 @@ from scipy.spatial.distance import cdist
 
 from seatri import months as calendar
 from seatri.model.methods.historical.cleaning import CleanRecord
+from seatri.model.methods.historical.constants import SlowConstants
 from seatri.model.methods.historical.land import LandMotion
 from seatri.model.methods.historical.normal_equations import (
     FieldYear,
@@ -27,7 +27,7 @@ from seatri.model.methods.historical.terms import (
     Component,
     FieldTerms,
     GaugeTerms,
-    Solution,
+    SlowSolution,
     bends,
     constant,
     fading_process,
@@ -36,6 +36,7 @@ from seatri.model.methods.historical.terms import (
 )
 from seatri.model.methods.historical.unrecorded import Additions, noise_covariance_m2, usual_weather_m2
 from seatri.model.methods.historical.weather import Weather
+from seatri.model.stored_constants import FORMAT_2_SCALES
 from seatri.sphere import EARTH_RADIUS_KM
 
 _STORED_SCALES = (
@@ -53,7 +54,6 @@ _STORED_SCALES = (
     "shared_land_rate",
     "shared_gnss_land_rate",
 )
-_FIXED_SCALES = {"level": 0.1, "common_rate": 0.01, "common_drift": 0.00025, "datum": 100.0, "steady": np.inf}
 _SEA = (
     "level",
     "common_rate",
@@ -65,18 +65,13 @@ _SEA = (
 )
 _COASTAL = ("common_coastal", "regional_coastal")
 _DIFFERENCES = (*_COASTAL, "common_drift", "regional_drift")
-_COMMON_KNOT_YEARS, _REGIONAL_KNOT_YEARS = 4, 8
-_DECADAL_MEMORY_YEARS, _REGIONAL_MEMORY_YEARS = 10, 40
-_MOST_REGIONAL_TERMS, _MOST_COASTAL_TERMS = 2400, 700
-_LAND_MOTION_REACH_KM = 700.0
-_FRAME_M_PER_YEAR = 0.0002
 
 
-@dataclass(frozen=True, eq=False)
+@dataclasses.dataclass(frozen=True, eq=False)
 class Format2Signal:
     """This class evaluates a solved slow model of format 2, as a `SlowSignal`."""
 
-    solution: Solution
+    solution: SlowSolution
     training_months: np.ndarray
 
     def estimate(self) -> "Format2Signal":
@@ -93,7 +88,7 @@ class Format2Signal:
         return self.solution.at_gauges_m(month, _SEA)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclasses.dataclass(frozen=True, eq=False)
 class Format2Slow:
     """This class holds what a model of format 2 stores to find the slow signal of any record."""
 
@@ -111,6 +106,7 @@ class Format2Slow:
     scales: np.ndarray  # These standard deviations are in the order of `_STORED_SCALES`.
     rate_factors: np.ndarray  # (gauges,) A factor multiplies the prior variance of the gauge's rate.
     walk_factors: np.ndarray  # (gauges,) A factor multiplies the prior variance of the gauge's walk.
+    constants: SlowConstants = dataclasses.field(default_factory=SlowConstants)
 
     @property
     def unobserved_walk_m2_per_year(self) -> float:
@@ -118,19 +114,19 @@ class Format2Slow:
 
     def signal(self, record: CleanRecord, draws: int, seed: int) -> Format2Signal:
         """Solve the slow model for this record, with `draws` random draws of its error."""
-        field, gauges = self._field_terms(record.months), GaugeTerms.of(record)
+        field, gauges = self._field_terms(record.months), GaugeTerms.of(record, self.constants)
         equations = NormalEquations(field, gauges, self.gauge_modes, self._years(record, field, gauges))
-        scales = _FIXED_SCALES | dict(zip(_STORED_SCALES, self.scales, strict=True))
+        scales = FORMAT_2_SCALES | dict(zip(_STORED_SCALES, self.scales, strict=True), steady=np.inf)
         variances = np.array([scales[name] for name in (*field.name, *gauges.name)]) ** 2
         walk_variances = gauges.width_years * self.walk_factors[gauges.gauge]
         variances[equations.field_count :] *= np.where(gauges.name == "walk", walk_variances, 1)
         precision = linalg.inv(self._rate_covariance(scales))
         rates = JointPrior(equations.terms_named("steady"), precision, np.zeros(len(precision)))
         columns = equations.posterior(variances, [rates]).columns(draws, seed)
-        return Format2Signal(Solution(field, gauges, self.gauge_modes, columns), self.months)
+        return Format2Signal(SlowSolution(field, gauges, self.gauge_modes, columns), self.months)
 
     def additions(
-        self, solution: Solution, new: LandMotion, known: np.ndarray, modes: np.ndarray, years: np.ndarray
+        self, solution: SlowSolution, new: LandMotion, known: np.ndarray, modes: np.ndarray, years: np.ndarray
     ) -> Additions:
         """Return what gauges without a record add to the map: noise with the priors' variances."""
         scales = dict(zip(_STORED_SCALES, self.scales, strict=True))
@@ -144,22 +140,21 @@ class Format2Slow:
 
     def _field_terms(self, months: np.ndarray) -> FieldTerms:
         """Lay out the terms in the released order, on which the random draws depend."""
+        stored = self.constants
         centre_year = float(calendar.to_years(self.months).mean())
         count = self.gauge_modes.shape[1]
         span_years = calendar.to_years(np.union1d(months, self.months)[[0, -1]]) - centre_year
-        common_knots = knots_around(span_years, _COMMON_KNOT_YEARS)
-        regional_knots = knots_around(span_years, _REGIONAL_KNOT_YEARS)
+        common_knots = knots_around(span_years, stored.COMMON_KNOT_YEARS)
+        regional_knots = knots_around(span_years, stored.REGIONAL_KNOT_YEARS)
 
         def ramps(years: float) -> np.ndarray:
             """Return the basis of a random walk that is linear between knots, and zero at the centre."""
-            starts = common_knots[:-1]
-            return np.sqrt(_COMMON_KNOT_YEARS) * (
-                ((years - starts) / _COMMON_KNOT_YEARS).clip(0, 1) - (starts < 0)
-            )
+            starts, step_years = common_knots[:-1], stored.COMMON_KNOT_YEARS
+            return np.sqrt(step_years) * (((years - starts) / step_years).clip(0, 1) - (starts < 0))
 
         common, regional = range(1), range(1, count)
-        decadal = regional[: _MOST_REGIONAL_TERMS // len(regional_knots)]
-        coastal = regional[: _MOST_COASTAL_TERMS // len(regional_knots)]
+        decadal = regional[: stored.MOST_REGIONAL_TERMS // len(regional_knots)]
+        coastal = regional[: stored.MOST_COASTAL_TERMS // len(regional_knots)]
         components = [
             Component("level", range(count), constant),
             Component("common_rate", common, line),
@@ -168,12 +163,16 @@ class Format2Slow:
             Component("regional_drift", regional, line),
             Component("common_walk", common, ramps),
             Component("common_bend", common, bends(common_knots)),
-            Component("common_decades", common, fading_process(common_knots, _DECADAL_MEMORY_YEARS)),
-            Component("regional_decades", decadal, fading_process(regional_knots, _REGIONAL_MEMORY_YEARS)),
-            Component("common_coastal", common, fading_process(common_knots, _DECADAL_MEMORY_YEARS)),
-            Component("regional_coastal", coastal, fading_process(regional_knots, _DECADAL_MEMORY_YEARS)),
+            Component("common_decades", common, fading_process(common_knots, stored.COMMON_MEMORY_YEARS)),
+            Component(
+                "regional_decades", decadal, fading_process(regional_knots, stored.REGIONAL_MEMORY_YEARS)
+            ),
+            Component("common_coastal", common, fading_process(common_knots, stored.COASTAL_MEMORY_YEARS)),
+            Component(
+                "regional_coastal", coastal, fading_process(regional_knots, stored.COASTAL_MEMORY_YEARS)
+            ),
         ]
-        return FieldTerms(components, count, centre_year)
+        return FieldTerms(components, count, centre_year, stored.COMMON_KNOT_YEARS / 2)
 
     def _years(
         self, record: CleanRecord, field: FieldTerms, gauges: GaugeTerms
@@ -199,11 +198,12 @@ class Format2Slow:
     def _rate_covariance(self, scales: dict[str, float]) -> np.ndarray:
         """Return the (gauges, gauges) prior covariance of the rates that the corrections left."""
         has_gnss = np.isfinite(self.gnss_errors_m_per_year)
-        correlation = np.exp(-EARTH_RADIUS_KM / _LAND_MOTION_REACH_KM * cdist(self.places, self.places))
+        reach_km = self.constants.LAND_MOTION_REACH_KM
+        correlation = np.exp(-EARTH_RADIUS_KM / reach_km * cdist(self.places, self.places))
         own = self.rate_factors * np.where(has_gnss, scales["gnss_land_rate"], scales["land_rate"]) ** 2
         return (
             np.diag(own + np.nan_to_num(self.gnss_errors_m_per_year) ** 2)
             + scales["shared_land_rate"] ** 2 * correlation * np.outer(~has_gnss, ~has_gnss)
             + scales["shared_gnss_land_rate"] ** 2 * correlation * np.outer(has_gnss, has_gnss)
-            + _FRAME_M_PER_YEAR**2 * np.outer(self.corrected, self.corrected)
+            + self.constants.GNSS_FRAME_M_PER_YEAR**2 * np.outer(self.corrected, self.corrected)
         )

@@ -5,7 +5,6 @@ the rates that the corrections have taken out of the heights already.
 """
 
 from dataclasses import astuple, dataclass
-from functools import cached_property
 
 import numpy as np
 import xarray as xr
@@ -62,23 +61,20 @@ class LandMotion:
         """Return the (gauges,) prior mean of the steady or the recent rates, in m/yr."""
         return self.expected_m_per_year if rate == "steady" else np.zeros(len(self.places))
 
-    def prior_parts(self, rate: str, scales: dict[str, float], factors: np.ndarray) -> dict[str, np.ndarray]:
+    def prior_parts(
+        self, rate: str, scales: dict[str, float], factors: np.ndarray, reach_km: float
+    ) -> dict[str, np.ndarray]:
         """Return the (gauges, gauges) parts of the rates' prior covariance by scale (equations.md, 5.7).
 
-        `factors` (gauges,) multiply each gauge's own variance.
+        `factors` (gauges,) multiply each gauge's own variance. Neighbours share their motion over `reach_km`.
         """
-        shapes = {f"own_{rate}": np.diag(factors), f"shared_{rate}": self._correlation}
+        correlation = np.exp(-EARTH_RADIUS_KM / reach_km * cdist(self.places, self.places))
+        shapes = {f"own_{rate}": np.diag(factors), f"shared_{rate}": correlation}
         if rate == "steady":
-            shapes["common_land"] = np.ones(self._correlation.shape)
+            shapes["common_land"] = np.ones(correlation.shape)
         return {name: scales[name] ** 2 * shape for name, shape in shapes.items()}
 
-    @cached_property
-    def gnss_precision(self) -> np.ndarray:
-        """This is the (measured, measured) inverse of the GNSS errors' covariance (equations.md, 5.9)."""
+    def gnss_precision(self, frame_m_per_year: float) -> np.ndarray:
+        """Return the (measured, measured) inverse of the GNSS errors' covariance (equations.md, 5.9)."""
         errors_m_per_year = self.gnss_errors_m_per_year[np.isfinite(self.gnss_m_per_year)]
-        return linalg.inv(np.diag(errors_m_per_year**2) + constants.GNSS_FRAME_M_PER_YEAR**2)
-
-    @cached_property
-    def _correlation(self) -> np.ndarray:
-        """This (gauges, gauges) correlation is that of the land motion that neighbours share."""
-        return np.exp(-EARTH_RADIUS_KM / constants.LAND_MOTION_REACH_KM * cdist(self.places, self.places))
+        return linalg.inv(np.diag(errors_m_per_year**2) + frame_m_per_year**2)

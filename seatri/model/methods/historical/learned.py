@@ -3,27 +3,29 @@
 This module names the arrays under which a historical model is stored.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from seatri.model.learning.regression import Regression
+from seatri.model.learning.regression import OutlierConstants, Regression
 from seatri.model.methods.historical.cleaning import CleanRecord
+from seatri.model.methods.historical.constants import CleaningConstants, ResidualConstants, SlowConstants
 from seatri.model.methods.historical.format_2 import Format2Slow
 from seatri.model.methods.historical.land import LandMotion
 from seatri.model.methods.historical.normal_equations import Gaussian
 from seatri.model.methods.historical.residuals import Residuals
 from seatri.model.methods.historical.slow import Priors, SlowModel, SlowSystem
-from seatri.model.methods.historical.terms import Solution
-from seatri.model.methods.historical.tie import AltimetryModes, TiedSignal
+from seatri.model.methods.historical.terms import SlowSolution
+from seatri.model.methods.historical.tie import AltimetryModes, Tie, TiedSignal
 from seatri.model.methods.historical.unrecorded import Additions, additions
 from seatri.model.storage import TRIANGULATION, Layout
+from seatri.model.stored_constants import FORMAT_2_CONSTANTS
 from seatri.triangulation.triangulate import Triangulation
 
 
 @dataclass(frozen=True, eq=False)
-class Parts:
+class PlainArrays:
     """The parts are the model's plain arrays: the gauges' record, the nodes, and the seasons."""
 
     record_months: np.ndarray
@@ -63,11 +65,12 @@ class Slow:
         """Return the signal together with the large system that gave it."""
         system = SlowSystem(self.model, self.land, record)
         gaussian = system.posterior(self.priors)
-        signal = TiedSignal.of(system.solution(gaussian.columns(draws, seed)), self.altimetry, record, seed)
+        tie = Tie.of(self.altimetry.months, record, self.model.constants)
+        signal = TiedSignal.of(system.solution(gaussian.columns(draws, seed)), self.altimetry, tie, seed)
         return Solved(system, gaussian, signal)
 
     def additions(
-        self, solution: Solution, new: LandMotion, known: np.ndarray, modes: np.ndarray, years: np.ndarray
+        self, solution: SlowSolution, new: LandMotion, known: np.ndarray, modes: np.ndarray, years: np.ndarray
     ) -> Additions:
         """Return what gauges without a record add to the map. `known` indexes each in the model, or is -1.
 
@@ -82,15 +85,16 @@ class Slow:
 class Learned:
     """This class holds everything that a historical model has learned."""
 
-    parts: Parts
+    plain: PlainArrays
+    cleaning: CleaningConstants
     slow: Slow | Format2Slow
     regression: Regression
     residuals: Residuals
     triangulation: Triangulation
 
 
-_PARTS = Layout(
-    Parts,
+_PLAIN = Layout(
+    PlainArrays,
     "method.parts",
     record_months="record_months",
     record_m="record_m",
@@ -163,10 +167,13 @@ _RESIDUALS = Layout(
 def arrays_of(learned: Learned) -> dict[str, Any]:
     """Return the arrays that store a model, by name."""
     return {
-        **_PARTS.arrays(learned.parts),
+        **_PLAIN.arrays(learned.plain),
+        **learned.cleaning.arrays(),
         **_slow_arrays(learned.slow),
         **_REGRESSION.arrays(learned.regression),
+        **learned.regression.constants.arrays(),
         **_RESIDUALS.arrays(learned.residuals),
+        **learned.residuals.constants.arrays(),
         **TRIANGULATION.arrays(learned.triangulation),
     }
 
@@ -174,10 +181,11 @@ def arrays_of(learned: Learned) -> dict[str, Any]:
 def read_learned(arrays: dict[str, np.ndarray]) -> Learned:
     """Return the model that these arrays store, in any released format."""
     return Learned(
-        _PARTS.read(arrays),
+        _PLAIN.read(arrays),
+        CleaningConstants.read(arrays),
         _read_slow(arrays),
-        _REGRESSION.read(arrays),
-        _RESIDUALS.read(arrays),
+        replace(_REGRESSION.read(arrays), constants=OutlierConstants.read(arrays)),
+        replace(_RESIDUALS.read(arrays), constants=ResidualConstants.read(arrays)),
         TRIANGULATION.read(arrays),
     )
 
@@ -185,9 +193,10 @@ def read_learned(arrays: dict[str, np.ndarray]) -> Learned:
 def _slow_arrays(slow: Slow | Format2Slow) -> dict[str, Any]:
     """Return the slow model's arrays. One of format 2 keeps the arrays that it was loaded from."""
     if isinstance(slow, Format2Slow):
-        return _FORMAT_2_SLOW.arrays(slow)
+        return _FORMAT_2_SLOW.arrays(slow) | slow.constants.arrays()
     return {
         **_SLOW_MODEL.arrays(slow.model),
+        **slow.model.constants.arrays(),
         **_LAND.arrays(slow.land),
         **_PRIORS.arrays(slow.priors),
         **_ALTIMETRY.arrays(slow.altimetry),
@@ -196,5 +205,6 @@ def _slow_arrays(slow: Slow | Format2Slow) -> dict[str, Any]:
 
 def _read_slow(arrays: dict[str, np.ndarray]) -> Slow | Format2Slow:
     if _FORMAT_2_SLOW.is_in(arrays):
-        return _FORMAT_2_SLOW.read(arrays)
-    return Slow(_SLOW_MODEL.read(arrays), _LAND.read(arrays), _PRIORS.read(arrays), _ALTIMETRY.read(arrays))
+        return replace(_FORMAT_2_SLOW.read(arrays), constants=SlowConstants.read(arrays, FORMAT_2_CONSTANTS))
+    model = replace(_SLOW_MODEL.read(arrays), constants=SlowConstants.read(arrays))
+    return Slow(model, _LAND.read(arrays), _PRIORS.read(arrays), _ALTIMETRY.read(arrays))

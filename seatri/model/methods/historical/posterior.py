@@ -114,7 +114,7 @@ class Posterior:
         self, month: int, gauges: np.ndarray, heights_m: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Split the heights into a background and the anomalies a, which only the usable gauges have."""
-        seasons_m = calendar.seasonal_terms(np.array([month]))[0] @ self._learned.parts.gauge_seasons_m
+        seasons_m = calendar.seasonal_terms(np.array([month]))[0] @ self._learned.plain.gauge_seasons_m
         background_m = seasons_m + self.estimated_signal.at_gauges_m(month)[:, 0]
         anomalies_m = np.full(len(heights_m), np.nan)
         anomalies_m[gauges] = (heights_m - background_m)[gauges]
@@ -132,16 +132,16 @@ class Posterior:
 
     def map_m(self, month: int, estimate: MonthEstimate) -> np.ndarray:
         """Return the (cells,) map of a month's estimate (equations.md, 9.1)."""
-        parts = self._learned.parts
-        nodes_m = parts.node_modes @ estimate.amplitudes_m + self._learned.regression.gain @ estimate.weights
-        return calendar.seasonal_terms(np.array([month]))[0] @ parts.cell_seasons_m + self._to_cells @ nodes_m
+        plain = self._learned.plain
+        nodes_m = plain.node_modes @ estimate.amplitudes_m + self._learned.regression.gain @ estimate.weights
+        return calendar.seasonal_terms(np.array([month]))[0] @ plain.cell_seasons_m + self._to_cells @ nodes_m
 
     def to_places(self, weights: np.ndarray | sparse.csr_array) -> ToPlaces:
         """Return the matrices for the places whose means have these (places, cells) weights."""
         learned = self._learned
         node_weights = weights @ self._to_cells
         return ToPlaces(
-            node_weights @ learned.parts.node_modes,
+            node_weights @ learned.plain.node_modes,
             node_weights @ learned.regression.gain,
             weights @ learned.residuals.maps_m.T,
         )
@@ -229,7 +229,7 @@ class Posterior:
                 draws = self.draw(int(months[row]), gauges[row]).first(self.error_draw_count)
                 sums_m[year_rows[row]] += self._on_cells_m(self._at_nodes_m(draws), draws.residuals, cells)
                 counts[year_rows[row]] += 1
-        modes = self._to_cells[cells] @ self._learned.parts.node_modes
+        modes = self._to_cells[cells] @ self._learned.plain.node_modes
         added = self._learned.slow.additions(self.signal.solution, new, known, modes, years)
         errors_m = sums_m / counts.clip(1)[:, None, None] + added.slow_m[..., 1 : 1 + self.error_draw_count]
         errors_m = errors_m.transpose(1, 0, 2)  # (places, years, draws)
@@ -252,7 +252,7 @@ class Posterior:
     @cached_property
     def _to_nodes(self) -> np.ndarray:
         """This (nodes, modes + gauges) matrix joins the modes and the gain, in single precision."""
-        return np.hstack([self._learned.parts.node_modes, self._learned.regression.gain], dtype=np.float32)
+        return np.hstack([self._learned.plain.node_modes, self._learned.regression.gain], dtype=np.float32)
 
     @cached_property
     def _weather(self) -> Sinusoids:

@@ -5,7 +5,7 @@ each with its own map. A draw gives every map a sinusoid of a random frequency n
 needs no other month (the spectral method of Shinozuka).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,7 @@ from scipy.fft import dct
 
 from seatri import months as calendar
 from seatri.model.methods.historical import constants
-from seatri.model.methods.historical.constants import Stream, generator
+from seatri.model.methods.historical.constants import ResidualConstants, Stream, generator
 from seatri.units import CM_PER_M
 
 _HARMONICS = 4  # The seasons are the cosine and sine of the annual and the semi-annual cycle.
@@ -28,6 +28,7 @@ class Residuals:
     bands: np.ndarray  # (components, 2) Each has its lowest and highest frequency, in cycles a month.
     season_factors: np.ndarray  # (12,) A factor multiplies the standard deviation in its calendar month.
     gauge_power: np.ndarray  # (components,) Each component has this share of the gauges' anomalies.
+    constants: ResidualConstants = field(default_factory=ResidualConstants)
 
     @classmethod
     def of(cls, months: np.ndarray, residuals_m: np.ndarray, gauges_m: np.ndarray) -> "Residuals":
@@ -36,7 +37,8 @@ class Residuals:
         `residuals_m`, (months, cells), have lost their mean and seasons, and are NaN in gaps. `gauges_m`
         holds the gap-filled gauges, (months, gauges).
         """
-        month_count, extended = len(months), slice(constants.EXTENDED_MAPS)
+        stored = ResidualConstants()
+        month_count, extended = len(months), slice(stored.EXTENDED_MAPS)
         seen_months = np.isfinite(residuals_m).sum(axis=0)
         residuals_m = np.nan_to_num(residuals_m)
         sums_m2 = _column_sums_of_squares(residuals_m)
@@ -51,7 +53,8 @@ class Residuals:
         maps_cm *= CM_PER_M * np.sqrt(variances_m2 / _column_sums_of_squares(maps_cm))  # (10.2)
         bands = (np.arange(1, month_count)[:, None] + [-0.5, 0.5]) / (2 * month_count)
 
-        slow_bands, slow_shares = _slow_extension(np.square(maps_cm).sum(axis=1, dtype=float), bands)
+        power_cm2 = np.square(maps_cm).sum(axis=1, dtype=float)
+        slow_bands, slow_shares = _slow_extension(power_cm2, bands, stored.EXTENDED_MAPS)
         slow_maps_cm = maps_cm[extended] * np.sqrt(slow_shares, dtype=np.float32)[:, None]
         gauge_power = _gauge_spectrum(gauges_m)
         gauge_power = np.append(gauge_power, gauge_power[extended] * slow_shares)
@@ -60,6 +63,7 @@ class Residuals:
             bands=np.vstack([bands, slow_bands]),
             season_factors=season_factors,
             gauge_power=gauge_power / gauge_power.sum(),
+            constants=stored,
         )
 
     @cached_property
@@ -70,7 +74,7 @@ class Residuals:
     @property
     def slow(self) -> slice:
         """The slice picks the components that are too slow for the training to show (equations.md, 10.3)."""
-        return slice(-constants.EXTENDED_MAPS, None)
+        return slice(-self.constants.EXTENDED_MAPS, None)
 
 
 class Sinusoids:
@@ -155,13 +159,14 @@ def _gauge_spectrum(gauges_m: np.ndarray) -> np.ndarray:
     return np.square(dct(standardised, axis=0)[1:]).sum(axis=1) + constants.GAUGE_POWER_FLOOR_SHARE
 
 
-def _slow_extension(power_cm2: np.ndarray, bands: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _slow_extension(
+    power_cm2: np.ndarray, bands: np.ndarray, map_count: int
+) -> tuple[np.ndarray, np.ndarray]:
     """A power law extrapolates the spectrum below the lowest band (equations.md, 10.3).
 
     `power_cm2` is (cosines,), and `bands` is (cosines, 2). The results are the new band, repeated as
     (extended maps, 2), and the factors, (extended maps,), by which the slowest maps' power is copied into it.
     """
-    map_count = constants.EXTENDED_MAPS
     frequencies = bands.mean(axis=1)
     band_width = bands[0, 1] - bands[0, 0]
     fitted = slice(max(map_count, int((frequencies < constants.POWER_LAW_CYCLES_PER_MONTH).sum())))

@@ -8,7 +8,7 @@ This module learns the slow model's prior variances by maximising the marginal l
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ from scipy import linalg
 from seatri import months as calendar
 from seatri.model.methods.historical import constants
 from seatri.model.methods.historical.cleaning import CleanRecord
+from seatri.model.methods.historical.constants import SlowConstants
 from seatri.model.methods.historical.land import RATES, LandMotion
 from seatri.model.methods.historical.normal_equations import (
     GaugeYear,
@@ -30,7 +31,7 @@ from seatri.model.methods.historical.terms import (
     Component,
     FieldTerms,
     GaugeTerms,
-    Solution,
+    SlowSolution,
     bends,
     constant,
     fading_process,
@@ -101,6 +102,7 @@ class SlowModel:
     sites_m: np.ndarray
     gauge_weather: np.ndarray  # (2, gauges, gauges) This is the `Weather` of the gauges.
     difference_weather: np.ndarray  # (2, gauges, gauges) This is the `Weather` of gauge less altimetry.
+    constants: SlowConstants = field(default_factory=SlowConstants)
 
     @property
     def centre_year(self) -> float:
@@ -109,27 +111,27 @@ class SlowModel:
 
 def field_terms(model: SlowModel, months: np.ndarray) -> FieldTerms:
     """Lay the field's terms over these months and those of the training (equations.md, 5.1 to 5.4)."""
+    stored = model.constants
     span_years = calendar.to_years(np.union1d(months, model.months)[[0, -1]]) - model.centre_year
-    common_knots = knots_around(span_years, constants.COMMON_KNOT_YEARS)
-    regional_knots = knots_around(span_years, constants.REGIONAL_KNOT_YEARS)
+    common_knots = knots_around(span_years, stored.COMMON_KNOT_YEARS)
+    regional_knots = knots_around(span_years, stored.REGIONAL_KNOT_YEARS)
     count = model.gauge_modes.shape[1]
     common, regional = range(1), range(1, count)
-    decadal = regional[: constants.MOST_REGIONAL_TERMS // len(regional_knots)]
-    coastal = regional[: constants.MOST_COASTAL_TERMS // len(regional_knots)]
+    decadal = regional[: stored.MOST_REGIONAL_TERMS // len(regional_knots)]
+    coastal = regional[: stored.MOST_COASTAL_TERMS // len(regional_knots)]
     components = [
         Component("level", range(count), constant),
         Component("common_rate", common, line),
         Component("common_bend", common, bends(common_knots)),
-        Component("common_decades", common, fading_process(common_knots, constants.COMMON_MEMORY_YEARS)),
+        Component("common_decades", common, fading_process(common_knots, stored.COMMON_MEMORY_YEARS)),
         Component("regional_rate", regional, line),
-        Component(
-            "regional_decades", decadal, fading_process(regional_knots, constants.REGIONAL_MEMORY_YEARS)
-        ),
-        Component("coastal", coastal, fading_process(regional_knots, constants.COASTAL_MEMORY_YEARS)),
+        Component("regional_decades", decadal, fading_process(regional_knots, stored.REGIONAL_MEMORY_YEARS)),
+        Component("coastal", coastal, fading_process(regional_knots, stored.COASTAL_MEMORY_YEARS)),
         Component("offshore", common, partial(hat_functions, knots_years=common_knots)),
         Component("altimetry_drift", common, line),
     ]
-    return FieldTerms(components, count, model.centre_year)
+    # The bends lie halfway between the common knots.
+    return FieldTerms(components, count, model.centre_year, stored.COMMON_KNOT_YEARS / 2)
 
 
 class SlowSystem:
@@ -137,7 +139,7 @@ class SlowSystem:
 
     def __init__(self, model: SlowModel, land: LandMotion, record: CleanRecord) -> None:
         self.model, self.land, self._record = model, land, record
-        terms = field_terms(model, record.months), GaugeTerms.of(record, land.gnss_years)
+        terms = field_terms(model, record.months), GaugeTerms.of(record, model.constants, land.gnss_years)
         self.equations = NormalEquations(*terms, model.gauge_modes, self.years())
 
     def years(self) -> Iterator[GaugeYear]:
@@ -157,9 +159,14 @@ class SlowSystem:
         variances[self.equations.terms_named("walk")] *= lengths_years * priors.factors_of_walks(pieces)
         return variances
 
+    def rate_covariances(self, rate: str, priors: Priors) -> dict[str, np.ndarray]:
+        """Return the (gauges, gauges) parts of the steady or the recent rates' prior covariance, by scale."""
+        reach_km = self.model.constants.LAND_MOTION_REACH_KM
+        return self.land.prior_parts(rate, priors.scales, priors.rate_factors(rate), reach_km)
+
     def rate_prior(self, rate: str, priors: Priors) -> JointPrior:
         """Return the joint prior of the steady or the recent rates."""
-        covariance = sum(self.land.prior_parts(rate, priors.scales, priors.rate_factors(rate)).values())
+        covariance = sum(self.rate_covariances(rate, priors).values())
         return JointPrior(
             self.equations.terms_named(rate), linalg.inv(covariance), self.land.prior_mean(rate)
         )
@@ -171,9 +178,9 @@ class SlowSystem:
             joint_priors.append(self._gnss())
         return self.equations.posterior(self.variances(priors), joint_priors)
 
-    def solution(self, columns: np.ndarray) -> Solution:
+    def solution(self, columns: np.ndarray) -> SlowSolution:
         """Return (terms, columns) coefficients as functions of time."""
-        return Solution(self.equations.field, self.equations.gauges, self.model.gauge_modes, columns)
+        return SlowSolution(self.equations.field, self.equations.gauges, self.model.gauge_modes, columns)
 
     def _gnss(self) -> JointPrior:
         """Return the likelihood of the GNSS rates, each of which observes a steady rate plus a recent one."""
@@ -181,7 +188,8 @@ class SlowSystem:
         terms = np.concatenate([self.equations.terms_named(rate)[measured] for rate in RATES])
         # The precision acts on the sum of the two rates alone, so any split of the mean between them will do.
         mean = np.append(self.land.gnss_m_per_year[measured], np.zeros(measured.sum()))
-        return JointPrior(terms, np.tile(self.land.gnss_precision, (2, 2)), mean)
+        precision = self.land.gnss_precision(self.model.constants.GNSS_FRAME_M_PER_YEAR)
+        return JointPrior(terms, np.tile(precision, (2, 2)), mean)
 
 
 class _Evidence(NamedTuple):
@@ -219,13 +227,13 @@ def _updated(system: SlowSystem, priors: Priors) -> Priors:
         pull = prior.precision @ (mean[prior.terms] - prior.mean)  # (gauges,) This is π.
         covariance = _product_of_rows(root, prior.terms)
         information = prior.precision - prior.precision @ covariance @ prior.precision  # (gauges, gauges)
-        parts = system.land.prior_parts(rate, priors.scales, priors.rate_factors(rate))
+        parts = system.rate_covariances(rate, priors)
         for name, part in parts.items():
             of_scales[name] = _Evidence(pull @ part @ pull, (part * information).sum())
         own = parts[f"own_{rate}"].diagonal()
         of_gauges[rate] = _Evidence(own * pull**2, own * information.diagonal())
 
-    scales = priors.scales
+    scales, degrees = priors.scales, system.model.constants.STUDENT_DEGREES
     pieces = system.equations.gauges.walk_pieces
     for name, usual in constants.LEARNED_SCALES.items():
         variance = _shrunk(scales[name] ** 2, of_scales[name], usual**2, constants.HYPERPRIOR_TERMS)
@@ -233,9 +241,9 @@ def _updated(system: SlowSystem, priors: Priors) -> Priors:
     return replace(
         priors,
         values=np.array(list(scales.values())),
-        steady_factors=_shrunk(priors.steady_factors, of_gauges["steady"], 1, constants.STUDENT_DEGREES),
-        recent_factors=_shrunk(priors.recent_factors, of_gauges["recent"], 1, constants.STUDENT_DEGREES),
-        walk_factors=_shrunk(priors.factors_of_walks(pieces), of_walks, 1, constants.STUDENT_DEGREES),
+        steady_factors=_shrunk(priors.steady_factors, of_gauges["steady"], 1, degrees),
+        recent_factors=_shrunk(priors.recent_factors, of_gauges["recent"], 1, degrees),
+        walk_factors=_shrunk(priors.factors_of_walks(pieces), of_walks, 1, degrees),
         walk_pieces=pieces,
     )
 

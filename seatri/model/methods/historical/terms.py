@@ -1,6 +1,6 @@
 """The slow model's unknowns, or terms, are coefficients of basis functions for the field and each gauge.
 
-A `Solution` evaluates the slow signal of one record of the gauges in any month.
+A `SlowSolution` evaluates the slow signal of one record of the gauges in any month.
 
 This module finds the rate at which each gauge's land has moved over the gauge's record.
 """
@@ -13,14 +13,12 @@ import numpy as np
 from scipy import sparse
 
 from seatri import months as calendar
-from seatri.model.methods.historical import constants
 from seatri.model.methods.historical.cleaning import CleanRecord
+from seatri.model.methods.historical.constants import SlowConstants
 from seatri.units import MM_PER_M
 
 # A basis takes the years since the centre of the training, and returns its (functions,) values.
 Basis = Callable[[float], np.ndarray]
-_JUMP_WIDTH_YEARS = 1e-3  # A step is a ramp that is over before the middle of its month.
-
 _KNOTS_KEPT = 8  # Months are mostly asked for in order, so few knots need to be memoised.
 
 
@@ -76,8 +74,11 @@ class Component(NamedTuple):
 class FieldTerms:
     """Each term of the field is a function of time, times a spatial mode. Mode 0 is the same everywhere."""
 
-    def __init__(self, components: Sequence[Component], mode_count: int, centre_year: float) -> None:
-        self.mode_count, self.centre_year = mode_count, centre_year
+    def __init__(
+        self, components: Sequence[Component], mode_count: int, centre_year: float, step_years: float
+    ) -> None:
+        """Lay out the terms. Every function is linear between multiples of `step_years` from the centre."""
+        self.mode_count, self.centre_year, self.step_years = mode_count, centre_year, step_years
         self._components = components
         # This list holds, for each function of time, the component that it belongs to.
         owners = [each for each in components for _ in each.basis(0.0)]
@@ -122,9 +123,12 @@ class GaugeTerms(NamedTuple):
     width_years: np.ndarray
     low: np.ndarray
     high: np.ndarray
+    fade_years: float  # The time in which a recent rate fades to 1/e.
 
     @classmethod
-    def of(cls, record: CleanRecord, recent_years: np.ndarray | None = None) -> "GaugeTerms":
+    def of(
+        cls, record: CleanRecord, constants: SlowConstants, recent_years: np.ndarray | None = None
+    ) -> "GaugeTerms":
         """Lay the terms over each gauge's record, with a recent rate in any (gauges, 2) `recent_years`."""
         known = np.isfinite(record.anomalies_m)
         years = calendar.to_years(record.months)
@@ -132,7 +136,9 @@ class GaugeTerms(NamedTuple):
         last = years[::-1][known[::-1].argmax(axis=0)]
         spans_years = np.where(known.any(axis=0), last - first, 0)
         piece_years = max(constants.WALK_KNOT_YEARS, spans_years.sum() / constants.MOST_WALK_TERMS)
-        terms: list[tuple] = []  # Each tuple holds one term's fields, in the order of this class.
+        terms: list[
+            tuple
+        ] = []  # Each tuple holds one term's entries in the arrays, in the order of this class.
         for gauge, pieces in enumerate(np.round(spans_years / piece_years).astype(int)):
             terms.append((gauge, "datum", 0, 1, 1, 1))
             terms.append((gauge, "steady", (first[gauge] + last[gauge]) / 2, 1, -np.inf, np.inf))
@@ -141,9 +147,12 @@ class GaugeTerms(NamedTuple):
                 terms.append((gauge, "recent", start, 1, 0, end - start))
             width = spans_years[gauge] / max(pieces, 1)
             terms += [(gauge, "walk", first[gauge] + piece * width, width, 0, 1) for piece in range(pieces)]
-        terms += [(jump.gauge, "datum", jump.month / 12, _JUMP_WIDTH_YEARS, 0, 1) for jump in record.jumps]
+        terms += [
+            (jump.gauge, "datum", jump.month / 12, constants.JUMP_WIDTH_YEARS, 0, 1) for jump in record.jumps
+        ]
         terms.sort(key=lambda term: term[0])
-        return cls(*(np.array(column) for column in zip(*terms, strict=True)))
+        arrays = (np.array(column) for column in zip(*terms, strict=True))
+        return cls._make([*arrays, constants.RECENT_MOTION_YEARS])
 
     @property
     def walk_pieces(self) -> np.ndarray:
@@ -156,7 +165,7 @@ class GaugeTerms(NamedTuple):
         lines = (np.asarray(years)[..., None] - self.start_year) / self.width_years
         values = np.clip(lines, self.low, self.high)
         recent = self.name == "recent"
-        values[..., recent] += faded_years(lines[..., recent] - values[..., recent])
+        values[..., recent] += faded_years(lines[..., recent] - values[..., recent], self.fade_years)
         return values
 
     def sums(self, years: np.ndarray, columns: np.ndarray) -> np.ndarray:
@@ -169,9 +178,8 @@ class GaugeTerms(NamedTuple):
         return sums
 
 
-def faded_years(beyond_years: np.ndarray) -> np.ndarray:
+def faded_years(beyond_years: np.ndarray, fade_years: float) -> np.ndarray:
     """Integrate a unit rate that fades exponentially, over a signed time beyond its own years."""
-    fade_years = constants.RECENT_MOTION_YEARS
     return -np.sign(beyond_years) * fade_years * np.expm1(-np.abs(beyond_years) / fade_years)
 
 
@@ -179,7 +187,7 @@ class SlowSignal(Protocol):
     """This is the interface of a slow signal. Column 0 is the estimate, and the others draw its error."""
 
     @property
-    def solution(self) -> "Solution":
+    def solution(self) -> "SlowSolution":
         """These are the coefficients that the signal is made of."""
 
     def estimate(self) -> "SlowSignal":
@@ -192,7 +200,7 @@ class SlowSignal(Protocol):
         """Return (gauges, columns): the slow sea at the gauges, with all that each gauge adds to it."""
 
 
-class Solution:
+class SlowSolution:
     """A solution turns the (terms, columns) coefficients of a slow model into functions of time."""
 
     def __init__(
@@ -203,10 +211,10 @@ class Solution:
         self._at_knots: dict[tuple, np.ndarray] = {}
         self._own_by_year: dict[int, np.ndarray] = {}
 
-    def estimate(self) -> "Solution":
+    def estimate(self) -> "SlowSolution":
         """Return the solution without its draws, which is much quicker to evaluate."""
         columns = np.vstack([self._field_columns[:, :1], self.gauge_columns[:, :1]])
-        return Solution(self.field, self.gauges, self._gauge_modes, columns)
+        return SlowSolution(self.field, self.gauges, self._gauge_modes, columns)
 
     def weighted_m(self, functions: np.ndarray) -> np.ndarray:
         """Return the (modes, columns) amplitudes, given the (functions,) values of the functions of time.
@@ -217,8 +225,7 @@ class Solution:
 
     def amplitudes_m(self, month: int, components: Collection[str]) -> np.ndarray:
         """Return the (modes, columns) amplitudes of the sum of these components."""
-        # Every function of time is linear between the common knots and their midpoints.
-        step_years = constants.COMMON_KNOT_YEARS / 2
+        step_years = self.field.step_years
         knot, share = divmod(((month + 0.5) / 12 - self.field.centre_year) / step_years, 1)
         before, after = (self._at_knot_m(step_years * each, components) for each in (knot, knot + 1))
         return before + share * (after - before)
@@ -249,7 +256,7 @@ class Solution:
 
 
 def uplift_mm_per_year(
-    solution: Solution, record: CleanRecord, removed_mm_per_year: np.ndarray
+    solution: SlowSolution, record: CleanRecord, removed_mm_per_year: np.ndarray
 ) -> np.ndarray:
     """Return (2, gauges): the uplift of each gauge's land over its record, and its standard error.
 

@@ -13,9 +13,9 @@ from scipy import linalg
 from seatri import months as calendar
 from seatri.model.methods.historical import constants
 from seatri.model.methods.historical.cleaning import CleanRecord
-from seatri.model.methods.historical.constants import Stream, generator
+from seatri.model.methods.historical.constants import SlowConstants, Stream, generator
 from seatri.model.methods.historical.slow import SEA, SEEN_BY_GAUGES
-from seatri.model.methods.historical.terms import Solution, hat_functions
+from seatri.model.methods.historical.terms import SlowSolution, hat_functions
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,14 +46,16 @@ class Tie:
     knots_year: np.ndarray  # (knots,) The knots run evenly from the first training month to the last.
     # These training months have gauges. In the others, the gauges' signal is only a guess.
     months: np.ndarray
+    fade_years: float  # Outside the training, a departure fades to 1/e in this time.
 
     @classmethod
-    def of(cls, training_months: np.ndarray, record: CleanRecord) -> "Tie":
+    def of(cls, training_months: np.ndarray, record: CleanRecord, stored: SlowConstants) -> "Tie":
         """Lay knots over the training months, and find those of the months in which a gauge reports."""
         years = calendar.to_years(training_months)
-        pieces = int(np.ceil(np.ptp(years) / constants.COMMON_KNOT_YEARS))
+        pieces = int(np.ceil(np.ptp(years) / stored.COMMON_KNOT_YEARS))
         months = np.intersect1d(training_months, record.months[np.isfinite(record.anomalies_m).any(axis=1)])
-        return cls(np.linspace(years[0], years[-1], pieces + 1), months if len(months) else training_months)
+        knots_year = np.linspace(years[0], years[-1], pieces + 1)
+        return cls(knots_year, months if len(months) else training_months, stored.TIE_FADE_YEARS)
 
     def to_knots(self, months: np.ndarray) -> np.ndarray:
         """Return the (knots, months) matrix that fits a series by straight lines between the knots."""
@@ -63,7 +65,7 @@ class Tie:
         """Return the (knots,) weights of the departures in this month (equations.md, 6.3)."""
         year = (month + 0.5) / 12
         nearest_year = min(max(year, self.knots_year[0]), self.knots_year[-1])
-        fade = np.exp(-abs(year - nearest_year) / constants.TIE_FADE_YEARS)
+        fade = np.exp(-abs(year - nearest_year) / self.fade_years)
         return fade * hat_functions(nearest_year, self.knots_year) + (1 - fade) * self._mean_weights
 
     def in_month(self, month: int, at_knots: np.ndarray) -> np.ndarray:
@@ -81,17 +83,15 @@ class Tie:
 class TiedSignal:
     """A tied signal is the gauges' slow signal, corrected towards the altimetry in each of its columns."""
 
-    solution: Solution
+    solution: SlowSolution
     tie: Tie
     corrections_m: np.ndarray  # (knots, modes, columns) These are added to the solution's sea at the knots.
 
     @classmethod
-    def of(
-        cls, solution: Solution, altimetry: AltimetryModes, record: CleanRecord, seed: int = 0
-    ) -> "TiedSignal":
+    def of(cls, solution: SlowSolution, altimetry: AltimetryModes, tie: Tie, seed: int = 0) -> "TiedSignal":
         """Tie a solution to the altimetry, by fitting their departures at the knots (equations.md, 6.2)."""
-        signal = cls.of_changes(solution, altimetry, Tie.of(altimetry.months, record))
-        tie, corrections_m = signal.tie, signal.corrections_m
+        signal = cls.of_changes(solution, altimetry, tie)
+        corrections_m = signal.corrections_m
         # The estimate moves to the altimetry. A draw of its error moves to a draw of the altimetry's drift.
         since_years = tie.knots_year - calendar.to_years(altimetry.months).mean()
         _, mode_count, column_count = corrections_m.shape
@@ -101,7 +101,7 @@ class TiedSignal:
         return signal
 
     @classmethod
-    def of_changes(cls, solution: Solution, altimetry: AltimetryModes, tie: Tie) -> "TiedSignal":
+    def of_changes(cls, solution: SlowSolution, altimetry: AltimetryModes, tie: Tie) -> "TiedSignal":
         """Tie columns that are changes of the gauges' signal, in which the altimetry itself has no part."""
         years = calendar.to_years(altimetry.months)
         functions = np.array([solution.field.at(year, SEA) for year in years])  # (months, functions)

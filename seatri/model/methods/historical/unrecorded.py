@@ -10,10 +10,10 @@ from scipy.spatial import cKDTree
 from seatri import months as calendar
 from seatri.model.methods.historical import constants
 from seatri.model.methods.historical.cleaning import CleanRecord
-from seatri.model.methods.historical.constants import Stream, generator
+from seatri.model.methods.historical.constants import SlowConstants, Stream, generator
 from seatri.model.methods.historical.land import RATES, LandMotion
 from seatri.model.methods.historical.slow import Priors, SlowModel
-from seatri.model.methods.historical.terms import Solution, faded_years, hat_functions, knots_around
+from seatri.model.methods.historical.terms import SlowSolution, faded_years, hat_functions, knots_around
 from seatri.model.methods.historical.weather import Weather
 
 
@@ -28,13 +28,13 @@ def additions(
     model: SlowModel,
     land: LandMotion,
     priors: Priors,
-    solution: Solution,
+    solution: SlowSolution,
     new: LandMotion,
     modes: np.ndarray,
     years: np.ndarray,
 ) -> Additions:
     """Return the additions to annual means, at `new` places whose spatial modes are (places, modes)."""
-    unrecorded = UnrecordedLand(land, priors, solution, new)
+    unrecorded = UnrecordedLand(model.constants, land, priors, solution, new)
     slow_m = np.array(
         [
             unrecorded.motion_m(year + 0.5, model.centre_year)
@@ -68,9 +68,10 @@ class UnrecordedLand:
 
     def __init__(
         self,
+        stored: SlowConstants,
         land: LandMotion,
         priors: Priors,
-        solution: Solution,
+        solution: SlowSolution,
         new: LandMotion,
         prior_errors_m_per_year: np.ndarray | float = 0.0,
         seed: int = 0,
@@ -79,11 +80,11 @@ class UnrecordedLand:
 
         `prior_errors_m_per_year` are the errors of the new places' expected rates.
         """
-        self._new = new
+        self._new, self._fade_years = new, stored.RECENT_MOTION_YEARS
         self._gains = {}
         kriging_covariances = {}  # These are (places, places), in (m/yr)².
         for rate in RATES:
-            self._gains[rate], kriging_covariances[rate] = _kriging(land, priors, new, rate)
+            self._gains[rate], kriging_covariances[rate] = _kriging(stored, land, priors, new, rate)
         kriging_covariances["steady"] += np.eye(len(new.places)) * np.square(prior_errors_m_per_year)
         rates = self._from_gauges(solution)
         for rate in RATES:
@@ -93,7 +94,7 @@ class UnrecordedLand:
         # A place without GNSS gets an error of 1 only to keep the sums finite. Its gain is zero below.
         is_measured = np.isfinite(new.gnss_m_per_year)
         gnss_errors = np.where(
-            is_measured, np.hypot(new.gnss_errors_m_per_year, constants.GNSS_FRAME_M_PER_YEAR), 1
+            is_measured, np.hypot(new.gnss_errors_m_per_year, stored.GNSS_FRAME_M_PER_YEAR), 1
         )
         surprises = np.where(is_measured, new.gnss_m_per_year - total[:, 0], 0)
         # These are the (places,) covariances of each rate with the sum of both.
@@ -103,7 +104,7 @@ class UnrecordedLand:
         }
         squared_scores = surprises**2 / (with_total["steady"] + with_total["recent"] + gnss_errors**2)
         # A GNSS rate far from the expected one shows that the ground moves more than most, as in Student's t.
-        widening = np.maximum((squared_scores - 1) / (constants.STUDENT_DEGREES + 1), 0)
+        widening = np.maximum((squared_scores - 1) / (stored.STUDENT_DEGREES + 1), 0)
         for number, rate in enumerate(RATES):
             added_variances = widening * kriging_covariances[rate].diagonal()
             with_total[rate] += added_variances
@@ -117,7 +118,7 @@ class UnrecordedLand:
         gnss_noise = gnss_errors[:, None] * generator(Stream.GNSS, seed=seed).normal(size=total[:, 1:].shape)
         self.rates = self._updated(rates, np.column_stack([np.nan_to_num(new.gnss_m_per_year), gnss_noise]))
 
-    def changes(self, solution: Solution) -> dict[str, np.ndarray]:
+    def changes(self, solution: SlowSolution) -> dict[str, np.ndarray]:
         """Return how the rates change with a solution whose columns are changes of the gauges' terms."""
         return self._updated(self._from_gauges(solution), 0.0)
 
@@ -128,10 +129,10 @@ class UnrecordedLand:
         rates = self.rates if rates is None else rates
         years = np.array([[year], [since_year]])
         within_years = np.clip(years, *self._new.gnss_years.T)  # (2, places)
-        recent_years = within_years + faded_years(years - within_years)
+        recent_years = within_years + faded_years(years - within_years, self._fade_years)
         return (year - since_year) * rates["steady"] + np.subtract(*recent_years)[:, None] * rates["recent"]
 
-    def _from_gauges(self, solution: Solution) -> dict[str, np.ndarray]:
+    def _from_gauges(self, solution: SlowSolution) -> dict[str, np.ndarray]:
         """Return the (places, columns) steady and recent rates that are kriged from the gauges' terms."""
         return {
             rate: self._gains[rate] @ solution.gauge_columns[solution.gauges.name == rate] for rate in RATES
@@ -143,11 +144,14 @@ class UnrecordedLand:
         return {rate: rates[rate] + self._gnss_gains[rate] * innovations for rate in RATES}
 
 
-def _kriging(land: LandMotion, priors: Priors, new: LandMotion, rate: str) -> tuple[np.ndarray, np.ndarray]:
+def _kriging(
+    stored: SlowConstants, land: LandMotion, priors: Priors, new: LandMotion, rate: str
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the (places, gauges) gain of the steady or recent rates, and the covariance that it leaves."""
     known, unknown = slice(len(land.places)), slice(len(land.places), None)
-    factors = np.append(priors.rate_factors(rate), np.full(len(new.places), constants.UNKNOWN_GAUGE_FACTOR))
-    covariance = np.sum(list(land.joined(new).prior_parts(rate, priors.scales, factors).values()), axis=0)
+    factors = np.append(priors.rate_factors(rate), np.full(len(new.places), stored.UNKNOWN_GAUGE_FACTOR))
+    parts = land.joined(new).prior_parts(rate, priors.scales, factors, stored.LAND_MOTION_REACH_KM)
+    covariance = np.sum(list(parts.values()), axis=0)
     gain = linalg.solve(covariance[known, known], covariance[known, unknown], assume_a="pos").T
     return gain, covariance[unknown, unknown] - gain @ covariance[known, unknown]
 
@@ -170,7 +174,7 @@ class Wander:
         middle of its record, and a point's in `centre_year`.
         """
         years = calendar.to_years(record.months)
-        self._knots_year = knots_around(np.array([years[0], years[-1]]), constants.COMMON_KNOT_YEARS)
+        self._knots_year = knots_around(np.array([years[0], years[-1]]), constants.WANDER_KNOT_YEARS)
         starts, ends = self._knots_year[:-1], self._knots_year[1:]
         self._walks_m = np.empty((len(self._knots_year), len(gauges), draws), dtype=np.float32)
         # Each entry is a site, the month of its jump, and (draws,) sizes.
