@@ -1,1 +1,1 @@
-"""This package fits, stores and applies models. The reconstruction methods are in `methods`."""
+"""Fitting, storing and applying models. The reconstruction methods are in `methods`."""

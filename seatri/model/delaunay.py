@@ -1,4 +1,4 @@
-"""Linear interpolation in Delaunay's triangles is the reference that every method is scored against."""
+"""Linear interpolation in Delaunay's triangles, the reference that every method is scored against."""
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -14,7 +14,7 @@ _TIED_COVERAGE = 0.7  # The paper ties a gauge to the altimetry if it has more t
 
 
 class Delaunay:
-    """This class draws maps in Delaunay's triangles, which it memoises for each set of reporting gauges."""
+    """Maps in Delaunay's triangles, which are memoised for each set of reporting gauges."""
 
     def __init__(self, network: Network, stations: np.ndarray | None = None) -> None:
         """If the indices `stations` are given, only those are used."""

@@ -1,4 +1,4 @@
-"""This module trains a model: it prepares the study that the method needs, and fits the method to it."""
+"""Training: the study that a method needs, and the fit of the method to it."""
 
 import logging
 from collections.abc import Sequence

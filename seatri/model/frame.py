@@ -1,7 +1,4 @@
-"""A model's reference frame says what its heights are measured against. This module names and explains it.
-
-The reference frames of the series that a job sets beside one another.
-"""
+"""Reference frames, which say what the heights of a model or of corrected gauges are measured against."""
 
 from typing import Any
 
@@ -56,9 +53,7 @@ def _estimates_land_motion(description: dict[str, Any]) -> bool:
 
 def frame_of_training(description: dict[str, Any]) -> str:
     """Return the frame that a model of the current format has, given its method and its corrections."""
-    if _estimates_land_motion(description) or "land_motion" in description["inputs"]:
-        return GEOCENTRIC
-    return LESS_GIA if "gia" in description["inputs"] else RELATIVE
+    return GEOCENTRIC if _estimates_land_motion(description) else frame_of_gauges(description["inputs"])
 
 
 def reference_frame(description: dict[str, Any]) -> str:

@@ -1,4 +1,4 @@
-"""A `Surface` is one month's map, and an `Interpolator` draws it by linear interpolation in triangles."""
+"""One month's map, and its drawing by linear interpolation in triangles."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ LEAST_GAUGES = 3  # A triangle has three corners, so fewer gauges give no interp
 
 
 class Surface(NamedTuple):
-    """A surface is one month's map on the cells of a network."""
+    """One month's map on the cells of a network."""
 
     values_m: np.ndarray  # (cells,) Cells outside the triangles are NaN.
     gauges: np.ndarray  # The stations with these indices gave their heights to the map.
@@ -25,7 +25,7 @@ class Surface(NamedTuple):
 
 
 class Interpolator:
-    """An interpolator draws triangles on a network's cells.
+    """Linear interpolation in triangles, on a network's cells.
 
     It memoises the cells' weights in the last triangulation, because consecutive months often share one.
     """

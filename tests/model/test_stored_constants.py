@@ -23,7 +23,14 @@ MODULES = [
 ]
 GROUPS = StoredConstants.__subclasses__()
 # A triangle's corners and the harmonics are counts of mathematics, and the rest is the formats' own history.
-NOT_CHOSEN = {"LEAST_GAUGES", "_HARMONICS", "FORMAT_VERSION", "FORMAT_2_CONSTANTS", "FORMAT_2_SCALES"}
+NOT_CHOSEN = {
+    "LEAST_GAUGES",
+    "_HARMONICS",
+    "FORMAT_VERSION",
+    "_RELEASED",
+    "FORMAT_2_CONSTANTS",
+    "FORMAT_2_SCALES",
+}
 
 
 def altered(value):
@@ -46,7 +53,7 @@ def alter_defaults(monkeypatch):
 
 def alter_module_constants(monkeypatch):
     """Alter every number that a module of `seatri.model` names, except for units and the Earth's radius."""
-    of_nature = {*vars(seatri.units), *vars(seatri.sphere), "_RELEASED"}
+    of_nature = {*vars(seatri.units), *vars(seatri.sphere)}
     for module in MODULES:
         for name, value in vars(module).items():
             if name.isupper() and name not in NOT_CHOSEN | of_nature:
@@ -87,7 +94,7 @@ def test_a_new_training_takes_the_new_defaults_and_keeps_them(method, monkeypatc
     gauges, altimetry = small_sea(noise_m=0.03)
     heights_m = gauges["height"].values
     heights_m[np.random.default_rng(0).random(heights_m.shape) < 0.3] = np.nan
-    options = {"epoch": "2004:2005", "region": seatri.Region(), "method": method, "k": 2}
+    options = {"epoch": "2003:2005", "region": seatri.Region(), "method": method, "k": 2}
     usual_m = maps_m(seatri.fit(gauges, altimetry, **options), gauges)
     with monkeypatch.context() as patch:
         alter_defaults(patch)

@@ -1,1 +1,1 @@
-"""This package adds up the errors of maps, means and trends, for methods that do not draw their own."""
+"""The errors of maps, means and trends, for methods that do not draw their own."""

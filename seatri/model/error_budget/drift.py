@@ -1,4 +1,4 @@
-"""Gauges drift from the sea by land motion that nobody removed, and by datums that wander.
+"""The drift of gauges from the sea, by land motion that nobody removed, and by datums that wander.
 
 Variances of rates are in (mm/yr)² here.
 """
@@ -13,7 +13,7 @@ from seatri.sphere import EARTH_RADIUS_KM
 from seatri.study.network import Network, Record
 from seatri.units import MM_PER_M
 
-# These constants were chosen on the design split of docs/errors.md.
+# All were chosen on the design split of docs/errors.md.
 WANDER_MM2_PER_YEAR = 2.0  # A datum is a random walk, whose variance grows at this rate.
 # The variances of the own and the regional rates are shrunk towards these, with the weight of a few gauges.
 _OWN_PRIOR = 0.7**2
@@ -29,12 +29,12 @@ _REGIONAL_KM = 600.0
 _COMMON_KM = 3000.0
 _LEAST_SHARED_MONTHS = 120  # The trend of a shorter difference between two gauges is mostly weather.
 _MONTHS_PER_INDEPENDENT_VALUE = 4  # Monthly differences are autocorrelated, which widens a trend's error.
-_LAND_SHARE = 0.35  # This share of the regional variance is the land's. The rest is the sea's own.
+_LAND_SHARE = 0.35  # The land's share of the regional variance. The rest is the sea's own.
 
 
 @dataclass(frozen=True, eq=False)
 class Rates:
-    """These are the variances of the steady rates by which gauges differ from the sea (errors.md, E.3)."""
+    """The variances of the steady rates by which gauges differ from the sea (errors.md, E.3)."""
 
     own: np.ndarray  # (gauges,) Each gauge has this part alone.
     regional: np.ndarray  # (gauges,) A gauge shares this part with its neighbours, by land and sea together.

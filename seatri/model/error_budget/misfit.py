@@ -1,4 +1,4 @@
-"""The misfit is the part of a map's error that comes and goes. This module gives its size and its memory.
+"""The misfit, which is the part of a map's error that comes and goes: its size and its memory.
 
 The residuals of blocked cross-validation give the standard error of a map's misfit (errors.md, E.1).
 """
@@ -25,9 +25,9 @@ _MOST_RESIDUALS = 10_000_000  # On a fine grid fewer months are scored, to bound
 # Up to this many months are also drawn from these shares of their gauges, to see how the error then grows.
 _MOST_THINNED_MONTHS = 36
 _THINNED_SHARES = (0.6, 0.3, 0.1)
-LOWEST_GAUGE_COUNT = 2.0  # The factors for the number of gauges are tabulated from below that of any map.
-_SEASON_PENALTY = np.diag([0, 2, 2])  # This ridge penalty damps an annual harmonic fitted to few months.
-_TINY_RATIO = 1e-9  # This keeps logarithms and ratios finite when the maps fit exactly.
+_LOWEST_GAUGE_COUNT = 2.0  # The factors for the number of gauges are tabulated from below that of any map.
+_SEASON_PENALTY = np.diag([0, 2, 2])  # A ridge penalty that damps an annual harmonic fitted to few months.
+_TINY_RATIO = 1e-9  # Keeps logarithms and ratios finite when the maps fit exactly.
 _PRIOR_MONTHS = 3  # Each cell's variance is shrunk towards the mean of all with the weight of these months.
 _LEAST_EXPONENT = 0.05  # The variance grows at least as this power of one over the number of gauges.
 
@@ -36,13 +36,13 @@ _MOST_DELAUNAY_MONTHS = 60  # Delaunay's misfit is measured in at most this many
 # noisier, so it is shrunk more strongly.
 _MEAN_PRIOR_MONTHS = 2
 _CELL_PRIOR_MONTHS = 6
-# These variances of a gauge's weather and of its seasons are assumed where the record is too short to tell.
+# The variances of a gauge's weather and of its seasons, assumed where the record is too short to tell.
 _USUAL_GAUGES_M2 = (0.06**2, 0.07**2)
 # The prior variance of the misfit is the sum of these shares of those two. Calibration removes the seasons.
 _CELL_SHARES = (0.5, 0.4)
 _MEAN_SHARES = (0.25, 0.25)
 _CALIBRATED_MEAN_SHARES = (0.125, 0.0)
-_USUAL_UNSEASONAL = 0.7  # This share of the area mean's misfit is assumed to be other than seasonal.
+_USUAL_UNSEASONAL = 0.7  # The share of the area mean's misfit that is assumed to be other than seasonal.
 _COUNT_EXPONENT = 0.2  # The variance is assumed to grow as this power of one over the number of gauges.
 # Weather is forgotten within a season, and the sea's slow swings within several years.
 _FAST_FADING_MONTHS = 4
@@ -50,7 +50,7 @@ _SLOW_FADING_MONTHS = 60
 
 
 class MeanMisfit(NamedTuple):
-    """The mean misfit is the area mean of map minus altimetry, in each month that was tested."""
+    """The area mean of map minus altimetry, in each month that was tested."""
 
     months: np.ndarray
     residuals_m: np.ndarray
@@ -64,13 +64,13 @@ class MeanMisfit(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
-    """A misfit's variance is the cell's, times factors for the season and for the number of gauges."""
+    """A misfit's variance: the cell's, times factors for the season and for the number of gauges."""
 
     variances_m2: np.ndarray  # (cells,)
     season_factors: np.ndarray  # (12,)
     gauge_counts: np.ndarray  # (counts,) The counts ascend, and their factors are interpolated in logarithms.
     count_factors: np.ndarray
-    mean_months: np.ndarray | None = None  # These two are the fields of a `MeanMisfit`. Format 1 lacks them.
+    mean_months: np.ndarray | None = None  # The two fields of a `MeanMisfit`, which format 1 lacks.
     mean_residuals_m: np.ndarray | None = None
 
     @property
@@ -99,7 +99,7 @@ UNCERTAINTY = Layout(
 
 
 class _Trial(NamedTuple):
-    """A trial is one held-out month's map minus the altimetry."""
+    """One held-out month's map minus the altimetry."""
 
     fold: int
     month: int
@@ -211,12 +211,12 @@ def _count_factors(trials: list[_Trial], variances_m2: np.ndarray, station_count
                 float(np.mean([trial.gauge_count for trial in thinned])),
                 with_fewer / max(with_all, _TINY_RATIO),
             )
-    add(LOWEST_GAUGE_COUNT, 0.0)
+    add(_LOWEST_GAUGE_COUNT, 0.0)
     return np.array(sorted(factors.items())).T
 
 
 class Memory(NamedTuple):
-    """A memory holds the shares of a variance that fade fast and slowly (errors.md, E.2).
+    """The shares of a variance that fade fast and slowly (errors.md, E.2).
 
     The rest of the variance is white noise.
     """
@@ -253,10 +253,10 @@ class Memory(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Misfit:
-    """A misfit says how far a model's maps lie from the altimetry, at the cells and in their area mean."""
+    """The distance of a model's maps from the altimetry, at the cells and in their area mean."""
 
     uncertainty: Uncertainty
-    mean: MeanMisfit  # This is the misfit in the training months, and may be empty.
+    mean: MeanMisfit  # In the training months. It may be empty.
     coherence: float  # The area mean's variance is this share of the cells' mean variance.
     unseasonal: float  # A trend's seasonal harmonics leave this share of the area mean's variance.
 
@@ -315,8 +315,8 @@ def _rough_uncertainty(
     usual_m2 = (months * measured_m2 + _MEAN_PRIOR_MONTHS * prior_m2) / (months + _MEAN_PRIOR_MONTHS)
     variances_m2 = (squares_m2 + _CELL_PRIOR_MONTHS * usual_m2) / (counts + _CELL_PRIOR_MONTHS)
     usual_count = max(np.isfinite(estimator.training.heights_m).sum(axis=1).mean(), LEAST_GAUGES)
-    gauge_counts = np.array([LOWEST_GAUGE_COUNT, usual_count])
-    factors = np.array([(usual_count / LOWEST_GAUGE_COUNT) ** _COUNT_EXPONENT, 1])
+    gauge_counts = np.array([_LOWEST_GAUGE_COUNT, usual_count])
+    factors = np.array([(usual_count / _LOWEST_GAUGE_COUNT) ** _COUNT_EXPONENT, 1])
     return Uncertainty(np.maximum(variances_m2, TINY_M2), np.ones(12), gauge_counts, factors)
 
 

@@ -1,1 +1,1 @@
-"""This package checks the gauges that a trained model is given against those that it was trained on."""
+"""Checks of the gauges that a trained model is given against those that it was trained on."""

@@ -1,7 +1,4 @@
-"""This module warns of new datums, lost stations and faults in a model's gauges since its training.
-
-This module warns of gauges in a model's area that its training never saw, and that its maps do not use.
-"""
+"""Warnings of what has changed in a model's gauges since its training: datums, stations and faults."""
 
 import logging
 from collections.abc import Iterator
@@ -28,7 +25,6 @@ from seatri.units import SIGMA_PER_MAD
 
 log = logging.getLogger(__name__)
 
-
 # In months that the model has stored, a larger shift is a new datum. Rounding and revisions stay below it.
 _LEAST_SHIFT_M = 0.01
 # In other months a gauge is compared with the median of at least this many stations. Its offset from them is
@@ -37,8 +33,6 @@ _LEAST_STATIONS = 4
 _LEAST_OFFSET_M = 0.2
 _OFFSET_SIGMAS = 5
 _SAME_PLACE_KM = 1.0  # A new station this near to a lost one is probably the same gauge under another id.
-
-
 # A box says which coasts the user wants, so within it gauges count up to the distance at which training does.
 _WITHIN_BOX_KM = 200.0
 

@@ -1,4 +1,4 @@
-"""This module checks that gauges are those of a model, and brings their heights to the model's datum."""
+"""The check that gauges are those of a model, and their heights on the model's datum."""
 
 import logging
 from typing import Any

@@ -1,4 +1,4 @@
-"""This module counts the ports that inform each map, and warns of years that rest on too few."""
+"""The number of ports that inform each map, and the warning of years that rest on too few."""
 
 import logging
 from typing import NamedTuple
@@ -24,9 +24,9 @@ _SHARE_OF_A_YEAR = 0.5
 
 
 class PortCounts(NamedTuple):
-    """The counts say how many independent ports each month's map rests on."""
+    """The numbers of independent ports that each month's map rests on."""
 
-    ports: np.ndarray  # (months,) This many ports inform the map. A month without a map has zero.
+    ports: np.ndarray  # (months,) A month without a map has zero.
     few_gauges: np.ndarray  # (months,) True marks every map of a year that rests on one or two ports.
 
 

@@ -1,1 +1,1 @@
-"""This package holds the statistical building blocks that several methods share."""
+"""The statistical building blocks that several methods share."""

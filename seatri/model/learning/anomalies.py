@@ -1,4 +1,4 @@
-"""This module splits gauges and altimetry into a background and the anomalies that a regression can learn.
+"""The split of gauges and altimetry into a background and the anomalies that a regression can learn.
 
 Ridge regression shrinks its predictions, and would damp the trend. So the network's low-frequency signal is
 removed first and added back afterwards. The drift of single gauges, which it would amplify, is removed too.
@@ -21,18 +21,18 @@ LEAST_MONTHS_OF_GAUGE = 12  # A gauge needs a year of training months for its se
 # the sea is taken to explain.
 _HUBER_SIGMAS = 1.345
 _MOST_OCEANIC_DEPARTURE_M = 0.02
-_RATE_PENALTY_YEARS2 = (0.1 / 0.002) ** 2  # This ridge sets noise of 10 cm against rates of 2 mm a year.
+_RATE_PENALTY_YEARS2 = (0.1 / 0.002) ** 2  # A ridge that sets noise of 10 cm against rates of 2 mm a year.
 # A ridge penalty on the local slope damps one fitted to a year or two, and hardly one fitted to five.
 _SLOPE_PENALTY_MONTHS2 = SLOW_MONTHS * 24**2 / 12
 _LEAST_SHARE_OF_WINDOW = 0.3  # A running mean of fewer months than this share would be mostly weather.
 _CELLS_PER_BATCH = 20_000  # Batches bound the memory that a fine grid takes.
-# This ridge penalty is negligible for a complete series, and bounds the harmonics if a season is missing.
+# A ridge penalty that is negligible for a complete series, and bounds the harmonics if a season is missing.
 _HARMONIC_PENALTY = np.diag([1e-9, 0.5, 0.5, 0.5, 0.5])
 
 
 @dataclass(frozen=True, eq=False)
 class GaugeBackground:
-    """The background is the gauges' seasonal cycles, their common low-frequency signal and their drifts.
+    """The gauges' seasonal cycles, their common low-frequency signal and their drifts.
 
     They are estimated once from the whole record, so a map does not depend on the months asked for.
     """
@@ -58,7 +58,11 @@ class GaugeBackground:
             warnings.simplefilter("ignore", RuntimeWarning)  # Months without a gauge are expected.
             mean_m = np.nanmean(anomalies_m - motion_m, axis=1)
             slow_m = np.where(np.isfinite(mean_m), _local_linear_fit(mean_m), np.nan)
-            departure_m = motion_m + np.nan_to_num(_running_mean(anomalies_m - motion_m - slow_m[:, None]))
+            rest_m = anomalies_m - motion_m - slow_m[:, None]
+            smoothed_m = calendar.moving_average(
+                rest_m, SLOW_MONTHS, least_share=_LEAST_SHARE_OF_WINDOW, strictly_centred=False
+            )
+            departure_m = motion_m + np.nan_to_num(smoothed_m)
             departure_m -= departure_m[rows].mean(axis=0)
             sigma_m = SIGMA_PER_MAD * np.nanmedian(
                 np.abs(np.where(has_enough, departure_m, np.nan)), axis=1, keepdims=True
@@ -87,7 +91,7 @@ class GaugeBackground:
 
 @dataclass(frozen=True, eq=False)
 class Anomalies:
-    """The anomalies are the training months' gauges and altimetry without their background."""
+    """The training months' gauges and altimetry without their background."""
 
     background: GaugeBackground
     gauges_m: np.ndarray  # (months, stations) Gaps are NaN.
@@ -129,7 +133,7 @@ def fit_seasons(months: np.ndarray, series: np.ndarray, term_count: int = 5) -> 
 
 def slow_levels(heights_m: np.ndarray) -> np.ndarray:
     """Smooth (months, stations) heights over ten years. A window with under a year of heights gives NaN."""
-    has_enough = _running_sum(np.isfinite(heights_m)) >= LEAST_MONTHS_OF_GAUGE
+    has_enough = _window_moment(np.isfinite(heights_m)) >= LEAST_MONTHS_OF_GAUGE
     return np.where(has_enough, _local_linear_fit(heights_m), np.nan)
 
 
@@ -149,23 +153,17 @@ def _relative_rates(years: np.ndarray, anomalies_m: np.ndarray) -> np.ndarray:
     return rates - np.average(rates, weights=known.sum(axis=0))
 
 
-def _running_sum(values: np.ndarray, power: int = 0) -> np.ndarray:
-    """Sum the values in a centred window along the first axis, each times its lag to this power."""
+def _window_moment(values: np.ndarray, power: int = 0) -> np.ndarray:
+    """Return a moment of the local regression: each window's sum of values times their lags to a power."""
     lags = np.arange(SLOW_MONTHS) - SLOW_MONTHS // 2
     return correlate1d(np.nan_to_num(values.astype(float)), lags**power, axis=0, mode="constant")
-
-
-def _running_mean(series: np.ndarray) -> np.ndarray:
-    """Return the centred running mean along the first axis, or NaN where the window has too few values."""
-    counts = _running_sum(np.isfinite(series))
-    return _running_sum(series) / np.where(counts >= _LEAST_SHARE_OF_WINDOW * SLOW_MONTHS, counts, np.nan)
 
 
 def _local_linear_fit(series: np.ndarray) -> np.ndarray:
     """Smooth a series by local linear regression, which unlike a running mean does not lag at the ends."""
     known = np.isfinite(series)
-    count, lags, squared_lags = (_running_sum(known, power) for power in range(3))
+    count, lags, squared_lags = (_window_moment(known, power) for power in range(3))
     squared_lags += _SLOPE_PENALTY_MONTHS2
     determinant = count * squared_lags - lags**2
     with np.errstate(divide="ignore", invalid="ignore"):
-        return (squared_lags * _running_sum(series) - lags * _running_sum(series, 1)) / determinant
+        return (squared_lags * _window_moment(series) - lags * _window_moment(series, 1)) / determinant

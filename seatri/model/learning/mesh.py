@@ -1,4 +1,4 @@
-"""This module fits a mesh to fields of altimetry: the heights at its nodes, its order and its triangles."""
+"""The fit of a mesh to fields of altimetry: the heights at its nodes, its order and its triangles."""
 
 from collections.abc import Callable, Sequence
 
@@ -17,7 +17,7 @@ _ROWS_PER_BATCH = 12  # A sparse product makes a copy in double precision, so la
 
 
 class MeshFit:
-    """Regularised least squares fits values at the nodes to values on the cells (equations.md, 8.1)."""
+    """A regularised least-squares fit of values at the nodes to values on the cells (equations.md, 8.1)."""
 
     def __init__(
         self, nodes: Network, triangles: np.ndarray, nearest: np.ndarray, prior_weight_cells: float

@@ -1,4 +1,4 @@
-"""Ridge regression predicts the sea from whichever gauges report, and downweights outlying gauges."""
+"""Ridge regression of the sea on whichever gauges report, with outlying gauges downweighted."""
 
 import statistics
 from collections.abc import Callable, Iterator
@@ -24,7 +24,7 @@ _SCALE_PRIOR_MONTHS = 1
 _FILLING_PENALTY = 0.1
 _FILLING_ROUNDS = 4
 _TARGETS_PER_BATCH = 10_000  # Batches bound the memory that the taper takes.
-TINY_M2 = 1e-12  # This keeps a variance above zero when the gauges are constant.
+TINY_M2 = 1e-12  # Keeps a variance above zero when the gauges are constant.
 
 
 @dataclass(frozen=True)
@@ -42,9 +42,9 @@ class OutlierConstants(StoredConstants):
 
 
 class Penalty(NamedTuple):
-    """A penalty holds the two hyperparameters that regularise a `Ridge`."""
+    """The two hyperparameters that regularise a `Ridge`."""
 
-    ridge: float  # This share of the gauges' mean variance is added to each as noise.
+    ridge: float  # The share of the gauges' mean variance that is added to each as noise.
     reach_km: float  # A Gaussian taper of this length localises the covariances.
 
     def describe(self) -> dict[str, str]:
@@ -53,11 +53,11 @@ class Penalty(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """A regression predicts targets from the gauges by optimal interpolation (equations.md, 7.5)."""
+    """A prediction of targets from the gauges by optimal interpolation (equations.md, 7.5)."""
 
-    covariance: np.ndarray  # (stations, stations) This is C_gg + λD, the gauges' covariance with their noise.
-    gain: np.ndarray  # (targets, stations) This is C_ng, the targets' covariance with the gauges.
-    # (stations,) This is κ, the usual size of each gauge's standardised leave-one-out residual.
+    covariance: np.ndarray  # (stations, stations) C_gg + λD, the gauges' covariance with their noise.
+    gain: np.ndarray  # (targets, stations) C_ng, the targets' covariance with the gauges.
+    # (stations,) κ, the usual size of each gauge's standardised leave-one-out residual.
     residual_scale: np.ndarray
     constants: OutlierConstants = field(default_factory=OutlierConstants)
     _inverses: dict[bytes, np.ndarray] = field(default_factory=dict, init=False, repr=False)
@@ -77,7 +77,7 @@ class Regression:
         return inverse
 
     def predict(self, anomalies_m: np.ndarray) -> np.ndarray:
-        """Optimal interpolation predicts one month, with outliers downweighted (equations.md, 7.5 and 7.8).
+        """Predict one month by optimal interpolation, with outliers downweighted (equations.md, 7.5 and 7.8).
 
         `anomalies_m` is a, (stations,), with NaN for the absent gauges. The result is (targets,).
         """
@@ -93,7 +93,7 @@ class Regression:
         sigmas_m = self.residual_scale[reporting] / np.sqrt(plain_precisions)
         weights, precisions = plain_weights, plain_precisions
         for _ in range(self.constants.OUTLIER_ROUNDS):
-            residuals_m = weights / precisions  # These are the leave-one-out residuals.
+            residuals_m = weights / precisions  # The leave-one-out residuals.
             # In a stormy month most residuals are large, and the limit widens with them.
             # For so few values, the standard library's median is several times quicker than NumPy's.
             month_scale = max(1.0, SIGMA_PER_MAD * statistics.median(np.abs(residuals_m / sigmas_m).tolist()))
@@ -115,7 +115,7 @@ class Regression:
 
 
 class Ridge:
-    """This class learns regressions on gauges' (months, stations) anomalies at the unit vectors `places`."""
+    """A learner of regressions on gauges' (months, stations) anomalies at the unit vectors `places`."""
 
     def __init__(self, anomalies_m: np.ndarray, places: np.ndarray) -> None:
         self._gaps = np.isnan(anomalies_m)
@@ -201,7 +201,7 @@ def fill_gaps(anomalies_m: np.ndarray) -> np.ndarray:
 def residual_scales(
     filled_m: np.ndarray, gaps: np.ndarray, covariance: Callable[[np.ndarray], np.ndarray]
 ) -> np.ndarray:
-    """Blocked cross-validation gives κ, each gauge's RMS standardised residual (equations.md, 7.7).
+    """Return κ, each gauge's cross-validated RMS standardised residual (equations.md, 7.7).
 
     The residual is the gauge minus its prediction from the other gauges (leave-one-out). `filled_m` is
     (months, stations), and the months that `gaps` marks in it are not counted. `covariance(rows)` returns

@@ -1,4 +1,4 @@
-"""Each public module or package here is a reconstruction method, and names its class `ESTIMATOR`."""
+"""The reconstruction methods. Each public module or package is one, and names its class `ESTIMATOR`."""
 
 import pkgutil
 from importlib import import_module

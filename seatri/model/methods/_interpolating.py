@@ -1,7 +1,4 @@
-"""The base of `paper`, `similar` and `pooled`, which interpolate the gauges' heights in learned triangles.
-
-`SingleMonth` is the base of the methods that take each month's triangles from one training month.
-"""
+"""The bases of `paper`, `similar` and `pooled`, which interpolate the gauges in learned triangles."""
 
 import logging
 import threading
@@ -27,7 +24,6 @@ from seatri.triangulation.solver import Solution, Solver
 from seatri.triangulation.triangulate import Triangulation, with_totals
 
 log = logging.getLogger(__name__)
-
 
 _MOST_MONTHS_IN_TABLES = 24  # A cost table holds a copy of its months, so this limit bounds the memory.
 _MOST_RELAXATIONS = 24  # Each takes a few megabytes at a high order.

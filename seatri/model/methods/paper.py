@@ -1,4 +1,4 @@
-"""`method=paper` is the method of Nitzke et al. (2021)."""
+"""`method=paper`, the method of Nitzke et al. (2021)."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from seatri.model.methods._interpolating import SingleMonth
 
 
 class Paper(SingleMonth):
-    """This method takes the triangles of the nearest training month with the target's calendar month.
+    """The method that takes the triangles of the nearest training month with the target's calendar month.
 
     If the training has no such month, it takes those of the nearest month.
     """

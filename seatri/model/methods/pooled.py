@@ -1,4 +1,4 @@
-"""`method=pooled` takes the triangulation whose cost, summed over all training months, is least."""
+"""`method=pooled`, with the triangulation whose cost, summed over all training months, is least."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -27,7 +27,7 @@ class PooledConstants(StoredConstants):
 
 
 class Pooled(Interpolating):
-    """This method solves once for each set of reporting gauges, and memoises the triangulation."""
+    """An estimator that solves once for each set of reporting gauges, and memoises the triangulation."""
 
     constants_class = PooledConstants
     constants: PooledConstants

@@ -1,4 +1,4 @@
-"""`method=similar` takes the triangles of the training month that looks most like the target month."""
+"""`method=similar`, with the triangles of the training month that looks most like the target month."""
 
 from dataclasses import dataclass
 
@@ -21,7 +21,7 @@ class SimilarConstants(StoredConstants):
 
 
 class Similar(SingleMonth):
-    """This method takes the training month whose heights differ from the target's with least variance."""
+    """The choice of the training month whose heights differ from the target's with least variance."""
 
     constants_class = SimilarConstants
     constants: SimilarConstants

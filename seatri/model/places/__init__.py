@@ -1,1 +1,1 @@
-"""This package computes series and rates at gauges, points and areas, without drawing maps."""
+"""Series and rates at gauges, points and areas, computed without drawing maps."""

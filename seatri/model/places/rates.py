@@ -1,8 +1,7 @@
-"""This module computes series, annual means, trends and accelerations, with errors from random draws.
+"""Series at sites, with their annual means, trends and accelerations.
 
-This module estimates how large an acceleration the sea's natural swings can mimic (equations.md, 12.7).
-
-A method without an ensemble takes its series and their trends from its maps' values at the sites.
+A method with an ensemble gives their errors from its random draws. One without takes its series and their
+trends from its maps' values at the sites.
 """
 
 import itertools
@@ -24,36 +23,11 @@ LEAST_YEARS = 20  # Fewer annual means say too little of the swings' memory.
 # decorrelation times is tried for the red noise.
 _RED_SHARES = (0.0, 0.1, 0.25, 0.5, 0.75, 0.95)
 _MEMORIES_YEARS = (2, 5, 10, 20)
-_LEAST_VARIANCE_M2 = 1e-12  # This keeps the logarithm finite for a series without noise.
+_LEAST_VARIANCE_M2 = 1e-12  # Keeps the logarithm finite for a series without noise.
 
 RUNNING_YEARS = 30  # A running rate spans the usual period of a climate normal.
 _LEAST_YEARS_IN_A_WINDOW = 27  # Nine tenths of those years must be whole.
 _LEAST_MONTHS_FOR_ACCELERATION = 120  # In under ten years, a parabola fits only the weather.
-
-
-def swings_error_m_per_year2(years: np.ndarray, annual_m: np.ndarray) -> np.ndarray:
-    """Return the standard error, (series,), of the acceleration of (years, series) annual means.
-
-    Each model of the noise is weighed by its restricted likelihood, given the residuals about a parabola.
-    """
-    if len(years) < LEAST_YEARS:
-        return np.full(annual_m.shape[1], np.nan)
-    centred = years - years.mean()
-    design = np.column_stack([centred**2 / 2, centred, np.ones(len(years))])
-    to_acceleration = np.linalg.pinv(design)[0]
-    lags_years, degrees_of_freedom = np.abs(years[:, None] - years), len(years) - design.shape[1]
-    log_likelihoods, variances = [], []
-    for share, memory_years in itertools.product(_RED_SHARES, _MEMORIES_YEARS):
-        correlation = (1 - share) * np.eye(len(years)) + share * np.exp(-lags_years / memory_years)
-        root = np.linalg.cholesky(correlation)
-        whitened_m = linalg.solve_triangular(root, annual_m, lower=True)
-        basis, triangle = np.linalg.qr(linalg.solve_triangular(root, design, lower=True))
-        residuals_m = whitened_m - basis @ (basis.T @ whitened_m)
-        noise_m2 = np.square(residuals_m).sum(axis=0) / degrees_of_freedom + _LEAST_VARIANCE_M2
-        half_log_determinants = np.log(root.diagonal()).sum() + np.log(np.abs(triangle.diagonal())).sum()
-        log_likelihoods.append(-degrees_of_freedom / 2 * np.log(noise_m2) - half_log_determinants)
-        variances.append(noise_m2 * (to_acceleration @ correlation @ to_acceleration))
-    return np.sqrt((softmax(log_likelihoods, axis=0) * variances).sum(axis=0))
 
 
 def years_of(months: np.ndarray) -> np.ndarray:
@@ -149,6 +123,32 @@ def _running_weights(years: np.ndarray, is_whole: np.ndarray) -> tuple[np.ndarra
     centres_years = (offsets_years * in_window).sum(axis=1, keepdims=True) / year_counts
     centred_years = (offsets_years - centres_years) * in_window
     return MM_PER_M * centred_years / np.square(centred_years).sum(axis=1, keepdims=True), has_window
+
+
+def swings_error_m_per_year2(years: np.ndarray, annual_m: np.ndarray) -> np.ndarray:
+    """Return the standard error, (series,), of the acceleration of (years, series) annual means.
+
+    It says how large an acceleration the sea's natural swings can mimic (equations.md, 12.7).
+    Each model of the noise is weighed by its restricted likelihood, given the residuals about a parabola.
+    """
+    if len(years) < LEAST_YEARS:
+        return np.full(annual_m.shape[1], np.nan)
+    centred = years - years.mean()
+    design = np.column_stack([centred**2 / 2, centred, np.ones(len(years))])
+    to_acceleration = np.linalg.pinv(design)[0]
+    lags_years, degrees_of_freedom = np.abs(years[:, None] - years), len(years) - design.shape[1]
+    log_likelihoods, variances = [], []
+    for share, memory_years in itertools.product(_RED_SHARES, _MEMORIES_YEARS):
+        correlation = (1 - share) * np.eye(len(years)) + share * np.exp(-lags_years / memory_years)
+        root = np.linalg.cholesky(correlation)
+        whitened_m = linalg.solve_triangular(root, annual_m, lower=True)
+        basis, triangle = np.linalg.qr(linalg.solve_triangular(root, design, lower=True))
+        residuals_m = whitened_m - basis @ (basis.T @ whitened_m)
+        noise_m2 = np.square(residuals_m).sum(axis=0) / degrees_of_freedom + _LEAST_VARIANCE_M2
+        half_log_determinants = np.log(root.diagonal()).sum() + np.log(np.abs(triangle.diagonal())).sum()
+        log_likelihoods.append(-degrees_of_freedom / 2 * np.log(noise_m2) - half_log_determinants)
+        variances.append(noise_m2 * (to_acceleration @ correlation @ to_acceleration))
+    return np.sqrt((softmax(log_likelihoods, axis=0) * variances).sum(axis=0))
 
 
 def _rms(draws: np.ndarray) -> np.ndarray:

@@ -1,7 +1,4 @@
-"""This module takes a model, gauges and places to the dataset of their series and rates.
-
-This module lays out series.nc: its variables, their axes and their meanings.
-"""
+"""The dataset of series and rates at places, which is series.nc: its variables, axes and meanings."""
 
 import logging
 from collections.abc import Sequence
@@ -28,7 +25,7 @@ from seatri.system import threads_for
 log = logging.getLogger(__name__)
 
 _RATE, _ACCELERATION = "mm year-1", "mm year-2"
-# These variables have the axes (place, frame), followed by the one that is named here.
+# Each variable has the axes (place, frame), followed by the one that is named here.
 _BY_FRAME = {
     "height": ("time", "m", "monthly mean sea level anomaly"),
     "height_error": ("time", "m", "standard error of height"),
@@ -69,17 +66,87 @@ _MEMBERS_ENCODING = {
     "shuffle": True,
 }
 _LARGEST_PACKED_M = 32.0  # Heights below this fit into that encoding with room to spare.
-
-
-DEFAULT_MEMBERS = 80  # Their spread is good to 8%, and a century at a place takes 0.3 MB.
+_DEFAULT_MEMBERS = 80  # Their spread is good to 8%, and a century at a place takes 0.3 MB.
 _FRAMES_COMMENT = (
     "A relative height is measured from the land at the place, as a tide gauge there would measure it. It "
     "has about the mean of the other frame in the training months. Errors are standard errors, against the "
     "true sea in the same months; a 90% interval reaches 1.645 of them to each side."
 )
+_MEANINGS: dict[Any, dict[str, str]] = {
+    "gauge_height": {
+        "long_name": "the gauge's own heights, on the zero of the relative series",
+        "units": "m",
+    },
+    "datum": {
+        "long_name": "add this to a gauge's relative series for heights on its own datum",
+        "units": "m",
+    },
+    "from_altimetry": {"long_name": "1 where the slow signal is the altimetry's own, and not the gauges'"},
+    "few_gauges": {"long_name": "1 in the years that rest on one or two gauges"},
+    "land_motion": {"long_name": "uplift of the gauge's land over its record", "units": "mm year-1"},
+    "land_motion_error": {"long_name": "standard error of land_motion", "units": "mm year-1"},
+}
 
 
-def series_dataset(
+def find_sites(hindcast: Hindcast, places: list[Place] | None) -> Sites:
+    """Find the places in the model, or refuse their series. The default place is the whole region."""
+    months, reports = hindcast.months, np.isfinite(hindcast.heights_m)
+    if not reports.any():
+        raise InputError(
+            f"period: no gauge of the model reports in {calendar.describe(months)}. Choose other months."
+        )
+    if places is None:
+        sites = whole_region(hindcast.network, hindcast.area)
+    else:
+        sites = locate(places, hindcast.network, hindcast.gauges, reports.sum(axis=0))
+    members = _member_count(hindcast)
+    if 2 * len(sites) * len(months) * members > MOST_VALUES_IN_MEMORY:
+        raise InputError(
+            f"places: {len(sites)} places in {len(months)} months with {members} members are too many "
+            "to hold in memory. Ask for fewer places at a time, or set members lower."
+        )
+    return sites
+
+
+def compute_series(hindcast: Hindcast, sites: Sites, rate_files: RateFiles) -> xr.Dataset:
+    """Return the dataset that `Model.series` describes."""
+    estimator, network, months = hindcast.estimator, hindcast.network, hindcast.months
+    frame, points = reference_frame(hindcast.description), sites.table.iloc[sites.rows_of(POINT)]
+    land = LandFiles(
+        rate_files.at(points["longitude"].to_numpy(), points["latitude"].to_numpy()),
+        rate_files.at(network.longitude, network.latitude),
+    )
+    with threads_for(len(network.ids)):
+        signal = estimator.at_sites(sites, land)
+        if signal is None:
+            _warn_of_method(hindcast.method, frame)
+            variables, used = summarise_maps(hindcast, sites)
+        else:
+            variables, used = _summarise_ensemble(hindcast, sites, signal)
+    dataset = _series_dataset(sites, months, variables, (frame,) if signal is None else (frame, RELATIVE))
+    estimator.warn_of(months[used.any(axis=1)])
+    warn_of_few_gauges(network, months, used)
+    _warn_of_empty(dataset, months[~used.any(axis=1)])
+
+    datums_m = np.full(len(sites), np.nan) if signal is None else signal.datums_m
+    is_from_altimetry = np.isin(months, estimator.training.months) & estimator.models_records
+    dataset = dataset.assign(
+        gauge_height=(("place", "time"), _gauge_heights_m(hindcast, sites, dataset, datums_m)),
+        datum=("place", datums_m),
+        from_altimetry=("time", is_from_altimetry.astype(np.int8)),
+        few_gauges=("time", count_ports(network, months, used).few_gauges.astype(np.int8)),
+    )
+    dataset.coords["gauge"] = network.ids.tolist()
+    dataset.coords["gauge_name"] = "gauge", network.names
+    if signal is not None:
+        uplift, errors = signal.land_motion_mm_per_year
+        dataset = dataset.assign(land_motion=("gauge", uplift), land_motion_error=("gauge", errors))
+    for name in _MEANINGS.keys() & dataset.keys():
+        dataset[name].attrs = _MEANINGS[name]
+    return dataset.assign_attrs(_attributes(hindcast, rate_files))
+
+
+def _series_dataset(
     sites: Sites, months: np.ndarray, variables: dict[str, np.ndarray], frames: Sequence[str]
 ) -> xr.Dataset:
     """Return the dataset of `variables`, whose second axis is that of `frames`.
@@ -118,82 +185,8 @@ def series_dataset(
     return dataset
 
 
-def find_sites(hindcast: Hindcast, places: list[Place] | None) -> Sites:
-    """Find the places in the model, or refuse their series. The default place is the whole region."""
-    months, reports = hindcast.months, np.isfinite(hindcast.heights_m)
-    if not reports.any():
-        raise InputError(
-            f"period: no gauge of the model reports in {calendar.describe(months)}. Choose other months."
-        )
-    if places is None:
-        sites = whole_region(hindcast.network, hindcast.area)
-    else:
-        sites = locate(places, hindcast.network, hindcast.gauges, reports.sum(axis=0))
-    members = _member_count(hindcast)
-    if 2 * len(sites) * len(months) * members > MOST_VALUES_IN_MEMORY:
-        raise InputError(
-            f"places: {len(sites)} places in {len(months)} months with {members} members are too many "
-            "to hold in memory. Ask for fewer places at a time, or set members lower."
-        )
-    return sites
-
-
-def compute_series(hindcast: Hindcast, sites: Sites, rate_files: RateFiles) -> xr.Dataset:
-    """Return the dataset that `Model.series` describes."""
-    estimator, network, months = hindcast.estimator, hindcast.network, hindcast.months
-    frame, points = reference_frame(hindcast.description), sites.table.iloc[sites.rows_of(POINT)]
-    land = LandFiles(
-        rate_files.at(points["longitude"].to_numpy(), points["latitude"].to_numpy()),
-        rate_files.at(network.longitude, network.latitude),
-    )
-    with threads_for(len(network.ids)):
-        signal = estimator.at_sites(sites, land)
-        if signal is None:
-            _warn_of_method(hindcast.method, frame)
-            variables, used = summarise_maps(hindcast, sites)
-        else:
-            variables, used = _summarise_ensemble(hindcast, sites, signal)
-    dataset = series_dataset(sites, months, variables, (frame,) if signal is None else (frame, RELATIVE))
-    estimator.warn_of(months[used.any(axis=1)])
-    warn_of_few_gauges(network, months, used)
-    _warn_of_empty(dataset, months[~used.any(axis=1)])
-
-    datums_m = np.full(len(sites), np.nan) if signal is None else signal.datums_m
-    is_from_altimetry = np.isin(months, estimator.training.months) & estimator.models_records
-    dataset = dataset.assign(
-        gauge_height=(("place", "time"), _gauge_heights_m(hindcast, sites, dataset, datums_m)),
-        datum=("place", datums_m),
-        from_altimetry=("time", is_from_altimetry.astype(np.int8)),
-        few_gauges=("time", count_ports(network, months, used).few_gauges.astype(np.int8)),
-    )
-    dataset.coords["gauge"] = network.ids.tolist()
-    dataset.coords["gauge_name"] = "gauge", network.names
-    if signal is not None:
-        uplift, errors = signal.land_motion_mm_per_year
-        dataset = dataset.assign(land_motion=("gauge", uplift), land_motion_error=("gauge", errors))
-    for name in _MEANINGS.keys() & dataset.keys():
-        dataset[name].attrs = _MEANINGS[name]
-    return dataset.assign_attrs(_attributes(hindcast, rate_files))
-
-
-_MEANINGS: dict[Any, dict[str, str]] = {
-    "gauge_height": {
-        "long_name": "the gauge's own heights, on the zero of the relative series",
-        "units": "m",
-    },
-    "datum": {
-        "long_name": "add this to a gauge's relative series for heights on its own datum",
-        "units": "m",
-    },
-    "from_altimetry": {"long_name": "1 where the slow signal is the altimetry's own, and not the gauges'"},
-    "few_gauges": {"long_name": "1 in the years that rest on one or two gauges"},
-    "land_motion": {"long_name": "uplift of the gauge's land over its record", "units": "mm year-1"},
-    "land_motion_error": {"long_name": "standard error of land_motion", "units": "mm year-1"},
-}
-
-
 def _member_count(hindcast: Hindcast) -> int:
-    return hindcast.estimator.ensemble.members or DEFAULT_MEMBERS
+    return hindcast.estimator.ensemble.members or _DEFAULT_MEMBERS
 
 
 def _summarise_ensemble(

@@ -1,4 +1,4 @@
-"""This module finds each place's site, which is the cells and the gauge that stand for it in a model."""
+"""Each place's site: the cells and the gauge that stand for it in a model."""
 
 import logging
 from collections.abc import Sequence
@@ -32,7 +32,7 @@ _MOST_UNMAPPED_SHARE = 0.1  # A polygon that loses more of its sea than this is 
 
 @dataclass(frozen=True, eq=False)
 class Sites:
-    """Sites are the places that a model can give a series for, with their cells and gauges."""
+    """The places that a model can give a series for, with their cells and gauges."""
 
     # Each place is a row, with `kind`, `station`, `station_name`, `longitude`, `latitude`, `sea_distance_km`
     # and `gauge`. The last is the station's index in the model, or -1.
@@ -48,14 +48,14 @@ class Sites:
 
 
 class Influence(NamedTuple):
-    """The influence says how each trend depends on each gauge. Both arrays are (places, 2 frames, gauges)."""
+    """The dependence of each trend on each gauge. Both arrays are (places, 2 frames, gauges)."""
 
     weights: np.ndarray  # The place's trend rises by this if the gauge's whole record rises by 1 mm/yr more.
     changes_mm_per_year: np.ndarray  # The trend changes by this without the gauge; NaN where not computed.
 
 
 class SiteSignal(Protocol):
-    """A site signal is a model's sea level at some sites. Frame 0 is the maps', and frame 1 is relative."""
+    """A model's sea level at some sites. Frame 0 is the maps', and frame 1 is relative."""
 
     error_draw_count: int  # Standard errors come from this many draws. An ensemble may have more.
     # (places,) Adding this to the relative series of a gauge gives heights on that gauge's own datum.
@@ -73,14 +73,14 @@ class SiteSignal(Protocol):
 
 
 class LandFiles(NamedTuple):
-    """These are the rates that the user's files of GIA and GNSS give, where there are such files."""
+    """The rates that the user's files of GIA and GNSS give, where there are such files."""
 
-    at_points: PointRates  # These rates are at the sites that are points without a gauge.
-    at_gauges: PointRates  # These rates are at the model's gauges.
+    at_points: PointRates  # At the sites that are points without a gauge.
+    at_gauges: PointRates  # At the model's gauges.
 
 
 class _Site(NamedTuple):
-    """A site is one row of `Sites.table`, with the indices of its cells."""
+    """One row of `Sites.table`, with the indices of its cells."""
 
     kind: str
     cells: np.ndarray
@@ -93,7 +93,7 @@ class _Site(NamedTuple):
 
 
 class _OutOfReachError(Exception):
-    """The model has no sea for a place. The message says why."""
+    """A place for which the model has no sea. The message says why."""
 
 
 def whole_region(network: Network, name: str) -> Sites:
@@ -141,7 +141,7 @@ def _as_sites(sites: dict[str, _Site], network: Network) -> Sites:
 
 
 class _Finder:
-    """A finder gives the site of a place, or raises `_OutOfReachError`."""
+    """The search for a place's site, which may raise `_OutOfReachError`."""
 
     def __init__(self, network: Network, gauges: xr.Dataset, month_counts: np.ndarray) -> None:
         self._network, self._gauges, self._month_counts = network, gauges, month_counts

@@ -1,4 +1,4 @@
-"""`method=historical` uses every gauge of a region, maps its whole sea, and gives trends with errors."""
+"""`method=historical`, which maps a whole sea from all of its gauges, and gives trends with errors."""
 
 from seatri.model.methods.historical.estimator import Historical
 

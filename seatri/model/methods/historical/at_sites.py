@@ -1,11 +1,4 @@
-"""This module gives a historical model's sea level at sites, in both frames, without drawing its maps.
-
-This module finds how the slow model's solution depends on each gauge (equations.md, 12.6).
-
-This module finds what the land adds to the sea at points that have no gauge (equations.md, 11.3, 12.3).
-
-Wander is the slow error of a relative series that the slow model has no terms for (equations.md, 12.4).
-"""
+"""A historical model's sea level at sites, in both frames, and each gauge's influence on its trend."""
 
 import logging
 from dataclasses import replace
@@ -35,172 +28,8 @@ from seatri.units import MM_PER_M
 log = logging.getLogger(__name__)
 
 
-class GaugeInfluence:
-    """This class gives the changes of the slow model's terms, gauge by gauge, without solving again."""
-
-    def __init__(self, solved: Solved) -> None:
-        self._gaussian, self._equations = solved.gaussian, solved.system.equations
-        self._centre_year = solved.system.model.centre_year
-        self._gauge_count = len(solved.system.model.gauge_modes)
-        self._years, self._means_years = [], []
-        for year in solved.system.years():
-            means = self._equations.annual_means(year)
-            self._years.append(means)
-            known = np.isfinite(year.values_m[:, means.reporting])
-            self._means_years.append(calendar.to_years(year.months) @ known / known.sum(axis=0))
-        self.observation_counts = np.bincount(
-            np.concatenate([year.reporting for year in self._years]), minlength=self._gauge_count
-        )
-
-    @property
-    def can_leave_out_all(self) -> bool:
-        """Whether the system is small enough for every gauge to be left out in turn."""
-        return self._equations.size * self.observation_counts.sum() <= constants.MOST_VALUES_LEFT_OUT
-
-    def of_rising(self) -> np.ndarray:
-        """Return the (terms, gauges) changes if a gauge's whole record rose by one more metre a year."""
-        moments = np.zeros((self._equations.size, self._gauge_count))
-        for year, means_years in zip(self._years, self._means_years, strict=True):
-            rises_m = means_years - self._centre_year
-            moments[:, year.reporting] += self._equations.transposed_design(year, year.precision * rises_m)
-        return linalg.cho_solve((self._gaussian.factor, False), moments, check_finite=False)
-
-    def of_leaving_out(self, gauges: np.ndarray) -> np.ndarray:
-        """Return the (terms, gauges) changes if the heights of one of these gauges were not there."""
-        sizes = self._equations.size * np.cumsum(self.observation_counts[gauges])
-        batch_of_gauge = sizes // (constants.MOST_VALUES_LEFT_OUT + 1)
-        batches = [gauges[batch_of_gauge == batch] for batch in np.unique(batch_of_gauge)]
-        return np.hstack(
-            [self._leave_out(each) for each in progress(batches, "Leaving out gauges", len(batches))]
-        )
-
-    def _leave_out(self, gauges: np.ndarray) -> np.ndarray:
-        """Return the (terms, gauges) changes for one batch of gauges, by Woodbury's identity.
-
-        Each annual mean adds one outer product to the precision, so leaving a gauge out is a low-rank update.
-        """
-        factor, mean = self._gaussian.factor, self._gaussian.mean
-        vectors, residuals, owners = [], [], []
-        for year in self._years:
-            rows = np.flatnonzero(np.isin(year.reporting, gauges))
-            scaled = year.precision[:, rows] / np.sqrt(year.precision[rows, rows])  # (reporting, rows)
-            vectors.append(self._equations.transposed_design(year, scaled))
-            residuals.append(year.means_m @ scaled - mean @ vectors[-1])
-            owners.append(year.reporting[rows])
-        whitened = linalg.solve_triangular(
-            factor, np.hstack(vectors), "T", overwrite_b=True, check_finite=False
-        )
-        all_residuals, all_owners = np.concatenate(residuals), np.concatenate(owners)
-        changes = np.zeros((len(mean), len(gauges)))
-        for column, gauge in enumerate(gauges):
-            own = whitened[:, all_owners == gauge]
-            kept_shares, directions = np.linalg.eigh(np.eye(own.shape[1]) - own.T @ own)
-            is_determined = kept_shares > constants.LEAST_PRECISION_SHARE
-            directions, kept_shares = directions[:, is_determined], kept_shares[is_determined]
-            changes[:, column] = -own @ (
-                directions @ (all_residuals[all_owners == gauge] @ directions / kept_shares)
-            )
-        return linalg.solve_triangular(factor, changes, check_finite=False)
-
-
-class PointLand:
-    """A gauge at a point would read the map, plus the land's motion, the coast's signal and local weather."""
-
-    def __init__(
-        self,
-        slow: Slow,
-        solution: SlowSolution,
-        removed_mm_per_year: np.ndarray,
-        places: np.ndarray,
-        modes: np.ndarray,
-        files: LandFiles,
-        seed: int,
-    ) -> None:
-        """Estimate the land's rates and the weather's variances at the points.
-
-        `places`, (points, 3), holds their unit vectors, and `modes`, (points, modes), the spatial modes
-        there.
-        """
-        self._solution, self._modes, self._centre_year = solution, modes, slow.model.centre_year
-        gauges, expected_mm_per_year, errors_mm_per_year = _expected_land(
-            slow.land, removed_mm_per_year, places, files
-        )
-        gnss = files.at_points.gnss
-        years = np.column_stack([gnss.first_year, gnss.last_year])
-        points = LandMotion(
-            places=places,
-            expected_m_per_year=expected_mm_per_year / MM_PER_M,
-            gnss_m_per_year=-gnss.uplift_mm_per_year / MM_PER_M,
-            gnss_errors_m_per_year=gnss.error_mm_per_year / MM_PER_M,
-            gnss_years=np.where(np.isfinite(years).all(axis=1, keepdims=True), years, constants.GNSS_YEARS),
-        )
-        self._land = UnrecordedLand(
-            slow.model.constants, gauges, slow.priors, solution, points, errors_mm_per_year / MM_PER_M, seed
-        )
-
-        # White noise by month and by year together have the variances of the gauges nearby.
-        weather = Weather(*slow.model.difference_weather)
-        annual_m2 = usual_weather_m2(weather, gauges.places, places)
-        monthly_m2 = usual_weather_m2(weather, gauges.places, places, monthly=True)
-        # This solves monthly = by_month + by_year and annual = by_month / 12 + by_year.
-        by_month_m2 = np.clip(12 / 11 * (monthly_m2 - annual_m2), 0, 12 * annual_m2)
-        self._by_month_m = np.sqrt(by_month_m2, dtype=np.float32)[:, None]
-        self._by_year_m = np.sqrt((annual_m2 - by_month_m2 / 12).clip(0), dtype=np.float32)[:, None]
-        self._random = generator(Stream.WEATHER_AT_POINTS, seed=seed)
-        self._year, self._of_year_m = 0, np.empty(0)
-
-    def in_month_m(self, month: int) -> np.ndarray:
-        """Return (points, columns): what is added to the map, and draws of its error. Months must ascend."""
-        added_m = self._added_m(month, self._solution, self._land.rates)
-        shape = added_m[:, 1:].shape
-        if month // 12 != self._year:
-            self._year = month // 12
-            self._of_year_m = self._by_year_m * self._random.standard_normal(shape, dtype=np.float32)
-        of_month_m = self._by_month_m * self._random.standard_normal(shape, dtype=np.float32)
-        added_m[:, 1:] += self._of_year_m + of_month_m
-        return added_m
-
-    def trend_changes_m_per_year(
-        self, changes: SlowSolution, months: np.ndarray, slopes: np.ndarray
-    ) -> np.ndarray:
-        """Return the (points, columns) changes of trend that go with these changes of the slow model."""
-        rates = self._land.changes(changes)
-        monthly_m = (
-            slope * self._added_m(int(month), changes, rates)
-            for month, slope in zip(months, slopes, strict=True)
-        )
-        return sum(monthly_m, np.zeros_like(rates["steady"]))
-
-    def _added_m(self, month: int, solution: SlowSolution, rates: dict[str, np.ndarray]) -> np.ndarray:
-        """Return the (points, columns) subsidence since the training's centre, plus the coastal signal."""
-        year = float(calendar.to_years(np.array(month)))
-        coastal_m = self._modes @ solution.amplitudes_m(month, ("coastal",))
-        return self._land.motion_m(year, self._centre_year, rates) + coastal_m
-
-
-def _expected_land(
-    gauges: LandMotion, removed_mm_per_year: np.ndarray, places: np.ndarray, files: LandFiles
-) -> tuple[LandMotion, np.ndarray, np.ndarray]:
-    """Return the gauges' land motion, and the prior mean rate and its error at the points, in mm/yr.
-
-    Only the gauges' departures from GIA are kriged, so both must count from the same model of it. That is the
-    file's if one is given. Otherwise it is the training's, interpolated from the gauges.
-    """
-    at_points, at_gauges = files.at_points.gia_mm_per_year, files.at_gauges.gia_mm_per_year
-    if at_points is not None and at_gauges is not None:
-        expected_mm_per_year = at_gauges - geoid_rate_mm_per_year(at_gauges) - removed_mm_per_year
-        gauges = replace(gauges, expected_m_per_year=expected_mm_per_year / MM_PER_M)
-        return gauges, at_points - geoid_rate_mm_per_year(at_points), files.at_points.gia_error_mm_per_year
-    trained_mm_per_year = MM_PER_M * gauges.expected_m_per_year + removed_mm_per_year
-    has_gia = ~np.isclose(trained_mm_per_year, 0)
-    if not has_gia.any():
-        return gauges, np.zeros(len(places)), np.zeros(len(places))
-    rates, errors = interpolate_gia(gauges.places[has_gia], trained_mm_per_year[has_gia], places)
-    return gauges, rates, errors
-
-
 class AtSites:
-    """This `SiteSignal` takes each month's coefficients to the sites (equations.md, 12.1 and 12.2)."""
+    """The `SiteSignal` that takes each month's coefficients to the sites (equations.md, 12.1 and 12.2)."""
 
     def __init__(
         self,
@@ -222,7 +51,7 @@ class AtSites:
         self._gauges = sites.table["gauge"].to_numpy()[self._gauge_rows]
         self._removed_mm_per_year = network.removed_mm_per_year[self._gauges]
 
-        self._points: PointLand | None = None
+        self._points: _PointLand | None = None
         if not isinstance(learned.slow, Slow):
             log.warning(
                 "This model is of format 2, so it gives neither relative series at points without a gauge "
@@ -234,7 +63,7 @@ class AtSites:
             places = unit_vectors(points["longitude"].to_numpy(), points["latitude"].to_numpy())
             modes = self._to_sites.modes[self._point_rows]
             solution = posterior.signal.solution
-            self._points = PointLand(
+            self._points = _PointLand(
                 learned.slow, solution, network.removed_mm_per_year, places, modes, files, posterior.seed
             )
         self._relative_rows = np.append(self._gauge_rows, self._point_rows)
@@ -279,7 +108,7 @@ class AtSites:
     def influence(self, months: np.ndarray, heights_m: np.ndarray) -> Influence | None:
         if self._solved is None:
             return None
-        gauge_influence = GaugeInfluence(self._solved)
+        gauge_influence = _GaugeInfluence(self._solved)
         weights = self._trend_changes_m_per_year(gauge_influence.of_rising(), None, months, heights_m)
         left_out = np.flatnonzero(gauge_influence.observation_counts)
         if not gauge_influence.can_leave_out_all:
@@ -352,3 +181,170 @@ class AtSites:
                     *(sites.table.index[row], jump.size_m, calendar.label(jump.month)),
                     *(sites.table["station"].iloc[row], calendar.label(jump.month)),
                 )
+
+
+class _GaugeInfluence:
+    """The changes of the slow model's terms, gauge by gauge, without solving again (equations.md, 12.6)."""
+
+    def __init__(self, solved: Solved) -> None:
+        self._gaussian, self._equations = solved.gaussian, solved.system.equations
+        self._centre_year = solved.system.model.centre_year
+        self._gauge_count = len(solved.system.model.gauge_modes)
+        self._years, self._means_years = [], []
+        for year in solved.system.years():
+            means = self._equations.annual_means(year)
+            self._years.append(means)
+            known = np.isfinite(year.values_m[:, means.reporting])
+            self._means_years.append(calendar.to_years(year.months) @ known / known.sum(axis=0))
+        self.observation_counts = np.bincount(
+            np.concatenate([year.reporting for year in self._years]), minlength=self._gauge_count
+        )
+
+    @property
+    def can_leave_out_all(self) -> bool:
+        """Whether the system is small enough for every gauge to be left out in turn."""
+        return self._equations.size * self.observation_counts.sum() <= constants.MOST_VALUES_LEFT_OUT
+
+    def of_rising(self) -> np.ndarray:
+        """Return the (terms, gauges) changes if a gauge's whole record rose by one more metre a year."""
+        moments = np.zeros((self._equations.size, self._gauge_count))
+        for year, means_years in zip(self._years, self._means_years, strict=True):
+            rises_m = means_years - self._centre_year
+            moments[:, year.reporting] += self._equations.transposed_design(year, year.precision * rises_m)
+        return linalg.cho_solve((self._gaussian.factor, False), moments, check_finite=False)
+
+    def of_leaving_out(self, gauges: np.ndarray) -> np.ndarray:
+        """Return the (terms, gauges) changes if the heights of one of these gauges were not there."""
+        sizes = self._equations.size * np.cumsum(self.observation_counts[gauges])
+        batch_of_gauge = sizes // (constants.MOST_VALUES_LEFT_OUT + 1)
+        batches = [gauges[batch_of_gauge == batch] for batch in np.unique(batch_of_gauge)]
+        return np.hstack(
+            [self._leave_out(each) for each in progress(batches, "Leaving out gauges", len(batches))]
+        )
+
+    def _leave_out(self, gauges: np.ndarray) -> np.ndarray:
+        """Return the (terms, gauges) changes for one batch of gauges, by Woodbury's identity.
+
+        Each annual mean adds one outer product to the precision, so leaving a gauge out is a low-rank update.
+        """
+        factor, mean = self._gaussian.factor, self._gaussian.mean
+        vectors, residuals, owners = [], [], []
+        for year in self._years:
+            rows = np.flatnonzero(np.isin(year.reporting, gauges))
+            scaled = year.precision[:, rows] / np.sqrt(year.precision[rows, rows])  # (reporting, rows)
+            vectors.append(self._equations.transposed_design(year, scaled))
+            residuals.append(year.means_m @ scaled - mean @ vectors[-1])
+            owners.append(year.reporting[rows])
+        whitened = linalg.solve_triangular(
+            factor, np.hstack(vectors), "T", overwrite_b=True, check_finite=False
+        )
+        all_residuals, all_owners = np.concatenate(residuals), np.concatenate(owners)
+        changes = np.zeros((len(mean), len(gauges)))
+        for column, gauge in enumerate(gauges):
+            own = whitened[:, all_owners == gauge]
+            kept_shares, directions = np.linalg.eigh(np.eye(own.shape[1]) - own.T @ own)
+            is_determined = kept_shares > constants.LEAST_PRECISION_SHARE
+            directions, kept_shares = directions[:, is_determined], kept_shares[is_determined]
+            changes[:, column] = -own @ (
+                directions @ (all_residuals[all_owners == gauge] @ directions / kept_shares)
+            )
+        return linalg.solve_triangular(factor, changes, check_finite=False)
+
+
+class _PointLand:
+    """What a gauge at a point would add to the map (equations.md, 11.3 and 12.3).
+
+    That is the land's motion, the coast's signal and local weather.
+    """
+
+    def __init__(
+        self,
+        slow: Slow,
+        solution: SlowSolution,
+        removed_mm_per_year: np.ndarray,
+        places: np.ndarray,
+        modes: np.ndarray,
+        files: LandFiles,
+        seed: int,
+    ) -> None:
+        """Estimate the land's rates and the weather's variances at the points.
+
+        `places`, (points, 3), holds their unit vectors, and `modes`, (points, modes), the spatial modes
+        there.
+        """
+        self._solution, self._modes, self._centre_year = solution, modes, slow.model.centre_year
+        gauges, expected_mm_per_year, errors_mm_per_year = _expected_land(
+            slow.land, removed_mm_per_year, places, files
+        )
+        gnss = files.at_points.gnss
+        years = np.column_stack([gnss.first_year, gnss.last_year])
+        points = LandMotion(
+            places=places,
+            expected_m_per_year=expected_mm_per_year / MM_PER_M,
+            gnss_m_per_year=-gnss.uplift_mm_per_year / MM_PER_M,
+            gnss_errors_m_per_year=gnss.error_mm_per_year / MM_PER_M,
+            gnss_years=np.where(np.isfinite(years).all(axis=1, keepdims=True), years, constants.GNSS_YEARS),
+        )
+        self._land = UnrecordedLand(
+            slow.model.constants, gauges, slow.priors, solution, points, errors_mm_per_year / MM_PER_M, seed
+        )
+
+        # White noise by month and by year together have the variances of the gauges nearby.
+        weather = Weather(*slow.model.difference_weather)
+        annual_m2 = usual_weather_m2(weather, gauges.places, places)
+        monthly_m2 = usual_weather_m2(weather, gauges.places, places, monthly=True)
+        # The solution of monthly = by_month + by_year and annual = by_month / 12 + by_year.
+        by_month_m2 = np.clip(12 / 11 * (monthly_m2 - annual_m2), 0, 12 * annual_m2)
+        self._by_month_m = np.sqrt(by_month_m2, dtype=np.float32)[:, None]
+        self._by_year_m = np.sqrt((annual_m2 - by_month_m2 / 12).clip(0), dtype=np.float32)[:, None]
+        self._random = generator(Stream.WEATHER_AT_POINTS, seed=seed)
+        self._year, self._of_year_m = 0, np.empty(0)
+
+    def in_month_m(self, month: int) -> np.ndarray:
+        """Return (points, columns): what is added to the map, and draws of its error. Months must ascend."""
+        added_m = self._added_m(month, self._solution, self._land.rates)
+        shape = added_m[:, 1:].shape
+        if month // 12 != self._year:
+            self._year = month // 12
+            self._of_year_m = self._by_year_m * self._random.standard_normal(shape, dtype=np.float32)
+        of_month_m = self._by_month_m * self._random.standard_normal(shape, dtype=np.float32)
+        added_m[:, 1:] += self._of_year_m + of_month_m
+        return added_m
+
+    def trend_changes_m_per_year(
+        self, changes: SlowSolution, months: np.ndarray, slopes: np.ndarray
+    ) -> np.ndarray:
+        """Return the (points, columns) changes of trend that go with these changes of the slow model."""
+        rates = self._land.changes(changes)
+        monthly_m = (
+            slope * self._added_m(int(month), changes, rates)
+            for month, slope in zip(months, slopes, strict=True)
+        )
+        return sum(monthly_m, np.zeros_like(rates["steady"]))
+
+    def _added_m(self, month: int, solution: SlowSolution, rates: dict[str, np.ndarray]) -> np.ndarray:
+        """Return the (points, columns) subsidence since the training's centre, plus the coastal signal."""
+        year = float(calendar.to_years(np.array(month)))
+        coastal_m = self._modes @ solution.amplitudes_m(month, ("coastal",))
+        return self._land.motion_m(year, self._centre_year, rates) + coastal_m
+
+
+def _expected_land(
+    gauges: LandMotion, removed_mm_per_year: np.ndarray, places: np.ndarray, files: LandFiles
+) -> tuple[LandMotion, np.ndarray, np.ndarray]:
+    """Return the gauges' land motion, and the prior mean rate and its error at the points, in mm/yr.
+
+    Only the gauges' departures from GIA are kriged, so both must count from the same model of it. That is the
+    file's if one is given. Otherwise it is the training's, interpolated from the gauges.
+    """
+    at_points, at_gauges = files.at_points.gia_mm_per_year, files.at_gauges.gia_mm_per_year
+    if at_points is not None and at_gauges is not None:
+        expected_mm_per_year = at_gauges - geoid_rate_mm_per_year(at_gauges) - removed_mm_per_year
+        gauges = replace(gauges, expected_m_per_year=expected_mm_per_year / MM_PER_M)
+        return gauges, at_points - geoid_rate_mm_per_year(at_points), files.at_points.gia_error_mm_per_year
+    trained_mm_per_year = MM_PER_M * gauges.expected_m_per_year + removed_mm_per_year
+    has_gia = ~np.isclose(trained_mm_per_year, 0)
+    if not has_gia.any():
+        return gauges, np.zeros(len(places)), np.zeros(len(places))
+    rates, errors = interpolate_gia(gauges.places[has_gia], trained_mm_per_year[has_gia], places)
+    return gauges, rates, errors

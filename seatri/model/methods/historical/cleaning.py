@@ -1,4 +1,4 @@
-"""Cleaning removes the gauges' seasons and wild values, and finds their datum jumps (equations.md, 1).
+"""The cleaning of the gauges: their seasons, wild values and datum jumps (equations.md, 1).
 
 A gauge is compared with each of its neighbours in turn, and a fault must show against most of them
 (pairwise homogenisation). A gauge with no neighbours is compared with itself, under stricter limits.
@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.ndimage import uniform_filter1d
 from scipy.spatial import cKDTree
 
 from seatri import months as calendar
@@ -20,15 +19,15 @@ from seatri.units import SIGMA_PER_MAD
 
 
 class Jump(NamedTuple):
-    """A jump is a change of one gauge's datum (equations.md, 1.6 and 1.7)."""
+    """A change of one gauge's datum (equations.md, 1.6 and 1.7)."""
 
-    gauge: int  # This is the gauge's column in the record.
-    month: int  # This is the first month on the new datum.
+    gauge: int  # The gauge's column in the record.
+    month: int  # The first month on the new datum.
     size_m: float  # The heights after the jump exceed those before it by this much.
 
 
 class CleanRecord(NamedTuple):
-    """A clean record holds h_g(t), the gauges' heights without seasons and wild values."""
+    """The gauges' heights h_g(t), without seasons and wild values."""
 
     months: np.ndarray  # (months,) The months are consecutive.
     anomalies_m: np.ndarray  # (months, gauges) Gaps and wild values are NaN. The jumps are not removed.
@@ -49,20 +48,8 @@ class CleanRecord(NamedTuple):
         return steady_m
 
 
-def running_mean(series: np.ndarray, months: int) -> np.ndarray:
-    """A centred moving average over `months` rows smooths `series`, (rows, ...), and keeps its shape.
-
-    It skips NaN and shortens its window at the ends. It is NaN where the window holds no value.
-    """
-    # The filter divides both sums by the window's length, which cancels in their ratio.
-    sums = uniform_filter1d(np.nan_to_num(series).astype(float), months, axis=0, mode="constant")
-    counts = uniform_filter1d(np.isfinite(series).astype(float), months, axis=0, mode="constant")
-    has_value = counts > 0.5 / months  # An empty window's count is zero only up to rounding.
-    return sums / np.where(has_value, counts, np.nan)
-
-
 def gauge_seasons(record: Record, constants: CleaningConstants) -> np.ndarray:
-    """Winsorised least squares fits each gauge's seasons to its whole record (equations.md, 1.2).
+    """Fit each gauge's seasons to its whole record, by Winsorised least squares (equations.md, 1.2).
 
     The result is β, (5, gauges): a constant of zero, then the annual and semi-annual harmonics.
     """
@@ -78,7 +65,7 @@ def gauge_seasons(record: Record, constants: CleaningConstants) -> np.ndarray:
 def clean(
     record: Record, seasons_m: np.ndarray, places: np.ndarray, constants: CleaningConstants
 ) -> CleanRecord:
-    """Cleaning subtracts the seasons, removes wild values and then finds jumps (equations.md, 1.2 to 1.7).
+    """Subtract the seasons, remove wild values and then find jumps (equations.md, 1.2 to 1.7).
 
     `seasons_m` is β, (5, gauges), and `places` holds the gauges' unit vectors, (gauges, 3).
     """
@@ -106,13 +93,13 @@ def _neighbours(places: np.ndarray, constants: CleaningConstants) -> list[np.nda
 
 
 def _minus_running_median(series_m: np.ndarray, constants: CleaningConstants) -> np.ndarray:
-    """The high-pass filter R subtracts a running median from (months, columns) (equations.md, 1.1)."""
+    """Apply the high-pass filter R to (months, columns): subtract a running median (equations.md, 1.1)."""
     windows = pd.DataFrame(series_m).rolling(constants.MEDIAN_WINDOW_MONTHS, center=True, min_periods=1)
     return series_m - windows.median().to_numpy()
 
 
 def _robust_sigma(series_m: np.ndarray, constants: CleaningConstants) -> np.ndarray:
-    """The median absolute value gives each column's standard deviation σ about zero (equations.md, 1.1).
+    """Return each column's standard deviation σ about zero, from its median size (equations.md, 1.1).
 
     `series_m` is (months, columns). The result is (columns,), and is NaN for an empty column.
     """
@@ -122,7 +109,7 @@ def _robust_sigma(series_m: np.ndarray, constants: CleaningConstants) -> np.ndar
 def _wild_values(
     anomalies_m: np.ndarray, neighbours: list[np.ndarray], constants: CleaningConstants
 ) -> np.ndarray:
-    """A buddy check marks the values that stand out against the neighbours (equations.md, 1.3).
+    """Mark the values that stand out against the neighbours, by a buddy check (equations.md, 1.3).
 
     `anomalies_m` and the boolean result are (months, gauges).
     """
@@ -147,7 +134,7 @@ def _wild_values(
 def _jumps(
     own_m: np.ndarray, neighbours_m: np.ndarray, constants: CleaningConstants
 ) -> list[tuple[int, float]]:
-    """A greedy change-point search returns the row and size of each jump (equations.md, 1.6 and 1.7).
+    """Find each jump's row and size by a greedy change-point search (equations.md, 1.6 and 1.7).
 
     It subtracts the jump of the highest score and searches again. `own_m` is the gauge's series, (months,),
     and `neighbours_m` is (months, neighbours).
@@ -163,7 +150,7 @@ def _jumps(
         scores, steps_m = _jump_scores(own_m, neighbours_m, rows, constants)
         best = int(np.argmax(np.nan_to_num(scores)))
         row = rows[best]
-        is_jump = scores[best] > 1  # This is false for NaN.
+        is_jump = scores[best] > 1  # False for NaN.
         if not is_jump or row in sizes_m:
             break
         sizes_m[row] = float(steps_m[best])
@@ -174,7 +161,7 @@ def _jumps(
 def _jump_scores(
     own_m: np.ndarray, neighbours_m: np.ndarray, rows: np.ndarray, constants: CleaningConstants
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The neighbours vote on a jump at each of the `rows` (equations.md, 1.6 and 1.7).
+    """Let the neighbours vote on a jump at each of the `rows` (equations.md, 1.6 and 1.7).
 
     `own_m` is (months,) and `neighbours_m` is (months, neighbours). The results are the score J, which
     exceeds 1 for a jump, and the jump's size. Both are (rows,).
@@ -208,7 +195,7 @@ def _jump_scores(
 
 
 def _contrasts(series_m: np.ndarray, rows: np.ndarray, constants: CleaningConstants) -> np.ndarray:
-    """A moving two-sample test compares the means after and before each row (equations.md, 1.4 and 1.5).
+    """Compare the means after and before each row by a two-sample test (equations.md, 1.4 and 1.5).
 
     `series_m` is (months,), with NaN in gaps. The result, (2, rows), holds the contrast Δ and its standard
     error e. Both are NaN where one side has too few values.

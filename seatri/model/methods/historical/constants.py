@@ -25,7 +25,7 @@ class CleaningConstants(StoredConstants):
 
     # The running median spans two years, so it follows trends and jumps but not the seasons or a wild value.
     MEDIAN_WINDOW_MONTHS: int = 25
-    # This is added to a robust standard deviation, so that a constant series causes no division by zero.
+    # Added to a robust standard deviation, so that a constant series causes no division by zero.
     SPREAD_FLOOR_M: float = 1e-4
     # The running median and the seasons each bias the other, so they are estimated in turn several times.
     SEASON_ROUNDS: int = 3
@@ -72,7 +72,7 @@ class CleaningConstants(StoredConstants):
     LEAST_DECISIVE_NEIGHBOURS: int = 3
     # The gauge's own series must then show more of the step than is left for the neighbours.
     OWN_STEP_SHARE: float = 0.5
-    # This prevents a division by zero in months when no neighbour votes.
+    # Prevents a division by zero in months when no neighbour votes.
     PRECISION_FLOOR_PER_M2: float = 1e-9
     # The limit bounds the search, and keeps a bad record from being cut into ever shorter pieces.
     MOST_JUMPS: int = 8
@@ -101,12 +101,12 @@ AMPLE_TIE_MONTHS = 120
 LEAST_VARIANCE_MONTHS = 6
 # Such a gauge gets this multiple of the altimetry's variance, to allow for coastal effects and for noise.
 UNKNOWN_VARIANCE_FACTOR = 2
-# This gain of a gauge on the altimetry beside it is assumed where no gauge overlaps the altimetry to tell.
+# The gain of a gauge on the altimetry beside it, assumed where no gauge overlaps the altimetry to tell.
 # It is under 1, because the altimetry has noise of its own.
 USUAL_ALTIMETRY_GAIN = 0.7
 # The altimetry may explain this share of what the neighbours leave, so that every gauge keeps some noise.
 MOST_SEA_SHARE = 0.85
-# This keeps variances positive and matrices invertible when a series is constant. Section 7 uses it too.
+# Keeps variances positive and matrices invertible when a series is constant. Section 7 uses it too.
 VARIANCE_FLOOR_M2 = 1e-8
 
 # 3. Weather -------------------------------------------------------------------------------------------------
@@ -115,7 +115,7 @@ VARIANCE_FLOOR_M2 = 1e-8
 WEATHER_REACH_KM = 1500.0
 # Changes slower than this running mean belong to the slow signal, so they are filtered out of the weather.
 WEATHER_FILTER_MONTHS = 121
-# This share of each variance is added as independent noise. Without it, the slow model takes small
+# The share of each variance that is added as independent noise. Without it, the slow model takes small
 # differences between neighbours for a precise measure of the weather, and amplifies their land motion.
 WEATHER_NUGGET = 0.15
 # Annual means vary more than the series show: their slow part was filtered out, and years are correlated.
@@ -135,19 +135,19 @@ ANCHOR_CELLS = 700
 # The altimetry's annual means are taken every half year from this month on. More would add little.
 PATTERN_STEP_MONTHS = 6
 FIRST_PATTERN_MONTH = 3
-# These prevent a division by zero where the altimetry is constant.
+# Floors that prevent a division by zero where the altimetry is constant.
 PATTERN_SPREAD_FLOOR_M = 1e-6
 PATTERN_NORM_FLOOR = 1e-12
 
 # 5. The slow signal -----------------------------------------------------------------------------------------
 
-# These standard deviations are fixed, since a single sea shows each of them only once. The common and
+# Fixed standard deviations, since a single sea shows each of them only once. The common and
 # offshore ones, like the memories and reaches below, were chosen on the design seas of historical.md.
 FIXED_SCALES = {
     "level": 0.1,  # In m. The modes' levels are in effect free.
     "common_rate": 0.01,  # In m/yr. The region's rate is in effect free.
     "common_bend": 0.0005,  # In m/yr per √yr. The rate may change by 2 mm/yr in 16 years, as it has done.
-    # In m. This is several times what a sea really swings, so that nine tenths of any change that all gauges
+    # In m. Several times what a sea really swings, so that nine tenths of any change that all gauges
     # show for a decade or more reaches the maps. A learned value leans towards the century's straight line.
     "common_decades": 0.04,
     # In m/yr. Before the altimetry, gauges cannot tell a regional trend from land motion that a coast shares.
@@ -155,11 +155,11 @@ FIXED_SCALES = {
     # In m. The open sea's mean departs from all its coasts by this much for a few years. It adds only to the
     # errors, whose intervals for fifteen-year trends are too narrow in real seas without it.
     "offshore": 0.004,
-    "altimetry_drift": 0.00025,  # In m/yr. This is the stated stability of the global mean of the altimetry.
+    "altimetry_drift": 0.00025,  # In m/yr. The stated stability of the global mean of the altimetry.
     "common_land": 0.00015,  # In m/yr. All gauges share this error of the geoid's estimated rate.
     "datum": 100.0,  # In m. A datum is free.
 }
-# These standard deviations are learned. Each starts at a value that is usual in PSMSL's records, and is
+# Learned standard deviations. Each starts at a value that is usual in PSMSL's records, and is
 # drawn towards it as if that value had been seen in HYPERPRIOR_TERMS well-determined terms.
 LEARNED_SCALES = {
     "regional_decades": 0.015,  # In m.
@@ -199,7 +199,7 @@ class SlowConstants(StoredConstants):
     COMMON_MEMORY_YEARS: float = 10
     REGIONAL_MEMORY_YEARS: float = 40
     COASTAL_MEMORY_YEARS: float = 5
-    # These limits keep the globe's system near 12,000 terms. They drop the finest modes, or lengthen the
+    # The limits keep the globe's system near 12,000 terms. They drop the finest modes, or lengthen the
     # pieces of the walks.
     MOST_REGIONAL_TERMS: int = 2400
     MOST_COASTAL_TERMS: int = 700
@@ -243,7 +243,7 @@ IMPUTATION_SEED = 0
 
 # 8. Nodes and triangles -------------------------------------------------------------------------------------
 
-# This pulls a node towards its nearest cell, which determines a node that has only land around it.
+# Pulls a node towards its nearest cell, which determines a node that has only land around it.
 NODE_PRIOR_WEIGHT_CELLS = 0.1
 # Nodes nearer than this are merged, because they would form slivers that hold no cell.
 LEAST_NODE_SPACING_KM = 2.0
@@ -253,7 +253,7 @@ SPHERE_FRAME_LONGITUDES_DEGREES = (7.3, 97.3, -172.7, -82.7, 41.0, -139.0)
 SPHERE_FRAME_LATITUDES_DEGREES = (1.1, -2.3, 3.7, -1.9, 89.3, -88.9)
 # In the plane the frame stands off by this share of the region's diameter, so every cell is inside it.
 FRAME_MARGIN_SHARE = 0.02
-# This is added to the margin, so that a region of one point has a frame too.
+# Added to the margin, so that a region of one point has a frame too.
 FRAME_MARGIN_FLOOR_MAP_UNITS = 1e-3
 # The frame's corners are rounded coarsely, because each vertex becomes a node.
 FRAME_SEGMENTS_PER_QUARTER_CIRCLE = 2
@@ -288,7 +288,7 @@ LEAST_HALF_COVERAGE_SHARE = 0.5
 SMOOTHING_PATCHES = 1500
 # The patches' centres are chosen among at most this many cells, which bounds the time of that search.
 MOST_PATCH_CANDIDATE_CELLS = 50_000
-# This prevents a division by zero when the mean has no detail.
+# Prevents a division by zero when the mean has no detail.
 DETAIL_FLOOR_M2 = 1e-12
 
 # 10. Residual fields ----------------------------------------------------------------------------------------
@@ -314,7 +314,7 @@ LEAST_EXTENSION_FACTOR = 2
 POWER_LAW_CYCLES_PER_MONTH = 1 / 24
 # The power law stays just short of flicker noise, whose exponent of 1 would divide by zero in the integral.
 MOST_SPECTRAL_EXPONENT = 0.999
-# These keep the logarithm, the gauges' standardisation and their spectrum finite for constant series.
+# Floors that keep the logarithm, the gauges' standardisation and their spectrum finite for constant series.
 POWER_FLOOR_CM2 = 1e-12
 GAUGE_SPREAD_FLOOR_M = 1e-9
 GAUGE_POWER_FLOOR_SHARE = 1e-12
@@ -365,7 +365,7 @@ LEAST_PRECISION_SHARE = 1e-6
 # A finer grid is sampled to these numbers of cells, for learning and for tuning. Only the errors need all.
 MOST_CELLS_TO_LEARN_ON = 50_000
 MOST_CELLS_TO_TUNE_ON = 1500
-# These bound the memory that a model and an ensemble take.
+# Limits on the memory that a model and an ensemble take.
 MOST_GAUGES = 2500
 MOST_MEMBERS = 1000
 

@@ -1,4 +1,4 @@
-"""`Historical` fits a historical model, draws its maps and stores it."""
+"""The estimator of `historical`, which joins its training, its posterior and its storage."""
 
 import logging
 from collections.abc import Callable, Sequence

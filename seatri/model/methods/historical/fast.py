@@ -1,4 +1,4 @@
-"""Optimal interpolation carries one month's anomalies from the gauges to any targets (equations.md, 7).
+"""Optimal interpolation of one month's anomalies, from the gauges to any targets (equations.md, 7).
 
 The targets are cells or nodes. In the shapes below, "months" are the training months.
 """
@@ -17,7 +17,7 @@ from seatri.progress import progress
 
 
 class Tuning(NamedTuple):
-    """Cross-validation chooses these three hyperparameters (equations.md, 7.6)."""
+    """The three hyperparameters that cross-validation chooses (equations.md, 7.6)."""
 
     ridge: float  # λ multiplies D to give the noise that is added to each gauge.
     reach_km: float  # L is the length of the taper.
@@ -25,7 +25,7 @@ class Tuning(NamedTuple):
 
 
 class OptimalInterpolation:
-    """An interpolation learns its covariances from the gap-filled gauges and the altimetry."""
+    """The covariances of an interpolation, learned from the gap-filled gauges and the altimetry."""
 
     def __init__(self, gauges: Surrogates, sites_m: np.ndarray, places: np.ndarray) -> None:
         """Prepare D and the series to test on (equations.md, 7.4 and 7.6).
@@ -42,7 +42,7 @@ class OptimalInterpolation:
         self._noisy_series_m = gauges.series_m + noise @ gauges.noise_m.T
 
     def tune(self, targets_m: np.ndarray, places: np.ndarray) -> Tuning:
-        """Blocked cross-validation chooses the trust and then the taper's length (equations.md, 7.6).
+        """Choose the trust and then the taper's length by blocked cross-validation (equations.md, 7.6).
 
         Every ridge is tried with each. `targets_m` is (months, targets), and `places` is (targets, 3).
         """
@@ -64,7 +64,7 @@ class OptimalInterpolation:
         return best_after_trying([(each, best.trust) for each in constants.TAPER_REACHES_KM])
 
     def cross_predict(self, targets_m: np.ndarray, places: np.ndarray, tuning: Tuning) -> np.ndarray:
-        """Each block of months is predicted with the covariances of the other blocks (equations.md, 7.6).
+        """Predict each block of months with the covariances of the other blocks (equations.md, 7.6).
 
         `targets_m` and the result are (months, targets), and `places` is (targets, 3).
         """
@@ -96,7 +96,7 @@ class OptimalInterpolation:
         trust: float,
         ridges: tuple[float, ...],
     ) -> Iterator[tuple[Tuning, np.ndarray, np.ndarray]]:
-        """Each fold and ridge yields its tuning, its held-out rows and their prediction (equations.md, 7.6).
+        """Yield each fold's and ridge's tuning, held-out rows and their prediction (equations.md, 7.6).
 
         `targets_m` is (months, targets), `places` is (targets, 3), and a prediction is (held, targets).
         """
@@ -114,11 +114,11 @@ class OptimalInterpolation:
                 yield Tuning(ridge, reach_km, trust), held, predicted_m
 
     def _signal_m(self, rows: np.ndarray, trust: float) -> np.ndarray:
-        """The signal u, (rows, gauges), blends each gauge with the altimetry there (equations.md, 7.1)."""
+        """Return u, (rows, gauges): each gauge blended with the altimetry there (equations.md, 7.1)."""
         return trust * self._gauges.series_m[rows] + (1 - trust) * self._sites_m[rows]
 
     def _gauge_covariance(self, rows: np.ndarray, reach_km: float, trust: float) -> np.ndarray:
-        """The months in `rows` give the tapered covariance C_gg, (gauges, gauges) (equations.md, 7.2)."""
+        """Return the tapered (gauges, gauges) covariance C_gg of the months `rows` (equations.md, 7.2)."""
         signal_m = self._signal_m(rows, trust)
         differences_m = (self._gauges.series_m - self._sites_m)[rows]
         shared_m2 = signal_m.T @ signal_m / len(rows) + trust**2 * self._noise_m2
@@ -128,7 +128,7 @@ class OptimalInterpolation:
     def _cross_covariances(
         self, rows: np.ndarray, targets_m: np.ndarray, places: np.ndarray, reach_km: float, trust: float
     ) -> Iterator[np.ndarray]:
-        """The months in `rows` give the tapered covariance C_ng (equations.md, 7.3).
+        """Yield the tapered covariance C_ng of the months in `rows` (equations.md, 7.3).
 
         `targets_m` is (months, targets), and `places` is (targets, 3). Each batch is (some targets, gauges).
         """

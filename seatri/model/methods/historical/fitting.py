@@ -1,4 +1,4 @@
-"""This module learns the parts of a historical model from a study, in the order of docs/equations.md."""
+"""The training of a historical model on a study, in the order of docs/equations.md."""
 
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -43,21 +43,21 @@ from seatri.triangulation.candidates import most_points
 
 
 class Sample(NamedTuple):
-    """A sample holds the cells that are learned on, which are all cells unless the grid is very fine."""
+    """The cells that are learned on, which are all cells unless the grid is very fine."""
 
-    network: Network  # This network has only the sample's cells.
-    places: np.ndarray  # (cells, 3) These are the cells' unit vectors.
+    network: Network  # With only the sample's cells.
+    places: np.ndarray  # (cells, 3) The cells' unit vectors.
     # (training months, cells) The altimetry has lost its mean and seasons. Gaps are NaN.
     anomalies_m: np.ndarray
-    coverage: np.ndarray  # (cells,) This is the share of the training months that have a value.
-    covered: np.ndarray  # These are the indices of the cells that are mostly observed.
-    sites: np.ndarray  # (gauges,) This indexes the covered cell that is nearest to each gauge.
-    nearest: np.ndarray  # (gauges,) This indexes the cell that is nearest to each gauge, covered or not.
+    coverage: np.ndarray  # (cells,) The share of the training months that have a value.
+    covered: np.ndarray  # The indices of the cells that are mostly observed.
+    sites: np.ndarray  # (gauges,) The index of the covered cell that is nearest to each gauge.
+    nearest: np.ndarray  # (gauges,) The index of the cell that is nearest to each gauge, covered or not.
 
 
 @dataclass(frozen=True, eq=False)
 class _BeforeTriangles:
-    """This class holds all that is learned before the nodes and triangles, and so does not depend on k."""
+    """All that is learned before the nodes and triangles, and so does not depend on k."""
 
     record: Record
     gauge_seasons_m: np.ndarray  # (5, gauges)
@@ -70,15 +70,15 @@ class _BeforeTriangles:
     priors: Priors
     solution: SlowSolution
     uplift_mm_per_year: np.ndarray  # (2, gauges) The second row holds the standard errors.
-    amplitudes_m: np.ndarray  # (months, modes) This is the slow sea in the training months.
-    gauges_m: np.ndarray  # (months, gauges) These are the gauges' anomalies minus their slow signal.
-    fast_m: np.ndarray  # (months, cells) This is the altimetry's anomaly minus the slow sea.
-    filled_m: np.ndarray  # (months, gauges) This is `gauges_m` without gaps or seasons.
+    amplitudes_m: np.ndarray  # (months, modes) The slow sea in the training months.
+    gauges_m: np.ndarray  # (months, gauges) The gauges' anomalies minus their slow signal.
+    fast_m: np.ndarray  # (months, cells) The altimetry's anomaly minus the slow sea.
+    filled_m: np.ndarray  # (months, gauges) `gauges_m` without gaps or seasons.
     interpolation: OptimalInterpolation
     tuning: Tuning
-    predicted_m: np.ndarray  # (months, cells) This is the cross-validated prediction of `wanted_m`.
-    wanted_m: np.ndarray  # (months, cells) The mesh should draw this field, which is F of section 8.
-    passing_pattern_m: np.ndarray  # (network's cells,) This part of the mean map does not last.
+    predicted_m: np.ndarray  # (months, cells) The cross-validated prediction of `wanted_m`.
+    wanted_m: np.ndarray  # (months, cells) F of section 8, the field that the mesh should draw.
+    passing_pattern_m: np.ndarray  # (network's cells,) The part of the mean map that does not last.
     # The refined nodes are memoised by the most that may be added, which is lower for a high k.
     nodes_by_limit: dict[int, np.ndarray] = field(default_factory=dict)
 

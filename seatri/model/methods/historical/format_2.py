@@ -69,7 +69,7 @@ _DIFFERENCES = (*_COASTAL, "common_drift", "regional_drift")
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Format2Signal:
-    """This class evaluates a solved slow model of format 2, as a `SlowSignal`."""
+    """A solved slow model of format 2, as a `SlowSignal`."""
 
     solution: SlowSolution
     training_months: np.ndarray
@@ -90,20 +90,20 @@ class Format2Signal:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Format2Slow:
-    """This class holds what a model of format 2 stores to find the slow signal of any record."""
+    """What a model of format 2 stores to find the slow signal of any record."""
 
-    places: np.ndarray  # (gauges, 3) These are the gauges' unit vectors.
+    places: np.ndarray  # (gauges, 3) The gauges' unit vectors.
     gauge_modes: np.ndarray  # (gauges, modes)
-    months: np.ndarray  # These are the training months.
-    sites_m: np.ndarray  # (months, gauges) This is the altimetry's anomaly beside each gauge.
+    months: np.ndarray  # The training months.
+    sites_m: np.ndarray  # (months, gauges) The altimetry's anomaly beside each gauge.
     # (modes, modes) One year of altimetry gives the amplitudes this precision.
     altimetry_precision: np.ndarray
-    altimetry_moments: np.ndarray  # (months, modes) This is that precision times each month's amplitudes.
-    gauge_weather: np.ndarray  # (2, gauges, gauges) This is the `Weather` of the gauges.
-    difference_weather: np.ndarray  # (2, gauges, gauges) This is the `Weather` of gauge less altimetry.
+    altimetry_moments: np.ndarray  # (months, modes) That precision times each month's amplitudes.
+    gauge_weather: np.ndarray  # (2, gauges, gauges) The `Weather` of the gauges.
+    difference_weather: np.ndarray  # (2, gauges, gauges) The `Weather` of gauge less altimetry.
     gnss_errors_m_per_year: np.ndarray  # (gauges,) The error is NaN where the removed rate is not from GNSS.
     corrected: np.ndarray  # (gauges,) True marks a gauge from which a rate was removed.
-    scales: np.ndarray  # These standard deviations are in the order of `_STORED_SCALES`.
+    scales: np.ndarray  # Standard deviations, in the order of `_STORED_SCALES`.
     rate_factors: np.ndarray  # (gauges,) A factor multiplies the prior variance of the gauge's rate.
     walk_factors: np.ndarray  # (gauges,) A factor multiplies the prior variance of the gauge's walk.
     constants: SlowConstants = dataclasses.field(default_factory=SlowConstants)

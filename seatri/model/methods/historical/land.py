@@ -1,4 +1,4 @@
-"""`LandMotion` holds what GIA and GNSS say of the land at the gauges, before their records are seen.
+"""What GIA and GNSS say of the land at the gauges, before their records are seen.
 
 Rates in here are those that the land adds to a gauge's height, so subsidence is positive. They count from
 the rates that the corrections have taken out of the heights already.
@@ -22,10 +22,10 @@ RATES = ("steady", "recent")  # A gauge's land motion is the sum of a lasting ra
 
 @dataclass(frozen=True, eq=False)
 class LandMotion:
-    """This class holds the prior and measured rates of the land. The first axis is always the gauges'."""
+    """The prior and measured rates of the land. The first axis is always the gauges'."""
 
-    places: np.ndarray  # These are the gauges' unit vectors.
-    expected_m_per_year: np.ndarray  # This prior mean of the steady rate is GIA's rate, or zero without GIA.
+    places: np.ndarray  # The gauges' unit vectors.
+    expected_m_per_year: np.ndarray  # The steady rate's prior mean: GIA's rate, or zero without GIA.
     gnss_m_per_year: np.ndarray  # The rate is NaN where none was measured, or an earthquake spoiled it.
     gnss_errors_m_per_year: np.ndarray
     gnss_years: np.ndarray  # (gauges, 2) The measurement, and with it the recent rate, spans these years.

@@ -1,7 +1,4 @@
-"""These classes hold what a historical model has learned, and stores.
-
-This module names the arrays under which a historical model is stored.
-"""
+"""What a historical model has learned, and the names of the arrays that store it."""
 
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -26,10 +23,10 @@ from seatri.triangulation.triangulate import Triangulation
 
 @dataclass(frozen=True, eq=False)
 class PlainArrays:
-    """The parts are the model's plain arrays: the gauges' record, the nodes, and the seasons."""
+    """The model's plain arrays: the gauges' record, the nodes, and the seasons."""
 
     record_months: np.ndarray
-    record_m: np.ndarray  # (months, gauges) These heights serve in any month that a caller does not give.
+    record_m: np.ndarray  # (months, gauges) Heights that serve in any month that a caller does not give.
     gauge_seasons_m: np.ndarray  # (5, gauges)
     nodes: np.ndarray  # (3, nodes) The rows are the station's index or -1, the longitude and the latitude.
     node_modes: np.ndarray  # (nodes, modes)
@@ -37,7 +34,7 @@ class PlainArrays:
 
 
 class Solved(NamedTuple):
-    """This is a solved slow model, with what it takes to ask how its solution depends on each gauge."""
+    """A solved slow model, with what it takes to ask how its solution depends on each gauge."""
 
     system: SlowSystem
     gaussian: Gaussian
@@ -46,7 +43,7 @@ class Solved(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Slow:
-    """This class holds all that it takes to find the slow signal of any record of the gauges."""
+    """All that it takes to find the slow signal of any record of the gauges."""
 
     model: SlowModel
     land: LandMotion
@@ -83,7 +80,7 @@ class Slow:
 
 @dataclass(frozen=True, eq=False)
 class Learned:
-    """This class holds everything that a historical model has learned."""
+    """Everything that a historical model has learned."""
 
     plain: PlainArrays
     cleaning: CleaningConstants

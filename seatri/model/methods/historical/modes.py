@@ -1,6 +1,7 @@
-"""The modes are the smooth spatial patterns in which the slow signal may vary (equations.md, 4).
+"""The altimetry's smooth spatial patterns.
 
-Part of the altimetry's mean over the epoch will not recur in other years (equations.md, 9).
+The modes are those in which the slow signal may vary (equations.md, 4). The passing pattern is the part of
+the mean over the epoch that will not recur in other years (equations.md, 9).
 """
 
 import numpy as np
@@ -9,12 +10,12 @@ from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from seatri.model.methods.historical import constants
-from seatri.model.methods.historical.cleaning import running_mean
 from seatri.model.methods.historical.weather import taper
+from seatri.months import moving_average
 from seatri.sphere import EARTH_RADIUS_KM
 
 
-def spread_out(places: np.ndarray, count: int) -> np.ndarray:
+def _spread_out(places: np.ndarray, count: int) -> np.ndarray:
     """Return the indices of evenly spaced unit vectors, by farthest-point sampling."""
     chosen, nearness = [0], places @ places[0]
     while len(chosen) < min(count, len(places)):
@@ -31,7 +32,7 @@ def spatial_modes(anomalies_m: np.ndarray, places: np.ndarray, coverage: np.ndar
     so that a shelf or an enclosed sea moves as one. Where ice hides the sea, the first takes its place.
     """
     # Evenly spread anchors keep the crowded cells of high latitudes from outweighing the others.
-    anchors = spread_out(places, constants.ANCHOR_CELLS)
+    anchors = _spread_out(places, constants.ANCHOR_CELLS)
     patterns = _annual_patterns(anomalies_m, anchors, coverage)
     empirical = constants.EMPIRICAL_SHARE * coverage
     patterns = patterns * np.sqrt(empirical)
@@ -58,7 +59,8 @@ def spatial_modes(anomalies_m: np.ndarray, places: np.ndarray, coverage: np.ndar
 
 def _annual_patterns(anomalies_m: np.ndarray, anchors: np.ndarray, coverage: np.ndarray) -> np.ndarray:
     """Return (half-years, cells) annual means about the region's, whose squares sum to 1 in a mean cell."""
-    annual = running_mean(anomalies_m, 12)[constants.FIRST_PATTERN_MONTH :: constants.PATTERN_STEP_MONTHS]
+    running_m = moving_average(anomalies_m, 12, least_share=0, strictly_centred=False)
+    annual = running_m[constants.FIRST_PATTERN_MONTH :: constants.PATTERN_STEP_MONTHS]
     annual -= np.average(annual[:, anchors], axis=1, weights=coverage[anchors])[:, None]
     # Dividing by the root of each cell's standard deviation keeps a few eddies from taking all modes.
     annual /= np.sqrt(annual.std(axis=0) + constants.PATTERN_SPREAD_FLOOR_M)
@@ -67,7 +69,7 @@ def _annual_patterns(anomalies_m: np.ndarray, anchors: np.ndarray, coverage: np.
 
 
 def passing_pattern_m(fields_m: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """Split-half shrinkage gives the part of the mean map to subtract (equations.md, 9.2 and 9.3).
+    """Return the part of the mean map to subtract, by split-half shrinkage (equations.md, 9.2 and 9.3).
 
     The mean of an anomaly has fine detail, left by the eddies and gyres of those years. That detail is
     shrunk by how much it differs between the halves of the epoch, in the manner of James and Stein, so a
@@ -94,7 +96,7 @@ def passing_pattern_m(fields_m: np.ndarray, places: np.ndarray) -> np.ndarray:
 
 
 def _sum_over_months(fields_m: np.ndarray) -> np.ndarray:
-    """The sum, (cells,), skips NaN. It takes (months, cells) one month at a time, to avoid a copy."""
+    """Sum (months, cells) to (cells,), skipping NaN. Taking one month at a time avoids a copy."""
     total_m = np.zeros(fields_m.shape[1])
     for field_m in fields_m:
         total_m += np.nan_to_num(field_m)
@@ -102,13 +104,13 @@ def _sum_over_months(fields_m: np.ndarray) -> np.ndarray:
 
 
 def _smoothed(maps_m: np.ndarray, places: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """A Gaussian kernel smooths the maps, with each cell moved to its patch's centre (equations.md, 9.2).
+    """Smooth maps by a Gaussian kernel, with each cell at its patch's centre (equations.md, 9.2).
 
     `maps_m` is (maps, cells). `places`, (cells, 3), and `targets`, (targets, 3), hold unit vectors. The
     result is (maps, targets).
     """
     candidates = places[:: 1 + len(places) // constants.MOST_PATCH_CANDIDATE_CELLS]
-    centres = candidates[spread_out(candidates, constants.SMOOTHING_PATCHES)]  # (patches, 3)
+    centres = candidates[_spread_out(candidates, constants.SMOOTHING_PATCHES)]  # (patches, 3)
     patch_of_cell = cKDTree(centres).query(places)[1]
     cell_counts = np.bincount(patch_of_cell, minlength=len(centres))
     sums_m = [np.bincount(patch_of_cell, map_m, minlength=len(centres)) for map_m in maps_m]

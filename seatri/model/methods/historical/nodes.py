@@ -1,4 +1,4 @@
-"""A historical model is drawn on one triangulation, with nodes at gauges and at sea (equations.md, 8).
+"""A historical model's one triangulation, with nodes at gauges and at sea (equations.md, 8).
 
 A table of nodes is (3, nodes). Its rows are the station's index or -1, the longitude and the latitude.
 """
@@ -43,7 +43,7 @@ def with_nodes(network: Network, station: np.ndarray, longitude: np.ndarray, lat
 
 
 def first_nodes(network: Network) -> np.ndarray:
-    """The first nodes, (3, nodes), are a frame round all the cells, and the gauges (equations.md, 8)."""
+    """Return the first (3, nodes): a frame round all the cells, and the gauges (equations.md, 8)."""
     frame_degrees = _frame(network)
     frame = np.vstack([np.full(frame_degrees.shape[1], -1), frame_degrees])
     gauges = np.stack([np.arange(len(network.ids)), network.longitude, network.latitude])
@@ -53,7 +53,7 @@ def first_nodes(network: Network) -> np.ndarray:
 def add_sea_nodes(
     network: Network, nodes: np.ndarray, predicted_m: np.ndarray, fields_m: np.ndarray, room: int
 ) -> np.ndarray:
-    """Greedy mesh refinement adds nodes for as long as the held-out misfit falls (equations.md, 8.2).
+    """Add nodes by greedy mesh refinement, for as long as the held-out misfit falls (equations.md, 8.2).
 
     `predicted_m` is the cross-validated prediction of `fields_m`, and both are (months, cells). `nodes` and
     the result are (3, nodes). At most `room` nodes are added.
@@ -84,7 +84,7 @@ def triangulate_nodes(
     k: float | None,
     time_limit_seconds: float | None,
 ) -> tuple[float, Triangulation]:
-    """Integer programming finds the order-k Delaunay triangulation of least misfit (equations.md, 8.3).
+    """Solve the integer program for the order-k triangulation of least misfit (equations.md, 8.3).
 
     `predicted_m` is the cross-validated prediction of `fields_m`, and both are (months, cells). Blocked
     cross-validation chooses `k` if it is None. The results are that order and the triangulation.
@@ -100,7 +100,7 @@ def triangulate_nodes(
 
 
 def _frame(network: Network) -> np.ndarray:
-    """The frame encloses all cells and gauges. The result, (2, corners), holds longitudes and latitudes."""
+    """Return the (2, corners) longitudes and latitudes of a frame round all cells and gauges."""
     if network.projection == SPHERE:
         return np.array([constants.SPHERE_FRAME_LONGITUDES_DEGREES, constants.SPHERE_FRAME_LATITUDES_DEGREES])
     hull = shapely.multipoints(np.vstack([network.cell_points, network.points])).convex_hull
@@ -113,7 +113,7 @@ def _frame(network: Network) -> np.ndarray:
 
 
 def _nodes_at_cells(network: Network) -> np.ndarray:
-    """Each cell offers one node, slightly off its centre. The result is a table of nodes, (3, cells)."""
+    """Return a table of nodes, (3, cells), with one slightly off each cell's centre."""
     count, jitter = len(network.cells), constants.NODE_JITTER_DEGREES
     offsets = np.random.default_rng(constants.NODE_JITTER_SEED).uniform(-jitter, jitter, (2, count))
     centres = np.stack([network.cell_longitude, network.cell_latitude])
@@ -149,7 +149,7 @@ def _cells_to_refine(fit: MeshFit, patterns_m: np.ndarray) -> np.ndarray:
 
 
 def _without_duplicates(nodes: np.ndarray) -> np.ndarray:
-    """A node is dropped from the table, (3, nodes), if an earlier one lies at nearly the same place."""
+    """Drop a node from the table, (3, nodes), if an earlier one lies at nearly the same place."""
     tree = cKDTree(sphere.unit_vectors(*nodes[1:]))
     close_pairs = tree.query_pairs(constants.LEAST_NODE_SPACING_KM / sphere.EARTH_RADIUS_KM)
     return np.delete(nodes, sorted({later for _, later in close_pairs}), axis=1)

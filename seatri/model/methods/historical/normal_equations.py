@@ -1,4 +1,4 @@
-"""This module builds the normal equations of annual means, and solves them for a Gaussian posterior.
+"""The normal equations of annual means, and their solution for a Gaussian posterior.
 
 The unknowns are the field terms followed by the gauge terms. This is Gaussian process regression in its
 weight-space form (Rasmussen and Williams 2006, section 2.1).
@@ -19,16 +19,16 @@ from seatri.model.methods.historical.weather import Weather
 
 
 class GaugeYear(NamedTuple):
-    """A gauge year holds months of one calendar year, whose mean at each gauge is one observation."""
+    """Months of one calendar year, whose mean at each gauge is one observation."""
 
     months: np.ndarray
     values_m: np.ndarray  # (months, gauges) Gaps are NaN.
-    weather: Weather  # This is the observations' noise.
+    weather: Weather  # The observations' noise.
     components: Collection[str]  # The observations see these parts of the field, and the gauges' own terms.
 
 
 class FieldYear(NamedTuple):
-    """A field year is one year's normal equations for the modes' amplitudes, with the functions of time."""
+    """One year's normal equations for the modes' amplitudes, with the functions of time."""
 
     functions: np.ndarray  # (functions,)
     precision: np.ndarray  # (modes, modes)
@@ -37,29 +37,29 @@ class FieldYear(NamedTuple):
 
 
 class AnnualMeans(NamedTuple):
-    """These are one year's observations, with their noise and their design."""
+    """One year's observations, with their noise and their design."""
 
-    reporting: np.ndarray  # These are the indices of the gauges that have a value in the year.
+    reporting: np.ndarray  # The indices of the gauges that have a value in the year.
     means_m: np.ndarray  # (reporting,)
-    precision: np.ndarray  # (reporting, reporting) This is the inverse of their noise's covariance.
-    # (gauge terms,) These are the terms' entries in H, and are zero for a gauge that does not report.
+    precision: np.ndarray  # (reporting, reporting) The inverse of their noise's covariance.
+    # (gauge terms,) The terms' entries in H, and are zero for a gauge that does not report.
     loadings: np.ndarray
     functions: np.ndarray  # (functions,)
 
 
 class JointPrior(NamedTuple):
-    """A joint prior is a Gaussian distribution of several correlated terms."""
+    """A Gaussian distribution of several correlated terms."""
 
-    terms: np.ndarray  # These are indices into the unknowns.
+    terms: np.ndarray  # Indices into the unknowns.
     precision: np.ndarray  # (terms, terms)
     mean: np.ndarray  # (terms,)
 
 
 class Gaussian(NamedTuple):
-    """This Gaussian distribution is the posterior of the unknowns (equations.md, 5.10)."""
+    """The Gaussian posterior of the unknowns (equations.md, 5.10)."""
 
     mean: np.ndarray  # (terms,)
-    factor: np.ndarray  # (terms, terms) This is the upper Cholesky factor U of the precision UᵀU.
+    factor: np.ndarray  # (terms, terms) The upper Cholesky factor U of the precision UᵀU.
 
     def columns(self, draws: int, seed: int = 0) -> np.ndarray:
         """Return (terms, 1 + draws): the mean, and then random departures from it."""
@@ -90,7 +90,7 @@ def _batches(years: Iterable[GaugeYear | FieldYear]) -> Iterator[list[GaugeYear 
 
 
 class NormalEquations:
-    """This class holds HᵀR⁻¹H and HᵀR⁻¹y, for observations y, design H and noise R (equations.md, 5.10)."""
+    """The sums HᵀR⁻¹H and HᵀR⁻¹y, for observations y, design H and noise R (equations.md, 5.10)."""
 
     def __init__(
         self,
@@ -102,7 +102,7 @@ class NormalEquations:
         """Sum the years' equations. `gauge_modes`, (gauges, modes), holds the modes at the gauges."""
         self.field, self.gauges, self._gauge_modes = field, gauges, gauge_modes
         self.field_count = len(field.mode)
-        self.names = np.append(field.name, gauges.name)  # (terms,) These name each unknown's kind.
+        self.names = np.append(field.name, gauges.name)  # (terms,) Each unknown's kind.
         self.size = len(self.names)
         self._moments = np.zeros(self.size)
         matrix = np.zeros((self.size, self.size), order="F")
@@ -165,7 +165,7 @@ class NormalEquations:
         rows = [np.searchsorted(year.reporting, np.arange(len(self._gauge_modes))) for year in years]
         for gauge in np.unique(np.concatenate([year.reporting for year in years])):
             start, stop = np.searchsorted(gauge_of_term, [gauge, gauge + 1])
-            # This is (years, gauges): the gauge's row of each year's precision.
+            # (years, gauges) The gauge's row of each year's precision.
             precisions = np.zeros((len(years), len(self._gauge_modes)))
             for at in np.flatnonzero(loadings[:, start]):
                 precisions[at, years[at].reporting] = years[at].precision[rows[at][gauge]]
@@ -199,7 +199,7 @@ class NormalEquations:
         is_seen = loadings.any(axis=0)
         for mode in range(field.mode_count):
             terms = np.flatnonzero((field.mode == mode) & is_seen)
-            # This block is symmetric, so the mode's columns are filled, which are contiguous in memory.
+            # The block is symmetric, so the mode's columns are filled, which are contiguous in memory.
             matrix.T[terms, :count] += loadings[:, terms].T @ (precisions[:, mode, field.mode] * loadings)
         for terms_of_block, of_block, modes in field.blocks():
             for start in range(0, with_gauges.shape[2], constants.BATCH_GAUGE_TERMS):

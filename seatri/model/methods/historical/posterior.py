@@ -1,7 +1,4 @@
-"""A `Posterior` is a historical model given one record of its gauges. It draws the maps and their errors.
-
-This module sums each month's draws into the errors of the area means and trends of a run of maps.
-"""
+"""A historical model given one record of its gauges: its maps, and the errors of maps, means and trends."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -28,15 +25,14 @@ from seatri.units import MM_PER_M
 
 
 class Draws(NamedTuple):
-    """Draws are one month's errors as coefficients, with a column for each draw (equations.md, 11.1)."""
+    """One month's errors as coefficients, with a column for each draw (equations.md, 11.1)."""
 
-    amplitudes_m: np.ndarray  # (modes, draws) These multiply the slow modes.
-    weights: np.ndarray  # (gauges, draws) These multiply the columns of the regression's gain.
-    residuals: np.ndarray  # (components, draws) These multiply the residuals' maps.
-    # (gauges, draws) This part of `weights` is the tie's. It acts on the maps, and not on a gauge's own
-    # series.
+    amplitudes_m: np.ndarray  # (modes, draws) Of the slow modes.
+    weights: np.ndarray  # (gauges, draws) Of the columns of the regression's gain.
+    residuals: np.ndarray  # (components, draws) Of the residuals' maps.
+    # (gauges, draws) The tie's part of `weights`. It acts on the maps, not on a gauge's own series.
     tie_weights: np.ndarray
-    at_gauges_m: np.ndarray  # (gauges, draws) This is the error of the slow signal at the gauges.
+    at_gauges_m: np.ndarray  # (gauges, draws) The error of the slow signal at the gauges.
 
     def first(self, count: int) -> "Draws":
         """Return only the first `count` draws."""
@@ -44,7 +40,7 @@ class Draws(NamedTuple):
 
 
 class ToPlaces(NamedTuple):
-    """These matrices take the coefficients of maps to their means over some places (equations.md, 12.1)."""
+    """The matrices that take the coefficients of maps to their means over some places (equations.md, 12.1)."""
 
     modes: np.ndarray  # (places, modes)
     gain: np.ndarray  # (places, gauges)
@@ -57,10 +53,10 @@ class ToPlaces(NamedTuple):
 
 
 class MonthEstimate(NamedTuple):
-    """These are the coefficients of one month's map, and the gauges' heights that go with it."""
+    """The coefficients of one month's map, and the gauges' heights that go with it."""
 
     amplitudes_m: np.ndarray  # (modes,)
-    weights: np.ndarray  # (gauges,) These are P a, which multiply the regression's gain.
+    weights: np.ndarray  # (gauges,) P a, which multiply the regression's gain.
     gauges_m: np.ndarray  # (gauges,) A gauge that is not usable has its expected height.
 
 
@@ -70,7 +66,7 @@ def error_draw_count(gauge_count: int) -> int:
 
 
 class Posterior:
-    """A posterior gives the maps of one record of the gauges, and random draws of their errors."""
+    """The maps of one record of the gauges, and random draws of their errors."""
 
     def __init__(
         self,
@@ -251,15 +247,12 @@ class Posterior:
 
     @cached_property
     def _to_nodes(self) -> np.ndarray:
-        """This (nodes, modes + gauges) matrix joins the modes and the gain, in single precision."""
+        """The (nodes, modes + gauges) matrix of the modes and the gain, in single precision."""
         return np.hstack([self._learned.plain.node_modes, self._learned.regression.gain], dtype=np.float32)
 
     @cached_property
     def _weather(self) -> Sinusoids:
-        """These sinusoids draw the gauges' weather.
-
-        Each takes a band of frequencies at random, by its power.
-        """
+        """The sinusoids of the gauges' weather. Each takes a band of frequencies at random, by its power."""
         residuals = self._learned.residuals
         gauge_count = len(self._learned.regression.covariance)
         shares = residuals.gauge_power.cumsum()[:-1]
@@ -278,13 +271,13 @@ class Posterior:
 
     @cached_property
     def _unseen(self) -> Sinusoids:
-        """These sinusoids give each of the residuals' maps a course in time (equations.md, 10.4)."""
+        """The sinusoids that give each of the residuals' maps a course in time (equations.md, 10.4)."""
         bands = np.repeat(self._learned.residuals.bands[:, None], self.total_draw_count, axis=1)
         return Sinusoids(bands, self._training_months, Stream.RESIDUALS, self.seed)
 
     @cached_property
     def _tied_weights(self) -> np.ndarray:
-        """With these (knots, gauges, draws) weights, the interpolation corrects the training's slow errors.
+        """The (knots, gauges, draws) weights by which the interpolation corrects the training's slow errors.
 
         The tie removes the whole of a map's slow error in those months, so it removes this correction too.
         """
@@ -302,7 +295,7 @@ class Posterior:
 
     @cached_property
     def _roots(self) -> tuple[np.ndarray, np.ndarray]:
-        """These are the symmetric square root of the gauges' (gauges, gauges) covariance, and its inverse."""
+        """The symmetric square root of the gauges' (gauges, gauges) covariance, and its inverse."""
         variances, vectors = linalg.eigh(self._learned.regression.covariance, driver="evd")
         root, inverse_root = (
             (vectors * variances**power @ vectors.T).astype(np.float32) for power in (0.5, -0.5)
@@ -311,7 +304,7 @@ class Posterior:
 
     @cached_property
     def _squares_m2(self) -> np.ndarray:
-        """These are the residuals' squared maps: row 0 sums the faster ones, and each slow one has a row."""
+        """The residuals' squared maps: row 0 sums the faster ones, and each slow one has a row."""
         maps_m, slow = self._learned.residuals.maps_m, self._learned.residuals.slow
         faster_m = maps_m[: slow.start]
         return np.vstack([np.einsum("ij,ij->j", faster_m, faster_m), maps_m[slow] ** 2])

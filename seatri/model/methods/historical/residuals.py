@@ -1,4 +1,4 @@
-"""Random fields stand for the part of the sea that no gauge can see (equations.md, 10).
+"""Random fields that stand for the part of the sea that no gauge can see (equations.md, 10).
 
 They have the covariance and spectrum of the cross-validated residuals, which are split into cosines of time,
 each with its own map. A draw gives every map a sinusoid of a random frequency near its own, so a month's draw
@@ -21,7 +21,7 @@ _HARMONICS = 4  # The seasons are the cosine and sine of the annual and the semi
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
-    """The residuals' spectrum has a component for each cosine, followed by those of the slow extension."""
+    """The residuals' spectrum: a component for each cosine, followed by those of the slow extension."""
 
     # (components, cells) The maps M are in half precision. The cosines' squares sum to the variance V.
     maps_cm: np.ndarray
@@ -32,7 +32,7 @@ class Residuals:
 
     @classmethod
     def of(cls, months: np.ndarray, residuals_m: np.ndarray, gauges_m: np.ndarray) -> "Residuals":
-        """A discrete cosine transform splits the residuals into maps (equations.md, 10.1 to 10.3).
+        """Split the residuals into maps by a discrete cosine transform (equations.md, 10.1 to 10.3).
 
         `residuals_m`, (months, cells), have lost their mean and seasons, and are NaN in gaps. `gauges_m`
         holds the gap-filled gauges, (months, gauges).
@@ -68,17 +68,17 @@ class Residuals:
 
     @cached_property
     def maps_m(self) -> np.ndarray:
-        """These are the maps, (components, cells), in metres and single precision."""
+        """The maps, (components, cells), in metres and single precision."""
         return self.maps_cm.astype(np.float32) / CM_PER_M
 
     @property
     def slow(self) -> slice:
-        """The slice picks the components that are too slow for the training to show (equations.md, 10.3)."""
+        """The components that are too slow for the training to show (equations.md, 10.3)."""
         return slice(-self.constants.EXTENDED_MAPS, None)
 
 
 class Sinusoids:
-    """Random sinusoids of unit variance give each component a course in time (equations.md, 10.4).
+    """Random sinusoids of unit variance that give each component a course in time (equations.md, 10.4).
 
     Each loses its mean over the training months, because a model has learned that mean.
     """
@@ -93,7 +93,7 @@ class Sinusoids:
         by_draw = [
             generator(stream, draw, seed=seed).random((3, component_count)) for draw in range(draw_count)
         ]
-        # These three uniform numbers, and all the arrays below, are (components, draws).
+        # The three uniform numbers, and all the arrays below, are (components, draws).
         for_frequency, for_phase, for_amplitude = np.stack(by_draw, axis=2)
         lowest, highest = bands[..., 0], bands[..., 1]
         # The frequency is log-uniform within its band.
@@ -112,7 +112,7 @@ class Sinusoids:
 
     def at(self, month: int) -> np.ndarray:
         """Return ξ in this month, (components, draws) (equations.md, 10.4)."""
-        # This is amplitude · cos(frequency · time + phase) - mean. Working in place spares four large arrays.
+        # Amplitude · cos(frequency · time + phase) - mean. Working in place spares four large arrays.
         values = self._radians_per_month * float(month - self._middle_month)
         values += self._phases
         np.cos(values, out=values)
@@ -127,7 +127,7 @@ def _column_sums_of_squares(values: np.ndarray) -> np.ndarray:
 
 
 def _cell_variances_m2(sums_m2: np.ndarray, seen_months: np.ndarray, month_count: int) -> np.ndarray:
-    """Each cell's variance V is shrunk towards the usual one if the cell has gaps (equations.md, 10.1).
+    """Return each cell's variance V, shrunk towards the usual one if the cell has gaps (equations.md, 10.1).
 
     `sums_m2` holds the sums of the squared residuals. It, `seen_months` and the result are (cells,).
     """
@@ -142,7 +142,7 @@ def _cell_variances_m2(sums_m2: np.ndarray, seen_months: np.ndarray, month_count
 
 
 def _season_factors(months: np.ndarray, residuals_m: np.ndarray) -> np.ndarray:
-    """Least squares fits an annual cycle to the variance of all cells together (equations.md, 10.5).
+    """Fit an annual cycle to the variance of all cells together, by least squares (equations.md, 10.5).
 
     `residuals_m` is (months, cells), without NaN. The result is ψ, (12,), whose mean square is 1.
     """
@@ -154,7 +154,7 @@ def _season_factors(months: np.ndarray, residuals_m: np.ndarray) -> np.ndarray:
 
 
 def _gauge_spectrum(gauges_m: np.ndarray) -> np.ndarray:
-    """The spectrum, (months - 1,), sums the power of the standardised gauges, (months, gauges), by cosine."""
+    """Return the (months - 1,) power by cosine, summed over the standardised (months, gauges)."""
     standardised = gauges_m / (gauges_m.std(axis=0) + constants.GAUGE_SPREAD_FLOOR_M)
     return np.square(dct(standardised, axis=0)[1:]).sum(axis=1) + constants.GAUGE_POWER_FLOOR_SHARE
 
@@ -162,7 +162,7 @@ def _gauge_spectrum(gauges_m: np.ndarray) -> np.ndarray:
 def _slow_extension(
     power_cm2: np.ndarray, bands: np.ndarray, map_count: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A power law extrapolates the spectrum below the lowest band (equations.md, 10.3).
+    """Extrapolate the spectrum below the lowest band by a power law (equations.md, 10.3).
 
     `power_cm2` is (cosines,), and `bands` is (cosines, 2). The results are the new band, repeated as
     (extended maps, 2), and the factors, (extended maps,), by which the slowest maps' power is copied into it.
@@ -172,7 +172,7 @@ def _slow_extension(
     fitted = slice(max(map_count, int((frequencies < constants.POWER_LAW_CYCLES_PER_MONTH).sum())))
     log_power = np.log(power_cm2[fitted] + constants.POWER_FLOOR_CM2)
     slope = np.polyfit(np.log(frequencies[fitted]), log_power, 1)[0]
-    exponent = float(np.clip(-slope, 0, constants.MOST_SPECTRAL_EXPONENT))  # This is alpha.
+    exponent = float(np.clip(-slope, 0, constants.MOST_SPECTRAL_EXPONENT))  # alpha
 
     highest = bands[0, 0]
     lowest = min(constants.SLOWEST_CYCLES_PER_MONTH, highest / constants.LEAST_EXTENSION_FACTOR)

@@ -1,10 +1,10 @@
-"""The slow model estimates the slow change of the sea, with the gauges' datums and land motion.
+"""The slow model of the sea's change, the gauges' datums and their land motion (equations.md, 5).
 
 The gauges observe the sea in the same way in all years, the training's too. The altimetry enters only as
 each gauge's difference from the cell beside it, which tells of that gauge's own terms. A model that let the
 altimetry observe the sea would carry its trends into other decades, where they do not hold.
 
-This module learns the slow model's prior variances by maximising the marginal likelihood.
+The prior variances are learned by maximising the marginal likelihood.
 """
 
 from collections.abc import Iterator
@@ -42,7 +42,7 @@ from seatri.model.methods.historical.terms import (
 from seatri.model.methods.historical.weather import Weather
 from seatri.progress import progress
 
-# These components of the field make up the sea, what a gauge sees of it, and a gauge less the altimetry.
+# The components of the field that make up the sea, what a gauge sees of it, and a gauge less the altimetry.
 _SHARED = ("level", "common_rate", "common_bend", "common_decades", "regional_rate", "regional_decades")
 SEA = (*_SHARED, "offshore")
 SEEN_BY_GAUGES = (*_SHARED, "coastal")
@@ -51,15 +51,15 @@ SEEN_IN_DIFFERENCES = ("coastal", "altimetry_drift")
 
 @dataclass(frozen=True, eq=False)
 class Priors:
-    """The priors are the standard deviations of the slow model's terms."""
+    """The standard deviations of the slow model's terms."""
 
-    names: np.ndarray  # (scales,) These are the keys of FIXED_SCALES and LEARNED_SCALES.
+    names: np.ndarray  # (scales,) The keys of FIXED_SCALES and LEARNED_SCALES.
     values: np.ndarray  # (scales,)
     # The factors multiply the variances of single terms. Learning them makes those priors Student's t.
     steady_factors: np.ndarray  # (gauges,)
     recent_factors: np.ndarray  # (gauges,)
     walk_factors: np.ndarray  # (pieces,) A gauge may have moved in one decade and stood still in the others.
-    walk_pieces: np.ndarray  # (3, pieces) These are each piece's gauge, first year and last year, in order.
+    walk_pieces: np.ndarray  # (3, pieces) Each piece's gauge, first year and last year, in order.
 
     @classmethod
     def usual(cls, gauge_count: int) -> "Priors":
@@ -74,7 +74,7 @@ class Priors:
 
     @property
     def unobserved_walk_m2_per_year(self) -> float:
-        """This variance per year is that of unobserved land, which walks as the gauges' did on average."""
+        """The variance per year of unobserved land, which walks as the gauges' did on average."""
         mean_factor = float(self.walk_factors.mean()) if len(self.walk_factors) else 1.0
         return mean_factor * self.scales["walk"] ** 2
 
@@ -94,14 +94,14 @@ class Priors:
 
 @dataclass(frozen=True, eq=False)
 class SlowModel:
-    """This class holds what the slow model takes from the altimetry. With priors, it suits any record."""
+    """What the slow model takes from the altimetry. With priors, it suits any record."""
 
     gauge_modes: np.ndarray  # (gauges, modes)
-    months: np.ndarray  # These are the training months.
-    # (months, gauges) This is the altimetry's anomaly beside each gauge, or NaN if no cell is near.
+    months: np.ndarray  # The training months.
+    # (months, gauges) The altimetry's anomaly beside each gauge, or NaN if no cell is near.
     sites_m: np.ndarray
-    gauge_weather: np.ndarray  # (2, gauges, gauges) This is the `Weather` of the gauges.
-    difference_weather: np.ndarray  # (2, gauges, gauges) This is the `Weather` of gauge less altimetry.
+    gauge_weather: np.ndarray  # (2, gauges, gauges) The `Weather` of the gauges.
+    difference_weather: np.ndarray  # (2, gauges, gauges) The `Weather` of gauge less altimetry.
     constants: SlowConstants = field(default_factory=SlowConstants)
 
     @property
@@ -109,7 +109,7 @@ class SlowModel:
         return float(calendar.to_years(self.months).mean())
 
 
-def field_terms(model: SlowModel, months: np.ndarray) -> FieldTerms:
+def _field_terms(model: SlowModel, months: np.ndarray) -> FieldTerms:
     """Lay the field's terms over these months and those of the training (equations.md, 5.1 to 5.4)."""
     stored = model.constants
     span_years = calendar.to_years(np.union1d(months, model.months)[[0, -1]]) - model.centre_year
@@ -135,11 +135,11 @@ def field_terms(model: SlowModel, months: np.ndarray) -> FieldTerms:
 
 
 class SlowSystem:
-    """A system holds one record's observations, to be solved with any priors (equations.md, 5.8 and 5.9)."""
+    """One record's observations, to be solved with any priors (equations.md, 5.8 and 5.9)."""
 
     def __init__(self, model: SlowModel, land: LandMotion, record: CleanRecord) -> None:
         self.model, self.land, self._record = model, land, record
-        terms = field_terms(model, record.months), GaugeTerms.of(record, model.constants, land.gnss_years)
+        terms = _field_terms(model, record.months), GaugeTerms.of(record, model.constants, land.gnss_years)
         self.equations = NormalEquations(*terms, model.gauge_modes, self.years())
 
     def years(self) -> Iterator[GaugeYear]:
@@ -193,10 +193,10 @@ class SlowSystem:
 
 
 class _Evidence(NamedTuple):
-    """The evidence for a variance is S and γ, which are equal at the optimum (equations.md, 5.11)."""
+    """The evidence for a variance: S and γ, which are equal at the optimum (equations.md, 5.11)."""
 
-    squares: np.ndarray  # This sums the terms' squared means, each over its prior variance.
-    determined: np.ndarray  # This is the effective number of the terms that the data determine.
+    squares: np.ndarray  # The sum of the terms' squared means, each over its prior variance.
+    determined: np.ndarray  # The effective number of the terms that the data determine.
 
 
 def learn_priors(system: SlowSystem) -> Priors:
@@ -224,7 +224,7 @@ def _updated(system: SlowSystem, priors: Priors) -> Priors:
 
     for rate in RATES:
         prior = system.rate_prior(rate, priors)
-        pull = prior.precision @ (mean[prior.terms] - prior.mean)  # (gauges,) This is π.
+        pull = prior.precision @ (mean[prior.terms] - prior.mean)  # (gauges,) π
         covariance = _product_of_rows(root, prior.terms)
         information = prior.precision - prior.precision @ covariance @ prior.precision  # (gauges, gauges)
         parts = system.rate_covariances(rate, priors)

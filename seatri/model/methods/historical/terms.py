@@ -1,8 +1,6 @@
-"""The slow model's unknowns, or terms, are coefficients of basis functions for the field and each gauge.
+"""The slow model's unknowns, or terms: coefficients of basis functions for the field and each gauge.
 
-A `SlowSolution` evaluates the slow signal of one record of the gauges in any month.
-
-This module finds the rate at which each gauge's land has moved over the gauge's record.
+A `SlowSolution` gives them values, and with them the slow signal and the land's motion in any month.
 """
 
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -64,7 +62,7 @@ def bends(knots_years: np.ndarray) -> Basis:
 
 
 class Component(NamedTuple):
-    """A component is one part of a field: every function of its basis, times every one of its modes."""
+    """One part of a field: every function of its basis, times every one of its modes."""
 
     name: str
     modes: range
@@ -72,7 +70,7 @@ class Component(NamedTuple):
 
 
 class FieldTerms:
-    """Each term of the field is a function of time, times a spatial mode. Mode 0 is the same everywhere."""
+    """The field's terms, each a function of time times a spatial mode. Mode 0 is the same everywhere."""
 
     def __init__(
         self, components: Sequence[Component], mode_count: int, centre_year: float, step_years: float
@@ -80,10 +78,10 @@ class FieldTerms:
         """Lay out the terms. Every function is linear between multiples of `step_years` from the centre."""
         self.mode_count, self.centre_year, self.step_years = mode_count, centre_year, step_years
         self._components = components
-        # This list holds, for each function of time, the component that it belongs to.
+        # For each function of time, the component that it belongs to.
         owners = [each for each in components for _ in each.basis(0.0)]
         self._function_names = np.array([owner.name for owner in owners])
-        # These three are (terms,): the index of a term's function, its mode, and its component's name.
+        # (terms,) each: the index of a term's function, its mode, and its component's name.
         self.function = np.repeat(np.arange(len(owners)), [len(owner.modes) for owner in owners])
         self.mode = np.array([mode for owner in owners for mode in owner.modes])
         self.name = self._function_names[self.function]
@@ -112,13 +110,13 @@ class FieldTerms:
 
 
 class GaugeTerms(NamedTuple):
-    """These terms make up what each gauge adds to the sea (equations.md, 5.5). Every array is (terms,).
+    """The terms of what each gauge adds to the sea (equations.md, 5.5). Every array is (terms,).
 
     A term is the line (t - start) / width, clipped to [low, high]. A recent rate fades beyond its clips.
     """
 
     gauge: np.ndarray  # The gauges' indices ascend, and each gauge has at least a datum and a steady rate.
-    name: np.ndarray  # This is "datum", "steady", "recent" or "walk". A jump adds another datum.
+    name: np.ndarray  # One of "datum", "steady", "recent" or "walk". A jump adds another datum.
     start_year: np.ndarray
     width_years: np.ndarray
     low: np.ndarray
@@ -156,7 +154,7 @@ class GaugeTerms(NamedTuple):
 
     @property
     def walk_pieces(self) -> np.ndarray:
-        """This (3, pieces) array holds the gauge, first year and last year of each step of a walk."""
+        """The (3, pieces) gauge, first year and last year of each step of a walk."""
         spans = np.array([self.gauge, self.start_year, self.start_year + self.width_years])
         return spans[:, self.name == "walk"]
 
@@ -184,11 +182,11 @@ def faded_years(beyond_years: np.ndarray, fade_years: float) -> np.ndarray:
 
 
 class SlowSignal(Protocol):
-    """This is the interface of a slow signal. Column 0 is the estimate, and the others draw its error."""
+    """The interface of a slow signal. Column 0 is the estimate, and the others draw its error."""
 
     @property
     def solution(self) -> "SlowSolution":
-        """These are the coefficients that the signal is made of."""
+        """The coefficients that the signal is made of."""
 
     def estimate(self) -> "SlowSignal":
         """Return the signal without its draws, which is much quicker to evaluate."""
@@ -201,7 +199,7 @@ class SlowSignal(Protocol):
 
 
 class SlowSolution:
-    """A solution turns the (terms, columns) coefficients of a slow model into functions of time."""
+    """The (terms, columns) coefficients of a slow model, as functions of time."""
 
     def __init__(
         self, field: FieldTerms, gauges: GaugeTerms, gauge_modes: np.ndarray, columns: np.ndarray

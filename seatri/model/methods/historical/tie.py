@@ -1,4 +1,4 @@
-"""The tie joins the gauges' slow signal to the altimetry (equations.md, 6).
+"""The tie of the gauges' slow signal to the altimetry (equations.md, 6).
 
 In the training months the altimetry replaces the slow signal, as far as it observes the modes. Outside them
 it sets only the level, so the change from the training to any other time is the gauges' own.
@@ -20,9 +20,9 @@ from seatri.model.methods.historical.terms import SlowSolution, hat_functions
 
 @dataclass(frozen=True, eq=False)
 class AltimetryModes:
-    """These are the amplitudes of the slow modes as the altimetry alone shows them (equations.md, 6.1)."""
+    """The amplitudes of the slow modes as the altimetry alone shows them (equations.md, 6.1)."""
 
-    months: np.ndarray  # These are the training months.
+    months: np.ndarray  # The training months.
     amplitudes_m: np.ndarray  # (months, modes)
     resolution: np.ndarray  # (modes, modes) True amplitudes c would be estimated as `resolution @ c`.
 
@@ -41,10 +41,10 @@ class AltimetryModes:
 
 @dataclass(frozen=True, eq=False)
 class Tie:
-    """A tie says how a departure from the altimetry, known in the training months, acts in any month."""
+    """The weights by which a departure from the altimetry in the training months acts in any month."""
 
     knots_year: np.ndarray  # (knots,) The knots run evenly from the first training month to the last.
-    # These training months have gauges. In the others, the gauges' signal is only a guess.
+    # The training months that have gauges. In the others, the gauges' signal is only a guess.
     months: np.ndarray
     fade_years: float  # Outside the training, a departure fades to 1/e in this time.
 
@@ -75,17 +75,17 @@ class Tie:
 
     @cached_property
     def _mean_weights(self) -> np.ndarray:
-        """These (knots,) weights give the mean departure over the months that have gauges."""
+        """The (knots,) weights that give the mean departure over the months that have gauges."""
         return hat_functions(calendar.to_years(self.months), self.knots_year).mean(axis=0)
 
 
 @dataclass(frozen=True, eq=False)
 class TiedSignal:
-    """A tied signal is the gauges' slow signal, corrected towards the altimetry in each of its columns."""
+    """The gauges' slow signal, corrected towards the altimetry in each of its columns."""
 
     solution: SlowSolution
     tie: Tie
-    corrections_m: np.ndarray  # (knots, modes, columns) These are added to the solution's sea at the knots.
+    corrections_m: np.ndarray  # (knots, modes, columns) Added to the solution's sea at the knots.
 
     @classmethod
     def of(cls, solution: SlowSolution, altimetry: AltimetryModes, tie: Tie, seed: int = 0) -> "TiedSignal":

@@ -1,4 +1,8 @@
-"""This module predicts what a gauge without a record would add to the map (equations.md, 11.2 and 11.3)."""
+"""What no record observes: the land and weather at new places, and the wander of relative series.
+
+A gauge without a record would add the first two to the map (equations.md, 11.2 and 11.3). Wander is the slow
+error of a relative series that the slow model has no terms for (equations.md, 12.4).
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -18,10 +22,10 @@ from seatri.model.methods.historical.weather import Weather
 
 
 class Additions(NamedTuple):
-    """Additions are what unrecorded gauges add to the map, apart from their datums."""
+    """What unrecorded gauges add to the map, apart from their datums."""
 
     slow_m: np.ndarray  # (years, places, columns) Column 0 is the estimate, and the others draw its error.
-    noise_m2: np.ndarray  # (places, years, years) This is the covariance of the rest, whose mean is zero.
+    noise_m2: np.ndarray  # (places, years, years) The covariance of the rest, whose mean is zero.
 
 
 def additions(
@@ -61,7 +65,7 @@ def noise_covariance_m2(years: np.ndarray, white_m2: np.ndarray, walk_m2_per_yea
 
 
 class UnrecordedLand:
-    """The land's rates at new places follow from the gauges' and from their own GNSS (equations.md, 11.2).
+    """The land's rates at new places, from the gauges' and from their own GNSS (equations.md, 11.2).
 
     `rates` holds the steady and the recent ones in m/yr. Each is (places, columns), like the solution.
     """
@@ -82,7 +86,7 @@ class UnrecordedLand:
         """
         self._new, self._fade_years = new, stored.RECENT_MOTION_YEARS
         self._gains = {}
-        kriging_covariances = {}  # These are (places, places), in (m/yr)².
+        kriging_covariances = {}  # (places, places), in (m/yr)².
         for rate in RATES:
             self._gains[rate], kriging_covariances[rate] = _kriging(stored, land, priors, new, rate)
         kriging_covariances["steady"] += np.eye(len(new.places)) * np.square(prior_errors_m_per_year)
@@ -97,7 +101,7 @@ class UnrecordedLand:
             is_measured, np.hypot(new.gnss_errors_m_per_year, stored.GNSS_FRAME_M_PER_YEAR), 1
         )
         surprises = np.where(is_measured, new.gnss_m_per_year - total[:, 0], 0)
-        # These are the (places,) covariances of each rate with the sum of both.
+        # The (places,) covariances of each rate with the sum of both.
         with_total = {
             rate: (rates[rate] * total)[:, 1:].mean(axis=1) + kriging_covariances[rate].diagonal()
             for rate in RATES
@@ -139,7 +143,7 @@ class UnrecordedLand:
         }
 
     def _updated(self, rates: dict[str, np.ndarray], measured: np.ndarray | float) -> dict[str, np.ndarray]:
-        """A Kalman step moves each place's rates towards its own GNSS rate, which observes their sum."""
+        """Move each place's rates by a Kalman step towards its own GNSS rate, which observes their sum."""
         innovations = measured - rates["steady"] - rates["recent"]
         return {rate: rates[rate] + self._gnss_gains[rate] * innovations for rate in RATES}
 
@@ -157,7 +161,7 @@ def _kriging(
 
 
 class Wander:
-    """This class draws a random walk for each site, and a random step for each jump of a gauge."""
+    """Draws of a random walk for each site, and of a random step for each jump of a gauge."""
 
     def __init__(
         self,

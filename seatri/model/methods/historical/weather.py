@@ -1,11 +1,9 @@
-"""This module estimates the localised covariances of the gauges' weather (equations.md, 3).
+"""The gauges' weather: series without gaps (equations.md, 2), and their covariances (equations.md, 3).
 
-Regression imputation gives every gauge a series over all the training months (equations.md, 2).
-
-Covariances with the altimetry need such series, which are called surrogates. A gauge's gaps are filled by
-regression on the altimetry beside it and on its neighbours. A gauge with too little overlap is regressed on
-its neighbours in the years that it does share with them. What a regression leaves unexplained is kept as
-noise, so no gauge seems better known than it is.
+Covariances with the altimetry need a series over all the training months, which is called a surrogate. A
+gauge's gaps are filled by regression on the altimetry beside it and on its neighbours. A gauge with too
+little overlap is regressed on its neighbours in the years that it does share with them. What a regression
+leaves unexplained is kept as noise, so no gauge seems better known than it is.
 """
 
 from typing import NamedTuple
@@ -14,76 +12,23 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from seatri.model.methods.historical import constants
-from seatri.model.methods.historical.cleaning import running_mean
+from seatri.months import moving_average
 from seatri.sphere import EARTH_RADIUS_KM
 
-_LEAST_VARIANCE_M2 = 1e-7  # This keeps the covariance of a constant series invertible.
-
-
-def taper(first: np.ndarray, second: np.ndarray, reach_km: float) -> np.ndarray:
-    """Return the (first, second) factors that fade covariances between unit vectors (equations.md, 3.1)."""
-    return 1 / (1 + (EARTH_RADIUS_KM / reach_km) ** 2 * cdist(first, second, "sqeuclidean"))
-
-
-def high_passed(series_m: np.ndarray) -> np.ndarray:
-    """Return (months, series) values minus their running mean, which removes their slow part."""
-    return series_m - running_mean(series_m, constants.WEATHER_FILTER_MONTHS)
-
-
-class Weather(NamedTuple):
-    """Weather varies too fast for the slow model, and is noise to it.
-
-    Its covariances are (gauges, gauges).
-    """
-
-    monthly_m2: np.ndarray
-    annual_m2: np.ndarray
-
-    @classmethod
-    def of(cls, series_m: np.ndarray, places: np.ndarray, noise_m: np.ndarray) -> "Weather":
-        """Estimate the covariances from gap-filled (months, gauges) series (equations.md, 3.2 and 3.3).
-
-        A few dozen annual means give a noisy covariance, so it is averaged with the rescaled monthly one.
-        """
-        annual_m = running_mean(series_m, 12)[6:-5]  # Only the means of twelve whole months are kept.
-        monthly_m2, annual_m2 = (each.T @ each / len(each) for each in (series_m, annual_m))
-        # Even white noise leaves a twelfth of its monthly variance in the annual means.
-        ratios = np.maximum(annual_m2.diagonal() / (monthly_m2.diagonal() + _LEAST_VARIANCE_M2), 1 / 12)
-        usual_ratio = float(np.median(ratios))
-        noise_m2 = noise_m @ noise_m.T
-        monthly_m2 = monthly_m2 + noise_m2
-        annual_m2 = annual_m2 + usual_ratio * noise_m2
-        scales = (ratios * usual_ratio) ** 0.25
-        annual_m2 = constants.ANNUAL_INFLATION * (annual_m2 + monthly_m2 * np.outer(scales, scales)) / 2
-        local = taper(places, places, constants.WEATHER_REACH_KM)
-
-        def localised(covariance_m2: np.ndarray) -> np.ndarray:
-            nugget_m2 = constants.WEATHER_NUGGET * covariance_m2.diagonal() + _LEAST_VARIANCE_M2
-            return (local * covariance_m2 + np.diag(nugget_m2)).astype(np.float32)
-
-        return cls(localised(monthly_m2), localised(annual_m2))
-
-    def of_means(self, gauges: np.ndarray, known: np.ndarray) -> np.ndarray:
-        """Return the covariance of the gauges' means over their months of one year (equations.md, 3.4).
-
-        `known` (months, gauges) marks the months in which each of these gauges reports.
-        """
-        shares = known / known.sum(axis=0)
-        block = np.ix_(gauges, gauges)
-        return self.annual_m2[block] + self.monthly_m2[block] * (shares.T @ shares - 1 / 12)
+_LEAST_VARIANCE_M2 = 1e-7  # Keeps the covariance of a constant series invertible.
 
 
 class Surrogates(NamedTuple):
-    """Gauge g is `series_m[:, g] + noise_m[g] @ z`, with independent standard normal `z` in each month."""
+    """Series in which gauge g is `series_m[:, g] + noise_m[g] @ z`, with white standard normal `z`."""
 
-    series_m: np.ndarray  # (training months, gauges) This is y, which has no gaps.
-    noise_m: np.ndarray  # (gauges, gauges) This is N, and N Nᵀ is the covariance of the imputation noise.
+    series_m: np.ndarray  # (training months, gauges) y, which has no gaps.
+    noise_m: np.ndarray  # (gauges, gauges) N, where N Nᵀ is the covariance of the imputation noise.
 
 
 def surrogates(
     anomalies_m: np.ndarray, rows: np.ndarray, sites_m: np.ndarray, places: np.ndarray
 ) -> Surrogates:
-    """Sequential regression imputes each gauge from those that came before it (equations.md, 2.1 to 2.4).
+    """Impute each gauge by regression on those that came before it (equations.md, 2.1 to 2.4).
 
     `anomalies_m` is the whole record, (months, gauges), with NaN in gaps, and `rows` indexes its training
     months. `sites_m` is p, the altimetry beside each gauge, (training months, gauges). `places` holds the
@@ -120,7 +65,7 @@ def surrogates(
 def _fill_gaps(
     result: Surrogates, gauge: int, own_m: np.ndarray, site_m: np.ndarray, predictors: np.ndarray
 ) -> float:
-    """Regression fills the gaps of a gauge that overlaps the altimetry (equations.md, 2.2).
+    """Fill the gaps of a gauge that overlaps the altimetry, by regression (equations.md, 2.2).
 
     `own_m` and `site_m` are (training months,), and `predictors` indexes gauges that are done. The function
     writes the gauge's part of `result`, and returns its gain, which is its coefficient on `site_m`.
@@ -137,7 +82,7 @@ def _fill_gaps(
 
 
 def _borrowed_gain(gains: np.ndarray) -> float:
-    """A gauge without overlap takes the median gain of the nearest gauges that have one (equations.md, 2.4).
+    """Return the median gain of the nearest gauges, for one without overlap (equations.md, 2.4).
 
     `gains` is (gauges that are done,), nearest first, with NaN for those that have none.
     """
@@ -150,7 +95,7 @@ def _borrowed_gain(gains: np.ndarray) -> float:
 def _choose_predictors(
     anomalies_m: np.ndarray, gauge: int, candidates: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A greedy search takes the nearest candidates that leave enough shared months (equations.md, 2).
+    """Take greedily the nearest candidates that leave enough shared months (equations.md, 2).
 
     `anomalies_m` is (months, gauges). The results are the chosen gauges, and a mask, (months,), of the months
     in which they and `gauge` all report.
@@ -176,7 +121,7 @@ def _impute_from_neighbours(
     candidates: np.ndarray,
     gain: float,
 ) -> None:
-    """Regression on its neighbours imputes a gauge that lacks overlap (equations.md, 2.3 and 2.4).
+    """Impute a gauge that lacks overlap, by regression on its neighbours (equations.md, 2.3 and 2.4).
 
     `anomalies_m` is (months, gauges), `site_m` is (training months,), and `candidates` indexes gauges that
     are done. The function writes the gauge's part of `result`.
@@ -198,14 +143,14 @@ def _impute_from_neighbours(
     local_sea_m = site_m - series_m @ site_weights  # q
     local_sea_m2 = local_sea_m.var() + np.square(site_weights @ noise_m).sum() + floor_m2  # v_q
 
-    gain = min(gain, np.sqrt(constants.MOST_SEA_SHARE * variance_m2 / local_sea_m2))  # This is gamma.
+    gain = min(gain, np.sqrt(constants.MOST_SEA_SHARE * variance_m2 / local_sea_m2))  # gamma
     result.series_m[:, gauge] = series_m @ weights + gain * local_sea_m
     result.noise_m[gauge] = (weights - gain * site_weights) @ noise_m
     result.noise_m[gauge, gauge] = np.sqrt(variance_m2 - gain**2 * local_sea_m2)
 
 
 def _ridge_regression(target_m: np.ndarray, predictors_m: np.ndarray) -> tuple[np.ndarray, float]:
-    """Ridge regression fits `target_m`, (months,), to `predictors_m`, (months, width) (equations.md, 2.1).
+    """Fit `target_m`, (months,), to (months, width) predictors by ridge regression (equations.md, 2.1).
 
     The results are the weights ω, (width,), and the variance v of the error to expect in other months, which
     is Akaike's final prediction error.
@@ -220,3 +165,55 @@ def _ridge_regression(target_m: np.ndarray, predictors_m: np.ndarray) -> tuple[n
     misfit_m2 = float(np.mean((target_m - predictors_m @ weights) ** 2))
     inflation = (count + width + 1) / max(count - width - 1, 1)
     return weights, misfit_m2 * inflation + constants.VARIANCE_FLOOR_M2
+
+
+def taper(first: np.ndarray, second: np.ndarray, reach_km: float) -> np.ndarray:
+    """Return the (first, second) factors that fade covariances between unit vectors (equations.md, 3.1)."""
+    return 1 / (1 + (EARTH_RADIUS_KM / reach_km) ** 2 * cdist(first, second, "sqeuclidean"))
+
+
+def high_passed(series_m: np.ndarray) -> np.ndarray:
+    """Return (months, series) values minus their running mean, which removes their slow part."""
+    window_months = constants.WEATHER_FILTER_MONTHS
+    return series_m - moving_average(series_m, window_months, least_share=0, strictly_centred=False)
+
+
+class Weather(NamedTuple):
+    """The (gauges, gauges) covariances of what varies too fast for the slow model, and is noise to it."""
+
+    monthly_m2: np.ndarray
+    annual_m2: np.ndarray
+
+    @classmethod
+    def of(cls, series_m: np.ndarray, places: np.ndarray, noise_m: np.ndarray) -> "Weather":
+        """Estimate the covariances from gap-filled (months, gauges) series (equations.md, 3.2 and 3.3).
+
+        A few dozen annual means give a noisy covariance, so it is averaged with the rescaled monthly one.
+        """
+        # Only the means of twelve whole months are kept.
+        annual_m = moving_average(series_m, 12, strictly_centred=False)[6:-5]
+        monthly_m2, annual_m2 = (each.T @ each / len(each) for each in (series_m, annual_m))
+        # Even white noise leaves a twelfth of its monthly variance in the annual means.
+        ratios = np.maximum(annual_m2.diagonal() / (monthly_m2.diagonal() + _LEAST_VARIANCE_M2), 1 / 12)
+        usual_ratio = float(np.median(ratios))
+        noise_m2 = noise_m @ noise_m.T
+        monthly_m2 = monthly_m2 + noise_m2
+        annual_m2 = annual_m2 + usual_ratio * noise_m2
+        scales = (ratios * usual_ratio) ** 0.25
+        annual_m2 = constants.ANNUAL_INFLATION * (annual_m2 + monthly_m2 * np.outer(scales, scales)) / 2
+        local = taper(places, places, constants.WEATHER_REACH_KM)
+
+        def localised(covariance_m2: np.ndarray) -> np.ndarray:
+            nugget_m2 = constants.WEATHER_NUGGET * covariance_m2.diagonal() + _LEAST_VARIANCE_M2
+            return (local * covariance_m2 + np.diag(nugget_m2)).astype(np.float32)
+
+        return cls(localised(monthly_m2), localised(annual_m2))
+
+    def of_means(self, gauges: np.ndarray, known: np.ndarray) -> np.ndarray:
+        """Return the covariance of the gauges' means over their months of one year (equations.md, 3.4).
+
+        `known` (months, gauges) marks the months in which each of these gauges reports.
+        """
+        shares = known / known.sum(axis=0)
+        block = np.ix_(gauges, gauges)
+        return self.annual_m2[block] + self.monthly_m2[block] * (shares.T @ shares - 1 / 12)
