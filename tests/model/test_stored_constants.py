@@ -89,12 +89,21 @@ def test_a_stored_model_keeps_its_maps_and_does_so_when_saved_again(folder, gaug
         np.testing.assert_allclose(maps_m(each, gauges), known_m, atol=1e-7, rtol=0)
 
 
-@pytest.mark.parametrize("method", ["historical", "calibrated", "pooled", "similar"])
-def test_a_new_training_takes_the_new_defaults_and_keeps_them(method, monkeypatch):
+# The prior of `pooled` matters only in an epoch so short that some triangles have no complete month.
+@pytest.mark.parametrize(
+    ("method", "epoch"),
+    [
+        ("historical", "2003:2005"),
+        ("calibrated", "2003:2005"),
+        ("pooled", "2005-01:2005-04"),
+        ("similar", "2005"),
+    ],
+)
+def test_a_new_training_takes_the_new_defaults_and_keeps_them(method, epoch, monkeypatch):
     gauges, altimetry = small_sea(noise_m=0.03)
     heights_m = gauges["height"].values
     heights_m[np.random.default_rng(0).random(heights_m.shape) < 0.3] = np.nan
-    options = {"epoch": "2003:2005", "region": seatri.Region(), "method": method, "k": 2}
+    options = {"epoch": epoch, "region": seatri.Region(), "method": method, "k": 2}
     usual_m = maps_m(seatri.fit(gauges, altimetry, **options), gauges)
     with monkeypatch.context() as patch:
         alter_defaults(patch)

@@ -40,7 +40,7 @@ class Draws(NamedTuple):
 
 
 class ToPlaces(NamedTuple):
-    """The matrices that take the coefficients of maps to their means over some places (equations.md, 12.1)."""
+    """The matrices from the coefficients of maps to their means over some places (equations.md, 12.1)."""
 
     modes: np.ndarray  # (places, modes)
     gain: np.ndarray  # (places, gauges)
