@@ -1,8 +1,10 @@
 """The floor plan, the public names and the config reference."""
 
+import graphlib
 import inspect
 import re
 import tomllib
+from collections import Counter
 
 import pytest
 from support.shared import ROOT
@@ -74,6 +76,39 @@ def test_imports_run_one_way():
 )
 def test_a_wrong_import_is_caught(home, line):
     assert list(wrong_imports(home, line))
+
+
+def sources():
+    """Each module's source by its full name."""
+    return {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path.read_text()
+        for path in (ROOT / "seatri").rglob("*.py")
+    }
+
+
+def circle_of_imports(modules):
+    """Return modules that import each other in a circle, inside functions too, or None."""
+    graph = {
+        module: {name if name in modules else name.rpartition(".")[0] for name in imported(source)}
+        - {"seatri"}
+        for module, source in modules.items()
+    }
+    try:
+        graphlib.TopologicalSorter(graph).prepare()
+    except graphlib.CycleError as error:
+        return error.args[1]
+
+
+def test_there_is_no_circle_of_imports():
+    assert circle_of_imports(sources()) is None
+    assert circle_of_imports({"p.a": "from p.b import x", "p.b": "def f():\n    from p import a"})
+
+
+def test_no_module_is_too_long_and_no_class_name_stands_twice():
+    modules = sources()
+    assert [module for module, source in modules.items() if source.count("\n") > 500] == []
+    classes = Counter(re.findall(r"^class ([A-Z]\w+)", "\n".join(modules.values()), re.MULTILINE))
+    assert [name for name, count in classes.items() if count > 1] == []
 
 
 def private_names(source):
