@@ -1,14 +1,14 @@
 """Months as whole numbers (12 * year + month - 1): how users write them, and fits and samples over them."""
 
-import logging
 import re
 from collections.abc import Iterator
 
 import numpy as np
 
 from seatri.errors import InputError, name_some
+from seatri.notices import Log
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 FIRST_YEAR, LAST_YEAR = 1700, 2200
 _NUMPY_EPOCH = 1970 * 12  # NumPy counts months from January 1970.

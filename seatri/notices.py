@@ -33,25 +33,6 @@ class Log(logging.LoggerAdapter):
         super().warning(msg, *args, stacklevel=2, **options)
 
 
-class _PlainLoggers(logging.Handler):
-    """The keeper of one block's warnings from modules whose `log` is a plain logger."""
-
-    def __init__(self, block: _Block) -> None:
-        super().__init__(logging.WARNING)
-        self.block = block
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if not _OPEN_BLOCKS.get() or _OPEN_BLOCKS.get()[0] is not self.block:
-            return
-        if record.levelno == logging.WARNING:
-            keep_again([_text(record.msg, record.args or (), "whole")])
-        # Python prints a warning by itself only while no handler is attached.
-        own = logging.getLogger("seatri")
-        handlers = [*own.handlers, *(logging.root.handlers if own.propagate else ())]
-        if all(isinstance(each, _PlainLoggers) for each in handlers) and logging.lastResort is not None:
-            logging.lastResort.handle(record)
-
-
 @contextmanager
 def keeping_warnings(passing_on: bool = False) -> Iterator[list[str]]:
     """Yield a list that collects each warning of this thread once.
@@ -61,11 +42,9 @@ def keeping_warnings(passing_on: bool = False) -> Iterator[list[str]]:
     """
     block = _Block([], passing_on)
     token = _OPEN_BLOCKS.set((block, *_OPEN_BLOCKS.get()))
-    logging.getLogger("seatri").addHandler(handler := _PlainLoggers(block))
     try:
         yield block.warnings
     finally:
-        logging.getLogger("seatri").removeHandler(handler)
         _OPEN_BLOCKS.reset(token)
 
 

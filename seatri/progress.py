@@ -1,6 +1,5 @@
 """Progress of long work: a bar on a terminal, an occasional line in a log."""
 
-import logging
 import multiprocessing
 import sys
 import time
@@ -9,7 +8,9 @@ from typing import TypeVar
 
 from tqdm import tqdm
 
-log = logging.getLogger(__name__)
+from seatri.notices import Log
+
+log = Log(__name__)
 Item = TypeVar("Item")
 
 SECONDS_BETWEEN_LINES = 30.0

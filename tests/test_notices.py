@@ -92,3 +92,21 @@ def test_a_warning_is_kept_although_the_logger_is_silent(silence, caplog):
         log.warning("Unheard.")
     assert warnings == ["Heard.", "Unheard."]
     assert [(each.name, each.filename) for each in caplog.records] == [("seatri.any", "test_notices.py")]
+
+
+def test_no_module_has_a_plain_logger_whose_warnings_would_be_lost():
+    sources = Path(seatri.__file__).parent.rglob("*.py")
+    assert [path.name for path in sources if "getLogger(__name__)" in path.read_text()] == []
+
+
+def test_a_silent_logger_leaves_the_warnings_of_a_run_and_its_model(sea, tmp_path, default_store, silence):
+    def warnings_in(folder):
+        data = {"gauges": "gauges.zip", "altimetry": "sla.nc"}
+        seatri.train(seatri.Config(data=data, region={}, epoch="2003-06", holdout_months=3, output=folder))
+        model = seatri.load_model(f"{folder}/model")
+        return Path(folder, "warnings.txt").read_text(), model.description["warnings"]
+
+    write_sea(tmp_path, *sea)
+    heard = warnings_in("heard")
+    silence()
+    assert all(heard) and warnings_in("unheard") == heard

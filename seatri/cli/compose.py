@@ -1,7 +1,6 @@
 """A job's config, composed by Hydra from seatri's configs, the user's own, and the command line."""
 
 import difflib
-import logging
 import pickle
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -23,11 +22,12 @@ from seatri import months as calendar
 from seatri.cli.hydra_private import Hydra, HydraLoader
 from seatri.cli.overrides import key_of, quoted
 from seatri.errors import InputError, first_line
+from seatri.notices import Log
 from seatri.options import declared_keys, defaults_of
 from seatri.workflows.config import Config
 from seatri.workflows.running.manifest import SUMMARY_FILE, read_manifest
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 _KEYS = [name for name, _, _ in declared_keys(Config)]
 _GROUPS = ("data", "region", "experiment")  # Keys that choose a file in their folder of conf/.

@@ -1,6 +1,5 @@
 """The launch of a request's jobs through Hydra, whose sweepers, launchers and callbacks work as usual."""
 
-import logging
 import math
 import os
 from collections.abc import Iterator
@@ -22,7 +21,7 @@ from seatri.cli.printing import print_result
 from seatri.cli.request import Request, as_config
 from seatri.cli.search import aim_search, score_of
 from seatri.errors import InputError, first_line
-from seatri.notices import keeping_warnings
+from seatri.notices import Log, keeping_warnings
 from seatri.tracking.address import redact
 from seatri.tracking.store import Store
 from seatri.workflows.running.inputs import Reader, input_files
@@ -31,7 +30,7 @@ from seatri.workflows.running.plan import Planner, Result
 from seatri.workflows.sweeps.child import Child, Parent, label_of, run_child
 from seatri.workflows.sweeps.parent import open_sweep
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 _ADDRESS_VARIABLE = "MLFLOW_TRACKING_URI"
 

@@ -1,7 +1,6 @@
 """The processes that run a sweep's jobs: what each keeps, when they are started, and how they end."""
 
 import io
-import logging
 import signal
 import time
 import uuid
@@ -24,12 +23,13 @@ from seatri.cli import process
 from seatri.cli.overrides import key_of
 from seatri.cli.request import Request
 from seatri.errors import InputError, first_line
+from seatri.notices import Log
 from seatri.tracking.address import sqlite_path
 from seatri.tracking.store import Store
 from seatri.workflows.config import Config
 from seatri.workflows.running.inputs import Reader
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 # A cancelled job gets this long to end. One that takes longer is marked as KILLED, and stays so.
 _SECONDS_TO_STOP = 20

@@ -1,7 +1,6 @@
 """The jobs that a command line asks for, all composed and checked before any work starts."""
 
 import itertools
-import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,10 +16,11 @@ from seatri.cli.compose import Loader, add_user_config, explained, resolved, sta
 from seatri.cli.hydra_private import Hydra
 from seatri.cli.overrides import describe_values, key_of, normalise
 from seatri.errors import InputError
+from seatri.notices import Log
 from seatri.tracking.address import resolve_uri
 from seatri.workflows.config import KEYS_READ, Config, is_among, keys_read
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 _PAPER_EXPERIMENTS = ("stations", "reconstructions", "quality", "area_mean")
 _MOST_JOBS = 1000  # A larger sweep is more likely a slip in a range than a plan.

@@ -1,7 +1,5 @@
 """`seatri.score`: one trained model's scores, by month and season, on the gauges that it used."""
 
-import logging
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -25,10 +23,11 @@ from seatri.model.hindcast import Hindcast
 from seatri.model.methods._interpolating import Interpolating
 from seatri.model.model import Model, hindcast_of
 from seatri.model.surface import LEAST_GAUGES
+from seatri.notices import Log
 from seatri.progress import progress
 from seatri.study.topex import check_same_altimetry
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 SEASONS = ("DJF", "MAM", "JJA", "SON")  # Named by their months, since they differ between the hemispheres.
 

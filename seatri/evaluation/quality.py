@@ -4,7 +4,6 @@ q(Δd) is the learned triangles' misfit variance less Delaunay's, averaged over 
 months apart. That distance is called the span. A negative q is better than Delaunay.
 """
 
-import logging
 import time
 
 import numpy as np
@@ -15,11 +14,12 @@ from seatri import months as calendar
 from seatri.evaluation.pairs import score_pairs
 from seatri.evaluation.scores import Scores
 from seatri.model.fit import study_for
+from seatri.notices import Log
 from seatri.options import DEFAULT_ORDER, parse_choice, parse_count, parse_order, parse_time_limit
 from seatri.study.regions import Region
 from seatri.study.study import Inputs, Study
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 Q_COLUMNS = ("q_cm2", "q_low_cm2", "q_high_cm2")
 CONFIDENCE = 0.9  # The level of the band around q.

@@ -2,7 +2,6 @@
 
 import http.client
 import json
-import logging
 import math
 import re
 import shutil
@@ -19,9 +18,10 @@ from typing import Any
 
 from seatri.errors import InputError, first_line
 from seatri.files import whole
+from seatri.notices import Log
 from seatri.progress import progress
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 FIRST_PAUSE_SECONDS = 1.0
 LONGEST_PAUSE_SECONDS = 300.0

@@ -1,7 +1,6 @@
 """Reading the features of a GeoJSON file (RFC 7946). `key` is always the config key that names the file."""
 
 import json
-import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,8 +10,9 @@ import numpy as np
 import shapely
 
 from seatri.errors import InputError
+from seatri.notices import Log
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 # West, south, east and north. Longitudes may pass 180, so that a shape can cross the date line.
 _LARGEST_BOUNDS_DEGREES = (360, 90, 360, 90)

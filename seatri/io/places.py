@@ -1,6 +1,5 @@
 """Reading the places at which series are asked for: gauges, named points and named polygons."""
 
-import logging
 import math
 import numbers
 import re
@@ -20,8 +19,9 @@ from seatri.io import geojson
 from seatri.io.text.headings import columns_of, find_column, roles_in, words_of
 from seatri.io.text.stations import clean_id, has_station, is_station_header, read_coordinates, read_ids
 from seatri.io.text.table import SHEET_BREAK, Table, has_header, parse_table, read_text
+from seatri.notices import Log
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 _KEY = "places"
 _FORMS = "Give station ids such as [7,78], a table of name, longitude and latitude, or a GeoJSON file."

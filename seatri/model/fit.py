@@ -1,6 +1,5 @@
 """Training: the study that a method needs, and the fit of the method to it."""
 
-import logging
 from collections.abc import Sequence
 from functools import partial
 
@@ -14,7 +13,7 @@ from seatri.model.frame import frame_of_training
 from seatri.model.methods import METHODS, estimator_of
 from seatri.model.methods._interpolating import Interpolating
 from seatri.model.model import Model
-from seatri.notices import keeping_warnings
+from seatri.notices import Log, keeping_warnings
 from seatri.options import (
     DEFAULT_ORDER,
     NO_RESTRAINTS,
@@ -30,7 +29,7 @@ from seatri.study.regions import Region
 from seatri.study.study import Inputs, Study, baseline_months, prepare_hull_study, prepare_whole_sea_study
 from seatri.system import threads_for
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 # A description names up to this many ranges of months, since the error budget reads its baseline back.
 _MOST_DESCRIBED_RANGES = 100

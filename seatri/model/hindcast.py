@@ -1,6 +1,5 @@
 """A model given its gauges, which is the one way from a model to its maps, series, errors and scores."""
 
-import logging
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -19,11 +18,12 @@ from seatri.model.estimator import Errors, Estimator, GaugeForecast, SeriesError
 from seatri.model.gauge_checks.ports import warn_of_few_gauges
 from seatri.model.maps import describe_maps, maps_dataset
 from seatri.model.surface import LEAST_GAUGES, Surface
+from seatri.notices import Log
 from seatri.progress import progress
 from seatri.study.corrections import corrections_of
 from seatri.study.network import Network, Record
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 MOST_VALUES_IN_MEMORY = 400_000_000  # That many heights take 3.2 GB in double precision.
 _VALUES_PER_BATCH = 4_000_000  # A batch of maps then takes about 32 MB.

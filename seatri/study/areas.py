@@ -1,6 +1,5 @@
 """A region's area, which is its box and polygon, and the stations that the paper's network takes from it."""
 
-import logging
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -15,12 +14,13 @@ from seatri.errors import InputError, name_some
 from seatri.files import sha256
 from seatri.io import geojson
 from seatri.io.gauges.dataset import heights_of, labels_of, station_order
+from seatri.notices import Log
 from seatri.study.corrections import warn_of_uncorrected_stations
 from seatri.study.exclusions import excluded_stations
 from seatri.study.network import Network
 from seatri.study.regions import PRESETS, Region, as_region
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 _KEY = "region.polygon"
 SAME_POSITION_KM = 0.01  # Stations within 10 m of each other cannot both be corners of triangles.

@@ -3,8 +3,6 @@
 The response comes from grids of the dynamic atmospheric correction (DAC), or of sea level pressure.
 """
 
-import logging
-
 import numpy as np
 import xarray as xr
 
@@ -13,9 +11,10 @@ from seatri import sphere
 from seatri.errors import InputError, name_some
 from seatri.io.altimetry import grid_months, read_months
 from seatri.io.gauges.dataset import labels_of
+from seatri.notices import Log
 from seatri.study.network import circles_globe
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 # The inverse barometer of the Aviso and PO.DAAC handbooks. The reference pressure has no effect on a
 # model, since each gauge's datum absorbs it.

@@ -5,7 +5,6 @@ coordinate for each of `GAUGE_KINDS` names that correction's file. `month_correc
 mark the months and stations that the files cover. `seatri.study.rates` adds coordinates for the rates.
 """
 
-import logging
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -22,12 +21,13 @@ from seatri.io.grids.opening import find_files
 from seatri.io.grids.quantities import DAC, PRESSURE, TOPEX_A
 from seatri.io.grids.series import open_series
 from seatri.io.provenance import provenance
+from seatri.notices import Log
 from seatri.study.atmosphere import response_m
 from seatri.study.exclusions import SET_ASIDE
 from seatri.study.rates import RATES, find_rates, remove_rates
 from seatri.study.rates import removed_rates as removed_rates
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 ATMOSPHERIC = ("dac", "pressure")
 GAUGE_KINDS = (*ATMOSPHERIC, *RATES)

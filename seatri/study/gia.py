@@ -1,14 +1,14 @@
 """What is known of glacial isostatic adjustment (GIA) without a file: where it is strong, and its geoid."""
 
-import logging
 from collections.abc import Collection
 
 import numpy as np
 
 from seatri import sphere
 from seatri.errors import name_some
+from seatri.notices import Log
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 # Each circle is a longitude, a latitude and a radius in km. They roughly cover the coasts on which GIA moves
 # relative sea level by more than 1 mm/yr, either way, in ICE-6G_C (Peltier et al. 2015).

@@ -3,7 +3,6 @@
 A file of rates is a table of sites, which are matched by id or by position, or else a grid.
 """
 
-import logging
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -22,9 +21,10 @@ from seatri.files import sha256
 from seatri.io.rates.gia import read_gia
 from seatri.io.rates.land_motion import read_land_motion
 from seatri.io.rates.tables import SPAN_COLUMNS, is_placed
+from seatri.notices import Log
 from seatri.study.atmosphere import sample_grids
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 _MEASUREMENT = ["mm_per_year", "error_mm_per_year", *SPAN_COLUMNS]
 _SAME_PLACE_KM = 10.0  # A row with a gauge's id that lies further away may be another station's.

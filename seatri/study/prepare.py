@@ -1,7 +1,5 @@
 """The paper's network: the sea cells within the stations' convex hull, and each gauge's datum."""
 
-import logging
-
 import numpy as np
 import xarray as xr
 from scipy.spatial import cKDTree
@@ -11,6 +9,7 @@ from seatri import sphere
 from seatri.errors import InputError, name_some
 from seatri.io.altimetry import read_months, window_around
 from seatri.io.gauges.dataset import heights_of, labels_of
+from seatri.notices import Log
 from seatri.study.areas import in_polygon
 from seatri.study.corrections import removed_rates
 from seatri.study.network import (
@@ -27,7 +26,7 @@ from seatri.triangulation.cover import CellIndex
 from seatri.triangulation.geometry import Geometry
 from seatri.triangulation.solver import Solver
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 # A station whose nearest cell is this far away may have a nearer one beyond the window's margin. It is
 # searched for again in a window of its own, which is a little wider than that distance.

@@ -15,7 +15,6 @@ trend plus the uplift of its land is the geocentric rise of the sea, which is kn
 stretch of the record implies an uplift, which is the evidence that the GNSS rate is compared with.
 """
 
-import logging
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -30,11 +29,12 @@ from seatri.io.gauges.dataset import gauge_months, labels_of
 from seatri.io.rates import gia_shift_m
 from seatri.io.rates.gia import read_gia
 from seatri.io.rates.land_motion import read_land_motion
+from seatri.notices import Log
 from seatri.study.exclusions import SET_ASIDE, exclusion_override
 from seatri.study.joining import gia_at_gauges, gnss_at_gauges
 from seatri.units import MM_PER_M, SIGMA_PER_MAD
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 RATES = ("gia", "land_motion")
 

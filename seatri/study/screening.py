@@ -4,8 +4,6 @@
 docs/development.md says why the two stay apart.
 """
 
-import logging
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -15,10 +13,11 @@ from seatri import months as calendar
 from seatri import sphere
 from seatri.errors import name_some
 from seatri.io.gauges.dataset import gauge_months, heights_of, labels_of
+from seatri.notices import Log
 from seatri.study.exclusions import exclusion_override, span_entry
 from seatri.units import SIGMA_PER_MAD
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 # A gauge is compared with the median of its nearest neighbours, in the months in which enough of them report.
 _NEIGHBOURS = 6

@@ -4,7 +4,6 @@ There are two kinds. A hull study has the paper's network, of the well-covered g
 them. A whole-sea study has every gauge of the region and all its sea.
 """
 
-import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -17,7 +16,7 @@ from seatri import months as calendar
 from seatri.io.altimetry import altimetry_months
 from seatri.io.gauges.dataset import gauge_months
 from seatri.io.provenance import provenance
-from seatri.notices import keeping_warnings
+from seatri.notices import Log, keeping_warnings
 from seatri.study.areas import area_label, describe_polygon, select_stations, warn_of_long_sides
 from seatri.study.corrections import check_corrected, corrections_of, describe_uncorrected, uncorrected_months
 from seatri.study.exclusions import exclude
@@ -29,7 +28,7 @@ from seatri.study.screening import screen_gauges
 from seatri.study.topex import altimetry_corrections
 from seatri.study.whole_sea import read_and_tie, whole_sea_network
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 
 @dataclass(frozen=True, eq=False)

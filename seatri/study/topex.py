@@ -4,7 +4,6 @@ A scalar coordinate `topex_a` records the correction, so that the record survive
 saving.
 """
 
-import logging
 import re
 from typing import Any
 
@@ -17,9 +16,10 @@ from seatri import months as calendar
 from seatri.errors import InputError
 from seatri.io.altimetry import altimetry_months
 from seatri.io.grids.quantities import TOPEX_A, TOPEX_A_REMARK
+from seatri.notices import Log
 from seatri.units import MM_PER_M
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 _SOURCE = "WCRP (2018)"
 # The WCRP Global Sea Level Budget Group (2018, doi:10.5194/essd-10-1551-2018) takes the drift as V-shaped:

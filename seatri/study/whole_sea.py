@@ -1,6 +1,5 @@
 """A whole-sea network: every useful gauge in a region, and all the sea beside those gauges."""
 
-import logging
 from collections.abc import Callable
 from dataclasses import replace
 from importlib import resources
@@ -16,6 +15,7 @@ from seatri import sphere
 from seatri.errors import InputError, name_some
 from seatri.io.altimetry import read_months, window_around
 from seatri.io.gauges.dataset import gauge_months, heights_of, labels_of, station_order
+from seatri.notices import Log
 from seatri.study.areas import in_box, in_polygon, listed_ids, warn_of_flags
 from seatri.study.corrections import ATMOSPHERIC, corrections_of, warn_of_uncorrected_stations
 from seatri.study.exclusions import excluded_stations
@@ -34,7 +34,7 @@ from seatri.study.projection import define_projection
 from seatri.study.rates import removed_rates, with_every_station
 from seatri.study.regions import PRESETS, Region, as_region
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 LEAST_MONTHS = 12  # A gauge with a shorter record is left out.
 _MOST_CELLS_OF_A_FRAGMENT = 3  # So few cells are a piece of coast that the grid has cut off, and not a lake.

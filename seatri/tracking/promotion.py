@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 
 from mlflow.entities.model_registry import ModelVersion
 
@@ -10,12 +11,13 @@ from seatri.errors import InputError
 from seatri.evaluation.contest import LEAST_MAPPED_SHARE, Contest
 from seatri.evaluation.ranking import LEAST_TEST_MONTHS, describe_too_few
 from seatri.model.model import Model
+from seatri.notices import Log
 from seatri.tracking.descriptions import SKILL, short_facts
 from seatri.tracking.loading import load_logged_model
 from seatri.tracking.store import Store
 from seatri.tracking.versions import version_facts
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 Facts = Mapping[str, str]  # A version's settings and score, from `version_facts`.
 # A referee ranks an alias's holder and its challenger, or says in an InputError why it cannot.
@@ -57,8 +59,9 @@ def move_alias(
     if promote != "if_better":
         is_worrying, remark = _compare_stored_skills(old, new)
     # Python shows only warnings unless logging is set up, and a move must not pass in silence.
-    level = logging.INFO if log.isEnabledFor(logging.INFO) and not is_worrying else logging.WARNING
-    log.log(level, "%s@%s moved from %s to %s. %s", name, alias, before, after, remark)
+    level = logging.INFO if log.isEnabledFor(logging.INFO) else logging.WARNING
+    report = log.warning if is_worrying else partial(log.log, level)
+    report("%s@%s moved from %s to %s. %s", name, alias, before, after, remark)
 
 
 def _holder(store: Store, name: str, alias: str) -> ModelVersion | None:

@@ -3,7 +3,6 @@
 MLflow records absolute locations, which are wrong once the folder has been moved or copied.
 """
 
-import logging
 import os
 import re
 import shutil
@@ -16,11 +15,12 @@ from urllib.parse import quote, urlsplit
 from urllib.request import url2pathname
 
 from seatri.files import whole
+from seatri.notices import Log
 from seatri.tracking import mlflow_private as tables
 from seatri.tracking.address import sqlite_uri
 from seatri.tracking.usage import with_address
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 ARTIFACTS = "mlruns"
 _LOCK_WAIT_SECONDS = 600  # Another process may hold the database's lock while it copies many files.

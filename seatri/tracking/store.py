@@ -1,6 +1,5 @@
 """The tracking store, with its artifacts and its model registry."""
 
-import logging
 import os
 import re
 import sqlite3
@@ -8,12 +7,13 @@ from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 
+from seatri.notices import Log
 from seatri.system import WINDOWS
 from seatri.tracking import limits, relocation
 from seatri.tracking.address import is_database, redact, resolve_uri
 from seatri.tracking.connection import Connection, MissingStoreError, TrackingError, all_pages
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 _REGISTRY_KEY, _ROOT_KEY = "MLFLOW_REGISTRY_URI", "MLFLOW_DEFAULT_ARTIFACT_ROOT"
 

@@ -1,6 +1,5 @@
 """`seatri compare`: every method beside the baselines, learned on one period and scored on another."""
 
-import logging
 from collections.abc import Sequence
 from functools import partial
 
@@ -15,6 +14,7 @@ from seatri.evaluation.leaderboard import (
 from seatri.io.writers import write_csv
 from seatri.model.frame import GEOCENTRIC, frame_of_gauges, frame_of_method
 from seatri.model.methods import METHODS
+from seatri.notices import Log
 from seatri.plots.curves import plot_bars
 from seatri.plots.maps import plot_skill
 from seatri.plots.page import subject
@@ -25,7 +25,7 @@ from seatri.workflows.running.job import run_alone
 from seatri.workflows.running.output import Output
 from seatri.workflows.running.plan import Measurements, Plan, Result, study_parameters
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 
 def compare(config: Config) -> Result:

@@ -1,6 +1,5 @@
 """`seatri fetch`: PSMSL's archive and ESA CCI altimetry, into a cache."""
 
-import logging
 import os
 from functools import partial
 from pathlib import Path
@@ -13,11 +12,12 @@ from seatri.errors import InputError
 from seatri.io.altimetry import grid_months, read_altimetry
 from seatri.io.download import download
 from seatri.io.gauges.read import read_sources
+from seatri.notices import Log
 from seatri.progress import progress
 from seatri.system import portable_name
 from seatri.workflows.config import Config
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 
 class Downloads(NamedTuple):

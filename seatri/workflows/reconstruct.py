@@ -1,6 +1,5 @@
 """`seatri reconstruct`: maps from gauges alone, their area mean and its trend."""
 
-import logging
 from collections.abc import Sequence
 from functools import partial
 
@@ -19,6 +18,7 @@ from seatri.model.frame import reference_frame
 from seatri.model.gauge_checks.ports import count_ports
 from seatri.model.hindcast import Hindcast
 from seatri.model.model import hindcast_of
+from seatri.notices import Log
 from seatri.study.corrections import corrections_of
 from seatri.system import threads_for
 from seatri.tracking.descriptions import ANNUAL_MEAN
@@ -31,7 +31,7 @@ from seatri.workflows.running.output import Output
 from seatri.workflows.running.plan import Measurements, Plan, Result, input_parameters, model_parameters
 from seatri.workflows.running.record import name_of_result, result_attributes
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 _MONTHS_FOR_A_FAIR_TREND = 60
 

@@ -1,6 +1,5 @@
 """`seatri train`: fit a model, score it on held-out months, and log it."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -18,6 +17,7 @@ from seatri.model.estimator import TrainingFit
 from seatri.model.fit import check_restraints, fit_study, takes_restraints
 from seatri.model.methods import estimator_of
 from seatri.model.model import Model
+from seatri.notices import Log
 from seatri.plots.kept_sheet import KeptSheets
 from seatri.plots.maps import Mesh, plot_triangles
 from seatri.plots.page import subject
@@ -32,7 +32,7 @@ from seatri.workflows.running.job import run_alone
 from seatri.workflows.running.output import Output
 from seatri.workflows.running.plan import Measurements, Plan, Result, study_parameters
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 
 def train(config: Config) -> Result:

@@ -5,7 +5,6 @@ the days to months. Outliers ("wild" readings), high and low waters, and days an
 are left out.
 """
 
-import logging
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,8 +15,9 @@ from scipy.ndimage import median_filter
 
 from seatri import months as calendar
 from seatri.errors import InputError, name_some
+from seatri.notices import Log
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 LEAST_DAYS_OF_MONTH = 15  # A monthly mean needs about half of the month's days.
 _LEAST_SHARE_OF_DAY = 0.75  # Over a smaller share of a day, the tide does not average out.

@@ -4,7 +4,6 @@ The readings are sorted by record and month in a temporary file, the spool, so t
 their number.
 """
 
-import logging
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -22,9 +21,10 @@ from seatri.io.gauges.averaging import LEAST_DAYS_OF_MONTH, Averager
 from seatri.io.gauges.dataset import build_gauges
 from seatri.io.gauges.records import Readings, Series, lacks_datum
 from seatri.io.text.stations import SAME_STATION_KM
+from seatri.notices import Log
 from seatri.progress import progress
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 PSMSL = "psmsl"
 _SAME_HEIGHT_M = 0.0011  # Two deliveries may round one reading differently.

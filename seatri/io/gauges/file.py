@@ -1,6 +1,5 @@
 """The tools that the readers of agencies' formats share: a file's header fields, and its rows in blocks."""
 
-import logging
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
@@ -18,8 +17,9 @@ from seatri.io.text.numbers import read_numbers
 from seatri.io.text.rows import split_fields, split_lines
 from seatri.io.text.table import Table, map_distinct
 from seatri.months import FIRST_YEAR, LAST_YEAR
+from seatri.notices import Log
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 AS_DELIVERED = "Correct it, or give the file as its agency delivers it."
 _REGEX_FLAGS = re.IGNORECASE | re.MULTILINE

@@ -5,7 +5,6 @@ takes one from a table of stations.
 """
 
 import glob
-import logging
 import pkgutil
 import re
 from collections.abc import Iterable, Sequence
@@ -32,9 +31,10 @@ from seatri.io.gauges.records import GaugeOptions, Readings, Series, lacks_datum
 from seatri.io.packing import ARCHIVE_SUFFIXES, Source, Unpacker
 from seatri.io.text.stations import SAME_AS_LISTED_KM, read_station_table
 from seatri.io.text.table import workbook_engine
+from seatri.notices import Log
 from seatri.progress import progress
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 KEY = "data.gauges"
 GaugePaths = str | PathLike | Sequence[str | PathLike]

@@ -5,7 +5,6 @@ Values come as they are stored: neither masked nor scaled.
 
 import glob
 import io
-import logging
 import os
 import re
 import threading
@@ -23,8 +22,9 @@ from scipy.io import netcdf_file
 
 from seatri.errors import InputError, first_line, name_some
 from seatri.io.packing import ARCHIVE_SUFFIXES, ZIP_STARTS, Source, Unpacker
+from seatri.notices import Log
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 _ZARR_ROOT_FILES = (".zgroup", ".zarray", "zarr.json")
 _NETCDF_NAME = re.compile(r"(?i)\.(nc4?|cdf)(\.(gz|bz2|xz))?$")

@@ -3,7 +3,6 @@
 Each time step is masked, unpacked, converted to the quantity's unit and checked as it is read.
 """
 
-import logging
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import groupby
@@ -25,9 +24,10 @@ from seatri.io.grids.quantities import TOPEX_A, TOPEX_A_REMARK, Quantity
 from seatri.io.grids.times import LEAST_SHARE_OF_MONTH, date_in_name, group_by_month
 from seatri.io.packing import Source
 from seatri.io.provenance import names_attribute
+from seatri.notices import Log
 from seatri.progress import progress
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 _AXES = ("time", "latitude", "longitude")
 _USUAL_FILLS = (0, -99, -999, 999, -9999, 9999, -32768, -32767, 32767)

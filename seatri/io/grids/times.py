@@ -5,7 +5,6 @@ no monthly mean. Its helpers share one table, with a row for each step in order 
 `month`, `day` and `length_days` as in `Steps`, and the numbers of the `file` and of the `step` within it.
 """
 
-import logging
 import re
 from datetime import timedelta
 from typing import NamedTuple
@@ -19,8 +18,9 @@ from seatri import months as calendar
 from seatri.errors import InputError
 from seatri.io.grids.opening import attribute, scaled_values
 from seatri.io.packing import Source
+from seatri.notices import Log
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 _DAYS_PER_MONTH = 30.4375
 _LONGEST_MONTH_DAYS = 35  # A step that is longer than this cannot be a monthly mean.

@@ -4,7 +4,6 @@ A site has a station id, a position or both, and a rate in mm/yr with its standa
 tell which column holds the rates, in which unit, and with which sign.
 """
 
-import logging
 import re
 from collections.abc import Callable
 from dataclasses import replace
@@ -19,9 +18,10 @@ from seatri.io.text.headings import columns_of, roles_in, split_unit, two_candid
 from seatri.io.text.numbers import is_missing_code, read_numbers
 from seatri.io.text.stations import POSITION, has_station, id_column, read_coordinates, read_ids
 from seatri.io.text.table import Table, has_header, parse_table, read_text
+from seatri.notices import Log
 from seatri.units import MM_PER_M
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 COLUMNS = ["station", "longitude", "latitude", "mm_per_year", "error_mm_per_year"]
 SPAN_COLUMNS = ["first_year", "last_year"]  # A GNSS site's record starts and ends in these decimal years.

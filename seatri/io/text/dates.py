@@ -1,6 +1,5 @@
 """Reading the times of a table, in their many spellings. Ambiguous dates are refused."""
 
-import logging
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -15,8 +14,9 @@ import pyarrow.compute as pc
 from seatri.io.text.headings import find_column, role_of, words_of
 from seatri.io.text.table import Table, distinct
 from seatri.months import FIRST_YEAR, LAST_YEAR
+from seatri.notices import Log
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 DATE_ORDERS = ("day_first", "month_first")
 _MONTH_NAMES = "january february march april may june july august september october november december"

@@ -2,15 +2,15 @@
 
 import codecs
 import io
-import logging
 import re
 import unicodedata
 from collections.abc import Iterator
 
 from seatri.errors import InputError
 from seatri.io.packing import Source
+from seatri.notices import Log
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 PIECE_CHARACTERS = 6_000_000  # A long file is read in pieces of this size, which bounds the memory.
 _MOST_LINES_IN_QUOTES = 100  # A quote that stays open for longer is taken to be a stray one.

@@ -1,6 +1,5 @@
 """Reading the ids, names and positions of stations from a table."""
 
-import logging
 import re
 from pathlib import Path
 
@@ -12,8 +11,9 @@ from seatri.errors import InputError
 from seatri.io.text.headings import columns_of, find_column, role_of, roles_in, two_candidates, words_of
 from seatri.io.text.numbers import read_degrees
 from seatri.io.text.table import SHEET_BREAK, Table, map_distinct, parse_table, read_text
+from seatri.notices import Log
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 POSITION = ["longitude", "latitude"]
 SAME_STATION_KM = 1.0  # Rounding to a hundredth of a degree moves a position by less than this.

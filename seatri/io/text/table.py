@@ -5,7 +5,6 @@ A workbook's sheets are first turned into comma-separated text, with a line for 
 
 import csv
 import io
-import logging
 import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator
@@ -22,9 +21,10 @@ from seatri.io.packing import ZIP_STARTS, Source
 from seatri.io.text.decoding import text_pieces
 from seatri.io.text.headings import METRES_PER_UNIT, roles_in, split_unit, unit_named
 from seatri.io.text.rows import split_fields, split_rows
+from seatri.notices import Log
 from seatri.triangulation.candidates import MOST_POINTS
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 IsHeader = Callable[[list[str]], bool]  # A test of whether a line's fields are the wanted header.
 _SEPARATORS = (",", ";", "\t", "|", " ")

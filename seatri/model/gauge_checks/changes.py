@@ -1,6 +1,5 @@
 """Warnings of what has changed in a model's gauges since its training: datums, stations and faults."""
 
-import logging
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,6 +13,7 @@ from seatri import sphere
 from seatri.errors import name_some
 from seatri.io.gauges.dataset import heights_of, labels_of
 from seatri.model.estimator import Estimator
+from seatri.notices import Log
 from seatri.study.areas import SAME_POSITION_KM, in_box
 from seatri.study.exclusions import SET_ASIDE, excluded_stations, exclusion_override
 from seatri.study.network import HARBOUR_KM, Network, Record, cell_height_km
@@ -23,7 +23,7 @@ from seatri.study.screening import find_faults
 from seatri.study.whole_sea import LEAST_MONTHS
 from seatri.units import SIGMA_PER_MAD
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 # In months that the model has stored, a larger shift is a new datum. Rounding and revisions stay below it.
 _LEAST_SHIFT_M = 0.01

@@ -1,6 +1,5 @@
 """The check that gauges are those of a model, and their heights on the model's datum."""
 
-import logging
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from seatri import sphere
 from seatri.errors import InputError, name_some
 from seatri.io.gauges.dataset import gauge_months
 from seatri.io.rates import gia_shift_m
+from seatri.notices import Log
 from seatri.study.corrections import (
     ATMOSPHERIC,
     corrections_of,
@@ -23,7 +23,7 @@ from seatri.study.corrections import (
 from seatri.study.network import Network, Record
 from seatri.study.rates import RATES, removed_rates, with_every_station
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 _FARTHEST_MOVE_KM = 25.0  # A station further than this from the model's position is another gauge.
 _FARTHEST_FROM_DATUM_M = 5.0  # No sea's usual anomaly is this large, so the unit or the datums are wrong.

@@ -1,6 +1,5 @@
 """The number of ports that inform each map, and the warning of years that rest on too few."""
 
-import logging
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +8,11 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from seatri.errors import name_some
+from seatri.notices import Log
 from seatri.sphere import EARTH_RADIUS_KM
 from seatri.study.network import Network
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 
 # Gauges this close share their sea and much of their land motion, so they are no check on each other.

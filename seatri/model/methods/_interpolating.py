@@ -1,6 +1,5 @@
 """The bases of `paper`, `similar` and `pooled`, which interpolate the gauges in learned triangles."""
 
-import logging
 import threading
 from abc import abstractmethod
 from collections.abc import Callable
@@ -13,6 +12,7 @@ from seatri.model.damping import DAMPING, Damping
 from seatri.model.estimator import Estimator, TrainingFit
 from seatri.model.stored_constants import StoredConstants
 from seatri.model.surface import Surface, reporting
+from seatri.notices import Log
 from seatri.options import DEFAULT_ORDER, NO_RESTRAINTS, Restraints, parse_order
 from seatri.progress import progress
 from seatri.study.network import Network, Overlap
@@ -23,7 +23,7 @@ from seatri.triangulation.shared import SharedRelaxation
 from seatri.triangulation.solver import Solution, Solver
 from seatri.triangulation.triangulate import Triangulation, with_totals
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 _MOST_MONTHS_IN_TABLES = 24  # A cost table holds a copy of its months, so this limit bounds the memory.
 _MOST_RELAXATIONS = 24  # Each takes a few megabytes at a high order.

@@ -3,7 +3,6 @@
 Cross-validation in the training months chooses a calibrated model's penalty, order and triangles.
 """
 
-import logging
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -21,6 +20,7 @@ from seatri.model.learning.regression import TINY_M2, OutlierConstants, Penalty,
 from seatri.model.storage import TRAINING, TRIANGULATION, Layout
 from seatri.model.surface import LEAST_GAUGES, Surface, reporting
 from seatri.months import LEAST_MONTHS, spread_evenly
+from seatri.notices import Log
 from seatri.options import parse_order
 from seatri.study.network import Network, Overlap, Record, are_covered
 from seatri.study.study import Study
@@ -28,7 +28,7 @@ from seatri.triangulation.costs import CostTable
 from seatri.triangulation.solver import Solver
 from seatri.triangulation.triangulate import Triangulation
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 _MOST_STATIONS = 2000  # The work of the regression grows with the cube of the number of stations.
 _PRIOR_WEIGHT_CELLS = 0.5  # A corner is drawn towards its nearest cell with the weight of this many cells.

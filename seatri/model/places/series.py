@@ -1,6 +1,5 @@
 """The dataset of series and rates at places, which is series.nc: its variables, axes and meanings."""
 
-import logging
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,12 +16,13 @@ from seatri.model.gauge_checks.ports import count_ports, warn_of_few_gauges
 from seatri.model.hindcast import MOST_VALUES_IN_MEMORY, Hindcast, warn_of_empty_months
 from seatri.model.places.rates import RUNNING_YEARS, summarise_maps, summarise_signal, years_of
 from seatri.model.places.sites import GAUGE, POINT, LandFiles, Sites, SiteSignal, locate, whole_region
+from seatri.notices import Log
 from seatri.study.corrections import ATMOSPHERIC
 from seatri.study.joining import RateFiles
 from seatri.study.rates import removed_rates, with_every_station
 from seatri.system import threads_for
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 _RATE, _ACCELERATION = "mm year-1", "mm year-2"
 # Each variable has the axes (place, frame), followed by the one that is named here.

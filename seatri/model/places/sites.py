@@ -1,6 +1,5 @@
 """Each place's site: the cells and the gauge that stand for it in a model."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -14,11 +13,12 @@ from scipy.spatial import cKDTree
 from seatri import sphere
 from seatri.errors import InputError, name_some
 from seatri.io.places import Place
+from seatri.notices import Log
 from seatri.study.areas import in_shape
 from seatri.study.joining import PointRates
 from seatri.study.network import HARBOUR_KM, Network, cell_height_km
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 REGION, AREA, GAUGE, POINT = "region", "area", "gauge", "point"
 # Positions of gauges are often rounded to a minute of arc, so a point this near to one is that gauge.

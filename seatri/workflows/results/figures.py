@@ -1,6 +1,5 @@
 """A finished reconstruction, and its figures."""
 
-import logging
 import shutil
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,13 +14,14 @@ from seatri.evaluation.trends import Trend
 from seatri.model.frame import reference_frame
 from seatri.model.gauge_checks.ports import year_spans
 from seatri.model.hindcast import Hindcast
+from seatri.notices import Log
 from seatri.plots.curves import plot_area_means, plot_availability
 from seatri.plots.maps import plot_error, plot_month, plot_trend
 from seatri.plots.page import subject
 from seatri.workflows.config import Config
 from seatri.workflows.running.output import Output
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 _MOST_MONTHS = 24  # Each month takes two figures, so a long range would be slow to draw.
 _MONTHLY_FIGURES = ("reconstruction", "error")

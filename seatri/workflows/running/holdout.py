@@ -1,6 +1,5 @@
 """Held-out tests on a job's files: the one that a sweep's jobs share, and that of `promote=if_better`."""
 
-import logging
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -18,13 +17,14 @@ from seatri.model.delaunay import Delaunay
 from seatri.model.fit import default_epoch
 from seatri.model.model import Model
 from seatri.model.surface import LEAST_GAUGES
+from seatri.notices import Log
 from seatri.study.corrections import ATMOSPHERIC, check_corrected
 from seatri.study.study import Inputs, Study, baseline_months
 from seatri.tracking.promotion import Referee
 from seatri.workflows.config import Config, Corrections
 from seatri.workflows.running.inputs import Reader
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 _MONTHS_OF_A_REFERENCE_STUDY = 12
 

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import logging
 import re
 from collections.abc import Collection, Iterator, Mapping
 from functools import cache
@@ -18,11 +17,12 @@ from seatri.files import sha256_of_names
 from seatri.io.places import read_places
 from seatri.model.methods import estimator_of
 from seatri.model.surface import LEAST_GAUGES
+from seatri.notices import Log
 from seatri.options import as_mapping
 from seatri.study.regions import region_settings
 from seatri.workflows.config import Config, config_yaml, is_among, keys_read, place_files
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 _ALTIMETRY_KEYS = ("data.altimetry", "data.variable")
 _DEMO_KEYS = ("data.seed", "data.first_year")

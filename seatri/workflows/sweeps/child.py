@@ -1,13 +1,13 @@
 """One job of a sweep, which is run as a child of the sweep's run, or taken from the store with `resume`."""
 
 import json
-import logging
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
+from seatri.notices import Log
 from seatri.tracking.registry import MODEL_URI_TAG, is_stored
 from seatri.tracking.runs import Run, StoredRun, finished_runs, has_files, open_run, stored_run
 from seatri.tracking.store import Store
@@ -26,7 +26,7 @@ from seatri.workflows.running.job import (
 from seatri.workflows.running.manifest import list_job, run_id_of
 from seatri.workflows.running.plan import Planner
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 SWEPT_TAG = "seatri.swept"  # A job's values of the swept keys, as JSON.
 _REUSED_TAG = "seatri.reused."  # With a job's number appended, the parent's note of a reused run.

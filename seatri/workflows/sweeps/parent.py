@@ -1,6 +1,5 @@
 """A sweep's parent run: it is opened before the jobs, and then ranks them and registers the winner."""
 
-import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -13,7 +12,7 @@ from seatri.errors import InputError, name_some
 from seatri.evaluation.ranking import effects_table
 from seatri.files import write_json
 from seatri.io.writers import write_csv
-from seatri.notices import WARNINGS_FILE
+from seatri.notices import WARNINGS_FILE, Log
 from seatri.tracking.descriptions import CONTROL, DESCRIPTION_TAG, SLOPE_RATIO
 from seatri.tracking.origin import link, run_link, use_model, version_link
 from seatri.tracking.registry import MODEL_URI_TAG
@@ -37,7 +36,7 @@ from seatri.workflows.sweeps import standings
 from seatri.workflows.sweeps.child import reused_runs
 from seatri.workflows.sweeps.figure import FIGURE_FILE, draw_sweep
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 _HYDRA_FILES = ("multirun.yaml", "optimization_results.yaml")
 _FIGURE_FILES = (FIGURE_FILE, "edges.png", "edges.csv")

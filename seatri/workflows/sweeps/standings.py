@@ -1,7 +1,6 @@
 """The jobs of a sweep as one table, and the winner among its models."""
 
 import json
-import logging
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -11,6 +10,7 @@ import pandas as pd
 from seatri.evaluation.quality import Q_COLUMNS
 from seatri.evaluation.ranking import Effect, Entrant, main_effects, rank
 from seatri.evaluation.scores import describe_control, describe_stripes
+from seatri.notices import Log
 from seatri.tracking.descriptions import ANNUAL_MEAN, Q_MEAN, SKILL
 from seatri.tracking.registry import MODEL_URI_TAG
 from seatri.tracking.runs import StoredRun
@@ -19,7 +19,7 @@ from seatri.workflows.running.holdout import MORE_MONTHS_CURE
 from seatri.workflows.running.job import OUTPUT_TAG
 from seatri.workflows.sweeps.child import SWEPT_TAG
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 SKILLS = (SKILL, "holdout_skill_low_percent", "holdout_skill_high_percent")
 TRENDS = ("trend_mm_per_year", "trend_low_mm_per_year", "trend_high_mm_per_year")

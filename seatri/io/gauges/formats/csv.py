@@ -11,7 +11,6 @@ meaning of flags are detected, and what stays ambiguous is refused. The unit mus
 data.unit. Readings finer than monthly are averaged, in each file by itself.
 """
 
-import logging
 import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -44,9 +43,10 @@ from seatri.io.text.table import (
     sheet_path,
     workbook_engine,
 )
+from seatri.notices import Log
 from seatri.progress import progress
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 _DATE = re.compile(r"\d{4}-\d\d\b|\d\d?[./]\d\d?[./]\d{4}")
 _WANTED = "station, longitude, latitude, time and height_m, or with time and one column for each station"

@@ -10,7 +10,6 @@ missing, and one whose flag ends in 1 ("attention") is dropped. The station list
 warned of. The annual set is refused.
 """
 
-import logging
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -28,9 +27,10 @@ from seatri.io.packing import Source
 from seatri.io.text.dates import ROUNDING_MONTHS
 from seatri.io.text.decoding import text_pieces
 from seatri.io.text.rows import split_numbers
+from seatri.notices import Log
 from seatri.units import MM_PER_M
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 STATION_LIST = "filelist.txt"
 CREDIT = (

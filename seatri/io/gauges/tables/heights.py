@@ -4,7 +4,6 @@ Those are the readings that a quality flag marks as bad, codes such as -999 that
 and tables that hold no record of sea level, namely constants and climatologies.
 """
 
-import logging
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -26,8 +25,9 @@ from seatri.io.text.headings import (
 )
 from seatri.io.text.numbers import decimal_mark, is_missing_code, read_numbers
 from seatri.io.text.table import Table, distinct, distinct_rows
+from seatri.notices import Log
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 _LEAST_MARGIN_M = 0.3  # Even a calm record may have a real height this far outside its usual range.
 _LEAST_EQUAL_READINGS = 6  # Fewer readings may be equal by chance.

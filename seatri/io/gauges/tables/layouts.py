@@ -5,7 +5,6 @@ layout is set up from the table's first block. Its `read` returns a block's read
 `time`, `written` (the height as written), `to_m` (its factor to metres), `flags` and `line`.
 """
 
-import logging
 import re
 from collections import Counter
 from dataclasses import replace
@@ -40,9 +39,10 @@ from seatri.io.text.stations import (
     refuse_unplaced,
 )
 from seatri.io.text.table import Table, distinct_rows
+from seatri.notices import Log
 from seatri.triangulation.candidates import MOST_POINTS
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 # An entry is `key: value` or `key = value`, and a line may have several. A pair is a whole line `key,value`.
 _ENTRY = re.compile(

@@ -1,6 +1,5 @@
 """A historical model's sea level at sites, in both frames, and each gauge's influence on its trend."""
 
-import logging
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +17,7 @@ from seatri.model.methods.historical.tie import TiedSignal
 from seatri.model.methods.historical.unrecorded import UnrecordedLand, usual_weather_m2
 from seatri.model.methods.historical.weather import Weather
 from seatri.model.places.sites import GAUGE, POINT, Influence, LandFiles, Sites
+from seatri.notices import Log
 from seatri.progress import progress
 from seatri.sphere import unit_vectors
 from seatri.study.gia import geoid_rate_mm_per_year
@@ -25,7 +25,7 @@ from seatri.study.joining import interpolate_gia
 from seatri.study.network import Network
 from seatri.units import MM_PER_M
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 
 class AtSites:

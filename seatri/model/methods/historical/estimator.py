@@ -1,6 +1,5 @@
 """The estimator of `historical`, which joins its training, its posterior and its storage."""
 
-import logging
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
@@ -32,13 +31,14 @@ from seatri.model.places.sites import LandFiles, Sites
 from seatri.model.storage import TRAINING
 from seatri.model.surface import Surface
 from seatri.months import LEAST_MONTHS
+from seatri.notices import Log
 from seatri.options import parse_order
 from seatri.sphere import unit_vectors
 from seatri.study.exclusions import is_excluded
 from seatri.study.network import Network, Overlap, Record
 from seatri.study.study import Study
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 _ROUNDING_M = 0.001  # A height that differs from the stored one by less than this is the same height.
 _MOST_FAULTS_NAMED = 6  # More would make a warning unreadable, as would more ranges of months.
