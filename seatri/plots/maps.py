@@ -31,7 +31,7 @@ _RARE_EDGE_STYLES = (("#e69f00", 0.5), ("#009e73", 0.9), ("#0072b2", 1.2))
 _COMMON_EDGE_STYLE = ("black", 1.6)
 
 
-class Comparison(NamedTuple):
+class MonthSurfaces(NamedTuple):
     """One month's learned surface, Delaunay's surface and altimetry, for drawing side by side."""
 
     label: str
@@ -144,7 +144,7 @@ def plot_stations(page: Page, network: Network, grid_m: np.ndarray, present: np.
         sheet.colour_bar(scale, _ANOMALY)
 
 
-def plot_reconstructions(page: Page, network: Network, months: list[Comparison], title: str) -> None:
+def plot_reconstructions(page: Page, network: Network, months: list[MonthSurfaces], title: str) -> None:
     """Draw the altimetry, the learned and Delaunay's surface, with a column and a scale for each month."""
     fields_cm = CM_PER_M * np.array(
         [[month.altimetry_m, month.learned.values_m, month.delaunay.values_m] for month in months]
@@ -163,7 +163,7 @@ def plot_reconstructions(page: Page, network: Network, months: list[Comparison],
             sheet.colour_bar(scale, _ANOMALY, column=column)
 
 
-def plot_misfits(page: Page, network: Network, months: list[Comparison], title: str) -> None:
+def plot_misfits(page: Page, network: Network, months: list[MonthSurfaces], title: str) -> None:
     """Draw the squared misfits of the learned and of Delaunay's surface, and their difference."""
     surfaces_m = np.array([[month.learned.values_m, month.delaunay.values_m] for month in months])
     altimetry_m = np.array([[month.altimetry_m] for month in months])
@@ -240,5 +240,5 @@ def _draw_gauges(chart: Chart, network: Network, used: np.ndarray) -> None:
     chart.stations(used, "gauge", f"gauge used ({len(used)})")
 
 
-def _named_surfaces(month: Comparison) -> tuple[tuple[str, Surface], ...]:
+def _named_surfaces(month: MonthSurfaces) -> tuple[tuple[str, Surface], ...]:
     return ("learned", month.learned), ("Delaunay", month.delaunay)

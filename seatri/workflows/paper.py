@@ -28,7 +28,7 @@ from seatri.model.hindcast import Hindcast
 from seatri.model.model import Model, hindcast_of
 from seatri.options import parse_choice, parse_order
 from seatri.plots.curves import plot_area_means, plot_quality
-from seatri.plots.maps import Comparison, plot_misfits, plot_reconstructions, plot_stations
+from seatri.plots.maps import MonthSurfaces, plot_misfits, plot_reconstructions, plot_stations
 from seatri.plots.page import subject
 from seatri.progress import progress
 from seatri.study.network import Overlap
@@ -144,7 +144,7 @@ def _compare_surfaces(config: Config, study: Study, targets: Overlap, output: Ou
             raise InputError(
                 f"paper.targets: {calendar.label(month)} shares too few gauges with the epoch. Drop it."
             )
-        comparisons.append(Comparison(calendar.label(month), learned, plain, field_m))
+        comparisons.append(MonthSurfaces(calendar.label(month), learned, plain, field_m))
     trained = f"{subject(study.region, model.method)}, k = {model.k}, trained on {model.description['epoch']}"
     plot_reconstructions(
         output.page("reconstructions.png"),

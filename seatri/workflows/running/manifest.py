@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 
 from seatri.files import sha256, write_json, write_text
-from seatri.model.storage import besides_model
 
 HIDDEN_FOLDER = ".seatri"
 SUMMARY_FILE, JOBS_FILE = "summary.json", "children.csv"
@@ -47,6 +46,9 @@ class Manifest:
 
     def owns(self, path: Path) -> bool:
         """Say whether seatri wrote this file or folder, and nobody has changed it since."""
+        # The command line reads manifests before it has checked its keys, and must not wait for pandas.
+        from seatri.model.storage import besides_model
+
         accepted = self.checksums.get(path.name)
         if not accepted or not path.exists() or path.is_symlink():
             return False
