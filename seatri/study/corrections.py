@@ -3,6 +3,9 @@
 The corrections are recorded in xarray coordinates, which survive selection and arithmetic. A scalar
 coordinate for each of `GAUGE_KINDS` names that correction's file. `month_corrected` and `station_corrected`
 mark the months and stations that the files cover. `seatri.study.rates` adds coordinates for the rates.
+
+The coordinate `atmosphere_m` is what was subtracted for the atmosphere. Heights that its files do not cover
+are moved to the variable `height_uncovered`, so the correction can be undone.
 """
 
 from os import PathLike
@@ -16,15 +19,15 @@ from seatri import months as calendar
 from seatri.errors import InputError, name_some
 from seatri.files import sha256
 from seatri.io.altimetry import grid_months
-from seatri.io.gauges.dataset import gauge_months, labels_of
+from seatri.io.gauges.dataset import gauge_months, heights_of, labels_of
 from seatri.io.grids.opening import find_files
 from seatri.io.grids.quantities import DAC, PRESSURE, TOPEX_A
 from seatri.io.grids.series import open_series
 from seatri.io.provenance import provenance
 from seatri.notices import Log
 from seatri.study.atmosphere import response_m
-from seatri.study.exclusions import SET_ASIDE
-from seatri.study.rates import RATES, find_rates, remove_rates
+from seatri.study.exclusions import SET_ASIDE, UNCOVERED
+from seatri.study.rates import RATES, find_rates, remove_rates, set_aside_unrated, with_every_station
 from seatri.study.rates import removed_rates as removed_rates
 
 log = Log(__name__)
@@ -33,6 +36,7 @@ ATMOSPHERIC = ("dac", "pressure")
 GAUGE_KINDS = (*ATMOSPHERIC, *RATES)
 KINDS = (*GAUGE_KINDS, TOPEX_A)  # TOPEX_A corrects the altimetry; see `seatri.study.topex`.
 _QUANTITIES = {"dac": DAC, "pressure": PRESSURE}
+_RESPONSE = "atmosphere_m"
 
 
 def correct_gauges(
@@ -117,6 +121,45 @@ def corrections_of(gauges: xr.Dataset) -> dict[str, dict[str, Any]]:
     return {kind: provenance(gauges[kind]) for kind in GAUGE_KINDS if kind in gauges.coords}
 
 
+def removed_response_m(gauges: xr.Dataset, ids: np.ndarray, months: np.ndarray) -> np.ndarray:
+    """Return the (months, ids) heights that the corrections for the atmosphere and the nodal tide took out.
+
+    They are zero without such a correction. With one, they are NaN where its files gave no value, and at
+    stations and months that the gauges lack.
+    """
+    if not _can_restore_atmosphere(gauges):
+        return np.zeros((len(months), len(ids)))
+    return heights_of(gauges.assign(height=gauges[_RESPONSE].variable), np.asarray(ids, dtype=str), months)
+
+
+def with_weather(gauges: xr.Dataset) -> xr.Dataset:
+    """Return the gauges with the corrections for the atmosphere and the nodal tide undone.
+
+    Stations and months that the atmosphere's files lack have their heights again. Steady rates stay removed.
+    """
+    if not _can_restore_atmosphere(gauges):
+        return gauges
+    whole = with_every_station(gauges)
+    height = whole["height"].transpose("time", "station")
+    heights_m = height.values + whole[_RESPONSE].transpose("time", "station").values
+    if UNCOVERED in whole:
+        uncovered_m = whole[UNCOVERED].transpose("time", "station").values
+        heights_m = np.where(np.isnan(heights_m), uncovered_m, heights_m)
+    record = [*ATMOSPHERIC, _RESPONSE, UNCOVERED, "month_corrected", "station_corrected"]
+    restored = whole.assign(height=height.copy(data=heights_m)).drop_vars(record, errors="ignore")
+    return set_aside_unrated(restored) if any(kind in restored.coords for kind in RATES) else restored
+
+
+def _can_restore_atmosphere(gauges: xr.Dataset) -> bool:
+    """Say whether the gauges hold an atmospheric correction that can be undone, and warn if it cannot."""
+    if _RESPONSE not in gauges.coords and "month_corrected" in gauges.coords:
+        log.warning(
+            "These gauges were corrected for the atmosphere by an earlier release, which did not keep what "
+            "it took out, so their weather cannot be put back. Correct the raw gauges again."
+        )
+    return _RESPONSE in gauges.coords
+
+
 def uncorrected_months(gauges: xr.Dataset, months: np.ndarray) -> np.ndarray:
     """Return those of the months that the gauges' atmospheric correction does not cover."""
     if "month_corrected" not in gauges.coords:
@@ -174,7 +217,12 @@ def _remove_atmosphere(gauges: xr.Dataset, locations: dict[str, str | PathLike])
     known = np.isfinite(shift_m)
     # If the files cover no month, the months are blamed and not the stations; and the other way round.
     reached = known.any(axis=0) | ~covered.any()
-    corrected = _subtract(gauges, shift_m, reached)
+    corrected = _subtract(gauges, shift_m, reached).assign_coords(
+        {_RESPONSE: (("time", "station"), shift_m, {"units": "m"})}
+    )
+    every = with_every_station(gauges)["height"].transpose("time", "station")
+    if (every.notnull().values & ~known).any():
+        corrected[UNCOVERED] = every.dims, np.where(known, np.nan, every.values), every.attrs
     covered &= known.any(axis=1) | ~known.any()
     has_height = gauges["height"].transpose("time", "station").notnull().values
     holes = has_height & ~known & covered[:, None] & reached

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 # The variable of the gauges with the heights that only some methods use; see `seatri.study.rates`.
 SET_ASIDE = "height_set_aside"
+# The variable with the heights that the atmosphere's files do not cover; see `seatri.study.corrections`.
+UNCOVERED = "height_uncovered"
 _KEY = "region.exclude"
 _MOST_ENTRIES_SHOWN = 12  # A longer override is abbreviated on the screen.
 _DATE = r"\d{4}(?:-\d+)?"  # A date is a year, or a year and a month.
@@ -83,7 +85,8 @@ def without(gauges: "xr.Dataset", entries: Sequence[int | str]) -> "xr.Dataset":
     gauges = gauges if "time" in gauges.dims else gauges.expand_dims("time")
     ids, months = gauges["station"].values.astype(str), calendar.from_dates(gauges["time"].values)
     dropped = is_excluded(entries, months, ids)
-    heights = [gauges[name].transpose("time", "station") for name in ("height", SET_ASIDE) if name in gauges]
+    names = [name for name in ("height", SET_ASIDE, UNCOVERED) if name in gauges]
+    heights = [gauges[name].transpose("time", "station") for name in names]
     return gauges.assign({each.name: each.copy(data=np.where(dropped, np.nan, each)) for each in heights})
 
 

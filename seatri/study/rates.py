@@ -30,7 +30,7 @@ from seatri.io.rates import gia_shift_m
 from seatri.io.rates.gia import read_gia
 from seatri.io.rates.land_motion import read_land_motion
 from seatri.notices import Log
-from seatri.study.exclusions import SET_ASIDE, exclusion_override
+from seatri.study.exclusions import SET_ASIDE, UNCOVERED, exclusion_override
 from seatri.study.joining import gia_at_gauges, gnss_at_gauges
 from seatri.units import MM_PER_M, SIGMA_PER_MAD
 
@@ -144,16 +144,24 @@ def remove_rates(gauges: xr.Dataset, found: dict[str, Any]) -> xr.Dataset:
     """
     rated = _with_usable_gnss(with_every_station(gauges).assign_coords(found))
     change = removed_rates(rated).mm_per_year - removed_rates(gauges).mm_per_year
-    height = _height(rated)
-    height = height.copy(data=height.values - gia_shift_m(gauge_months(rated), change))
-    kept = np.isfinite(_mm_per_year(rated, "gia")) | ("land_motion" in rated.coords)
+    shift_m = gia_shift_m(gauge_months(rated), change)
+    heights = [rated[name].transpose("time", "station") for name in ("height", UNCOVERED) if name in rated]
+    return set_aside_unrated(
+        rated.assign({each.name: each.copy(data=each.values - shift_m) for each in heights})
+    )
+
+
+def set_aside_unrated(gauges: xr.Dataset) -> xr.Dataset:
+    """Return the gauges with the heights set aside at the stations that GIA, if it is used alone, lacks."""
+    height = _height(gauges)
+    kept = np.isfinite(_mm_per_year(gauges, "gia")) | ("land_motion" in gauges.coords)
     if not kept.all():
-        rated[SET_ASIDE] = height.copy(data=np.where(kept, np.nan, height.values))
+        gauges = gauges.assign({SET_ASIDE: height.copy(data=np.where(kept, np.nan, height.values))})
     reached = kept
-    if "station_corrected" in rated.coords:
-        reached = kept & rated["station_corrected"].values
-    rated["height"] = height.copy(data=np.where(kept, height.values, np.nan))
-    return rated.assign_coords(station_corrected=("station", reached))
+    if "station_corrected" in gauges.coords:
+        reached = kept & gauges["station_corrected"].values
+    gauges = gauges.assign(height=height.copy(data=np.where(kept, height.values, np.nan)))
+    return gauges.assign_coords(station_corrected=("station", reached))
 
 
 def with_every_station(gauges: xr.Dataset) -> xr.Dataset:

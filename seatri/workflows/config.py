@@ -50,6 +50,7 @@ KEYS_READ = {
     "train": (
         "epoch",
         "method",
+        "world",
         "period",
         "holdout_months",
         "holdout_without",
@@ -72,8 +73,18 @@ KEYS_READ = {
     ),
     "series": ("model", "places", "period", "members", "seed", "region.exclude", *_EVERY_RUN),
     "evaluate": ("period", "pairs", "model", "method", "workers", *_LEARNING, *_EVERY_RUN),
-    "compare": ("epoch", "period", *_RESTRAINTS, *_LEARNING, *_EVERY_RUN),
-    "validate": ("model", "method", "epoch", "period", "folds", *_RESTRAINTS, *_LEARNING, *_EVERY_RUN),
+    "compare": ("epoch", "world", "period", *_RESTRAINTS, *_LEARNING, *_EVERY_RUN),
+    "validate": (
+        "model",
+        "method",
+        "world",
+        "epoch",
+        "period",
+        "folds",
+        *_RESTRAINTS,
+        *_LEARNING,
+        *_EVERY_RUN,
+    ),
     "paper": ("paper", "epoch", "period", "method", "pairs", "workers", *_LEARNING, *_EVERY_RUN),
     "fetch": ("period", "fetch"),
     "models": ("model", "tracking.uri"),
@@ -309,6 +320,11 @@ class Config(Section):
         "decades pass undamped.",
         parse_switch,
     )
+    world: bool = key(
+        True,
+        "Whether `historical` also learns its slow signal from the gauges outside the region.",
+        parse_switch,
+    )
     pairs: str = key(
         "all",
         "`climatological` keeps only pairs of months that are whole years apart.",
@@ -469,7 +485,9 @@ def keys_read(command: str, config: Config) -> set[str]:
     """Return the keys that this job reads. With a trained model, it reads none that say how to train one."""
     keys = set(KEYS_READ[command])
     if "region" in keys and "model" in keys and config.model is not None:
-        return keys - {"method", "epoch", "pairs", "workers", *_RESTRAINTS, *_LEARNING} | {"region.exclude"}
+        return keys - {"method", "world", "epoch", "pairs", "workers", *_RESTRAINTS, *_LEARNING} | {
+            "region.exclude"
+        }
     return keys
 
 

@@ -10,6 +10,9 @@ from support.shared import GIA, needs_real_data
 
 import seatri
 from seatri.io.rates.gia import read_gia
+from seatri.months import from_dates
+from seatri.study.corrections import removed_response_m, with_weather
+from seatri.study.exclusions import without
 
 ANYWHERE = seatri.Region()
 MONTHS = pd.date_range("2000-01", "2004-12", freq="MS")
@@ -182,3 +185,29 @@ def test_a_model_with_the_dac_maps_earlier_months(sea, files, command, pressure,
         np.testing.assert_allclose(found, expected.values[np.isfinite(expected.values)], atol=1e-6)
     with pytest.raises(seatri.InputError, match="params="):
         served.predict(frame, params={"corrections": "pressure"})
+
+
+@pytest.mark.parametrize("rates_come", ["never", "first", "last"])
+def test_the_weather_is_put_back_even_where_a_short_regional_grid_ends(sea, rates_come):
+    path = write_grid("p.nc", "slp", "hPa", lambda t, x, y: 960 + y + t.dt.month, longitude=np.arange(0, 8.0))
+    pd.DataFrame({"station": [1, 2, 3, 6, 7, 8], "rate": np.arange(6.0)}).to_csv("gia.csv", index=False)
+    expected = sea[0] if rates_come == "never" else seatri.correct_gauges(sea[0], gia="gia.csv")
+    corrected = seatri.correct_gauges(expected if rates_come == "first" else sea[0], pressure=path)
+    if rates_come == "last":
+        corrected = seatri.correct_gauges(corrected, gia="gia.csv")
+    assert corrected["height"].sel(station="3").isnull().all()
+    xr.testing.assert_allclose(with_weather(corrected), expected)
+    xr.testing.assert_allclose(with_weather(without(corrected, ["3:2001"])), without(expected, ["3:2001"]))
+
+
+def test_what_was_removed_follows_a_selection_and_an_edit(sea, pressure, caplog):
+    corrected = seatri.correct_gauges(sea[0], pressure=pressure).sel(station=["2", "1"])
+    edited = corrected.assign(height=corrected["height"] + 1)
+    raw, months = sea[0]["height"].sel(station=["1", "2"]), from_dates(sea[0]["time"].values)
+    np.testing.assert_allclose(with_weather(edited)["height"][:60, ::-1], raw[:60] + 1)
+    removed = removed_response_m(edited, np.array(["1", "2"]), months)
+    np.testing.assert_allclose(removed, raw - corrected["height"])
+    assert not removed_response_m(sea[0], np.array(["1"]), months).any()
+    saved_by_an_earlier_release = corrected.drop_vars(["atmosphere_m", "height_uncovered"])
+    assert with_weather(saved_by_an_earlier_release) is saved_by_an_earlier_release
+    assert "cannot be put back" in caplog.text
