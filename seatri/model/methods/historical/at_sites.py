@@ -71,6 +71,11 @@ class AtSites:
         relative_gauges = sites.table["gauge"].to_numpy()[self._relative_rows].tolist()
         self._wander = posterior.wander(relative_gauges, posterior.total_draw_count)
         self.land_motion_mm_per_year = posterior.land_motion_mm_per_year(network.removed_mm_per_year)
+        # For each site, the month and the size in metres of its gauge's jumps, the newest first.
+        self.jumps: list[list[tuple[int, float]]] = [[] for _ in range(len(sites))]
+        for jump in sorted(posterior.record.jumps, key=lambda jump: -jump.month):
+            for row in self._gauge_rows[self._gauges == jump.gauge]:
+                self.jumps[row].append((jump.month, jump.size_m))
         self._warn_of_jumps(sites)
 
         # A gauge's series gets the mean that the map has there in the training months.
@@ -104,6 +109,38 @@ class AtSites:
             errors_m[self._point_rows, 1] += added_m[:, 1:]
         errors_m[self._relative_rows, 1] += self._wander.summed_m(one_month, np.ones(1))
         return values_m, errors_m
+
+    def observed(self, months: np.ndarray) -> np.ndarray:
+        """Return (months, places): whether the site's own gauge has a height there that is not wild."""
+        record = self._posterior.record
+        is_observed = np.zeros((len(months), self._place_count), dtype=bool)
+        rows = np.flatnonzero(np.isin(months, record.months))
+        own_m = record.anomalies_m[np.ix_(months[rows] - record.months[0], self._gauges)]
+        is_observed[np.ix_(rows, self._gauge_rows)] = np.isfinite(own_m)
+        return is_observed
+
+    def land_m(self, months: np.ndarray) -> np.ndarray:
+        """Return the land's uplift since the training's centre, (months, places, 1 + draws).
+
+        Column 0 is the estimate, and the others draw its error, in step with the draws of `in_month_m`. A
+        record cannot tell its land from its datum, so a gauge's jumps and its datum's wander are left out of
+        the estimate and count in the error (equations.md, 12.4 and 12.5). A site without land has NaN.
+        """
+        solution = self._posterior.signal.solution
+        shape = len(months), self._place_count, solution.gauge_columns.shape[1]
+        sinking_m = np.full(shape, np.nan, dtype=np.float32)
+        years = calendar.to_years(months)
+        for row, gauge, removed in zip(
+            self._gauge_rows, self._gauges, self._removed_mm_per_year, strict=True
+        ):
+            sinking_m[:, row] = solution.subsidence_m(gauge, years, self._centre_year)
+            sinking_m[:, row, 0] += removed / MM_PER_M * (years - self._centre_year)
+        at_centre_m = self._wander.summed_m(np.array([int(12 * self._centre_year)]), np.ones(1))
+        for month, year, own_m in zip(months, years, sinking_m, strict=True):
+            if self._points is not None:
+                own_m[self._point_rows] = self._points.land.motion_m(year, self._centre_year)
+            own_m[self._relative_rows, 1:] += self._wander.summed_m(month[None], np.ones(1)) - at_centre_m
+        return np.negative(sinking_m, out=sinking_m)
 
     def influence(self, months: np.ndarray, heights_m: np.ndarray) -> Influence | None:
         if self._solved is None:
@@ -173,14 +210,15 @@ class AtSites:
         return changes
 
     def _warn_of_jumps(self, sites: Sites) -> None:
-        for row, gauge in zip(self._gauge_rows, self._gauges, strict=True):
-            for jump in (each for each in self._posterior.record.jumps if each.gauge == gauge):
-                log.warning(
-                    "The gauge of %s jumps by %+.2f m in %s. Its relative series follows it, with an error "
-                    'that allows for a slip of its datum. If it is one, set "region.exclude=[%s:%s:]".',
-                    *(sites.table.index[row], jump.size_m, calendar.label(jump.month)),
-                    *(sites.table["station"].iloc[row], calendar.label(jump.month)),
-                )
+        """Warn of the jumps of all sites, the newest first, since a user has seen the old ones before."""
+        jumps = [(month, size_m, row) for row, own in enumerate(self.jumps) for month, size_m in own]
+        for month, size_m, row in sorted(jumps, reverse=True):
+            log.warning(
+                "The gauge of %s jumps by %+.2f m in %s. Its relative series follows it, with an error "
+                'that allows for a slip of its datum. If it is one, set "region.exclude=[%s:%s:]".',
+                *(sites.table.index[row], size_m, calendar.label(month)),
+                *(sites.table["station"].iloc[row], calendar.label(month)),
+            )
 
 
 class _GaugeInfluence:
@@ -285,7 +323,7 @@ class _PointLand:
             gnss_errors_m_per_year=gnss.error_mm_per_year / MM_PER_M,
             gnss_years=np.where(np.isfinite(years).all(axis=1, keepdims=True), years, constants.GNSS_YEARS),
         )
-        self._land = UnrecordedLand(
+        self.land = UnrecordedLand(
             slow.model.constants, gauges, slow.priors, solution, points, errors_mm_per_year / MM_PER_M, seed
         )
 
@@ -302,7 +340,7 @@ class _PointLand:
 
     def in_month_m(self, month: int) -> np.ndarray:
         """Return (points, columns): what is added to the map, and draws of its error. Months must ascend."""
-        added_m = self._added_m(month, self._solution, self._land.rates)
+        added_m = self._added_m(month, self._solution, self.land.rates)
         shape = added_m[:, 1:].shape
         if month // 12 != self._year:
             self._year = month // 12
@@ -315,7 +353,7 @@ class _PointLand:
         self, changes: SlowSolution, months: np.ndarray, slopes: np.ndarray
     ) -> np.ndarray:
         """Return the (points, columns) changes of trend that go with these changes of the slow model."""
-        rates = self._land.changes(changes)
+        rates = self.land.changes(changes)
         monthly_m = (
             slope * self._added_m(int(month), changes, rates)
             for month, slope in zip(months, slopes, strict=True)
@@ -326,7 +364,7 @@ class _PointLand:
         """Return the (points, columns) subsidence since the training's centre, plus the coastal signal."""
         year = float(calendar.to_years(np.array(month)))
         coastal_m = self._modes @ solution.amplitudes_m(month, ("coastal",))
-        return self._land.motion_m(year, self._centre_year, rates) + coastal_m
+        return self.land.motion_m(year, self._centre_year, rates) + coastal_m
 
 
 def _expected_land(

@@ -7,7 +7,7 @@ altimetry observe the sea would carry its trends into other decades, where they 
 The prior variances are learned by maximising the marginal likelihood.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
@@ -137,10 +137,18 @@ def _field_terms(model: SlowModel, months: np.ndarray) -> FieldTerms:
 class SlowSystem:
     """One record's observations, to be solved with any priors (equations.md, 5.8 and 5.9)."""
 
-    def __init__(self, model: SlowModel, land: LandMotion, record: CleanRecord) -> None:
+    def __init__(
+        self,
+        model: SlowModel,
+        land: LandMotion,
+        record: CleanRecord,
+        elsewhere: Callable[[FieldTerms], JointPrior] | None = None,
+    ) -> None:
+        """`elsewhere` returns what gauges outside the region observe of the field's terms."""
         self.model, self.land, self._record = model, land, record
         terms = _field_terms(model, record.months), GaugeTerms.of(record, model.constants, land.gnss_years)
         self.equations = NormalEquations(*terms, model.gauge_modes, self.years())
+        self._elsewhere = [] if elsewhere is None else [elsewhere(self.equations.field)]
 
     def years(self) -> Iterator[GaugeYear]:
         """Yield each year of the gauges, and then each year of their differences from the altimetry."""
@@ -176,7 +184,7 @@ class SlowSystem:
         joint_priors = [self.rate_prior(rate, priors) for rate in RATES]
         if np.isfinite(self.land.gnss_m_per_year).any():
             joint_priors.append(self._gnss())
-        return self.equations.posterior(self.variances(priors), joint_priors)
+        return self.equations.posterior(self.variances(priors), joint_priors + self._elsewhere)
 
     def solution(self, columns: np.ndarray) -> SlowSolution:
         """Return (terms, columns) coefficients as functions of time."""

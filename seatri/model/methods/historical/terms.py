@@ -232,6 +232,12 @@ class SlowSolution:
         """Return (gauges, columns): these components of the field at the gauges, plus the gauges' terms."""
         return self._gauge_modes @ self.amplitudes_m(month, components) + self._own_m(month // 12)[month % 12]
 
+    def subsidence_m(self, gauge: int, years: np.ndarray, since_year: float) -> np.ndarray:
+        """Return (years, columns): what a gauge's terms have added since a year, apart from its datums."""
+        own = (self.gauges.gauge == gauge) & (self.gauges.name != "datum")
+        terms = GaugeTerms._make([*(each[own] for each in self.gauges[:-1]), self.gauges.fade_years])
+        return (terms.at(years) - terms.at(since_year)) @ self.gauge_columns[own]
+
     def _own_m(self, year: int) -> np.ndarray:
         """Return the gauges' terms in a calendar year, (12, gauges, columns). The last year is memoised."""
         own_m = self._own_by_year.get(year)
