@@ -11,8 +11,9 @@ from seatri.tracking.address import redact
 
 # Keys that take text. Hydra would trip over a path's brackets, and read the month 2015.10 as 2015.1.
 _TEXT_KEY = re.compile(
-    r"data\.(gauges|altimetry|stations|variable)|corrections\.(?!topex_a)\w+|region\.(polygon|projection)"
-    r"|tracking\.\w+|fetch\.(cache|\w+_url)|model|places|output|register|alias|baseline|epoch|period"
+    r"data\.(gauges|altimetry|stations|variable)|corrections\.(?!topex_a|nodal_tide)\w+"
+    r"|region\.(polygon|projection)|tracking\.\w+|fetch\.(cache|\w+_url)"
+    r"|model|places|output|register|alias|baseline|epoch|period"
 )
 # A value that starts like this is in Hydra's grammar already: null, a quoted text, or a sweep's function.
 _MEANT_FOR_HYDRA = re.compile(r"null$|['\"]|(range|choice|sort|shuffle|interval|int|tag)\(")
@@ -44,7 +45,7 @@ def normalise(override: str, sweeping: bool) -> str:
         return f"{key}={_ITEM.sub(lambda item: item[1] or quoted(item[2]), value)}"
     if not _TEXT_KEY.fullmatch(key_of(override)) or _MEANT_FOR_HYDRA.match(value):
         return override
-    if key_of(override) in ("data.gauges", "places") and not _exists(value):
+    if key_of(override) in ("data.gauges", "corrections.pressure", "places") and not _exists(value):
         of_each_job = _split_outside_brackets(value) if sweeping else [value]
         return f"{key}={','.join(map(_sources, of_each_job))}"
     is_list = sweeping or key_of(override) in ("baseline", "epoch", "period")
@@ -57,7 +58,7 @@ def _exists(value: str) -> bool:
 
 
 def _sources(value: str) -> str:
-    """Quote one job's gauges or places: a single entry, or a list of them in brackets."""
+    """Quote one job's gauges, pressure or places: a single entry, or a list of them in brackets."""
     if not (value.startswith("[") and value.endswith("]")) or _exists(value):
         return value if value == "null" else quoted(value)
     items = [item.strip() for item in _split_outside_brackets(value[1:-1])]

@@ -10,7 +10,15 @@ from seatri.files import sha256_of_names
 
 def provenance(data: xr.Dataset | xr.DataArray) -> dict[str, Any]:
     """Return the attributes of an input that a model and its maps keep."""
-    keys = ("source", "sha256", "names_sha256", "credit", "synthetic")
+    keys = (
+        "source",
+        "sha256",
+        "names_sha256",
+        "products_sha256",
+        "reference_pressure",
+        "credit",
+        "synthetic",
+    )
     return {key: str(data.attrs[key]) for key in keys if data.attrs.get(key)}
 
 

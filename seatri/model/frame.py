@@ -3,6 +3,7 @@
 from typing import Any
 
 from seatri.model.methods import estimator_of
+from seatri.study.atmosphere import CONSTANT, REGIONAL_LIMIT
 
 GEOCENTRIC, LESS_GIA, RELATIVE = "geocentric", "relative, less GIA", "relative"
 
@@ -73,6 +74,8 @@ def describe_frame(description: dict[str, Any]) -> dict[str, str]:
     if not estimator_of(description["method"]).follows_gauges:
         sentences.append(_ONE_TREND)
     sentences += [_GEOID, _WITH_TOPEX_A if "topex_a" in description["inputs"] else _WITHOUT_TOPEX_A]
+    if description["inputs"].get("pressure", {}).get("reference_pressure") == CONSTANT:
+        sentences.append(REGIONAL_LIMIT)
     return {"reference_frame": frame, "comment": " ".join(sentences)}
 
 

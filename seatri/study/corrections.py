@@ -1,11 +1,12 @@
-"""Correcting gauges for the atmosphere, for land motion and for glacial isostatic adjustment (GIA).
+"""Correcting gauges for the atmosphere, the nodal tide, land motion and glacial isostatic adjustment (GIA).
 
 The corrections are recorded in xarray coordinates, which survive selection and arithmetic. A scalar
-coordinate for each of `GAUGE_KINDS` names that correction's file. `month_corrected` and `station_corrected`
+coordinate for each of `GAUGE_KINDS` names that correction's source. `month_corrected` and `station_corrected`
 mark the months and stations that the files cover. `seatri.study.rates` adds coordinates for the rates.
 
 The coordinate `atmosphere_m` is what was subtracted for the atmosphere. Heights that its files do not cover
-are moved to the variable `height_uncovered`, so the correction can be undone.
+are moved to the variable `height_uncovered`, so the correction can be undone. `reference_pressure_hpa` is the
+inverse barometer's reference in each month.
 """
 
 from os import PathLike
@@ -21,33 +22,43 @@ from seatri.files import sha256
 from seatri.io.altimetry import grid_months
 from seatri.io.gauges.dataset import gauge_months, heights_of, labels_of
 from seatri.io.grids.opening import find_files
-from seatri.io.grids.quantities import DAC, PRESSURE, TOPEX_A
+from seatri.io.grids.quantities import DAC, TOPEX_A
 from seatri.io.grids.series import open_series
 from seatri.io.provenance import provenance
 from seatri.notices import Log
-from seatri.study.atmosphere import response_m
+from seatri.options import parse_switch
+from seatri.study.atmosphere import (
+    CONSTANT,
+    CONSTANT_REFERENCE_HPA,
+    REGIONAL_LIMIT,
+    Locations,
+    PressureFiles,
+    dac_response_m,
+    inverse_barometer_m,
+)
 from seatri.study.exclusions import SET_ASIDE, UNCOVERED
+from seatri.study.nodal_tide import NODAL_TIDE, NODAL_TIDE_SOURCE, nodal_tide_m
 from seatri.study.rates import RATES, find_rates, remove_rates, set_aside_unrated, with_every_station
 from seatri.study.rates import removed_rates as removed_rates
 
 log = Log(__name__)
 
 ATMOSPHERIC = ("dac", "pressure")
-GAUGE_KINDS = (*ATMOSPHERIC, *RATES)
+GAUGE_KINDS = (*ATMOSPHERIC, *RATES, NODAL_TIDE)
 KINDS = (*GAUGE_KINDS, TOPEX_A)  # TOPEX_A corrects the altimetry; see `seatri.study.topex`.
-_QUANTITIES = {"dac": DAC, "pressure": PRESSURE}
-_RESPONSE = "atmosphere_m"
+_RESPONSE, _REFERENCE = "atmosphere_m", "reference_pressure_hpa"
 
 
 def correct_gauges(
     gauges: xr.Dataset,
     *,
     dac: str | PathLike | None = None,
-    pressure: str | PathLike | None = None,
+    pressure: Locations | None = None,
     gia: str | PathLike | None = None,
     land_motion: str | PathLike | None = None,
+    nodal_tide: bool = False,
 ) -> xr.Dataset:
-    """Remove from gauge heights the response to the atmosphere, land motion and glacial isostatic adjustment.
+    """Remove from gauge heights the response to the atmosphere, the nodal tide and the land's motion.
 
     Heights that a file does not cover become NaN, except that with `land_motion` a station without a rate is
     kept as it is. `fit` and `predict` say so if they need such heights. Rates count from the start of 2000.
@@ -59,8 +70,10 @@ def correct_gauges(
     dac
         Grids of the dynamic atmospheric correction: a file, a folder or a glob, as for `read_altimetry`.
     pressure
-        Grids of sea level pressure, for the inverse barometer. `dac` includes it, so with both, pressure
-        only stands in where the DAC ends, matched to it at each station over the months that they share.
+        Grids of sea level pressure, for the inverse barometer, or a list of several products. The first has
+        precedence, and the others fill what it lacks, matched to it at each station over the months that
+        they share. With `dac`, which includes the barometer, pressure stands in for it in the same way. The
+        reference is the ocean's mean pressure in each month, but 1013.3 hPa if the grid is not global.
     gia
         Rates of relative sea level change from glacial isostatic adjustment (GIA), negative where the land
         rises: Peltier's drsl table or dsea grid, Caron's grid, or a CSV file with the columns station and
@@ -70,6 +83,8 @@ def correct_gauges(
         CSV file with station (or longitude and latitude), uplift_mm_per_year and, if known,
         error_mm_per_year. Give whole records, since a rate that a gauge's own trend contradicts is not used.
         A rate whose error exceeds 1.5 mm/yr is shrunk towards GIA's, or towards zero.
+    nodal_tide
+        Whether to remove the 18.6-year equilibrium tide, which the altimetry has removed too.
 
     Returns
     -------
@@ -91,17 +106,16 @@ def correct_gauges(
     -0.01
     """
     gauge_months(gauges)
-    asked = {
-        kind: location
-        for kind, location in zip(GAUGE_KINDS, (dac, pressure, gia, land_motion), strict=True)
-        if location is not None
-    }
+    files = {"dac": dac, "pressure": pressure, "gia": gia, "land_motion": land_motion}
+    asked: dict[str, Any] = {kind: location for kind, location in files.items() if location is not None}
+    if parse_switch(NODAL_TIDE, nodal_tide):
+        asked[NODAL_TIDE] = True
     applied = corrections_of(gauges)
     for kind in asked:
         if kind in applied:
             raise InputError(f"The gauges have corrections.{kind} already. Correct the raw ones, once.")
-    atmospheric = {kind: asked[kind] for kind in ATMOSPHERIC if kind in asked}
-    if atmospheric and applied.keys() & set(ATMOSPHERIC):
+    is_atmospheric = not asked.keys().isdisjoint(ATMOSPHERIC)
+    if is_atmospheric and applied.keys() & set(ATMOSPHERIC):
         raise InputError(
             "The gauges are corrected for the atmosphere already. To join corrections.dac and "
             "corrections.pressure, correct the raw gauges with both in one call."
@@ -111,8 +125,11 @@ def correct_gauges(
     for kind in RATES:
         if kind in asked:
             found |= find_rates(gauges, kind, Path(asked[kind]).expanduser())
-    if atmospheric:
-        gauges = _remove_atmosphere(gauges, atmospheric)
+    if is_atmospheric:
+        gauges = _remove_atmosphere(gauges, dac, pressure)
+    if NODAL_TIDE in asked:
+        gauges = _shifted(gauges, -_nodal_tide(gauges))
+        gauges = gauges.assign_coords({NODAL_TIDE: ((), NODAL_TIDE_SOURCE, {"source": NODAL_TIDE_SOURCE})})
     return remove_rates(gauges, found) if found else gauges
 
 
@@ -127,9 +144,12 @@ def removed_response_m(gauges: xr.Dataset, ids: np.ndarray, months: np.ndarray) 
     They are zero without such a correction. With one, they are NaN where its files gave no value, and at
     stations and months that the gauges lack.
     """
-    if not _can_restore_atmosphere(gauges):
+    removed = [gauges[_RESPONSE].variable] if _can_restore_atmosphere(gauges) else []
+    if NODAL_TIDE in gauges.coords:
+        removed.append(_nodal_tide(gauges))
+    if not removed:
         return np.zeros((len(months), len(ids)))
-    return heights_of(gauges.assign(height=gauges[_RESPONSE].variable), np.asarray(ids, dtype=str), months)
+    return heights_of(gauges.assign(height=sum(removed)), np.asarray(ids, dtype=str), months)
 
 
 def with_weather(gauges: xr.Dataset) -> xr.Dataset:
@@ -137,17 +157,36 @@ def with_weather(gauges: xr.Dataset) -> xr.Dataset:
 
     Stations and months that the atmosphere's files lack have their heights again. Steady rates stay removed.
     """
+    if NODAL_TIDE in gauges.coords:
+        gauges = _shifted(gauges, _nodal_tide(gauges)).drop_vars(NODAL_TIDE)
     if not _can_restore_atmosphere(gauges):
         return gauges
     whole = with_every_station(gauges)
-    height = whole["height"].transpose("time", "station")
-    heights_m = height.values + whole[_RESPONSE].transpose("time", "station").values
+    height = whole["height"].variable + whole[_RESPONSE].variable
     if UNCOVERED in whole:
-        uncovered_m = whole[UNCOVERED].transpose("time", "station").values
-        heights_m = np.where(np.isnan(heights_m), uncovered_m, heights_m)
-    record = [*ATMOSPHERIC, _RESPONSE, UNCOVERED, "month_corrected", "station_corrected"]
-    restored = whole.assign(height=height.copy(data=heights_m)).drop_vars(record, errors="ignore")
+        height = height.fillna(whole[UNCOVERED].variable)
+    record = [*ATMOSPHERIC, _RESPONSE, _REFERENCE, UNCOVERED, "month_corrected", "station_corrected"]
+    restored = whole.assign(height=whole["height"].copy(data=height.values)).drop_vars(
+        record, errors="ignore"
+    )
     return set_aside_unrated(restored) if any(kind in restored.coords for kind in RATES) else restored
+
+
+def with_constant_reference(gauges: xr.Dataset) -> xr.Dataset:
+    """Return gauges with `corrections.pressure` as if its reference had been constant, as it once was."""
+    reference_hpa = gauges[_REFERENCE].variable
+    change_m = reference_hpa.copy(data=inverse_barometer_m(reference_hpa.values, CONSTANT_REFERENCE_HPA))
+    return _shifted(gauges, -change_m, ("height", SET_ASIDE)).assign_coords(
+        {
+            _RESPONSE: gauges[_RESPONSE].variable + change_m,
+            _REFERENCE: xr.full_like(reference_hpa, CONSTANT_REFERENCE_HPA),
+            "pressure": (
+                (),
+                gauges["pressure"].item(),
+                gauges["pressure"].attrs | {"reference_pressure": CONSTANT},
+            ),
+        }
+    )
 
 
 def _can_restore_atmosphere(gauges: xr.Dataset) -> bool:
@@ -196,7 +235,7 @@ def warn_of_uncorrected_stations(gauges: xr.Dataset, among: np.ndarray) -> np.nd
     if "station_corrected" not in gauges.coords:
         return among
     lacking = among & ~gauges["station_corrected"].values
-    kinds = ATMOSPHERIC if "land_motion" in gauges.coords else GAUGE_KINDS
+    kinds = ATMOSPHERIC if "land_motion" in gauges.coords else (*ATMOSPHERIC, *RATES)
     files = " or ".join(
         f"corrections.{kind} ({gauges[kind].item()})" for kind in kinds if kind in gauges.coords
     )
@@ -208,38 +247,65 @@ def warn_of_uncorrected_stations(gauges: xr.Dataset, among: np.ndarray) -> np.nd
     return among & ~lacking
 
 
-def _remove_atmosphere(gauges: xr.Dataset, locations: dict[str, str | PathLike]) -> xr.Dataset:
+def _remove_atmosphere(
+    gauges: xr.Dataset, dac: str | PathLike | None, pressure: Locations | None
+) -> xr.Dataset:
     """Return the gauges less the sea's response to the atmosphere, with a record of the correction."""
-    grids = {kind: open_series(location, _QUANTITIES[kind]) for kind, location in locations.items()}
     months = gauge_months(gauges)
-    covered = np.isin(months, np.concatenate([grid_months(each) for each in grids.values()]))
-    shift_m = response_m(grids, months, gauges)
+    sources: dict[str, dict[str, Any]] = {}
+    record: dict[str, Any] = {}
+    covered = np.zeros(len(months), dtype=bool)
+    files = None if pressure is None else PressureFiles(pressure)
+    if dac is not None:
+        grids = open_series(dac, DAC)
+        shift_m = dac_response_m(grids, files, months, gauges)
+        covered |= np.isin(months, grid_months(grids))
+        sources["dac"] = provenance(grids) | {"sha256": sha256(find_files(dac, DAC.key))}
+    elif files is not None:
+        reference_hpa = files.reference_hpa(months)
+        pressure_hpa = files.at(months, gauges["longitude"].values, gauges["latitude"].values)
+        shift_m = inverse_barometer_m(pressure_hpa, reference_hpa[:, None])
+        record[_REFERENCE] = xr.Variable("time", reference_hpa, {"units": "hPa"})
+    if files is not None:
+        covered |= np.isin(months, files.months)
+        sources["pressure"] = files.provenance()
+        if files.reference == CONSTANT:
+            log.info("corrections.pressure: %s", REGIONAL_LIMIT)
+
     known = np.isfinite(shift_m)
     # If the files cover no month, the months are blamed and not the stations; and the other way round.
     reached = known.any(axis=0) | ~covered.any()
-    corrected = _subtract(gauges, shift_m, reached).assign_coords(
-        {_RESPONSE: (("time", "station"), shift_m, {"units": "m"})}
-    )
-    every = with_every_station(gauges)["height"].transpose("time", "station")
-    if (every.notnull().values & ~known).any():
-        corrected[UNCOVERED] = every.dims, np.where(known, np.nan, every.values), every.attrs
     covered &= known.any(axis=1) | ~known.any()
     has_height = gauges["height"].transpose("time", "station").notnull().values
     holes = has_height & ~known & covered[:, None] & reached
     if holes.any():
         where = calendar.describe(np.sort(months[holes.any(axis=1)]))
-        keys = " with ".join(f"corrections.{kind}" for kind in grids)
+        keys = " with ".join(f"corrections.{kind}" for kind in sources)
         log.warning("%s has no values at some stations in %s; their heights are left out.", keys, where)
-    for kind, location in locations.items():
-        source = provenance(grids[kind]) | {"sha256": sha256(find_files(location, f"corrections.{kind}"))}
-        corrected = corrected.assign_coords({kind: ((), source["source"], source)})
-    return corrected.assign_coords(month_corrected=("time", covered))
 
-
-def _subtract(gauges: xr.Dataset, shift_m: np.ndarray, reached: np.ndarray) -> xr.Dataset:
-    """Subtract a (months, stations) shift from the heights. `reached` marks the stations that it covers."""
-    heights = [gauges[name].transpose("time", "station") for name in ("height", SET_ASIDE) if name in gauges]
     if "station_corrected" in gauges.coords:
         reached = reached & gauges["station_corrected"].values
-    corrected = gauges.assign({each.name: each.copy(data=each.values - shift_m) for each in heights})
-    return corrected.assign_coords(station_corrected=("station", reached))
+    record[_RESPONSE] = xr.Variable(("time", "station"), shift_m, {"units": "m"})
+    record |= {kind: xr.Variable((), source["source"], source) for kind, source in sources.items()}
+    corrected = _shifted(gauges, -record[_RESPONSE])
+    every = with_every_station(gauges)["height"].transpose("time", "station")
+    if (every.notnull().values & ~known).any():
+        corrected[UNCOVERED] = every.dims, np.where(known, np.nan, every.values), every.attrs
+    marks = {"month_corrected": ("time", covered), "station_corrected": ("station", reached)}
+    return corrected.assign_coords(record | marks)
+
+
+def _nodal_tide(gauges: xr.Dataset) -> xr.Variable:
+    """Return the nodal tide in metres at the gauges' stations, in their month or months."""
+    if "latitude" not in gauges.coords:
+        raise InputError("corrections.nodal_tide depends on the latitude. Give the gauges that coordinate.")
+    tide = xr.Variable(("time", "station"), nodal_tide_m(gauges["latitude"].values, gauge_months(gauges)))
+    return tide if "time" in gauges.dims else tide.squeeze("time")
+
+
+def _shifted(
+    gauges: xr.Dataset, shift_m: xr.Variable, names: tuple[str, ...] = ("height", SET_ASIDE, UNCOVERED)
+) -> xr.Dataset:
+    """Add a shift to those of the named heights that the gauges have."""
+    heights = [gauges[name].transpose(..., "station") for name in names if name in gauges]
+    return gauges.assign({each.name: each.copy(data=(each.variable + shift_m).values) for each in heights})

@@ -15,7 +15,7 @@ from xarray.core import indexing
 from seatri import months as calendar
 from seatri.errors import InputError
 from seatri.io.altimetry import altimetry_months
-from seatri.io.grids.quantities import TOPEX_A, TOPEX_A_REMARK
+from seatri.io.grids.quantities import TOPEX_A, TOPEX_A_REMARK, VERSION
 from seatri.notices import Log
 from seatri.units import MM_PER_M
 
@@ -31,6 +31,8 @@ _END_YEAR = 1999 + 2 / 12
 _LAUNCH_MONTH = 12 * 1992 + 7  # TOPEX/Poseidon was launched in August 1992.
 # NASA's recent records omit the faulty on-board calibration, or use TOPEX's retracked data (GDR-F).
 _NASA_PRODUCT = re.compile(r"NASA[-_ ]SSH|MEaSUREs")
+# The correction is known to suit DUACS vDec2021. These are the names that files give that version.
+_KNOWN_VERSIONS = {"vDec2021", "vDT2021", "202112"}
 
 
 def correct_altimetry(altimetry: xr.DataArray, *, topex_a: bool = False) -> xr.DataArray:
@@ -44,7 +46,7 @@ def correct_altimetry(altimetry: xr.DataArray, *, topex_a: bool = False) -> xr.D
     altimetry
         Monthly sea level anomaly, from `seatri.read_altimetry`. It can be corrected once.
     topex_a
-        Whether to correct the drift. Use it for products that still have the drift, such as DUACS vDec2021.
+        Whether to correct the drift. It is known to suit DUACS vDec2021, and other versions get a warning.
 
     Returns
     -------
@@ -128,6 +130,7 @@ def _check_has_drift(altimetry: xr.DataArray, months: np.ndarray) -> None:
     elif _NASA_PRODUCT.search(f"{source} {altimetry.attrs.get('credit', '')}"):
         reason = "NASA's recent products use reprocessed TOPEX data"
     else:
+        _warn_of_version(source, altimetry.attrs.get(VERSION))
         return
     log.warning(
         "corrections.topex_a: %s may be free of the drift already, since %s. Check the product's manual, "
@@ -135,6 +138,16 @@ def _check_has_drift(altimetry: xr.DataArray, months: np.ndarray) -> None:
         source,
         reason,
     )
+
+
+def _warn_of_version(source: str, versions: object) -> None:
+    if versions is not None and not _KNOWN_VERSIONS.issuperset(str(versions).split(", ")):
+        log.warning(
+            "corrections.topex_a: %s has the version %s, and the correction is known only for DUACS "
+            "vDec2021. Another version may drift otherwise, or not at all, so check the product's manual.",
+            source,
+            versions,
+        )
 
 
 class _ShiftedGrids(BackendArray):

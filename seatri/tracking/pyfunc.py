@@ -30,7 +30,11 @@ from seatri.io.rates import gia_shift_m
 from seatri.model.model import Model, load_folder
 from seatri.model.storage import FORMAT_VERSION, INSIDE_MLFLOW, check_replaceable
 from seatri.months import LEAST_MONTHS
+from seatri.notices import Log
 from seatri.study.corrections import ATMOSPHERIC
+from seatri.study.nodal_tide import NODAL_TIDE, nodal_tide_m
+
+log = Log(__name__)
 
 # seatri itself is not listed: it is not on PyPI, where its name could be a stranger's.
 _REQUIREMENTS = (
@@ -79,7 +83,15 @@ class FrameModel:
                     f"The model was trained on gauges with corrections.{kind}. Correct the heights with "
                     f"seatri.correct_gauges({kind}=...), and say so: params={{'corrections': '{kind}'}}."
                 )
-            gauges = gauges.assign_coords({kind: "declared by the caller"})
+            trained = model.description["inputs"][kind]
+            if kind == "pressure" and "reference_pressure" not in trained:
+                log.warning(
+                    "The model was trained by an earlier release, whose barometer had a constant reference. "
+                    "Heights that are now corrected with a global grid lie about 2 cm higher, so give those "
+                    "to seatri.load_model(...).predict, which allows for that."
+                )
+            reference = {key: value for key, value in trained.items() if key == "reference_pressure"}
+            gauges = gauges.assign_coords({kind: ((), "declared by the caller", reference)})
         variables = ("ssa", "ssa_error") if params.get("error") else ("ssa",)
         return _maps_to_frame(model.predict(gauges), variables)
 
@@ -230,6 +242,8 @@ def _example(model: Model) -> pd.DataFrame:
     """Return an input example: the raw heights of the last training month, rounded to millimetres."""
     training = model.estimator.training
     removed_m = gia_shift_m(training.months[-1:], model.network.removed_mm_per_year)[0]
+    if NODAL_TIDE in model.corrections:
+        removed_m += nodal_tide_m(model.network.latitude, training.months[-1:])[0]
     shift_m = removed_m - model.network.offsets_m  # The corrections and the tie to the datum, undone.
     raw_m = np.round(training.heights_m[-1] + shift_m, 3)
     heights = {

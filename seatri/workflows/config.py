@@ -42,6 +42,9 @@ _CCI_FOLDER = "https://dap.ceda.ac.uk/neodc/esacci/sea_level/data/L4/MSLA/v2.0"
 _EVERY_RUN = ("data", "corrections", "experiment", "tracking", "output", "resume", "recorded")
 _LEARNING = ("region", "baseline", "k", "time_limit_seconds")
 _RESTRAINTS = ("smoothing_km", "damping")
+_REFERENCE_ENTRY = re.compile(
+    r"(baseline|corrections\.(dac|pressure|gia|land_motion))=.+|corrections\.nodal_tide=true"
+)
 _REGISTERING = ("register", "alias", "promote")
 
 # A section's name stands for all of its keys.
@@ -110,7 +113,7 @@ def _recorded(name: str, value: object) -> tuple[str, ...]:
 def _reference(name: str, value: object) -> tuple[str, ...]:
     entries = tuple(map(str, value if isinstance(value, list | tuple) else [value]))
     for entry in entries:
-        if not re.fullmatch(r"(baseline|corrections\.(dac|pressure|gia|land_motion))=.+", entry):
+        if not _REFERENCE_ENTRY.fullmatch(entry):
             raise InputError(
                 f"{name} has the entry {entry}. Write 'baseline=MONTHS' or 'corrections.KIND=FILE' in quotes."
             )
@@ -181,10 +184,11 @@ class Corrections(Section):
     prefix: ClassVar[str] = "corrections."
 
     dac: str | None = key(None, "Grids of the dynamic atmospheric correction.")
-    pressure: str | None = key(
+    pressure: str | Sequence[str] | None = key(
         None,
-        "Grids of sea level pressure, for the inverse barometer. Beside `corrections.dac`, it "
-        "stands in where that ends.",
+        "Grids of sea level pressure, for the inverse barometer. Several products are written "
+        "`[first,second]`, and each stands in where those before it, and `corrections.dac`, end.",
+        paths,
     )
     gia: str | None = key(
         None, "A table or grid of rates of relative sea level change from glacial isostatic adjustment."
@@ -194,16 +198,33 @@ class Corrections(Section):
         "A table of vertical land velocities from GNSS, up positive. `corrections.gia` then serves only the "
         "stations that have no usable rate.",
     )
+    nodal_tide: bool = key(
+        False,
+        "Removes the 18.6-year equilibrium tide from the gauges, as it is from the altimetry.",
+        parse_switch,
+    )
     topex_a: bool = key(
         False,
-        "Whether the altimetry is corrected for the drift of TOPEX-A (1993 to 1999), which DUACS still has.",
+        "Applies a correction for the drift of TOPEX-A (1993 to 1999) to the altimetry. It is known to suit "
+        "DUACS vDec2021; leave it off for a product that is corrected already.",
         parse_switch,
     )
 
     @property
-    def given(self) -> dict[str, str]:
+    def given(self) -> dict[str, Any]:
         """The files that correct the gauges, by their key."""
-        return {kind: path for kind, path in vars(self).items() if path and kind != "topex_a"}
+        return {kind: files for kind, files in vars(self).items() if files and not isinstance(files, bool)}
+
+    @property
+    def of_gauges(self) -> dict[str, Any]:
+        """The arguments of `correct_gauges` that are set."""
+        return self.given | ({"nodal_tide": True} if self.nodal_tide else {})
+
+    @property
+    def files(self) -> list[tuple[str, str]]:
+        """Each file, folder or glob that corrects the gauges, after its key."""
+        listed = {kind: [files] if isinstance(files, str) else files for kind, files in self.given.items()}
+        return [(kind, path) for kind, files in listed.items() for path in files]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -464,7 +485,7 @@ def input_paths(config: Config) -> list[str]:
         config.model,
         *place_files(config),
     )
-    return [str(path) for path in (*given, *config.corrections.given.values()) if path]
+    return [str(path) for path in given if path] + [path for _, path in config.corrections.files]
 
 
 def place_files(config: Config) -> list[Path]:

@@ -149,8 +149,8 @@ def _inferred_inputs(inputs: dict[str, dict[str, Any]]) -> dict[str, Any]:
     is_synthetic = bool(inputs["gauges"].get("synthetic"))
     settings: dict[str, Any] = {"data": "demo" if is_synthetic else "files"}
     for role, source in inputs.items():
-        if role == "topex_a":
-            settings["corrections.topex_a"] = True
+        if role in ("nodal_tide", "topex_a"):
+            settings[f"corrections.{role}"] = True
         elif role not in ("gauges", "altimetry"):
             settings[f"corrections.{role}"] = source.get("source", "FILE")
         elif not is_synthetic:

@@ -129,6 +129,19 @@ def test_carons_grid_is_the_geoid_less_the_land(sea):
     np.testing.assert_allclose(corrected["gia_mm_per_year"], 0.2 - (3 - (sea[0]["latitude"] - 50) / 5))
 
 
+def test_carons_global_grid_gains_the_fall_that_conserves_water(caplog):
+    def uplift(colatitude, longitude):
+        return 9 * (30 < colatitude < 55 and 60 < longitude < 120)  # Inner Asia has no part in the mean.
+
+    cells = [(colatitude, longitude) for colatitude in range(0, 181, 10) for longitude in range(0, 361, 10)]
+    rows = "".join(f"{each[0]} {each[1]} {uplift(*each)} 0.1 0.2 0.1 9 9\n" for each in cells)
+    rates = read_gia(written(f"% Caron\n{rows}"))
+    np.testing.assert_allclose([rates.max(), rates.min()], [0, -9], atol=1e-12)
+    assert not caplog.text and "Caron" in rates.attrs["credit"]
+    read_gia(written(CARON))
+    assert "Give the global grid" in caplog.text
+
+
 def write_grid(name, **attributes):
     latitude, longitude = np.arange(89.5, -90, -1), np.arange(360.0)
     rates = latitude[:, None] / 10 - (longitude + 180) % 360 / 100

@@ -9,10 +9,13 @@ from support.seas import small_sea
 from support.shared import GIA, needs_real_data
 
 import seatri
+from seatri.io.grids.ocean import ocean_weights
 from seatri.io.rates.gia import read_gia
+from seatri.model.gauge_checks.heights import as_in_training
 from seatri.months import from_dates
 from seatri.study.corrections import removed_response_m, with_weather
 from seatri.study.exclusions import without
+from seatri.study.nodal_tide import nodal_tide_m
 
 ANYWHERE = seatri.Region()
 MONTHS = pd.date_range("2000-01", "2004-12", freq="MS")
@@ -192,7 +195,8 @@ def test_the_weather_is_put_back_even_where_a_short_regional_grid_ends(sea, rate
     path = write_grid("p.nc", "slp", "hPa", lambda t, x, y: 960 + y + t.dt.month, longitude=np.arange(0, 8.0))
     pd.DataFrame({"station": [1, 2, 3, 6, 7, 8], "rate": np.arange(6.0)}).to_csv("gia.csv", index=False)
     expected = sea[0] if rates_come == "never" else seatri.correct_gauges(sea[0], gia="gia.csv")
-    corrected = seatri.correct_gauges(expected if rates_come == "first" else sea[0], pressure=path)
+    given = expected if rates_come == "first" else sea[0]
+    corrected = seatri.correct_gauges(given, pressure=path, nodal_tide=True)
     if rates_come == "last":
         corrected = seatri.correct_gauges(corrected, gia="gia.csv")
     assert corrected["height"].sel(station="3").isnull().all()
@@ -201,13 +205,126 @@ def test_the_weather_is_put_back_even_where_a_short_regional_grid_ends(sea, rate
 
 
 def test_what_was_removed_follows_a_selection_and_an_edit(sea, pressure, caplog):
-    corrected = seatri.correct_gauges(sea[0], pressure=pressure).sel(station=["2", "1"])
+    corrected = seatri.correct_gauges(sea[0], pressure=pressure, nodal_tide=True).sel(station=["2", "1"])
     edited = corrected.assign(height=corrected["height"] + 1)
     raw, months = sea[0]["height"].sel(station=["1", "2"]), from_dates(sea[0]["time"].values)
     np.testing.assert_allclose(with_weather(edited)["height"][:60, ::-1], raw[:60] + 1)
     removed = removed_response_m(edited, np.array(["1", "2"]), months)
     np.testing.assert_allclose(removed, raw - corrected["height"])
     assert not removed_response_m(sea[0], np.array(["1"]), months).any()
-    saved_by_an_earlier_release = corrected.drop_vars(["atmosphere_m", "height_uncovered"])
+    saved_by_an_earlier_release = corrected.drop_vars(["atmosphere_m", "height_uncovered", "nodal_tide"])
     assert with_weather(saved_by_an_earlier_release) is saved_by_an_earlier_release
     assert "cannot be put back" in caplog.text
+
+
+GLOBE = {"longitude": np.arange(0, 360, 10.0), "latitude": np.arange(-90, 91, 10.0)}
+
+
+def weather(time, x, y):
+    return 1000 + time.dt.month * y / 50 + time.dt.year % 3 + x / 100
+
+
+def write_products():
+    """Write the same weather as a late product, and as an early one on another grid and with a bias."""
+    write_grid("late.nc", "slp", "hPa", weather, MONTHS[30:])
+    axes = {"longitude": np.arange(-10, 21, 5.0), "latitude": np.arange(40, 71, 5.0)}
+    write_grid(
+        "early.nc", "msl", "Pa", lambda t, x, y: 100 * (weather(t, x, y) + y / 10), MONTHS[:48], **axes
+    )
+
+
+def test_products_of_pressure_are_joined_at_the_level_of_the_first(sea, caplog):
+    write_products()
+    whole = removed_m(sea[0], pressure=write_grid("whole.nc", "slp", "hPa", weather))
+    np.testing.assert_allclose(removed_m(sea[0], pressure=["late.nc", "early.nc"]), whole)
+    np.testing.assert_allclose(removed_m(sea[0].isel(time=[3]), pressure=["late.nc", "early.nc"]), whole[[3]])
+    biased = whole - 0.009948 * sea[0]["latitude"] / 10
+    np.testing.assert_allclose(removed_m(sea[0], pressure=["early.nc", "late.nc"]), biased)
+    write_grid("first.nc", "slp", "hPa", lambda *place: weather(*place) - 4, MONTHS[:12])
+    np.testing.assert_allclose(removed_m(sea[0], pressure=["late.nc", "first.nc", "early.nc"]), whole)
+    assert not [record for record in caplog.records if record.levelname == "WARNING"]
+    with pytest.raises(
+        seatri.InputError, match=r"late\.nc \(2002-07:2004-12\) and .*first\.nc.*share no month"
+    ):
+        removed_m(sea[0], pressure=["late.nc", "first.nc"])
+    with pytest.raises(seatri.InputError, match=r"corrections\.pressure=\[first,second\]"):
+        removed_m(sea[0], pressure="[le]a*.nc")
+
+
+def test_a_stray_pressure_is_left_out_but_a_fill_code_is_refused(sea, caplog):
+    def with_one(value):
+        return lambda t, x, y: (1003.3 + 0 * x).where((t != MONTHS[5]) | (x != 5) | (y != 55), value)
+
+    removed = removed_m(sea[0], pressure=write_grid("p.nc", "slp", "hPa", with_one(1285)))
+    np.testing.assert_allclose(removed[:60], 0.09948)
+    assert "1285 hPa" in caplog.text
+    with pytest.raises(seatri.InputError, match="_FillValue"):
+        removed_m(sea[0], pressure=write_grid("q.nc", "slp", "hPa", with_one(-999)))
+
+
+def test_the_ocean_covers_its_known_share_of_the_globe():
+    latitude = np.arange(-89, 90, 2.0)
+    is_ocean = ocean_weights(np.arange(0, 360, 2.0), latitude) > 0
+    share = np.average(is_ocean.mean(axis=1), weights=np.cos(np.radians(latitude)))
+    assert share == pytest.approx(0.71, abs=0.01)
+
+
+def test_pressure_that_the_whole_ocean_shares_moves_no_water(sea):
+    def field(time, x, y):
+        return 1005 + time.dt.month + 40 * ((x > 60) & (x < 120) & (y > 35) & (y < 65))  # A high over Asia.
+
+    path = write_grid("globe.nc", "slp", "hPa", field, **GLOBE)
+    np.testing.assert_allclose(removed_m(sea[0], pressure=path)[:60], 0, atol=1e-9)
+    masked = write_grid("cut.nc", "slp", "hPa", lambda t, x, y: field(t, x, y).where(y > 30), **GLOBE)
+    assert removed_m(sea[0], pressure=masked)[0, 0] == pytest.approx(0.009948 * 7.3)
+
+
+def test_a_model_keeps_the_reference_that_it_was_trained_with(sea, pressure):
+    globe = write_grid("globe.nc", "slp", "hPa", lambda t, x, y: 1000 + t.dt.month * y / 50, **GLOBE)
+    constant, ocean = (seatri.correct_gauges(sea[0], pressure=path) for path in (pressure, globe))
+    model = seatri.fit(constant, sea[1], region=ANYWHERE, epoch=2003, k=0)
+    assert "reference is constant" in model.predict(constant, "2001-03").attrs["comment"]
+    of_an_earlier_release = {"pressure": {"source": "globe.nc"}}
+    converted = as_in_training(model.network, of_an_earlier_release, ocean)
+    xr.testing.assert_allclose(model.predict(converted, 2001)["ssa"], model.predict(constant, 2001)["ssa"])
+    xr.testing.assert_allclose(with_weather(converted), sea[0])
+    with pytest.raises(seatri.InputError, match="would offset the maps"):
+        seatri.fit(ocean, sea[1], region=ANYWHERE, epoch=2003, k=0).predict(constant, 2001)
+
+
+def test_the_nodal_tide_has_its_published_phase_and_size():
+    months = np.arange(12 * 1915, 12 * 1931)
+    equator, node, pole = nodal_tide_m(np.array([0, 35.264, -90]), months).T
+    assert (months[equator.argmax()] + 0.5) / 12 == pytest.approx(1922.7, abs=0.1)  # Woodworth (2012)
+    assert equator.max() == pytest.approx(0.0088 * 0.69 * 1.2, rel=0.01)
+    np.testing.assert_allclose([node, pole], [0 * equator, -2 * equator], atol=1e-6)
+
+
+def test_a_model_removes_the_nodal_tide_itself_and_only_once(sea):
+    corrected = seatri.correct_gauges(sea[0], nodal_tide=True)
+    tide_m = nodal_tide_m(sea[0]["latitude"].values, from_dates(sea[0]["time"].values))
+    np.testing.assert_allclose(sea[0]["height"] - corrected["height"], tide_m, atol=1e-12)
+    model = seatri.fit(corrected, sea[1], region=ANYWHERE, epoch=2003, k=0)
+    assert model.corrections == ["nodal_tide"]
+    expected = model.predict(corrected, "2000-01")["ssa"]
+    for raw in (sea[0], sea[0].sel(time="2000-01-01")):
+        xr.testing.assert_allclose(model.predict(raw, "2000-01")["ssa"], expected)
+    with pytest.raises(seatri.InputError, match="nodal_tide already"):
+        seatri.correct_gauges(corrected, nodal_tide=True)
+    with pytest.raises(seatri.InputError, match=r"trained without corrections\.nodal_tide"):
+        seatri.fit(*sea, region=ANYWHERE, epoch=2003, k=0).predict(corrected)
+
+
+def test_the_commands_take_a_list_of_pressure_and_the_nodal_tide(sea, files, command):
+    write_products()
+    joined = "corrections.pressure=[late.nc,early.nc]"
+    options = "region=custom", "epoch=2004-06", "k=0", "holdout_months=2", "output=out"
+    command("train", *files, joined, "corrections.nodal_tide=true", *options)
+    again = ["reconstruct", *files, "model=out/model", "period=2000-03", "report=false", "output=maps"]
+    assert "Reorder" in command(*again, "corrections.pressure=[early.nc,late.nc]", status=2).err
+    command(*again, joined)
+    maps = xr.load_dataset("maps/reconstruction.nc")
+    assert maps.attrs["corrections"] == "pressure, nodal_tide"
+    frame = seatri.correct_gauges(sea[0], pressure=["late.nc", "early.nc"])["height"][[2]].to_pandas()
+    served = mlflow.pyfunc.load_model("out/model").predict(frame.reset_index(), {"corrections": "pressure"})
+    np.testing.assert_allclose(served["ssa"], maps["ssa"].values[np.isfinite(maps["ssa"].values)], atol=5e-4)

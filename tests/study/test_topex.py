@@ -87,6 +87,23 @@ def test_a_product_that_may_have_it_already_gets_a_warning(early_sea, attributes
     assert ("may be free of the drift already" in caplog.text) == warns
 
 
+@pytest.mark.parametrize(
+    ("attributes", "warns"),
+    [
+        ({"product_version": "vNov2024"}, True),
+        ({"subset:datasetId": "cmems_obs-sl_glo_phy-ssh_my_allsat-l4-duacs-0.125deg_P1M-m_202411"}, True),
+        ({"title": "DUACS vNov2024, cut to the North Sea"}, True),
+        ({"product_version": "2.0"}, True),
+        ({"product_version": "vDec2021"}, False),
+        ({}, False),
+    ],
+)
+def test_another_version_than_the_known_one_gets_a_warning(early_sea, attributes, warns, caplog):
+    early_sea[1].to_dataset(name="sla").assign_attrs(attributes).to_netcdf("sla.nc")
+    corrected(seatri.read_altimetry("sla.nc"))
+    assert ("known only for DUACS vDec2021" in caplog.text) == warns
+
+
 def test_a_model_records_it_and_is_scored_only_on_altimetry_like_its_own(early_sea):
     gauges, raw = early_sea
     fixed = corrected(raw)

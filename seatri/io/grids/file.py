@@ -27,6 +27,8 @@ _NOT_DAC = re.compile(r"(?i)(?<![a-z])(m?sla|m?adt|sea level anomal|dynamic topo
 # Words by which a sentence claims that the drift of the altimeter TOPEX-A is corrected.
 _TOPEX_A_NAMED = re.compile(r"(?i)(?<![a-z])(topex[-_ ]?(side[-_ ])?a|tpa)(?![a-z])|(?<![a-z])tpa_?corr")
 _CORRECTED = re.compile(r"(?i)corrected|applied|removed|added|included|tpa_?corr(?![a-z])")
+# DUACS's versions are written vDec2021 or vDT2018, and at the end of Copernicus's dataset ids as 202112.
+_DUACS_VERSION = re.compile(r"\bv(?:[A-Z][a-z]{2}|DT)20\d\d\b|(?<=_P1[DM]_)20\d{4}|(?<=_P1M-m_)20\d{4}")
 _NEGATED = re.compile(r"(?i)(?<![a-z])(not?|without|uncorrected|be)(?![a-z])")
 
 
@@ -53,6 +55,7 @@ class GridFile:
     misplaced: np.ndarray | None  # (rows, columns) The mask of `misplaced_cells`, in the file's order.
     topex_a_mark: str  # The correction for TOPEX-A that seatri has applied, or "".
     topex_a_remark: str  # The file's own claim of such a correction, or "".
+    product_version: str  # The version that the file states, or "".
 
 
 def describe_file(source: Source, quantity: Quantity, name: str | None) -> GridFile:
@@ -100,7 +103,14 @@ def describe_file(source: Source, quantity: Quantity, name: str | None) -> GridF
             misplaced=misplaced,
             topex_a_mark=_topex_a_mark(dataset),
             topex_a_remark=_topex_a_remark(dataset, variable),
+            product_version=_product_version(dataset),
         )
+
+
+def _product_version(dataset: xr.Dataset) -> str:
+    """Return the version that the file states, or else "". A subset may name DUACS's only in passing."""
+    named = _DUACS_VERSION.search(joined_attributes(dataset, "title", "source", "subset:datasetId"))
+    return attribute(dataset, "product_version") or (named[0] if named else "")
 
 
 def _versions(dataset: xr.Dataset, grid: xr.DataArray) -> tuple[int, ...]:

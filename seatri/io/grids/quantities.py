@@ -15,6 +15,7 @@ _HECTOPASCALS = {
 
 TOPEX_A = "topex_a"  # The coordinate that marks altimetry which seatri has corrected.
 TOPEX_A_REMARK = "topex_a_remark"  # The attribute that quotes a file's own claim of such a correction.
+VERSION = "product_version"  # The attribute with the versions that the files state.
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ class Quantity:
     common: tuple[float, float] = (-1.0, 1.0)  # What a file's valid range is expected to include.
     ordinary: tuple[float, float] = (-0.02, 0.02)  # What a valid range must include, or be ignored.
     snapshot_days: float = 7.0  # The most days that a grid of one instant stands for.
+    stray_cells: int = 0  # So many implausible values in a step are left out, and not refused.
+    cure_for_grids: str = "Give files of one product and one region."  # The advice for unlike grids.
 
 
 SEA_LEVEL = Quantity(
@@ -67,4 +70,6 @@ PRESSURE = Quantity(
     common=(960.0, 1050.0),
     ordinary=(1010.0, 1015.0),
     snapshot_days=1.0,
+    stray_cells=3,  # Old analyses have slips of the pen, and one should not cost a century.
+    cure_for_grids="To join several products, list them: corrections.pressure=[first,second].",
 )

@@ -20,7 +20,7 @@ from seatri.errors import InputError
 from seatri.io.grids.axes import SAME_POSITION_DEGREES
 from seatri.io.grids.file import GridFile, OtherContentError, describe_file
 from seatri.io.grids.opening import find_sources, open_variable
-from seatri.io.grids.quantities import TOPEX_A, TOPEX_A_REMARK, Quantity
+from seatri.io.grids.quantities import TOPEX_A, TOPEX_A_REMARK, VERSION, Quantity
 from seatri.io.grids.times import LEAST_SHARE_OF_MONTH, date_in_name, group_by_month
 from seatri.io.packing import Source
 from seatri.io.provenance import names_attribute
@@ -72,6 +72,8 @@ def _with_topex_marks(grids: xr.DataArray, files: list[GridFile]) -> xr.DataArra
         grids = grids.assign_coords({TOPEX_A: mark})
     if remark := max(file.topex_a_remark for file in files):
         grids = grids.assign_attrs({TOPEX_A_REMARK: remark})
+    if versions := sorted({file.product_version for file in files} - {""}):
+        grids = grids.assign_attrs({VERSION: ", ".join(versions)})
     return grids
 
 
@@ -87,7 +89,7 @@ def _describe_files(sources: list[Source], quantity: Quantity, variable: str | N
                 raise
             refusals.setdefault(source.path, error)
         else:
-            files.append(_on_grid_of(files[0], file) if files else file)
+            files.append(_on_grid_of(files[0], file, quantity) if files else file)
     archives_without_quantity = refusals.keys() - {file.source.path for file in files}
     if archives_without_quantity:
         raise refusals[min(archives_without_quantity)]
@@ -106,14 +108,11 @@ def _warn_of_misplaced_cells(files: list[GridFile]) -> None:
             return
 
 
-def _on_grid_of(first: GridFile, file: GridFile) -> GridFile:
+def _on_grid_of(first: GridFile, file: GridFile, quantity: Quantity) -> GridFile:
     """Check that the grid is the first file's, and share that file's axes to save memory."""
     for mine, theirs in ((file.longitude, first.longitude), (file.latitude, first.latitude)):
         if mine.shape != theirs.shape or not np.allclose(mine, theirs, rtol=0, atol=SAME_POSITION_DEGREES):
-            raise InputError(
-                f"{file.source} has another grid than {first.source}. "
-                "Give files of one product and one region."
-            )
+            raise InputError(f"{file.source} has another grid than {first.source}. {quantity.cure_for_grids}")
     shared = [
         name
         for name in ("rows", "columns", "misplaced")
@@ -230,6 +229,19 @@ def _physical(
     values[missing] = np.nan
     low, high = quantity.plausible
     suspect = (values < low) | (values > high)
+    # A stray value is of the right size, whereas a fill code or a wrong unit is far off.
+    is_near = ((values[suspect] > low / 2) & (values[suspect] < 2 * high)).all()
+    if 0 < suspect.sum() <= quantity.stray_cells and is_near:
+        log.warning(
+            "%s: %s is %.6g %s in %d of a step's cells, which cannot be %s; left out.",
+            file.source,
+            file.variable,
+            values[suspect][0],
+            quantity.unit,
+            suspect.sum(),
+            quantity.description,
+        )
+        return np.where(suspect, np.nan, values)
     if not suspect.any():
         suspect = _undeclared_fill(raw, missing)
     if suspect.any():

@@ -13,6 +13,7 @@ import xarray as xr
 
 from seatri.errors import InputError, name_some
 from seatri.io.grids.axes import REGRID, ascending_longitudes, axes_of, grids_on, misplaced_cells
+from seatri.io.grids.ocean import ocean_weights, spans_ocean
 from seatri.io.grids.opening import attribute, joined_attributes, open_checked
 from seatri.io.grids.quantities import METRES
 from seatri.io.packing import NETCDF_STARTS, Source
@@ -24,7 +25,10 @@ from seatri.io.rates.tables import (
     read_rates_text,
     site_table,
 )
+from seatri.notices import Log
 from seatri.units import MM_PER_M
+
+log = Log(__name__)
 
 _KEY = "corrections.gia"
 _NUMBER = r"-?\d+\.\d+"
@@ -105,7 +109,26 @@ def _parse_caron(text: str, path: Path) -> xr.DataArray:
     rates = pd.Series(geoid - land).groupby([90 - colatitude, longitude]).first().unstack()
     if rates.size > len(lines):
         raise InputError(f"{path} is not a whole grid, and may be cut short. Download it again.")
-    return _grid(rates.to_numpy(), rates.index.to_numpy(), rates.columns.to_numpy(), path)
+    return _conserving_water(
+        _grid(rates.to_numpy(), rates.index.to_numpy(), rates.columns.to_numpy(), path), path
+    )
+
+
+def _conserving_water(rates: xr.DataArray, path: Path) -> xr.DataArray:
+    """Add the uniform fall of the sea surface that Caron's geoid lacks.
+
+    GIA adds no water, so its rates of relative sea level average zero over the ocean (Tamisiea 2011).
+    """
+    axes = rates["longitude"].values, rates["latitude"].values
+    if spans_ocean(*axes):
+        return rates - np.sum(ocean_weights(*axes) * rates.values)
+    log.warning(
+        "%s: %s is only a part of Caron's grid, so the uniform fall that conserves water cannot be found, "
+        "and its rates are about 0.2 mm/yr too high. Give the global grid.",
+        _KEY,
+        path.name,
+    )
+    return rates
 
 
 def _read_netcdf(path: Path) -> xr.DataArray:

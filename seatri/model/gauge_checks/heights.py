@@ -1,5 +1,6 @@
 """The check that gauges are those of a model, and their heights on the model's datum."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -12,15 +13,19 @@ from seatri.errors import InputError, name_some
 from seatri.io.gauges.dataset import gauge_months
 from seatri.io.rates import gia_shift_m
 from seatri.notices import Log
+from seatri.study.atmosphere import CONSTANT, OCEAN_MEAN
 from seatri.study.corrections import (
     ATMOSPHERIC,
+    correct_gauges,
     corrections_of,
     cure_for_uncorrected,
     describe_uncorrected,
     uncorrected_months,
     warn_of_uncorrected_stations,
+    with_constant_reference,
 )
 from seatri.study.network import Network, Record
+from seatri.study.nodal_tide import NODAL_TIDE
 from seatri.study.rates import RATES, removed_rates, with_every_station
 
 log = Log(__name__)
@@ -28,6 +33,60 @@ log = Log(__name__)
 _FARTHEST_MOVE_KM = 25.0  # A station further than this from the model's position is another gauge.
 _FARTHEST_FROM_DATUM_M = 5.0  # No sea's usual anomaly is this large, so the unit or the datums are wrong.
 _MOST_STATIONS_NAMED = 4  # A few ids are enough to show what kind the model expects.
+
+
+def as_in_training(network: Network, inputs: dict[str, dict[str, Any]], gauges: xr.Dataset) -> xr.Dataset:
+    """Return the gauges with the nodal tide and the barometer's reference as in a model's training.
+
+    `inputs` are those of the training. Gauges that are so already are returned as they are.
+    """
+    gauge_months(gauges)  # Refuses anything but a dataset of gauges.
+    if _references(inputs, gauges) == (CONSTANT, OCEAN_MEAN):
+        gauges = with_constant_reference(gauges)
+    return _without_nodal_tide(network, inputs, gauges)
+
+
+def _without_nodal_tide(network: Network, trained: Collection[str], gauges: xr.Dataset) -> xr.Dataset:
+    """Remove the nodal tide if the model was trained without it, and the gauges still have it."""
+    if NODAL_TIDE not in trained or NODAL_TIDE in gauges.coords:
+        return gauges
+    if "latitude" not in gauges.coords:
+        latitude = pd.Series(network.latitude, network.ids).reindex(gauges["station"].values.astype(str))
+        gauges = gauges.assign_coords(latitude=("station", latitude.to_numpy()))
+    return correct_gauges(gauges, nodal_tide=True)
+
+
+def _references(inputs: dict[str, dict[str, Any]], gauges: xr.Dataset) -> tuple[str, str] | None:
+    """Return the barometer's reference in the training and in the gauges, if pressure gives both their level.
+
+    Earlier releases did not record it, and had a constant one.
+    """
+    both = inputs, corrections_of(gauges)
+    if any("dac" in each or "pressure" not in each for each in both):
+        return None
+    trained, given = (each["pressure"].get("reference_pressure", CONSTANT) for each in both)
+    return trained, given
+
+
+def _check_same_pressure(inputs: dict[str, dict[str, Any]], gauges: xr.Dataset) -> None:
+    """Refuse a barometer whose level is known to differ from the training's, which would offset the maps."""
+    references = _references(inputs, gauges)
+    if references is None:
+        return
+    trained, given = inputs["pressure"], corrections_of(gauges)["pressure"]
+    first = trained.get("products_sha256", trained.get("sha256", "")).partition(" ")[0]
+    products = given.get("products_sha256", "").split()
+    if first in products and first != products[0]:
+        raise InputError(
+            f"The model was trained with corrections.pressure={trained['source']}, and the first product of "
+            f"a list gives the level. Reorder {given['source']}, so that it starts as in the training."
+        )
+    if references[0] != references[1]:
+        raise InputError(
+            f"The barometer's reference was {references[0]} in the model's training, and is {references[1]} "
+            f"in these gauges, which would offset the maps. Correct the raw gauges with {trained['source']} "
+            "first in corrections.pressure, or train again."
+        )
 
 
 def tie_gauges(
@@ -44,7 +103,7 @@ def tie_gauges(
     check_same_corrections(corrections, list(corrections_of(gauges)))
     months = calendar.select_months("period", period, available, source)
     months = months if within is None else np.intersect1d(months, within)
-    gauges = with_every_station(gauges)
+    gauges = with_every_station(_without_nodal_tide(network, corrections, gauges))
     every_month = np.arange(available[0], available[-1] + 1)
     every_m = _tied(network, gauges, every_month)
     recorded = _span_of_heights(every_m)
@@ -91,7 +150,11 @@ def _rates_to_remove_mm_per_year(network: Network, gauges: xr.Dataset) -> np.nda
 
 
 def check_same_rates(network: Network, inputs: dict[str, dict[str, Any]], gauges: xr.Dataset) -> None:
-    """Refuse a file of rates that disagrees with the training's, because the model would ignore it."""
+    """Refuse a file of rates that disagrees with the training's, because the model would ignore it.
+
+    Pressure at another level than the training's is refused too.
+    """
+    _check_same_pressure(inputs, gauges)
     given = corrections_of(gauges)
     differs = ~np.isclose(_rates_to_remove_mm_per_year(network, gauges), 0)
     for kind in RATES:
@@ -105,7 +168,8 @@ def check_same_rates(network: Network, inputs: dict[str, dict[str, Any]], gauges
 def check_same_corrections(trained: list[str], given: list[str]) -> None:
     """Raise InputError unless the given corrections are of the kinds that the model was trained with.
 
-    A model holds its stations' rates of land motion and GIA, so those need not be given.
+    A model holds its stations' rates of land motion and GIA, and computes the nodal tide, so those need not
+    be given.
 
     Pressure beside the DAC is matched to the DAC's level, so a model with the DAC may have it or not.
     """

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -65,8 +65,9 @@ def with_test_of_sweep(reader: Reader, config: Config, sweep: Sequence[Config]) 
     shared = _shared_test(reader, config, sweep, _free_months(reader, config, sweep))
     reference = config.holdout_reference
     if shared and (shared.job.corrections, shared.job.baseline) != (config.corrections, config.baseline):
-        files = (f"corrections.{kind}={path}" for kind, path in shared.job.corrections.given.items())
-        reference = (f"baseline={shared.job.baseline or 'null'}", *files)
+        files = (f"corrections.{kind}={path}" for kind, path in shared.job.corrections.files)
+        tide = ["corrections.nodal_tide=true"] if shared.job.corrections.nodal_tide else []
+        reference = (f"baseline={shared.job.baseline or 'null'}", *files, *tide)
     if without == [epoch_of(reader, config)]:
         return replace(config, holdout_reference=reference)
     return replace(config, holdout_without=without, holdout_reference=reference)
@@ -98,10 +99,12 @@ def _shared_test(
 
 
 def _named_reference(config: Config) -> Config:
-    entries = (entry.removeprefix("corrections.").split("=", 1) for entry in config.holdout_reference or ())
-    values = {key: value for key, value in entries if value != "null"}
-    baseline = values.pop("baseline", None)
-    corrections = Corrections(**values, topex_a=config.corrections.topex_a)
+    entries = [entry.removeprefix("corrections.").split("=", 1) for entry in config.holdout_reference or ()]
+    values: dict[str, Any] = {key: value for key, value in entries if value != "null"}
+    if "pressure" in values:  # Each product has an entry of its own.
+        values["pressure"] = [value for key, value in entries if key == "pressure"]
+    baseline, nodal_tide = values.pop("baseline", None), bool(values.pop("nodal_tide", False))
+    corrections = Corrections(**values, nodal_tide=nodal_tide, topex_a=config.corrections.topex_a)
     return replace(config, baseline=baseline, corrections=corrections)
 
 

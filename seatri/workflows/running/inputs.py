@@ -20,7 +20,7 @@ from seatri.io.grids.opening import find_files
 from seatri.io.provenance import names_attribute
 from seatri.model.fit import study_for
 from seatri.model.gauge_checks.changes import heirs, warn_of_new_stations
-from seatri.model.gauge_checks.heights import check_same_corrections
+from seatri.model.gauge_checks.heights import as_in_training, check_same_corrections
 from seatri.model.methods import estimator_of
 from seatri.model.model import Model, without_excluded
 from seatri.months import select_months, to_dates
@@ -87,7 +87,9 @@ class Reader:
         """Return all gauges of the job's files, corrected."""
         data, corrections = config.data, config.corrections
         return self._once(
-            "gauges", (data, corrections), lambda: correct_gauges(self._raw_gauges(data), **corrections.given)
+            "gauges",
+            (data, corrections),
+            lambda: correct_gauges(self._raw_gauges(data), **corrections.of_gauges),
         )
 
     def altimetry(self, config: Config) -> xr.DataArray:
@@ -117,7 +119,7 @@ class Reader:
         The atmospheric corrections read many grids. With those, only the job's period is kept, and the last
         year of the training, in which a changed datum would show. `historical` needs the whole records.
         """
-        check_same_corrections(model.corrections, list(config.corrections.given))
+        check_same_corrections(model.corrections, list(config.corrections.of_gauges))
         if config.corrections.topex_a:
             check_trained_with_topex_a(model.corrections)
         gauges = exclude(self._raw_gauges(config.data), config.region.exclude, model.stations)
@@ -133,7 +135,8 @@ class Reader:
             months = select_months("period", config.period, available, gauges.attrs["source"])
             trained = np.intersect1d(model.estimator.training.months, available)[-_MONTHS_TO_CHECK_THE_DATUM:]
             gauges = gauges.sel(time=to_dates(np.union1d(months, trained)))
-        return correct_gauges(gauges, **config.corrections.given)
+        corrected = correct_gauges(gauges, **config.corrections.of_gauges)
+        return as_in_training(model.network, model.description["inputs"], corrected)
 
     def study(self, config: Config, key: str, months: str | None, k: float, method: str = "paper") -> Study:
         """Return the job's study, which an earlier job may have prepared. `months` is the value of `key`."""
