@@ -281,7 +281,8 @@ def _remove_atmosphere(
     if holes.any():
         where = calendar.describe(np.sort(months[holes.any(axis=1)]))
         keys = " with ".join(f"corrections.{kind}" for kind in sources)
-        log.warning("%s has no values at some stations in %s; their heights are left out.", keys, where)
+        ids = name_some(labels_of(gauges)[holes.any(axis=0)])
+        log.warning("%s has no values at some stations in %s; left out there are %s.", keys, where, ids)
 
     if "station_corrected" in gauges.coords:
         reached = reached & gauges["station_corrected"].values

@@ -170,7 +170,9 @@ def referee_of(reader: Reader, configs: Sequence[Config]) -> Referee:
     def config_for(model: Model) -> Config:
         """Return a config with the model's corrections, apart from land motion, whose rates it holds."""
         files = {kind: path for config in configs for kind, path in config.corrections.given.items()}
-        atmospheric = {kind: files.get(kind) for kind in ATMOSPHERIC if kind in model.corrections}
+        atmospheric: dict[str, Any] = {
+            kind: files.get(kind) for kind in ATMOSPHERIC if kind in model.corrections
+        }
         corrections = Corrections(**atmospheric, topex_a="topex_a" in model.corrections)
         return replace(configs[0], corrections=corrections)
 
