@@ -131,7 +131,7 @@ def test_the_promised_names_and_arguments_stand():
         seatri.triangulate: "points heights reference_points reference_values k time_limit_seconds",
         seatri.read_gauges: "path stations unit date_order decimal encoding missing",
         seatri.read_altimetry: "path variable",
-        seatri.correct_gauges: "gauges dac pressure gia land_motion",
+        seatri.correct_gauges: "gauges dac pressure gia land_motion nodal_tide",
         seatri.fit: "gauges altimetry epoch region baseline method k time_limit_seconds smoothing_km damping",
         seatri.load_model: "location tracking_uri",
         seatri.Region: "name stations box polygon projection min_coverage exclude",

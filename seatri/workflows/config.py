@@ -198,11 +198,7 @@ class Corrections(Section):
         "A table of vertical land velocities from GNSS, up positive. `corrections.gia` then serves only the "
         "stations that have no usable rate.",
     )
-    nodal_tide: bool = key(
-        False,
-        "Removes the 18.6-year equilibrium tide from the gauges, as it is from the altimetry.",
-        parse_switch,
-    )
+    nodal_tide: bool = key(False, "Removes the 18.6-year equilibrium tide from the gauges.", parse_switch)
     topex_a: bool = key(
         False,
         "Applies a correction for the drift of TOPEX-A (1993 to 1999) to the altimetry. It is known to suit "
@@ -468,24 +464,6 @@ class Config(Section):
     def synthetic(self) -> bool:
         """Whether the data are those of the synthetic sea."""
         return self.data.name == "demo"
-
-
-def input_paths(config: Config) -> list[str]:
-    """Return every file and folder that the config names as an input."""
-    # The help should not wait for the readers' libraries.
-    from seatri.io.gauges.read import as_paths, gauge_files
-
-    data = config.data
-    gauges = [*as_paths(data.gauges), *gauge_files(data.gauges)] if data.gauges else []
-    given = (
-        *gauges,
-        data.altimetry,
-        data.stations,
-        config.region.polygon,
-        config.model,
-        *place_files(config),
-    )
-    return [str(path) for path in given if path] + [path for _, path in config.corrections.files]
 
 
 def place_files(config: Config) -> list[Path]:

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+import yaml
 from support.seas import small_sea
 from support.shared import GIA, needs_real_data
 
@@ -328,3 +329,17 @@ def test_the_commands_take_a_list_of_pressure_and_the_nodal_tide(sea, files, com
     frame = seatri.correct_gauges(sea[0], pressure=["late.nc", "early.nc"])["height"][[2]].to_pandas()
     served = mlflow.pyfunc.load_model("out/model").predict(frame.reset_index(), {"corrections": "pressure"})
     np.testing.assert_allclose(served["ssa"], maps["ssa"].values[np.isfinite(maps["ssa"].values)], atol=5e-4)
+
+
+def test_a_job_of_a_sweep_repeats_with_the_reference_of_joined_pressure(files, command):
+    write_products()
+    options = "region=custom", "epoch=2004-06", "k=1", "holdout_months=2", "workers=1", "output=out"
+    swept = "corrections.pressure=[late.nc,early.nc]", "corrections.nodal_tide=true,false"
+    command("train", "-m", *files, *swept, *options)
+    assert yaml.safe_load(Path("out/1/config.yaml").read_text())["holdout_reference"][1:] == [
+        "corrections.pressure=late.nc",
+        "corrections.pressure=early.nc",
+        "corrections.nodal_tide=true",
+    ]
+    printed = command("train", "--config-name", "out/1/config.yaml", "output=again")
+    assert "differ" not in printed.err

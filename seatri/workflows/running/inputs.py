@@ -15,7 +15,7 @@ from seatri.evaluation.holdout import Holdout
 from seatri.files import sha256
 from seatri.io.altimetry import altimetry_months, read_altimetry
 from seatri.io.gauges.dataset import gauge_months
-from seatri.io.gauges.read import gauge_files, read_sources, telling_names
+from seatri.io.gauges.read import as_paths, gauge_files, read_sources, telling_names
 from seatri.io.grids.opening import find_files
 from seatri.io.provenance import names_attribute
 from seatri.model.fit import study_for
@@ -30,7 +30,7 @@ from seatri.study.corrections import ATMOSPHERIC, correct_gauges
 from seatri.study.exclusions import exclude
 from seatri.study.study import Inputs, Study
 from seatri.study.topex import check_trained_with_topex_a, correct_altimetry
-from seatri.workflows.config import Config, Data, input_paths
+from seatri.workflows.config import Config, Data, place_files
 from seatri.workflows.running.record import input_settings
 
 _READING_KEYS = ("stations", "unit", "date_order", "decimal", "encoding", "missing")
@@ -60,6 +60,21 @@ class Sea:
     studies: dict[tuple[str | None, str, bool], Study] = field(default_factory=dict)
     # The keys are the months that no job trains on, `period` and `holdout_months`.
     holdouts: dict[tuple[bytes, str | None, int | None], Holdout | None] = field(default_factory=dict)
+
+
+def input_paths(config: Config) -> list[str]:
+    """Return every file and folder that the config names as an input."""
+    data = config.data
+    gauges = [*as_paths(data.gauges), *gauge_files(data.gauges)] if data.gauges else []
+    given = (
+        *gauges,
+        data.altimetry,
+        data.stations,
+        config.region.polygon,
+        config.model,
+        *place_files(config),
+    )
+    return [str(path) for path in given if path] + [path for _, path in config.corrections.files]
 
 
 def input_files(configs: Iterable[Config]) -> frozenset[Path]:

@@ -14,7 +14,8 @@ import seatri
 from seatri.cli.overrides import normalise
 from seatri.io.gauges import formats
 from seatri.io.gauges.read import gauge_files
-from seatri.workflows.config import config_yaml, input_paths
+from seatri.workflows.config import config_yaml
+from seatri.workflows.running.inputs import input_paths
 
 NEW_FORMAT = """
 import numpy as np
