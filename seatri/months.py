@@ -16,6 +16,10 @@ _NUMPY_EPOCH = 1970 * 12  # NumPy counts months from January 1970.
 # below this share of the largest. Squared years make the largest much larger, so their cutoff is lower.
 _TREND_CUTOFF, _ACCELERATION_CUTOFF = 1e-9, 1e-12
 LEAST_MONTHS = 24  # Two years are the least that show every calendar month twice.
+# Over a shorter span the weather of single years sets a slope, however well it is measured.
+LEAST_MONTHS_FOR_A_RATE = 120
+TOO_SHORT = "Under ten years give no rate of rise"
+NO_RATE = f"{TOO_SHORT}, so the trends of such a period stand only in the files."
 _FOLDS = 5  # Each fold then learns from four fifths of the months.
 
 
@@ -76,6 +80,11 @@ def describe(months: np.ndarray, most: int = 8) -> str:
 def describe_span(months: np.ndarray) -> str:
     """Return the first and the last of the sorted months as one range, whatever gaps lie between them."""
     return describe(np.arange(months[0], months[-1] + 1))
+
+
+def gives_a_rate(months: np.ndarray) -> bool:
+    """Say whether sorted months span enough for their trend to be quoted. If not, say `NO_RATE` instead."""
+    return len(months) > 0 and bool(months[-1] - months[0] + 1 >= LEAST_MONTHS_FOR_A_RATE)
 
 
 def parse_described(text: str) -> np.ndarray:

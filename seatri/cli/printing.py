@@ -9,11 +9,13 @@ from pathlib import Path
 
 import pandas as pd
 
+from seatri import months as calendar
 from seatri.evaluation.leaderboard import without_former_names
 from seatri.workflows.running.plan import Result
 
 _LINE_CHARACTERS = 110
 _MOST_RATES = 40
+_RATE = re.compile(r"(trend|acceleration)(_low|_high)?_mm_per_year")
 _INTERVAL_END = re.compile(r"(?P<quantity>\w+)_(?P<end>low|high)(?P<unit>_mm_per_year|_percent)")
 
 
@@ -43,7 +45,12 @@ def print_result(result: Result, best: str | None = None, verdict: str | None = 
             say(f"children.csv has the other {hidden} jobs.")
     if verdict is not None:
         say_paragraphs(verdict)
-    lines: dict[str, object] = {key: _number(value) for key, value in result.metrics.items()}
+    gives_no_rate = calendar.NO_RATE in (result.finding or "")
+    lines: dict[str, object] = {
+        key: _number(value)
+        for key, value in result.metrics.items()
+        if not (gives_no_rate and _RATE.search(key))
+    }
     lines |= {"best": best, "model_uri": result.model_uri, "registered_uri": result.registered_uri}
     lines |= {"run_id": result.run_id, "files": short_path(result.folder)}
     width = max(map(len, lines))
@@ -66,7 +73,12 @@ def _with_short_intervals(table: pd.DataFrame) -> pd.DataFrame:
 
 def _print_rates(rates: pd.DataFrame) -> None:
     """Print the trends of rates.csv, whose other columns would not fit a terminal."""
-    trends = rates.filter(regex="^(place|frame|trend_.*|station_name)$").head(_MOST_RATES)
+    spans = zip(rates["first_month"], rates["last_month"], strict=True)
+    rates = rates.loc[[calendar.gives_a_rate(calendar.parse_described(":".join(span))) for span in spans]]
+    if rates.empty:
+        return
+    trends = rates.filter(regex="^(place|frame|trend_.*|station_name|observed_months)$")
+    trends = trends.assign(doubts=rates["doubts"].map(lambda text: "yes" if text else "")).head(_MOST_RATES)
     trends = trends.rename(columns={f"trend_{end}_mm_per_year": f"90%_{end}" for end in ("low", "high")})
     say(trends.to_string(index=False, float_format="{:.2f}".format, na_rep=""))
     if len(rates) > len(trends):

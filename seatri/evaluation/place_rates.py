@@ -9,6 +9,7 @@ from seatri.evaluation.scores import NORMAL_90
 from seatri.evaluation.trends import Trend
 from seatri.model.frame import RELATIVE
 from seatri.model.gauge_checks.ports import year_spans
+from seatri.model.places.sites import GAUGE, POINT
 from seatri.study.network import Network
 
 _SITE_COLUMNS = ("kind", "station", "station_name", "longitude", "latitude", "sea_distance_km")
@@ -44,13 +45,14 @@ def rates_table(series: xr.Dataset) -> pd.DataFrame:
     """Return rates.csv, which has a row for each place and each frame in which it has a series."""
     has_value = series["height"].notnull()
     names = ["trend", "trend_error", "acceleration", "acceleration_error", "acceleration_swings"]
-    rates = series[names].assign(
+    rates = series[[*names, "observed_months", "doubts"]].assign(
         months=has_value.sum("time"),
         first_month=series["time"].where(has_value).min("time", skipna=True),
         last_month=series["time"].where(has_value).max("time", skipna=True),
     )
     rows = rates.to_dataframe(["place", "frame"]).reset_index().query("months > 0").reset_index(drop=True)
     acceleration, error, swings = (rows[name] for name in names[2:])
+    exceeds_swings, is_doubted = _exceeds(acceleration, np.hypot(error, swings)), rows["doubts"] != ""
     return pd.DataFrame(
         {
             "place": rows["place"],
@@ -59,10 +61,10 @@ def rates_table(series: xr.Dataset) -> pd.DataFrame:
             **_with_interval("acceleration", "mm_per_year2", acceleration, error),
             "swings_mm_per_year2": NORMAL_90 * swings,
             "acceleration_exceeds_error": _exceeds(acceleration, error),
-            "acceleration_exceeds_swings": _exceeds(acceleration, np.hypot(error, swings)),
+            "acceleration_exceeds_swings": exceeds_swings.mask(exceeds_swings.notna() & is_doubted, False),
             "first_month": rows["first_month"].dt.strftime("%Y-%m"),
             "last_month": rows["last_month"].dt.strftime("%Y-%m"),
-            **{name: rows[name] for name in ("months", *_SITE_COLUMNS)},
+            **{name: rows[name] for name in ("months", *_SITE_COLUMNS, "observed_months", "doubts")},
         }
     )
 
@@ -82,13 +84,18 @@ def _exceeds(values: pd.Series, errors: pd.Series) -> pd.Series:
 
 
 def annual_table(series: xr.Dataset) -> pd.DataFrame:
-    """Return annual_means.csv, which has the annual means and running rates of each place and frame."""
-    names = ["annual_height", "annual_height_error", "running_rate", "running_rate_error"]
+    """Return annual_means.csv, which has the annual means and running rates of each place and frame.
+
+    If the method knows the land's uplift, that stands beside both frames.
+    """
+    land = [name for name in ("annual_land_height", "annual_land_height_error") if name in series]
+    names = ["annual_height", "annual_height_error", "running_rate", "running_rate_error", *land]
     rows = series[names].reset_coords(drop=True).to_dataframe(["place", "frame", "year"]).reset_index()
     rows = rows.dropna(subset=["annual_height", "running_rate"], how="all")
     heights = _with_interval("height", "m", rows["annual_height"], rows["annual_height_error"])
     rates = _with_interval("running_rate", "mm_per_year", rows["running_rate"], rows["running_rate_error"])
-    return rows[["place", "frame", "year"]].assign(**heights, **rates).round(5)
+    uplift = _with_interval("land", "m", *(rows[name].astype(float) for name in land)) if land else {}
+    return rows[["place", "frame", "year"]].assign(**heights, **rates, **uplift).round(5)
 
 
 def influence_table(series: xr.Dataset) -> pd.DataFrame:
@@ -114,17 +121,23 @@ def influence_table(series: xr.Dataset) -> pd.DataFrame:
 
 def describe_place(place: xr.Dataset) -> str:
     """Return one place's trends, its acceleration and the gauges behind them, in sentences."""
-    frames = [frame for frame in frames_of(place) if np.isfinite(place["trend"].sel(frame=frame))]
-    if not frames:
+    frames, months = frames_of(place), months_of(place)
+    if not calendar.gives_a_rate(months):
+        when = f"only {calendar.describe_span(months)}" if len(months) else "no month"
+        return f"{label_of_place(place)} has {when}. {calendar.NO_RATE}"
+    if np.isnan(place["trend"]).all():
         return f"{label_of_place(place)} has too few months for a trend."
     # The relative frame comes first, since flooding depends on the sea's height against the land.
     frames.sort(key=lambda frame: frame != RELATIVE)
     trends = [f"{trend_of(place, frame).describe()} {frame_in_words(frame)}" for frame in frames]
     leading = place.sel(frame=frames[0])
-    months = calendar.from_dates(place["time"].values[leading["height"].notnull().values])
     sentences = [
         f"{label_of_place(place)}, {calendar.describe_span(months)}: the trend is {', and '.join(trends)}."
     ]
+    sentences += [*describe_doubts(place), *filter(None, [describe_observed(place)])]
+    if np.isfinite(place.get("land_trend", np.nan)):
+        uplift = Trend(place["land_trend"].item(), place["land_trend_error"].item())
+        sentences.append(f"Its land's uplift is {uplift.describe()}.")
     distance_km = place["sea_distance_km"].item()
     if np.isfinite(distance_km):
         sentences.append(f"Its sea is the cell {distance_km:.0f} km away.")
@@ -133,6 +146,26 @@ def describe_place(place: xr.Dataset) -> str:
     if "influence_weight" in place:
         sentences.append(_describe_influence(leading, frames[0]))
     return " ".join(sentences)
+
+
+def months_of(place: xr.Dataset) -> np.ndarray:
+    """Return the months in which one place has a value."""
+    return calendar.from_dates(place["time"].values[place["height"].notnull().any("frame").values])
+
+
+def describe_doubts(place: xr.Dataset) -> list[str]:
+    """Return a sentence for each frame whose rates are in doubt, or one for all if their doubts agree."""
+    doubts = {frame: text for frame in frames_of(place) if (text := place["doubts"].sel(frame=frame).item())}
+    if len(doubts) == len(frames_of(place)) and len(set(doubts.values())) == 1:
+        return [f"The rates are in doubt: {doubts.popitem()[1]}."]
+    return [f"The {frame} rates are in doubt: {text}." for frame, text in reversed(doubts.items())]
+
+
+def describe_observed(place: xr.Dataset) -> str | None:
+    """Say how many months a place's own gauge saw, or return None for an area."""
+    if place["kind"].item() == GAUGE:
+        return f"Its gauge saw {place['observed_months'].item()} of {len(months_of(place))} months."
+    return "The model has no gauge there." if place["kind"].item() == POINT else None
 
 
 def trend_of(place: xr.Dataset, frame: str) -> Trend:
@@ -146,6 +179,8 @@ def _describe_acceleration(series: xr.Dataset, frame: str) -> str:
     swings_text = f"the sea's own swings, which could feign {NORMAL_90 * swings:.3f} either way"
     if low <= 0 <= high:
         verdict = "does not stand out from the error"
+    elif series["doubts"].item():
+        verdict = "stands out from the error, but the doubts forbid claiming it"
     elif np.isnan(swings):
         verdict = "stands out from the error, but the period is too short to tell it from the sea's swings"
     elif abs(value) > NORMAL_90 * np.hypot(error, swings):

@@ -45,6 +45,13 @@ def annual_means(monthly: pd.DataFrame) -> pd.DataFrame:
     return years.mean().where(years.count() == 12)
 
 
+def annual_half_widths_m(means: pd.DataFrame, months: np.ndarray) -> pd.Series | None:
+    """Return the half-width of each year's 90% band in area_mean.csv, or None if its method gives none."""
+    if "annual_low_m" not in means:
+        return None
+    return ((means["annual_high_m"] - means["annual_low_m"]) / 2).groupby(months // 12).first()
+
+
 def gauge_mean(heights_m: np.ndarray, latitude: np.ndarray) -> np.ndarray:
     """Return each month's area mean of (months, stations) heights.
 

@@ -79,6 +79,7 @@ class TrendMap:
         self._normal = np.zeros((len(network.cells), len(_UPPER[0])))
         self._right_sides = np.zeros((len(network.cells), _TERMS))
         self._counts = np.zeros(len(network.cells), dtype=np.int32)
+        self._spans = np.full((2, len(network.cells)), np.nan)  # Each cell's first and last month.
         self._drawn_months: list[int] = []
         self._template = xr.Dataset()  # The maps' grid and attributes.
 
@@ -93,6 +94,9 @@ class TrendMap:
         self._normal += known.T @ (terms[:, _UPPER[0]] * terms[:, _UPPER[1]])
         self._right_sides += np.nan_to_num(values_m).T @ terms
         self._counts += known.sum(axis=0, dtype=np.int32)
+        own_months = np.where(known, months[:, None], np.nan)
+        self._spans[0] = np.fmin(self._spans[0], np.fmin.reduce(own_months))
+        self._spans[1] = np.fmax(self._spans[1], np.fmax.reduce(own_months))
         self._drawn_months += months[known.any(axis=1)].tolist()
         self._template = xr.Dataset(coords={name: maps[name] for name in ("latitude", "longitude")})
         self._template.attrs = maps.attrs
@@ -130,6 +134,11 @@ class TrendMap:
                 },
             ),
         }
+        for end, months in zip(("first", "last"), self._spans, strict=True):
+            variables[f"{end}_year"] = (
+                np.where(np.isnan(trends), np.nan, months // 12),
+                {"long_name": f"{end} year of the cell's own trend", "units": "1"},
+            )
         dataset = self._template.assign(
             {
                 name: (
@@ -144,6 +153,11 @@ class TrendMap:
             title=dataset.attrs["title"].replace("Monthly sea surface anomaly", "Sea surface trend"),
             period=calendar.describe(np.array(self._drawn_months, dtype=int), _MOST_SPANS) or "none",
         )
+
+
+def has_fewer_years(trend_map: xr.Dataset, months: np.ndarray) -> np.ndarray:
+    """Mark the (latitude, longitude) cells of trend.nc whose trend lacks the months' first or last year."""
+    return ((trend_map["first_year"] > months[0] // 12) | (trend_map["last_year"] < months[-1] // 12)).values
 
 
 def ocean_share(field: xr.DataArray) -> float:

@@ -32,6 +32,26 @@ def land(west: float, east: float, south: float, north: float, detail: str) -> l
     return rings
 
 
+def is_land(longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
+    """Return the (latitude, longitude) mask of the land on a grid, to about 1 km. Lakes count as land.
+
+    A point is on land if an odd number of shores cross its parallel to the west of it (the even-odd rule).
+    """
+    points, starts, _ = _shores("intermediate")
+    ends = np.roll(points, -1, axis=0)
+    ends[starts[1:] - 1] = points[starts[:-1]]  # Each shore closes on its own first point.
+    low, high = np.minimum(points[:, 1], ends[:, 1]), np.maximum(points[:, 1], ends[:, 1])
+    near = (high > latitude.min()) & (low <= latitude.max())
+    (x0, y0), (x1, y1), low, high = points[near].T, ends[near].T, low[near], high[near]
+    wrapped = (longitude + 180) % 360 - 180
+    mask = np.zeros((len(latitude), len(longitude)), dtype=bool)
+    for row, y in enumerate(latitude):
+        at = np.flatnonzero((low <= y) & (y < high))
+        crossings = x0[at] + (y - y0[at]) / (y1[at] - y0[at]) * (x1[at] - x0[at])
+        mask[row] = np.searchsorted(np.sort(crossings), wrapped, side="right") % 2
+    return mask
+
+
 def _closed(ring: np.ndarray) -> np.ndarray:
     return ring if (ring[0] == ring[-1]).all() else np.vstack([ring, ring[:1]])
 

@@ -42,6 +42,10 @@ class SeriesErrors(NamedTuple):
     # (2, stations) A method that estimates land motion adds each gauge's trend relative to its land, and the
     # standard error of that.
     relative_trends_mm_per_year: np.ndarray | None = None
+    # A method that knows how its months' errors are correlated adds those of the annual means. They run from
+    # the first month's year to the last's, and are NaN for a year that lacks a map.
+    annual_area_mean_m: np.ndarray | None = None  # (years,)
+    annual_cells_m: np.ndarray | None = None  # (years, cells)
 
 
 class GaugeForecast(NamedTuple):

@@ -110,11 +110,13 @@ def plot_area_means(
     half_widths_m: Mapping[str, np.ndarray],
     few_gauge_years: Sequence[tuple[int, int]] = (),
     trend_note: str | None = None,
+    annual_half_widths_m: Mapping[str, pd.Series] | None = None,
 ) -> None:
     """Draw each column of `series_m`, which is indexed by month, with its trend, frame and any 90% band.
 
     Over a long period the seasons hide the band, so annual means come first. The spans of
     `few_gauge_years`, each a first and a last year, are shaded. `trend_note` follows the trend in the legend.
+    Without `annual_half_widths_m`, which are indexed by year, a year's band is the mean of its months' bands.
     """
     months = np.arange(series_m.index[0], series_m.index[-1] + 1)
     monthly_cm = CM_PER_M * series_m.reindex(months)
@@ -147,9 +149,12 @@ def plot_area_means(
             if name in half_widths_cm:
                 label = "90% band" if has_one_series else f"90% band of the {name}"
                 if is_long:
-                    # Errors that differ from month to month partly cancel in a year's mean.
-                    label += " (for a year, the mean of its months' bands: an upper bound)"
-                    half_cm = annual_means(half_widths_cm)[name]
+                    if annual_half_widths_m is None:
+                        # Errors that differ from month to month partly cancel in a year's mean.
+                        label += " (for a year, the mean of its months' bands: an upper bound)"
+                        half_cm = annual_means(half_widths_cm)[name]
+                    else:
+                        half_cm = CM_PER_M * annual_half_widths_m[name].reindex(annual_cm.index)
                     _draw_band(panels[0], annual_cm.index.to_numpy() + 0.5, annual_cm[name], half_cm, colour)
                 _draw_band(monthly_panel, years, monthly_cm[name], half_widths_cm[name], colour, label)
             if has_average and has_one_series:
@@ -189,6 +194,8 @@ def label_years(axes: Axes, months: np.ndarray) -> None:
 
 
 def _trend_label(name: str, months: np.ndarray, trend: Trend) -> str:
+    if not calendar.gives_a_rate(months):
+        return f"{name}. {calendar.TOO_SHORT}."
     if not np.isfinite(trend).all():
         return name
     return f"{name}; trend of {months[0] // 12}-{months[-1] // 12}: {trend.describe()}"

@@ -30,6 +30,8 @@ _SMALL_PANEL_SQUARE_INCHES = 7
 _RARE_EDGE_STYLES = (("#e69f00", 0.5), ("#009e73", 0.9), ("#0072b2", 1.2))
 _COMMON_EDGE_STYLE = ("black", 1.6)
 
+_FEWER_YEARS_COLOUR = "#00a0e0"  # It stands out from the scale of errors.
+
 
 class MonthSurfaces(NamedTuple):
     """One month's learned surface, Delaunay's surface and altimetry, for drawing side by side."""
@@ -104,10 +106,12 @@ def plot_trend(
     error_mm_per_year: np.ndarray,
     gauges: np.ndarray,
     title: str,
+    has_fewer_years: np.ndarray | None = None,
 ) -> None:
     """Draw the trend beside its standard error, and hatch the cells where it is not significant.
 
-    Both are (latitude, longitude) on the whole grid. A cell without an error shows no trend.
+    Both are (latitude, longitude) on the whole grid. A cell without an error shows no trend. The mask
+    `has_fewer_years` marks the cells whose trend is not of the title's years.
     """
     trend = np.where(np.isfinite(error_mm_per_year), trend_mm_per_year, np.nan)
     # A scale narrower than the errors would exaggerate contrasts that are not significant.
@@ -129,6 +133,8 @@ def plot_trend(
                 label = "not significant at 90%" + ("" if is_doubtful.any() else " (nowhere)")
                 chart.hatch(is_doubtful, scale.ink, label)
             else:
+                if has_fewer_years is not None and has_fewer_years.any():
+                    chart.hatch(has_fewer_years, _FEWER_YEARS_COLOUR, "trend of fewer years; see trend.nc")
                 chart.stations(gauges, "gauge", f"gauge used ({len(gauges)})")
             sheet.colour_bar(scale, f"{name} (mm/yr)", *place)
 

@@ -1,6 +1,7 @@
 """The figures of `seatri series`: the annual means of each place, and the running rates."""
 
 import math
+import textwrap
 from collections.abc import Iterable
 from typing import Any
 
@@ -15,10 +16,13 @@ from matplotlib.figure import Figure
 from seatri import months as calendar
 from seatri.evaluation.place_rates import (
     altimetry_years,
+    describe_doubts,
+    describe_observed,
     few_gauge_years,
     frame_in_words,
     frames_of,
     label_of_place,
+    months_of,
     trend_of,
 )
 from seatri.evaluation.scores import NORMAL_90
@@ -33,6 +37,8 @@ _MOST_PANEL_ROWS = 4
 _LEAST_MONTHS_IN_A_GAUGE_YEAR = 11  # PSMSL's annual means have the same rule.
 _STEP_CM = 5  # The axis of heights ends at multiples of this, so that places can share a background.
 _LEAST_POINTS_FOR_BARE_LINE = 3  # A line of fewer points would hardly show, so it gets markers.
+_DOUBT_COLOUR = "#b00020"
+_NOTE_CHARACTERS, _MOST_NOTE_LINES = 125, 3  # So much text fits under the legend.
 _ALTIMETRY_COLOUR = "0.91"
 
 
@@ -41,13 +47,13 @@ def plot_places(pages: Iterable[Page], series: xr.Dataset, about: str) -> None:
     months = calendar.from_dates(series["time"].values)
     is_annual = bool(series["annual_height"].count("year").max() >= LEAST_YEARS_FOR_ANNUAL_MEANS)
     with styled():
-        figure = Figure((8, 4.9), dpi=QUICK_DPI)
-        axes = figure.add_axes((0.09, 0.21, 0.88, 0.66))
+        figure = Figure((8, 5.4), dpi=QUICK_DPI)
+        axes = figure.add_axes((0.09, 0.285, 0.88, 0.6))
         axes.set_ylabel(f"{'Annual' if is_annual else 'Monthly'} mean (cm), with its 90% band")
         axes.grid(linewidth=0.3)
         label_years(axes, months)
         if shades := _shade_years(axes, series):
-            figure.legend(handles=shades, loc="lower right", fontsize=8)
+            figure.legend(handles=shades, loc="lower right", bbox_to_anchor=(1, 0.09), fontsize=8)
         backgrounds = _Backgrounds(figure, axes)
         for row, page in enumerate(pages):
             place = series.isel(place=row)
@@ -56,14 +62,29 @@ def plot_places(pages: Iterable[Page], series: xr.Dataset, about: str) -> None:
             distance_km = place["sea_distance_km"].item()
             if np.isfinite(distance_km):
                 title += f", with the sea {distance_km:.0f} km away"
-            artists.append(figure.text(0.53, 0.89, page.heading(f"{title}\n{about}"), ha="center", size=10))
-            artists.append(figure.legend(handles=labelled, loc="lower left", fontsize=8))
+            artists.append(figure.text(0.53, 0.9, page.heading(f"{title}\n{about}"), ha="center", size=10))
+            artists.append(
+                figure.legend(handles=labelled, loc="lower left", bbox_to_anchor=(0, 0.09), fontsize=8)
+            )
+            artists.append(_write_note(figure, place))
             if page.quick:
                 page.save_pixels(backgrounds.pixels_with(artists))
             else:
                 page.save(figure)
             for artist in artists:
                 artist.remove()
+
+
+def _write_note(figure: Figure, place: xr.Dataset) -> Artist:
+    """Write under the legend what the place's rates rest on, in red if they are in doubt."""
+    doubts = describe_doubts(place)
+    note = " ".join([*doubts, describe_observed(place) or ""])
+    lines = textwrap.fill(
+        note, _NOTE_CHARACTERS, max_lines=_MOST_NOTE_LINES, placeholder=" ... (see rates.csv)"
+    )
+    return figure.text(
+        0.015, 0.085, lines, va="top", size=8, color=_DOUBT_COLOUR if doubts else "0.2", parse_math=False
+    )
 
 
 class _Backgrounds:
@@ -92,6 +113,7 @@ def _draw_place(axes: Axes, place: xr.Dataset, is_annual: bool) -> tuple[list[Ar
     """Draw one place's series. Return all the new artists, and those among them that the legend shows."""
     months = calendar.from_dates(place["time"].values)
     years = place["year"].values + 0.5 if is_annual else calendar.to_years(months)
+    own_months = months_of(place)
     variable = "annual_height" if is_annual else "height"
     lines: list[Artist] = []
     bands: list[Artist] = []
@@ -101,8 +123,8 @@ def _draw_place(axes: Axes, place: xr.Dataset, is_annual: bool) -> tuple[list[Ar
         errors_cm = CM_PER_M * place[f"{variable}_error"].sel(frame=frame).values
         label = frame_in_words(frame)
         trend = trend_of(place, frame)
-        if np.isfinite(trend).all():
-            label += f": {trend.describe()}"
+        if np.isfinite(trend).all() and calendar.gives_a_rate(own_months):
+            label += f", {own_months[0] // 12}-{own_months[-1] // 12}: {trend.describe()}"
         line, band = _draw_with_band(axes, years, values_cm, errors_cm, frame, label)
         lines.append(line)
         bands.append(band)
@@ -153,6 +175,9 @@ def plot_running_rates(page: Page, series: xr.Dataset, about: str) -> None:
                 )
             axes.axhline(0, color="0.3", linewidth=0.6)
             axes.set(title=label_of_place(place), xlim=(windows[0] - 1, windows[-1] + 1))
+            if describe_doubts(place):
+                style: dict[str, Any] = {"color": _DOUBT_COLOUR, "size": 8, "va": "top"}
+                axes.text(0.01, 0.97, "in doubt; see rates.csv", transform=axes.transAxes, **style)
             axes.set_ylabel("Rate (mm/yr)" if row % columns == 0 else "")
             axes.set_xlabel("Middle of the window" if row >= count - columns else "")
             axes.grid(linewidth=0.3)

@@ -42,6 +42,7 @@ class Curve(NamedTuple):
 
     label: str
     means_m: pd.DataFrame  # Indexed by month, with `ssa_m`, `ssa_low_m` and `ssa_high_m`.
+    annual_half_widths_m: pd.Series | None = None  # Indexed by year, if the method gives them.
 
 
 def plot_heat_map(
@@ -88,9 +89,18 @@ def plot_reconstructions_together(page: Page, curves: Sequence[Curve]) -> None:
         f"{'Annual' if is_annual else 'Monthly'} area means of the sweep's reconstructions, with 90% bands"
     )
     if is_annual:
-        title += "\nA year's band is the mean of its months' bands, which is an upper bound"
-        curves = [Curve(curve.label, each) for curve, each in zip(curves, annual_m, strict=True)]
+        if any(curve.annual_half_widths_m is None for curve in curves):
+            title += "\nExcept for method=historical, a year's band is an upper bound"
+        curves = [_annual_curve(curve, each) for curve, each in zip(curves, annual_m, strict=True)]
     _plot_together(page, curves, title, is_annual)
+
+
+def _annual_curve(curve: Curve, annual_m: pd.DataFrame) -> Curve:
+    """Return the curve of the annual means, whose band is the method's own if it gives one."""
+    half_m, mean_m = curve.annual_half_widths_m, annual_m["ssa_m"]
+    if half_m is not None:
+        annual_m = annual_m.assign(ssa_low_m=mean_m - half_m, ssa_high_m=mean_m + half_m)
+    return Curve(curve.label, annual_m)
 
 
 def plot_places_together(page: Page, curves: Sequence[Curve]) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 
 from mlflow.entities import Dataset, DatasetInput, InputTag
 
+from seatri import months as calendar
 from seatri.evaluation.scores import STRIPED_SLOPE_RATIO
 from seatri.evaluation.trends import describe_gia_correction
 from seatri.study.corrections import GAUGE_KINDS
@@ -91,6 +92,10 @@ def describe_run(
     subject = _SUBJECTS.get(command, f"A run of seatri {command}")
     settings = ", ".join(_in_words(_SETTINGS, parameters))
     sentences = [f"{subject}: {settings}." if settings else f"{subject}."]
+    if is_too_short_for_a_rate(parameters):
+        metrics = {name: value for name, value in metrics.items() if "trend" not in name}
+        if calendar.NO_RATE not in (finding or ""):
+            sentences.append(calendar.NO_RATE)
     known = {**parameters, **metrics}
     sentences += [
         sentence.format_map(known)
@@ -107,6 +112,12 @@ def describe_run(
         sentences.append(f"Its inputs are {', '.join(inputs)}.")
     # The UI folds a description after four lines, so the links and the finding come first.
     return "\n\n".join(filter(None, [links, finding, " ".join(sentences)]))
+
+
+def is_too_short_for_a_rate(parameters: Mapping[str, Any]) -> bool:
+    """Say whether a run has trends whose period is too short for them to be quoted."""
+    period = parameters.get("trend_period") or parameters.get("series_period")
+    return period is not None and not calendar.gives_a_rate(calendar.parse_described(period))
 
 
 def describe_version(name: str, parameters: Mapping[str, Any], metrics: Mapping[str, float]) -> str:

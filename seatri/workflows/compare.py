@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 
+from seatri import months as calendar
 from seatri.errors import InputError
 from seatri.evaluation.leaderboard import (
     Comparison,
@@ -103,6 +104,8 @@ def _compare(
     metrics = {f"{name}_variance_cm2": value for name, value in scores["variance_cm2"].items()}
     metrics = {"best_variance_cm2": scores["variance_cm2"].min(), **metrics}
     finding = f"{verdict}\n\n{_describe_frames(frames)}"
+    if not calendar.gives_a_rate(calendar.parse_months("period", config.period)):
+        finding += f" {calendar.TOO_SHORT}, so the miss here is that of the weather."
     return Measurements(metrics, children=children, table=table, finding=finding)
 
 

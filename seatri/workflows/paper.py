@@ -26,6 +26,7 @@ from seatri.model.fit import fit_study
 from seatri.model.frame import GEOCENTRIC, frame_of_gauges, frame_of_method
 from seatri.model.hindcast import Hindcast
 from seatri.model.model import Model, hindcast_of
+from seatri.model.places.rates import years_of
 from seatri.options import parse_choice, parse_order
 from seatri.plots.curves import plot_area_means, plot_quality
 from seatri.plots.maps import MonthSurfaces, plot_misfits, plot_reconstructions, plot_stations
@@ -247,18 +248,26 @@ def _compare_means(
     write_csv(output.file("area_mean.csv"), table)
     title = f"{subject(late.region, model.method)}\nArea mean of the sea surface, {calendar.describe(months)}"
     band = {"reconstruction": half_width_m}
-    plot_area_means(output.page("area_mean.png"), means_m, title, trends, frames, band)
+    annual_band = None
+    if errors.annual_area_mean_m is not None:
+        years = years_of(hindcast.months)
+        annual_band = {"reconstruction": pd.Series(NORMAL_90 * errors.annual_area_mean_m, years)}
+    page = output.page("area_mean.png")
+    plot_area_means(page, means_m, title, trends, frames, band, annual_half_widths_m=annual_band)
     return Measurements(metrics, finding=_describe_trends(means_m, trends, frames))
 
 
 def _describe_trends(means_m: pd.DataFrame, trends: dict[str, Trend], frames: dict[str, str]) -> str | None:
     """Return a paragraph for each series that has a trend, with its period and its frame."""
+    months = {name: means_m[name].dropna().index.to_numpy() for name in trends}
     paragraphs = [
-        f"From {calendar.describe_span(means_m[name].dropna().index.to_numpy())} the mean of the {name} has "
+        f"From {calendar.describe_span(months[name])} the mean of the {name} has "
         f"a trend of {trend.describe()}, in the frame '{frames[name]}'."
         for name, trend in trends.items()
-        if np.isfinite(trend).all()
+        if np.isfinite(trend).all() and calendar.gives_a_rate(months[name])
     ]
+    if any(len(each) and not calendar.gives_a_rate(each) for each in months.values()):
+        paragraphs.append(calendar.NO_RATE)
     return "\n\n".join(paragraphs) or None
 
 

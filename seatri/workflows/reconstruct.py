@@ -33,8 +33,6 @@ from seatri.workflows.running.record import name_of_result, result_attributes
 
 log = Log(__name__)
 
-_MONTHS_FOR_A_FAIR_TREND = 60
-
 
 def reconstruct(config: Config) -> Result:
     """Draw monthly maps from gauges alone, with their area mean, their trends, and the errors of those.
@@ -102,13 +100,18 @@ def _reconstruct(
     means = means.assign(ssa_low_m=means["ssa_m"] - half_width_m, ssa_high_m=means["ssa_m"] + half_width_m)
     counts = count_ports(network, months, used)
     means = means.assign(ports=counts.ports, few_gauges=counts.few_gauges)
+    means_m = pd.Series(means["ssa_m"].to_numpy(), months)
+    annual_m = annual_means(means_m.to_frame("mean"))["mean"]
+    if errors.annual_area_mean_m is not None:
+        of_year_m = annual_m.loc[months // 12].to_numpy()
+        half_width_m = NORMAL_90 * errors.annual_area_mean_m[months // 12 - months[0] // 12]
+        means = means.assign(annual_low_m=of_year_m - half_width_m, annual_high_m=of_year_m + half_width_m)
     write_csv(output.file("area_mean.csv"), means)
 
-    means_m = pd.Series(means["ssa_m"].to_numpy(), months)
     trend = Trend(trend_mm_per_year(months, means_m.to_numpy()), errors.mean_trend_mm_per_year)
     drawn = means_m.notna().to_numpy()
-    if drawn.sum() < _MONTHS_FOR_A_FAIR_TREND:
-        log.warning("A trend of under five years says little of sea level; under one year, none is given.")
+    if not calendar.gives_a_rate(months[drawn]):
+        log.warning(calendar.NO_RATE)
     if drawn.any():
         _warn_of_changing_area(means["cells"].to_numpy()[drawn], months[drawn])
     metrics = {"months": len(months), "empty_months": int((~drawn).sum()), **trend.metrics()}
@@ -121,15 +124,16 @@ def _reconstruct(
         means,
         trend,
         trend_map,
-        describe_gia_correction(metrics),
+        describe_gia_correction(metrics) if calendar.gives_a_rate(months[drawn]) else None,
         errors.relative_trends_mm_per_year,
+        errors.annual_cells_m,
     )
     draw_figures(result, config, output, in_sweep)
     if wants_report(config, in_sweep):  # The report comes last, so that it holds every warning.
         write_report(output.file(REPORT_FILE), result, output.synthetic)
     return Measurements(
         metrics,
-        curves={ANNUAL_MEAN: annual_means(means_m.to_frame("mean"))["mean"]},
+        curves={ANNUAL_MEAN: annual_m},
         parameters={"trend_period": calendar.describe_span(months[drawn])} if drawn.any() else {},
         finding=result.describe_trend(),
     )

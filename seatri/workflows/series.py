@@ -17,6 +17,7 @@ from seatri.evaluation.place_rates import (
     frames_of,
     influence_table,
     label_of_place,
+    months_of,
     rates_table,
     stations_table,
 )
@@ -27,7 +28,7 @@ from seatri.io.writers import write_csv, write_dataset
 from seatri.model.estimator import Ensemble
 from seatri.model.hindcast import Hindcast
 from seatri.model.model import hindcast_of
-from seatri.model.places.series import compute_series, find_sites
+from seatri.model.places.series import FRAMES_DIFFER, compute_series, find_sites
 from seatri.model.places.sites import Sites
 from seatri.plots.page import subject
 from seatri.plots.places import MOST_PANELS, plot_places, plot_running_rates
@@ -153,9 +154,14 @@ def _measure_first_place(dataset: xr.Dataset, rates: pd.DataFrame) -> Measuremen
 
 def _describe(dataset: xr.Dataset) -> str:
     count = dataset.sizes["place"]
+    if not any(calendar.gives_a_rate(months_of(dataset.isel(place=row))) for row in range(count)):
+        return calendar.NO_RATE
     paragraphs = [describe_place(dataset.isel(place=row)) for row in range(count)[:_MOST_PLACES_IN_WORDS]]
     if count > _MOST_PLACES_IN_WORDS:
-        paragraphs.append(f"rates.csv has all {count} places.")
+        doubted = int((dataset["doubts"] != "").any("frame").sum())
+        paragraphs.append(f"rates.csv has all {count} places, with doubts about {doubted} of them.")
+    if "land_height" in dataset and dataset["land_height"].notnull().any():
+        paragraphs.append(FRAMES_DIFFER)
     if (altimetry_note := describe_altimetry_years(dataset)) is not None:
         paragraphs.append(altimetry_note)
     return "\n\n".join(paragraphs)

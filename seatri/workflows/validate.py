@@ -156,8 +156,11 @@ def _validate(
     about = subject(model.description["region"], model.method)
     title = f"{about}\nAnnual means of withheld gauges against the maps, {calendar.describe(months)}"
     frame = frame_of_gauges(model.description["inputs"])
-    plot_validation(output.page("validation.png"), network, table, title, frame)
     finding = _describe_frames(frame, model)
+    if not calendar.gives_a_rate(months):
+        finding += f" {calendar.NO_RATE}"
+        title += f"\n{calendar.TOO_SHORT}."
+    plot_validation(output.page("validation.png"), network, table, title, frame)
     return Measurements(summarise_gauges(table), parameters={"frame": frame}, finding=finding)
 
 

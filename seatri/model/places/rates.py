@@ -36,19 +36,19 @@ def years_of(months: np.ndarray) -> np.ndarray:
 
 
 def summarise_signal(
-    signal: SiteSignal, place_count: int, months: np.ndarray, heights_m: np.ndarray, members: int
+    signal: SiteSignal, months: np.ndarray, heights_m: np.ndarray, weather_m: np.ndarray, members: int
 ) -> dict[str, np.ndarray]:
     """Return the variables of series.nc. Each starts with the axes (places, 2 frames), after any members.
 
     Every rate is linear in the series, so its error is that of the same sum of the draws. Only `members` of
-    those are kept month by month.
+    those are kept month by month. `weather_m`, (months, places), is added to the relative series.
     """
     rows = np.flatnonzero(
         [signal.has_value(int(month), each) for month, each in zip(months, heights_m, strict=True)]
     )
     mapped_months = months[rows]
     years = years_of(months)
-    shape = place_count, 2  # Each place has two frames.
+    shape = weather_m.shape[1], 2  # Each place has two frames.
     to_rates = np.full((2, len(mapped_months)), np.nan)  # The rows give the trend and the acceleration.
     to_rates[0] = MM_PER_M * calendar.trend_weights_per_year(mapped_months)
     if len(mapped_months) >= _LEAST_MONTHS_FOR_ACCELERATION:
@@ -63,6 +63,7 @@ def summarise_signal(
         draws_m = np.empty((len(of_year), *shape, signal.error_draw_count), dtype=np.float32)
         for slot, row in enumerate(rows[of_year]):
             values_m[row], all_draws_m = signal.in_month_m(int(months[row]), heights_m[row])
+            values_m[row, :, 1] += weather_m[row]
             members_m[row] = values_m[row][..., None] + all_draws_m[..., :members]
             draws_m[slot] = all_draws_m[..., : signal.error_draw_count]
         errors_m[rows[of_year]] = _rms(draws_m)
@@ -100,6 +101,33 @@ def summarise_signal(
         "acceleration_error": np.where(np.isnan(rates[1]), np.nan, rate_errors[1]),
         "acceleration_swings": swings,
     }
+
+
+def summarise_land(signal: SiteSignal, months: np.ndarray) -> dict[str, np.ndarray]:
+    """Return the variables of series.nc on the land's uplift. Each starts with the axis of places."""
+    slopes_per_year = calendar.trend_weights_per_year(months)
+    monthly_m, annual_m, trends_m_per_year = [], [], np.zeros(1)
+    for year in years_of(months):  # All months' draws at once might not fit in memory.
+        of_year = months // 12 == year
+        columns_m = signal.land_m(months[of_year])[..., : 1 + signal.error_draw_count]
+        monthly_m.append(_with_error(columns_m))
+        annual_m.append(_with_error(columns_m.sum(axis=0) / (12 if of_year.sum() == 12 else np.nan)))
+        trends_m_per_year = trends_m_per_year + np.tensordot(slopes_per_year[of_year], columns_m, 1)
+    variables = {
+        "land_height": np.concatenate(monthly_m, axis=1).transpose(0, 2, 1),
+        "annual_land_height": np.stack(annual_m, axis=-1),
+        "land_trend": MM_PER_M * _with_error(trends_m_per_year),
+    }
+    return {
+        name + end: each
+        for name, both in variables.items()
+        for end, each in zip(("", "_error"), both, strict=True)
+    }
+
+
+def _with_error(columns: np.ndarray) -> np.ndarray:
+    """Turn (..., 1 + draws) columns into (2, ...): the estimate and its standard error."""
+    return np.stack([columns[..., 0], _rms(columns[..., 1:])])
 
 
 def annual_means_m(months: np.ndarray, monthly_m: np.ndarray) -> np.ndarray:

@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from seatri import months as calendar
+from seatri import sphere
 from seatri.errors import InputError, name_some
 from seatri.io.gauges.dataset import heights_of
 from seatri.io.places import Place
@@ -14,10 +16,19 @@ from seatri.io.rates import gia_shift_m
 from seatri.model.frame import GEOCENTRIC, RELATIVE, reference_frame
 from seatri.model.gauge_checks.ports import count_ports, warn_of_few_gauges
 from seatri.model.hindcast import MOST_VALUES_IN_MEMORY, Hindcast, warn_of_empty_months
-from seatri.model.places.rates import RUNNING_YEARS, summarise_maps, summarise_signal, years_of
+from seatri.model.methods.historical.cleaning import clean, gauge_seasons
+from seatri.model.methods.historical.constants import CleaningConstants
+from seatri.model.places.doubts import Jumps, find_doubts
+from seatri.model.places.rates import (
+    RUNNING_YEARS,
+    summarise_land,
+    summarise_maps,
+    summarise_signal,
+    years_of,
+)
 from seatri.model.places.sites import GAUGE, POINT, LandFiles, Sites, SiteSignal, locate, whole_region
 from seatri.notices import Log
-from seatri.study.corrections import ATMOSPHERIC
+from seatri.study.corrections import ATMOSPHERIC, removed_response_m, with_weather
 from seatri.study.joining import RateFiles
 from seatri.study.rates import removed_rates, with_every_station
 from seatri.system import threads_for
@@ -47,6 +58,15 @@ _INFLUENCE = {
     "influence_weight": ("gauge", "1", "rise of trend if the gauge's whole record rose by 1 mm/yr more"),
     "influence_change": ("gauge", _RATE, "change of trend without the gauge"),
 }
+# Each variable has the axis of places, followed by the one that is named here.
+_LAND = {
+    "land_height": ("time", "m", "uplift of the land since the middle of the training, without jumps"),
+    "land_height_error": ("time", "m", "standard error of land_height"),
+    "annual_land_height": ("year", "m", "mean of land_height over a whole calendar year"),
+    "annual_land_height_error": ("year", "m", "standard error of annual_land_height"),
+    "land_trend": (None, _RATE, "trend of land_height"),
+    "land_trend_error": (None, _RATE, "standard error of land_trend"),
+}
 _SITE_COLUMNS = {
     "kind": {"long_name": "region, area, gauge of the model, or point"},
     "station": {"long_name": "id of the gauge at the place, if it has one"},
@@ -72,6 +92,13 @@ _FRAMES_COMMENT = (
     "has about the mean of the other frame in the training months. Errors are standard errors, against the "
     "true sea in the same months; a 90% interval reaches 1.645 of them to each side."
 )
+FRAMES_DIFFER = (
+    "The relative series keep the sea's response to air pressure, which the altimetry and so the geocentric "
+    "series lack. The difference of the frames is therefore not the land's motion, which is land_height in "
+    "series.nc and land_m in annual_means.csv."
+)
+_WEATHER_GAUGES = 3  # A place without a gauge takes its weather from so many of the nearest.
+_LEAST_DISTANCE_KM = 0.01  # Keeps a weight finite, and still gives a gauge its own weather.
 _MEANINGS: dict[Any, dict[str, str]] = {
     "gauge_height": {
         "long_name": "the gauge's own heights, on the zero of the relative series",
@@ -81,6 +108,9 @@ _MEANINGS: dict[Any, dict[str, str]] = {
         "long_name": "add this to a gauge's relative series for heights on its own datum",
         "units": "m",
     },
+    "observed": {"long_name": "1 in the months that the place's own gauge saw"},
+    "observed_months": {"long_name": "number of months that the place's own gauge saw"},
+    "doubts": {"long_name": "what speaks against quoting the rates; empty if nothing does"},
     "from_altimetry": {"long_name": "1 where the slow signal is the altimetry's own, and not the gauges'"},
     "few_gauges": {"long_name": "1 in the years that rest on one or two gauges"},
     "land_motion": {"long_name": "uplift of the gauge's land over its record", "units": "mm year-1"},
@@ -122,20 +152,33 @@ def compute_series(hindcast: Hindcast, sites: Sites, rate_files: RateFiles) -> x
             _warn_of_method(hindcast.method, frame)
             variables, used = summarise_maps(hindcast, sites)
         else:
-            variables, used = _summarise_ensemble(hindcast, sites, signal)
+            weather_m, weather_levels_m = _weather_m(hindcast, sites)
+            variables, used = _summarise_ensemble(hindcast, signal, weather_m)
+            variables |= summarise_land(signal, months)
     dataset = _series_dataset(sites, months, variables, (frame,) if signal is None else (frame, RELATIVE))
     estimator.warn_of(months[used.any(axis=1)])
     warn_of_few_gauges(network, months, used)
     _warn_of_empty(dataset, months[~used.any(axis=1)])
 
-    datums_m = np.full(len(sites), np.nan) if signal is None else signal.datums_m
+    if signal is None:
+        gauges, datums_m = hindcast.gauges, np.full(len(sites), np.nan)
+        observed, jumps = _own_records(hindcast, sites)
+    else:
+        gauges, datums_m = with_weather(hindcast.gauges), signal.datums_m + weather_levels_m
+        observed, jumps = signal.observed(months), signal.jumps
+    observed = observed.T & dataset["height"].notnull().any("frame").values
     is_from_altimetry = np.isin(months, estimator.training.months) & estimator.models_records
     dataset = dataset.assign(
-        gauge_height=(("place", "time"), _gauge_heights_m(hindcast, sites, dataset, datums_m)),
+        gauge_height=(("place", "time"), _gauge_heights_m(gauges, sites, dataset, datums_m)),
+        observed=(("place", "time"), observed.astype(np.int8)),
+        observed_months=("place", observed.sum(axis=1, dtype=np.int32)),
         datum=("place", datums_m),
         from_altimetry=("time", is_from_altimetry.astype(np.int8)),
         few_gauges=("time", count_ports(network, months, used).few_gauges.astype(np.int8)),
     )
+    dataset["doubts"] = find_doubts(dataset, hindcast, sites, jumps)
+    if not calendar.gives_a_rate(months[used.any(axis=1)]):
+        log.warning(calendar.NO_RATE)
     dataset.coords["gauge"] = network.ids.tolist()
     dataset.coords["gauge_name"] = "gauge", network.names
     if signal is not None:
@@ -171,6 +214,10 @@ def _series_dataset(
             dataset[name] = axes, values, {"long_name": meaning, "units": units}
             if axis == "time":
                 dataset[name].encoding = {"dtype": "float32"}
+    for name, (axis, units, meaning) in _LAND.items():
+        if name in variables:
+            axes = ("place",) if axis is None else ("place", axis)
+            dataset[name] = axes, variables[name], {"long_name": meaning, "units": units}
     members_m = variables.get("height_members")
     if members_m is not None:
         attributes = {"long_name": "equally likely series of height", "units": "m"}
@@ -189,12 +236,47 @@ def _member_count(hindcast: Hindcast) -> int:
     return hindcast.estimator.ensemble.members or _DEFAULT_MEMBERS
 
 
+def _weather_m(hindcast: Hindcast, sites: Sites) -> tuple[np.ndarray, np.ndarray]:
+    """Return what the corrections for the atmosphere and the nodal tide took out of the sea at the sites.
+
+    The first result is (months, places), about the training's mean, and the second is that (places,) mean.
+    A site takes it from the nearest gauges that have it, by inverse squared distance. An area has zero.
+    """
+    network, training_months = hindcast.network, hindcast.estimator.training.months
+    months = np.append(hindcast.months, training_months)
+    removed_m = removed_response_m(hindcast.gauges, network.ids, months)
+    weather_m = np.zeros((len(months), len(sites)))
+    known = np.isfinite(removed_m)
+    for row in np.append(sites.rows_of(GAUGE), sites.rows_of(POINT)) if removed_m[known].any() else ():
+        position = sites.table[["longitude", "latitude"]].to_numpy(dtype=float)[row]
+        distances_km = sphere.distance_km(network.vectors, sphere.unit_vectors(*position))
+        order = np.argsort(distances_km, kind="stable")
+        is_taken = known[:, order] & (known[:, order].cumsum(axis=1) <= _WEATHER_GAUGES)
+        weights = is_taken / np.maximum(distances_km[order], _LEAST_DISTANCE_KM) ** 2
+        with np.errstate(invalid="ignore"):  # A month that no gauge covers has no series either.
+            weather_m[:, row] = np.nansum(weights * removed_m[:, order], axis=1) / weights.sum(axis=1)
+    period_m, trained_m = np.split(weather_m, [len(hindcast.months)])
+    # Gauges that lack the training's months leave only the period's own mean to count from.
+    levels_m = pd.DataFrame(trained_m).mean().fillna(pd.DataFrame(period_m).mean()).to_numpy()
+    return period_m - levels_m, levels_m
+
+
+def _own_records(hindcast: Hindcast, sites: Sites) -> tuple[np.ndarray, list[Jumps]]:
+    """Return `SiteSignal.observed` and `SiteSignal.jumps` for a method that does not look for jumps."""
+    gauges, found = sites.table["gauge"].to_numpy(), []
+    if (gauges >= 0).any():
+        record, constants = hindcast.record, CleaningConstants()
+        found = clean(record, gauge_seasons(record, constants), hindcast.network.vectors, constants).jumps
+    jumps = [[(jump.month, jump.size_m) for jump in found if jump.gauge == gauge] for gauge in gauges]
+    return np.isfinite(hindcast.heights_m[:, gauges]) & (gauges >= 0), jumps
+
+
 def _summarise_ensemble(
-    hindcast: Hindcast, sites: Sites, signal: SiteSignal
+    hindcast: Hindcast, signal: SiteSignal, weather_m: np.ndarray
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """Return the variables by frame, and the (months, stations) mask of the gauges that were used."""
     months, heights_m = hindcast.months, hindcast.heights_m
-    variables = summarise_signal(signal, len(sites), months, heights_m, _member_count(hindcast))
+    variables = summarise_signal(signal, months, heights_m, weather_m, _member_count(hindcast))
     has_value = np.isfinite(variables["height"][0, 0])
     if np.isfinite(variables["trend"]).any():
         influence = signal.influence(months[has_value], heights_m[has_value])
@@ -207,13 +289,17 @@ def _summarise_ensemble(
 
 
 def _gauge_heights_m(
-    hindcast: Hindcast, sites: Sites, series: xr.Dataset, datums_m: np.ndarray
+    gauges: xr.Dataset, sites: Sites, series: xr.Dataset, datums_m: np.ndarray
 ) -> np.ndarray:
     """Return the (places, months) heights of the gauges at the places, with their land's motion in them.
 
     A gauge that its series does not follow has an unknown datum, and is given the mean of that series.
     """
-    gauges, months, table = with_every_station(hindcast.gauges), hindcast.months, sites.table
+    gauges, months, table = (
+        with_every_station(gauges),
+        calendar.from_dates(series["time"].values),
+        sites.table,
+    )
     ids = gauges["station"].values.astype(str)
     stations = table["station"].to_numpy(dtype=str)
     rates_mm_per_year = dict(zip(ids, removed_rates(gauges).mm_per_year, strict=True))
@@ -256,6 +342,8 @@ def _attributes(hindcast: Hindcast, rate_files: RateFiles) -> dict[str, str]:
     attributes = hindcast.attributes(rate_files.provenance())
     title = attributes["title"].replace("Monthly sea surface anomaly", "Sea level at places")
     comment = f"{attributes['comment']} {_FRAMES_COMMENT}"
-    if hindcast.description["inputs"].keys() & set(ATMOSPHERIC):
-        comment += " The gauges' response to the atmosphere has been removed from the relative heights too."
+    if hindcast.estimator.models_records:
+        comment += f" {FRAMES_DIFFER}"
+    elif hindcast.description["inputs"].keys() & set(ATMOSPHERIC):
+        comment += " The gauges' response to the atmosphere has been removed from these heights."
     return attributes | {"title": title, "comment": comment}

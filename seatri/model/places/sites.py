@@ -13,6 +13,7 @@ from scipy.spatial import cKDTree
 from seatri import sphere
 from seatri.errors import InputError, name_some
 from seatri.io.places import Place
+from seatri.model.places.waterways import cell_by_water
 from seatri.notices import Log
 from seatri.study.areas import in_shape
 from seatri.study.joining import PointRates
@@ -34,8 +35,8 @@ _MOST_UNMAPPED_SHARE = 0.1  # A polygon that loses more of its sea than this is 
 class Sites:
     """The places that a model can give a series for, with their cells and gauges."""
 
-    # Each place is a row, with `kind`, `station`, `station_name`, `longitude`, `latitude`, `sea_distance_km`
-    # and `gauge`. The last is the station's index in the model, or -1.
+    # Each place is a row, with `kind`, `station`, `station_name`, `longitude`, `latitude`, `sea_distance_km`,
+    # `is_across_land` and `gauge`. The last is the station's index in the model, or -1.
     table: pd.DataFrame
     weights: sparse.csr_array  # (places, cells) Each row takes a map to the place, and sums to one.
 
@@ -61,12 +62,19 @@ class SiteSignal(Protocol):
     # (places,) Adding this to the relative series of a gauge gives heights on that gauge's own datum.
     datums_m: np.ndarray
     land_motion_mm_per_year: np.ndarray  # As `Estimator.land_motion_mm_per_year` gives it.
+    jumps: list[list[tuple[int, float]]]  # For each site, the month and size in metres of its gauge's jumps.
 
     def has_value(self, month: int, heights_m: np.ndarray) -> bool:
         """Say whether these tied (stations,) heights give the month a map."""
 
     def in_month_m(self, month: int, heights_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the (places, 2) heights, and (places, 2, draws) draws of their error. Months must ascend."""
+
+    def observed(self, months: np.ndarray) -> np.ndarray:
+        """Return (months, places): whether the site's own gauge has a usable height."""
+
+    def land_m(self, months: np.ndarray) -> np.ndarray:
+        """Return the land's (months, places, 1 + draws) uplift: the estimate, then draws of its error."""
 
     def influence(self, months: np.ndarray, heights_m: np.ndarray) -> Influence | None:
         """Return the gauges' influence on the trends of these months, which must all have a value."""
@@ -90,6 +98,7 @@ class _Site(NamedTuple):
     station: str = ""
     station_name: str = ""
     gauge: int = -1
+    is_across_land: bool = False  # Whether land parts the place from its cell, as from all the model's cells.
 
 
 class _OutOfReachError(Exception):
@@ -199,33 +208,45 @@ class _Finder:
 
     def _gauge(self, gauge: int) -> _Site:
         network = self._network
-        chord, cell = self._cells.query(network.vectors[gauge])
         position = float(network.longitude[gauge]), float(network.latitude[gauge])
         names = str(network.ids[gauge]), str(network.names[gauge])
-        return _Site(GAUGE, np.array([cell]), *position, _arc_km(chord), *names, gauge)
+        cell, distance_km, is_across_land = self._sea_cell(*position)
+        return _Site(GAUGE, np.array([cell]), *position, distance_km, *names, gauge, is_across_land)
+
+    def _sea_cell(self, longitude: float, latitude: float) -> tuple[int, float, bool]:
+        """Return the nearest cell of a position's own sea, its distance, and whether that search failed.
+
+        If it did, the cell is the nearest one across the land.
+        """
+        vector = _vector(longitude, latitude)
+        nearest = int(self._cells.query(vector)[1])
+        own = cell_by_water(self._network, longitude, latitude, nearest)
+        cell = nearest if own is None else own
+        return cell, float(sphere.distance_km(self._network.cell_vectors[cell], vector)), own is None
 
     def _point(self, longitude: float, latitude: float) -> _Site:
-        """Return the site of a point without a gauge, which takes the nearest cell."""
+        """Return the site of a point without a gauge, which takes the nearest cell of its own sea."""
         vector = _vector(longitude, latitude)
-        chord, cell = self._cells.query(vector)
-        distance_km = _arc_km(chord)
+        cell, distance_km, is_across_land = self._sea_cell(longitude, latitude)
+        nearest_km = _arc_km(self._cells.query(vector)[0])
         is_by_a_gauge = sphere.distance_km(self._network.vectors, vector).min() <= _SAME_COAST_KM
         # Beyond the model's edge or across an isthmus, the sea beside a point is not the model's.
         other_sea_km = _arc_km(self._unmapped.query(vector)[0])
         reach_km = HARBOUR_KM + self._cell_km
         is_by_other_sea = (
-            other_sea_km <= reach_km and other_sea_km + _OTHER_SEA_CELLS * self._cell_km < distance_km
+            other_sea_km <= reach_km and other_sea_km + _OTHER_SEA_CELLS * self._cell_km < nearest_km
         )
-        if not is_by_a_gauge and (is_by_other_sea or distance_km > reach_km):
+        is_cut_off = is_across_land or nearest_km <= reach_km < distance_km
+        if not is_by_a_gauge and (is_by_other_sea or is_cut_off or nearest_km > reach_km):
             where = "is inland or outside the model"
-            if is_by_other_sea:
+            if is_by_other_sea or (is_cut_off and nearest_km <= reach_km):
                 where = "lies by a sea that the model does not map"
             raise _OutOfReachError(
                 f"(longitude {longitude:g}, latitude {latitude:g}) {where}: the nearest of its cells is "
-                f"{distance_km:.0f} km away. Check that the two are not swapped, give a point on the coast, "
-                "or train a model on that sea."
+                f"{nearest_km:.0f} km away{', across land' if is_cut_off else ''}. Check that the two are "
+                "not swapped, give a point on the coast, or train a model on that sea."
             )
-        return _Site(POINT, np.array([cell]), longitude, latitude, distance_km)
+        return _Site(POINT, np.array([cell]), longitude, latitude, distance_km, is_across_land=is_across_land)
 
 
 def _vector(longitude: float, latitude: float) -> np.ndarray:

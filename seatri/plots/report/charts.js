@@ -69,9 +69,9 @@ function monthlySeries(months, valuesM, halfWidthsM) {
   return { name: "monthly mean", labels: months, days: ["01", "15", "28"], valuesM, halfWidthsM };
 }
 
-// A year that lacks a month has no mean, because the seasons would bias it. The page does not know how the
-// months' errors are correlated, so a year gets the mean of their half-widths, which is an upper bound.
-function annualSeries(months, valuesM, halfWidthsM) {
+// A year that lacks a month has no mean, because the seasons would bias it. If the method gives no
+// `annualHalfWidthsM`, a year gets the mean of its months' half-widths, which is an upper bound.
+function annualSeries(months, valuesM, halfWidthsM, annualHalfWidthsM) {
   const firstYear = +months[0].slice(0, 4);
   const monthsByYear = Array.from({ length: months.at(-1).slice(0, 4) - firstYear + 1 }, () => []);
   months.forEach((month, i) => monthsByYear[month.slice(0, 4) - firstYear].push(i));
@@ -85,7 +85,7 @@ function annualSeries(months, valuesM, halfWidthsM) {
     labels: monthsByYear.map((_, i) => `${firstYear + i}`),
     days: ["01-01", "07-01", "12-28"],
     valuesM: means(valuesM),
-    halfWidthsM: means(halfWidthsM),
+    halfWidthsM: annualHalfWidthsM ?? means(halfWidthsM),
   };
 }
 
@@ -151,9 +151,9 @@ function fewGaugeShapes(spans) {
 
 // Draws monthly values. `trend` is null, or the trend and the half-width of its interval in mm/yr.
 // A series without a whole year is drawn by month, even if the reader wants annual means.
-function drawSeries(element, numbers, { subject, valuesM, halfWidthsM, trend }, wantsAnnual) {
+function drawSeries(element, numbers, { subject, valuesM, halfWidthsM, annualHalfWidthsM, trend }, wantsAnnual) {
   const { months } = numbers;
-  const annual = annualSeries(months, valuesM, halfWidthsM);
+  const annual = annualSeries(months, valuesM, halfWidthsM, annualHalfWidthsM);
   const isAnnual = wantsAnnual && annual.valuesM.some(isKnown);
   const series = isAnnual ? annual : monthlySeries(months, valuesM, halfWidthsM);
   const reason = wantsAnnual && !isAnnual ? ", since no year is whole" : "";

@@ -86,12 +86,13 @@ class MonthlyMaps:
     lattice: Lattice
     ssa_m: np.ndarray  # (months, cells)
     errors_m: np.ndarray | None  # (months, cells) The standard errors, if the model has them.
+    annual_errors_m: np.ndarray | None = None  # (years, cells) Those of annual means, if the method has them.
 
     def halved(self) -> "MonthlyMaps":
         """Return the maps with only every second row and column."""
         kept = self.lattice.kept_by(2)
-        errors_m = None if self.errors_m is None else self.errors_m[:, kept]
-        return replace(self, lattice=self.lattice.thinned(2), ssa_m=self.ssa_m[:, kept], errors_m=errors_m)
+        errors_m = (None if each is None else each[:, kept] for each in (self.errors_m, self.annual_errors_m))
+        return MonthlyMaps(self.lattice.thinned(2), self.ssa_m[:, kept], *errors_m)
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +115,7 @@ class Content:
     has_relative_trends: bool  # True if the method gives trends relative to the gauges' land.
     used: np.ndarray  # (months, gauges) True where the month's map used the gauge.
     trend_period: str  # The period from the first month with a map to the last, in words.
+    gives_a_rate: bool  # If that period is too short, the page shows no trend.
     warnings: list[str]
     training_warnings: list[str] | None  # None if the model did not keep the warnings of its training.
     facts: dict[str, str]

@@ -11,6 +11,7 @@ import numpy as np
 
 from seatri import months as calendar
 from seatri.evaluation.scores import NORMAL_90
+from seatri.evaluation.series import annual_half_widths_m
 from seatri.files import whole
 from seatri.io.coastlines import land
 from seatri.model.gauge_checks.ports import describe_years
@@ -51,7 +52,8 @@ def _render(content: Content) -> bytes:
         content=content,
         asked_period=calendar.describe(content.months).replace(":", " to "),
         empty_months=int(content.means["ssa_m"].isna().sum()),
-        mean_trend=content.trend.describe() if np.isfinite(content.trend).all() else None,
+        mean_trend=content.trend.describe() if _has_mean_trend(content) else None,
+        no_rate=None if content.gives_a_rate else calendar.NO_RATE,
         few_gauge_years=describe_years(content.months[content.means["few_gauges"].to_numpy()]),
         has_trend_map=np.isfinite(_trends_with_errors(content, content.trend_lattice)).any(),
         numbers=_page_numbers(content),
@@ -64,6 +66,10 @@ def _render(content: Content) -> bytes:
     return page.encode(errors="replace")  # A file's name need not be valid Unicode.
 
 
+def _has_mean_trend(content: Content) -> bool:
+    return content.gives_a_rate and bool(np.isfinite(content.trend).all())
+
+
 def _asset(name: str) -> str:
     return files("seatri.plots.report").joinpath(name).read_text("utf-8")
 
@@ -72,6 +78,7 @@ def _page_numbers(content: Content) -> dict[str, Any]:
     """Return the object that `readNumbers` in report.js reads."""
     maps, means, gauges = content.maps, content.means, content.gauges
     west, east, south, north = _extent(content)
+    annual_m = annual_half_widths_m(means, content.months)
     return {
         "synthetic": content.synthetic,
         "normal_90": NORMAL_90,
@@ -85,14 +92,18 @@ def _page_numbers(content: Content) -> dict[str, Any]:
         "mean": {
             "ssa_m": _listed(means["ssa_m"], 4),
             "half_width_m": _listed(means["ssa_high_m"] - means["ssa_m"], 4),
-            "trend": _listed(np.array(content.trend), 6) if np.isfinite(content.trend).all() else None,
+            "trend": _listed(np.array(content.trend), 6) if _has_mean_trend(content) else None,
+            "annual_half_width_m": None if annual_m is None else _listed(annual_m, 4),
         },
-        "trend_map": _layout(content.trend_lattice) | {"trends": _trends(content, content.trend_lattice)},
+        "trend_map": _layout(content.trend_lattice) | _trends(content, content.trend_lattice),
         "maps": _layout(maps.lattice)
+        | _trends(content, maps.lattice)
         | {
-            "trends": _trends(content, maps.lattice),
             "ssa_m": _pack(maps.ssa_m, MM_PER_M),
             "errors_m": None if maps.errors_m is None else _pack(maps.errors_m, MM_PER_M),
+            "annual_errors_m": None
+            if maps.annual_errors_m is None
+            else _pack(maps.annual_errors_m, MM_PER_M),
             "limit_m": _colour_limit_m(maps.ssa_m),
         },
         "gauges": {
@@ -110,11 +121,16 @@ def _page_numbers(content: Content) -> dict[str, Any]:
 def _trends_with_errors(content: Content, lattice: Lattice) -> np.ndarray:
     """Return the (2, cells) trends and standard errors in mm/yr. A cell that lacks either has NaN twice."""
     both = np.stack([lattice.pick(content.trends[name].values) for name in ("trend", "trend_error")])
-    return np.where(np.isfinite(both).all(axis=0), both, np.nan)
+    return np.where(np.isfinite(both).all(axis=0) & content.gives_a_rate, both, np.nan)
 
 
 def _trends(content: Content, lattice: Lattice) -> dict[str, Any]:
-    return _pack(_trends_with_errors(content, lattice), _TREND_STEPS_PER_MM_PER_YEAR)
+    """Return the cells' packed trends with their errors, and the first and last year of each."""
+    years = np.stack([lattice.pick(content.trends[name].values) for name in ("first_year", "last_year")])
+    return {
+        "trends": _pack(_trends_with_errors(content, lattice), _TREND_STEPS_PER_MM_PER_YEAR),
+        "years": _pack(years, 1),
+    }
 
 
 def _layout(lattice: Lattice) -> dict[str, Any]:

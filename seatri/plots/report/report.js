@@ -38,10 +38,15 @@ async function readNumbers() {
     const table = await unpack(grid.trends);
     grid.trends = table.row(0);
     grid.trendHalfWidths = table.row(1).map(halfWidth);
+    const years = await unpack(grid.years);
+    const [firstYears, lastYears] = [years.row(0), years.row(1)];
+    grid.yearsOf = (cell) => `${firstYears[cell]}-${lastYears[cell]}`;
   }
   const errors = maps.errors_m && (await unpack(maps.errors_m));
   maps.halfWidthsOfMonth = (month) => (errors ? errors.row(month).map(halfWidth) : []);
   maps.halfWidthsOfCell = (cell) => (errors ? errors.column(cell).map(halfWidth) : []);
+  const annualErrors = maps.annual_errors_m && (await unpack(maps.annual_errors_m));
+  maps.annualHalfWidthsOfCell = (cell) => annualErrors?.column(cell).map(halfWidth);
   maps.ssa_m = await unpack(maps.ssa_m);
   gauges.used = await unpack(gauges.used);
   mean.trend &&= [mean.trend[0], halfWidth(mean.trend[1])];
@@ -57,7 +62,7 @@ function trendTraces({ trend_map: grid, frame }) {
   const scale = low * high > 0 && high > low ? [[low, high], SEQUENTIAL] : [[-limit, limit], DIVERGING];
   const holdsZero = trends.map((trend, cell) => isKnown(trend) && Math.abs(trend) <= halfWidths[cell]);
   const describe = (cell) =>
-    `${describeTrend(trends[cell], halfWidths[cell])}, ${frame}` +
+    `${describeTrend(trends[cell], halfWidths[cell])}, ${frame}, in ${grid.yearsOf(cell)}` +
     (holdsZero[cell] ? "<br>not significant" : "");
   return [fieldTrace(grid, trends, describe, "mm/yr", ...scale), ...hatchTraces(grid, holdsZero)];
 }
@@ -65,7 +70,9 @@ function trendTraces({ trend_map: grid, frame }) {
 // The colours may span less than one cell's interval, so the title says how wide that is.
 function trendTitle({ frame, trend_period: period, trend_map: grid }) {
   const halfWidth = +quantile(grid.trendHalfWidths, 0.5).toPrecision(2);
-  return `Trend, ${frame}<br>${period}. Median 90% interval: ±${halfWidth} mm/yr`;
+  const spans = new Set(grid.trends.flatMap((trend, cell) => (isKnown(trend) ? [grid.yearsOf(cell)] : [])));
+  const caution = spans.size > 1 ? " (some cells have fewer years)" : "";
+  return `Trend, ${frame}${caution}<br>${period}. Median 90% interval: ±${halfWidth} mm/yr`;
 }
 
 // Returns a dot for each gauge whose index `isShown` accepts.
@@ -114,6 +121,8 @@ function cellSeries({ maps }, cell) {
     subject: describePosition(...positionOf(maps, cell)),
     valuesM: maps.ssa_m.column(cell),
     halfWidthsM: maps.halfWidthsOfCell(cell),
+    annualHalfWidthsM: maps.annualHalfWidthsOfCell(cell),
+    years: maps.yearsOf(cell),
     trend: isKnown(maps.trends[cell]) ? [maps.trends[cell], maps.trendHalfWidths[cell]] : null,
   };
 }
@@ -123,12 +132,12 @@ function strong(text) {
 }
 
 // Returns the texts and elements of a paragraph about the chosen cell's trend.
-function describeCell({ frame }, { subject: place, trend }, awayKm) {
+function describeCell({ frame }, { subject: place, trend, years }, awayKm) {
   const where = awayKm
     ? `The nearest sea cell on this page is ${awayKm} km away, at ${place}.`
     : `This is the cell at ${place}.`;
   if (!trend) return [`${where} It has no trend with an interval.`];
-  return [`${where} Its trend is `, strong(`${describeTrend(...trend)}, ${frame}`), "."];
+  return [`${where} Its trend of ${years} is `, strong(`${describeTrend(...trend)}, ${frame}`), "."];
 }
 
 // Returns the index of the gauge with the longest record in the nearest port, or undefined if none is near.
@@ -169,6 +178,7 @@ async function start() {
   const allGauges = [gaugeTrace(numbers.gauges, () => true)];
   const areaSeries = {
     subject: "Area mean", valuesM: mean.ssa_m, halfWidthsM: mean.half_width_m, trend: mean.trend,
+    annualHalfWidthsM: mean.annual_half_width_m,
   };
   const wholeYears = annualSeries(numbers.months, mean.ssa_m, []).valuesM.filter(isKnown).length;
   let wantsAnnual = wholeYears >= LEAST_YEARS_FOR_ANNUAL_MEANS;

@@ -10,7 +10,8 @@ import xarray as xr
 
 from seatri import months as calendar
 from seatri.errors import InputError
-from seatri.evaluation.trends import Trend
+from seatri.evaluation.series import annual_half_widths_m
+from seatri.evaluation.trends import Trend, has_fewer_years
 from seatri.model.frame import reference_frame
 from seatri.model.gauge_checks.ports import year_spans
 from seatri.model.hindcast import Hindcast
@@ -40,6 +41,7 @@ class Reconstruction:
     gia_note: str | None  # A sentence with the trend corrected for GIA. Only global trends have one.
     # (2, stations) Each gauge's trend relative to its land, and its standard error, from `historical`.
     relative_trends_mm_per_year: np.ndarray | None = None
+    annual_cell_errors_m: np.ndarray | None = None  # As `SeriesErrors.annual_cells_m`.
 
     @property
     def months(self) -> np.ndarray:
@@ -58,6 +60,8 @@ class Reconstruction:
 
     def describe_trend(self) -> str | None:
         """Return the area mean's trend with its period and its frame, or None if there is no trend."""
+        if not calendar.gives_a_rate(self.mapped_months):
+            return calendar.NO_RATE
         if not np.isfinite(self.trend).all():
             return None
         sentence = (
@@ -157,6 +161,7 @@ def _written_error_m(result: Reconstruction, row: int) -> np.ndarray | None:
 
 def _draw_area_mean(result: Reconstruction, about: str, output: Output) -> None:
     means, name = result.means, "reconstruction"
+    annual_m = annual_half_widths_m(means, result.months)
     plot_area_means(
         output.page("area_mean.png"),
         series_m=pd.DataFrame({name: means["ssa_m"].to_numpy()}, result.months),
@@ -166,6 +171,7 @@ def _draw_area_mean(result: Reconstruction, about: str, output: Output) -> None:
         half_widths_m={name: (means["ssa_high_m"] - means["ssa_m"]).to_numpy()},
         few_gauge_years=result.few_gauge_years,
         trend_note=result.gia_note,
+        annual_half_widths_m=None if annual_m is None else {name: annual_m},
     )
 
 
@@ -176,7 +182,12 @@ def _draw_trends(result: Reconstruction, about: str, output: Output) -> None:
     if np.isfinite(trend + error).any():
         gauges = np.flatnonzero(result.used.any(axis=0))
         title = f"{about}\nSea surface trend ({reference_frame(hindcast.description)}), {result.trend_period}"
-        plot_trend(output.page("trend.png"), hindcast.network, trend, error, gauges, title)
+        is_shorter = has_fewer_years(result.trends, result.mapped_months)
+        if is_shorter.any():
+            title += ", except where a cell has fewer years"
+        if not calendar.gives_a_rate(result.mapped_months):
+            title += f"\n{calendar.TOO_SHORT}."
+        plot_trend(output.page("trend.png"), hindcast.network, trend, error, gauges, title, is_shorter)
 
 
 def _draw_availability(result: Reconstruction, about: str, output: Output) -> None:

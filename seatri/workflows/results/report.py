@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from seatri import months as calendar
-from seatri.evaluation.trends import Trend
+from seatri.evaluation.trends import Trend, has_fewer_years
 from seatri.notices import WARNINGS_FILE, kept_warnings
 from seatri.plots.report.content import Content, Lattice, MonthlyMaps
 from seatri.plots.report.page import write_page
@@ -64,11 +64,12 @@ def write_report(path: Path, result: Reconstruction, synthetic: bool) -> None:
         few_gauge_years=result.few_gauge_years,
         trends=result.trends,
         trend_lattice=Lattice.of(network, _MOST_TREND_CELLS),
-        maps=_read_maps(result.maps_file, Lattice.of(network, most_cells)),
+        maps=_read_maps(result, Lattice.of(network, most_cells)),
         gauges=_gauge_table(result, stations),
         has_relative_trends=result.relative_trends_mm_per_year is not None,
         used=result.used[:, stations],
         trend_period=result.trend_period,
+        gives_a_rate=calendar.gives_a_rate(result.mapped_months),
         warnings=_first_warnings(kept_warnings(), WARNINGS_FILE),
         training_warnings=_training_warnings(attributes),
         facts={label: _shareable(attributes[name]) for label, name in _FACTS.items() if name in attributes},
@@ -129,7 +130,7 @@ def _gauge_table(result: Reconstruction, stations: np.ndarray) -> pd.DataFrame:
     relative_mm_per_year = result.relative_trends_mm_per_year
     if relative_mm_per_year is None:
         relative_mm_per_year = np.full((2, len(network.ids)), np.nan)
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "id": list(map(_shareable, network.ids[stations])),
             "name": list(map(_shareable, network.names[stations])),
@@ -137,17 +138,30 @@ def _gauge_table(result: Reconstruction, stations: np.ndarray) -> pd.DataFrame:
             "latitude": network.latitude[stations],
             "span": [f"{calendar.label(each[0])} to {calendar.label(each[-1])}" for each in months_used],
             "months": list(map(len, months_used)),
-            "sea_trend": _described(_trends_of_nearest_cells_mm_per_year(result, stations)),
+            "sea_trend": _trends_of_nearest_cells(result, stations),
             "relative_trend": _described(relative_mm_per_year[:, stations]),
         }
     )
+    return (
+        table
+        if calendar.gives_a_rate(result.mapped_months)
+        else table.assign(sea_trend="", relative_trend="")
+    )
 
 
-def _trends_of_nearest_cells_mm_per_year(result: Reconstruction, stations: np.ndarray) -> np.ndarray:
-    """Return (2, stations): the trend of the sea cell nearest to each gauge, and its standard error."""
+def _trends_of_nearest_cells(result: Reconstruction, stations: np.ndarray) -> list[str]:
+    """Put the trend of the sea cell nearest to each gauge into words, with its years if it has fewer."""
+    if len(stations) == 0:
+        return []
     network = result.hindcast.network
     cells = network.cells[network.nearest_cells()[stations]]
-    return np.array([result.trends[name].values.ravel()[cells] for name in ("trend", "trend_error")])
+    names = "trend", "trend_error", "first_year", "last_year"
+    values = np.array([result.trends[name].values.ravel()[cells] for name in names])
+    is_shorter = has_fewer_years(result.trends, result.mapped_months).ravel()[cells]
+    return [
+        f"{words} in {first:.0f}-{last:.0f} only" if words and has_fewer else words
+        for words, first, last, has_fewer in zip(_described(values[:2]), *values[2:], is_shorter, strict=True)
+    ]
 
 
 def _described(trends_mm_per_year: np.ndarray) -> list[str]:
@@ -155,11 +169,15 @@ def _described(trends_mm_per_year: np.ndarray) -> list[str]:
     return [Trend(*each).describe() if np.isfinite(each).all() else "" for each in trends_mm_per_year.T]
 
 
-def _read_maps(path: Path, lattice: Lattice) -> MonthlyMaps:
+def _read_maps(result: Reconstruction, lattice: Lattice) -> MonthlyMaps:
     """Read the monthly maps and errors at the lattice's cells. To save time, only those are decoded."""
-    with xr.open_dataset(path, decode_cf=False, cache=False) as file:
+    annual_errors_m = result.annual_cell_errors_m
+    if annual_errors_m is not None:
+        to_grid = result.hindcast.network.to_grid
+        annual_errors_m = np.array([lattice.pick(to_grid(year_m)) for year_m in annual_errors_m])
+    with xr.open_dataset(result.maps_file, decode_cf=False, cache=False) as file:
         errors_m = _read_cells_m(file["ssa_error"], lattice) if "ssa_error" in file else None
-        return MonthlyMaps(lattice, _read_cells_m(file["ssa"], lattice), errors_m)
+        return MonthlyMaps(lattice, _read_cells_m(file["ssa"], lattice), errors_m, annual_errors_m)
 
 
 def _read_cells_m(packed: xr.DataArray, lattice: Lattice) -> np.ndarray:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from seatri import months as calendar
 from seatri.evaluation.quality import Q_COLUMNS
+from seatri.evaluation.series import annual_half_widths_m
 from seatri.evaluation.trends import describe_trend
 from seatri.io.writers import write_csv
 from seatri.plots.curves import plot_bars, plot_quality
@@ -23,7 +24,7 @@ from seatri.plots.sweeps import (
     plot_standings,
 )
 from seatri.study.network import Network
-from seatri.tracking.descriptions import ANNUAL_MEAN, SKILL
+from seatri.tracking.descriptions import ANNUAL_MEAN, SKILL, is_too_short_for_a_rate
 from seatri.tracking.loading import load_logged_model
 from seatri.tracking.registry import MODEL_URI_TAG
 from seatri.tracking.runs import Run, StoredRun, logged_csv, logged_text
@@ -85,10 +86,13 @@ def _area_mean_curve(parent: Run, job: StoredRun) -> Curve:
     months = calendar.from_dates(means["time"].to_numpy(dtype="datetime64[M]"))
     means_m = means[["ssa_m", "ssa_low_m", "ssa_high_m"]].set_axis(months)
     label = f"{job.data.tags['mlflow.runName']}: {job.data.params['frame']}"
-    if job.data.metrics.keys() >= set(standings.TRENDS):
+    if is_too_short_for_a_rate(job.data.params):
+        label += f". {calendar.TOO_SHORT}."
+    elif job.data.metrics.keys() >= set(standings.TRENDS):
         trend = describe_trend(*(job.data.metrics[name] for name in standings.TRENDS))
         label += f", {trend} in {job.data.params['trend_period']}"
-    return Curve(label, means_m.reindex(np.arange(months[0], months[-1] + 1)))
+    every_month = np.arange(months[0], months[-1] + 1)
+    return Curve(label, means_m.reindex(every_month), annual_half_widths_m(means, months))
 
 
 def _curves_of_first_place(parent: Run, job: StoredRun) -> list[Curve]:
@@ -98,8 +102,11 @@ def _curves_of_first_place(parent: Run, job: StoredRun) -> list[Curve]:
     for _, rate in rates[rates["place"].astype(str) == place].iterrows():
         own = annual[(annual["place"].astype(str) == place) & (annual["frame"] == rate["frame"])]
         label = f"{job.data.tags['mlflow.runName']}: {job.data.params['place']}, {rate['frame']}"
-        if rate[list(standings.TRENDS)].notna().all():
+        if is_too_short_for_a_rate(job.data.params):
+            label += f". {calendar.TOO_SHORT}."
+        elif rate[list(standings.TRENDS)].notna().all():
             label += f", {describe_trend(*rate[list(standings.TRENDS)])}"
+            label += ", in doubt" if pd.notna(rate.get("doubts")) else ""
         if len(own):
             means_m = own.set_index("year")[["height_m", "height_low_m", "height_high_m"]]
             curves.append(Curve(label, means_m.reindex(np.arange(own["year"].min(), own["year"].max() + 1))))

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from seatri import months as calendar
 from seatri.errors import InputError, name_some
 from seatri.evaluation.ranking import effects_table
 from seatri.files import write_json
 from seatri.io.writers import write_csv
 from seatri.notices import WARNINGS_FILE, Log
-from seatri.tracking.descriptions import CONTROL, DESCRIPTION_TAG, SLOPE_RATIO
+from seatri.tracking.descriptions import CONTROL, DESCRIPTION_TAG, SLOPE_RATIO, is_too_short_for_a_rate
 from seatri.tracking.origin import link, run_link, use_model, version_link
 from seatri.tracking.registry import MODEL_URI_TAG
 from seatri.tracking.runs import Run, StoredRun, logged_csv, open_run
@@ -133,7 +134,13 @@ class Sweep:
                 log.warning("%s", verdict.sentence)
         write_csv(self.output.file(JOBS_FILE), table)
         self.run.log_table(table, "children.json")
+        is_short = [is_too_short_for_a_rate(job.data.params) for job in jobs]
+        trends = table.columns.intersection(list(standings.TRENDS))
+        table[trends] = table[trends].mask(pd.Series(is_short), axis=0)
         description = standings.describe(table, verdict)
+        if any(is_short):
+            log.warning(calendar.NO_RATE)
+            description += f"\n\n{calendar.NO_RATE}"
         self.run.tag(DESCRIPTION_TAG, description)  # It stays if the registration fails.
         draw_sweep(self.run, jobs, table, verdict, self.output)
         return standings.rows_to_print(table), verdict, description

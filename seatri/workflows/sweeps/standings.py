@@ -187,6 +187,8 @@ def _best_first(table: pd.DataFrame) -> pd.DataFrame:
 
 def _score(row: pd.Series, names: list[str]) -> str:
     """Return the row's headline figure, with its interval and reference frame if it has them."""
+    if pd.isna(row[names[0]]):
+        return "none"
     score = f"{row[names[0]]:.3g}"
     if tuple(names[:3]) in (SKILLS, TRENDS):
         score += f" (90%: {row[names[1]]:.3g} to {row[names[2]]:.3g})"

@@ -190,6 +190,16 @@ class Posterior:
             )
         return surface._replace(error_m=np.sqrt(seen_m**2 + unseen_m2), members_m=members_m)
 
+    def summed_errors_m(self, draws: Draws) -> np.ndarray:
+        """Return the (cells,) standard errors of a sum of months' draws, as `with_errors` does for one month.
+
+        The residuals' maps are independent, so their variances add. That is quicker than `cell_errors_m`.
+        """
+        maps_m = self._learned.residuals.maps_m
+        variances = np.square(draws.residuals).mean(axis=1).astype(maps_m.dtype)
+        seen_m = self._to_cells @ _rms(self._at_nodes_m(draws))
+        return np.sqrt(seen_m**2 + np.einsum("i,ij,ij->j", variances, maps_m, maps_m))
+
     def cell_errors_m(self, draws: Draws) -> np.ndarray:
         """Return the (cells,) root mean square of the draws, without holding all of them on all cells."""
         nodes_m, size = self._at_nodes_m(draws), constants.BATCH_CELLS
@@ -329,6 +339,10 @@ class SeriesDraws:
         sizes = modes, gauges, components, gauges, gauges
         self._trends = Draws(*(np.zeros((size, posterior.error_draw_count)) for size in sizes))  # Per year.
         self._gauge_trends_m_per_year = np.zeros(gauges)
+        year_count = months[-1] // 12 - months[0] // 12 + 1 if len(months) else 0
+        self._annual_mean_errors_m = np.full(year_count, np.nan)
+        self._annual_cell_errors_m = np.full((year_count, len(network.cells)), np.nan, dtype=np.float32)
+        self._year_so_far: dict[int, Draws] = {}  # The draws of the latest year, by month.
 
     def add(self, row: int, surface: Surface) -> Surface:
         month, slope_per_year = int(self._months[row]), self._slopes_per_year[row]
@@ -340,7 +354,19 @@ class SeriesDraws:
             each *= slope_per_year
             total += each
         self._gauge_trends_m_per_year += slope_per_year * surface.gauges_m
+        self._add_to_year(month, draws.first(self._posterior.error_draw_count))
         return self._posterior.with_errors(month, surface, draws)
+
+    def _add_to_year(self, month: int, draws: Draws) -> None:
+        """Keep a month's draws, and find the errors of its year's mean once that has all twelve."""
+        year = month // 12
+        self._year_so_far = {at: each for at, each in self._year_so_far.items() if at // 12 == year}
+        self._year_so_far[month] = draws
+        if len(self._year_so_far) == 12:
+            means = Draws(*(np.mean(part, axis=0) for part in zip(*self._year_so_far.values(), strict=True)))
+            row = year - self._months[0] // 12
+            self._annual_mean_errors_m[row] = _rms(self._to_mean(means)[0])
+            self._annual_cell_errors_m[row] = self._posterior.summed_errors_m(means)
 
     def errors(self) -> SeriesErrors:
         posterior, mapped = self._posterior, self._is_mapped
@@ -357,7 +383,8 @@ class SeriesDraws:
         wander_m_per_year = wander.summed_m(self._months[mapped], self._slopes_per_year[mapped])
         draws_m_per_year = posterior.gauge_errors_m(self._trends, slice(None)) + wander_m_per_year
         relative = np.array([relative_mm_per_year, MM_PER_M * _rms(draws_m_per_year)])
-        return SeriesErrors(self._mean_errors_m, cells_mm_per_year, mean_mm_per_year, relative)
+        annual_m = self._annual_mean_errors_m, self._annual_cell_errors_m
+        return SeriesErrors(self._mean_errors_m, cells_mm_per_year, mean_mm_per_year, relative, *annual_m)
 
 
 def _rms(draws: np.ndarray) -> np.ndarray:
