@@ -53,6 +53,12 @@ def real_figures(monkeypatch):
 
 
 @pytest.fixture
+def quick_rates(monkeypatch):
+    """Let two years give a rate, so that a test of how rates are shown can use a small sea."""
+    monkeypatch.setattr("seatri.months.LEAST_MONTHS_FOR_A_RATE", 24)
+
+
+@pytest.fixture
 def saved_figures(monkeypatch):
     """The figures that the test saves, in order."""
     figures, save = [], Figure.savefig

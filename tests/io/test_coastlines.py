@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import shapely
 
-from seatri.io.coastlines import land
+from seatri.io.coastlines import is_land, land
 
 
 @pytest.mark.parametrize(
@@ -19,3 +19,5 @@ def test_land_is_closed_rings_within_the_box(box, detail, on_land, at_sea):
     assert (np.vstack(rings) >= box[::2]).all() and (np.vstack(rings) <= box[1::2]).all()
     shapes = [shapely.Polygon(ring) for ring in rings]
     assert shapely.contains_xy(shapes, *on_land).any() and not shapely.contains_xy(shapes, *at_sea).any()
+    for (longitude, latitude), expected in ((on_land, True), (at_sea, False)):
+        assert is_land(np.array([longitude]), np.array([latitude])).item() == expected

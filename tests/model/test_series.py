@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from scipy.signal import lfilter
-from support.century import BOX, SINKING, fitted_model, rising_sea
+from support.century import BOX, SINKING, fit, fitted_model, rising_sea
 from support.seas import without
 from support.shared import ROOT
 
@@ -67,6 +67,39 @@ def test_a_gauge_has_its_own_trend_against_the_land_and_the_seas_against_the_cen
     np.testing.assert_allclose(place["gauge_height"] + place["datum"], own_m, atol=1e-6)
     land = series.sel(gauge=SINKING_ID)
     assert abs(land["land_motion"] + 5) < 2 * land["land_motion_error"] < 1.5
+
+
+def test_the_land_has_a_series_of_its_own_with_an_error(series):
+    place = series.sel(place=SINKING_ID)
+    assert abs(place["land_trend"] + 5) < 2 * place["land_trend_error"] < 1.5
+    assert place["land_trend"] == pytest.approx(
+        trend_mm_per_year(MONTHS, place["land_height"].values), abs=1e-3
+    )
+    assert place["annual_land_height"][0] == pytest.approx(place["land_height"][:12].mean().item(), abs=1e-6)
+    assert place["land_height_error"][0] > 3 * place["land_height_error"].sel(time="2003-07").item()
+    assert series["land_height"].sel(place="west").isnull().all()
+
+
+def test_the_relative_series_keep_the_weather_that_a_correction_took_out():
+    calm, truth = rising_sea()
+    excess_hpa = xr.DataArray(np.random.default_rng(0).normal(8, 6, len(MONTHS)), {"time": calm["time"]})
+    grid = xr.Dataset(coords={"lat": np.arange(45.0, 66, 5), "lon": np.arange(-5.0, 16, 5)})
+    pressure_hpa = 1013.3 + excess_hpa + 0 * grid["lat"] + 0 * grid["lon"]
+    pressure_hpa.assign_attrs(units="hPa").to_dataset(name="slp").to_netcdf("p.nc")
+    stormy = calm.copy(deep=True)
+    stormy["height"] += -0.009948 * excess_hpa
+    corrected = seatri.correct_gauges(without(stormy, [2], "1975"), pressure="p.nc")
+    series = fit(corrected, truth).series(corrected, [2, {"bay": (2.25, 53.25)}], "1970:1979")
+    own_m, place = stormy["height"].sel(station="2", time=series["time"], drop=True), series.sel(place="2")
+    is_seen = place["observed"] == 1
+    assert is_seen.sum() == place["observed_months"] == 108
+    np.testing.assert_allclose((place["gauge_height"] + place["datum"] - own_m)[is_seen], 0, atol=1e-6)
+    misses_m = place["height"].sel(frame="relative") + place["datum"] - own_m
+    assert abs(misses_m[is_seen]).max() < 1e-3 and abs(misses_m[~is_seen]).max() < 0.04
+    difference_m = series["height"].sel(place="bay").diff("frame")[0]
+    assert np.polyfit(excess_hpa.sel(time=series["time"]), difference_m, 1)[0] == pytest.approx(
+        -0.00995, abs=5e-4
+    )
 
 
 def test_a_gauge_is_filled_and_extended_with_an_error_that_grows(model, gauges):

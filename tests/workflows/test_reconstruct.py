@@ -35,7 +35,7 @@ def test_maps_means_and_trend_with_the_altimetry_gone(command, sea, tmp_path, mo
     metrics = summary("out")["metrics"]
     low, high = metrics.pop("trend_low_mm_per_year"), metrics.pop("trend_high_mm_per_year")
     assert metrics == {"months": 24, "empty_months": 1, "trend_mm_per_year": trend}
-    assert low < high and (low + high) / 2 == trend and "trend_low_mm_per_year" in printed.out
+    assert low < high and (low + high) / 2 == trend and "no rate of rise" in printed.out
     table = pd.read_csv("out/area_mean.csv")
     assert ((table["ssa_low_m"] < means_m) & (means_m < table["ssa_high_m"])).sum() == 23
 

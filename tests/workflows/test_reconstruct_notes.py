@@ -38,7 +38,7 @@ def test_each_job_of_a_sweep_marks_its_own_years_of_few_gauges(command, sea, tmp
 
 @pytest.mark.parametrize(("method", "added_mm_per_year"), [("historical", 0.3), ("pooled", 0.0)])
 def test_a_global_trend_is_also_given_as_published(
-    command, tmp_path, saved_figures, method, added_mm_per_year
+    command, tmp_path, saved_figures, quick_rates, method, added_mm_per_year
 ):
     gauges, altimetry = small_globe()
     files = write_sea(tmp_path, gauges, altimetry)
@@ -62,7 +62,9 @@ def test_a_global_trend_is_also_given_as_published(
         assert words in " ".join(text.split())
 
 
-def test_a_sweep_draws_its_curves_on_one_axis_with_their_frames(command, sea, files, saved_figures):
+def test_a_sweep_draws_its_curves_on_one_axis_with_their_frames(
+    command, sea, files, saved_figures, quick_rates
+):
     for method in ("pooled", "historical"):
         seatri.fit(*sea, region=seatri.Region(), epoch="2004:2005", method=method, k=0).save(method)
     printed = command("reconstruct", "-m", *files[:2], "model=pooled,historical", "output=out").out

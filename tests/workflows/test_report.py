@@ -35,7 +35,7 @@ def browser(driver):
 
 
 @pytest.fixture
-def run(command, tmp_path, monkeypatch):
+def run(command, tmp_path, monkeypatch, quick_rates):
     """Trains on a sea, and reconstructs it into the folder `out`."""
     monkeypatch.setattr(reconstruct, "draw_figures", lambda *_: None)  # They would only take time.
 
@@ -175,6 +175,30 @@ def test_annual_means_come_first_and_months_are_one_click_away(browser, run, sea
         browser.find_element("id", f"{chart}-{step}").click()
         assert browser.find_element("id", f"{other}-{step}").is_selected()
         assert [len(traces(browser, each)[1]["y"]) for each in (chart, other)] == [count, count]
+
+
+def test_historical_gives_each_year_its_own_band(browser, run, sea):
+    run(*sea, method="historical")
+    show(browser)
+    table = pd.read_csv("out/area_mean.csv")
+    band = traces(browser, "mean")[0]
+    np.testing.assert_allclose(band["y"][1:7], table["annual_high_m"][::12], atol=ROUNDING_M)
+    band, line, _ = traces(browser, "point")
+    annual_m = floats(band["y"][1:7]) - floats(line["y"])
+    browser.find_element("id", "point-monthly").click()
+    band, line, _ = traces(browser, "point")
+    assert 0 < annual_m.mean() < 0.8 * (floats(band["y"][1:73]) - floats(line["y"])).mean()
+    assert "upper bound" not in browser.find_element("tag name", "main").text
+
+
+def test_a_cell_names_the_years_of_its_own_trend(browser, run, sea):
+    run(without(sea[0], [1], "2000"), sea[1])
+    show(browser)
+    for position, years in (((1.25, 51.75), "2001-2005"), ((6.25, 52.75), "2000-2005")):
+        type_position(browser, *position)
+        assert f"Its trend of {years} is" in text_of(browser, "point-text")
+    assert "some cells have fewer years" in text_of(browser, "trend-map")
+    assert "in 2001-2005 only" in text_of(browser, "gauges")
 
 
 def test_a_short_period_shows_months(browser, run, sea):

@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -6,7 +7,7 @@ import xarray as xr
 from mlflow import MlflowClient
 from support import shared
 from support.century import SINKING, fitted_model, rising_sea
-from support.programs import summary
+from support.programs import stored_runs, summary
 from support.seas import gauges_at, psmsl_members, write_zip
 
 import seatri
@@ -33,6 +34,8 @@ def test_the_whole_region_has_the_trend_and_interval_of_reconstruct(command, inp
     command("series", *inputs, "period=1960:1979", "output=series")
     maps, series = (summary(folder)["metrics"] for folder in ("maps", "series"))
     assert [series[name] for name in TRENDS] == pytest.approx([maps[name] for name in TRENDS], abs=2e-3)
+    maps_m, series_m = pd.read_csv("maps/area_mean.csv")[::12], pd.read_csv("series/annual_means.csv")
+    assert maps_m["annual_high_m"].tolist() == pytest.approx(series_m["height_high_m"].tolist(), abs=1e-4)
 
 
 def test_places_get_files_figures_words_and_a_run_that_can_be_repeated(command, inputs):
@@ -57,6 +60,10 @@ def test_places_get_files_figures_words_and_a_run_that_can_be_repeated(command, 
     assert influence.query("frame == 'relative'")["station"].iloc[0] == 4
     land_motion = pd.read_csv("out/stations.csv")["land_motion_mm_per_year"]
     assert land_motion[SINKING] == pytest.approx(-5, abs=0.7)
+    annual = pd.read_csv("out/annual_means.csv", dtype={"place": str}).query("place == '4'")
+    assert annual["land_m"].iloc[0] - annual["land_m"].iloc[50] == pytest.approx(0.25, abs=0.035)
+    assert rates.loc["4", "observed_months"].tolist() == [612, 612] and "Its gauge saw 612 of 612" in words
+    assert rates.loc["11", "observed_months"].tolist() == [0, 0] and "not the land's motion" in words
     figures = {"place_4.png", "place_11.png", "place_saint-étienne-mer.png", "running_rates.png"}
     assert {path.name for path in Path("out").glob("*.png")} == figures
 
@@ -70,6 +77,21 @@ def test_places_get_files_figures_words_and_a_run_that_can_be_repeated(command, 
     Path("my towns.csv").write_text("Town;Lat;Lon\nElsewhere;53;3\n")
     printed = command("series", "--config-name", "out/config.yaml", "period=1970:1972", "output=again")
     assert "no exact repeat: the input places" in printed.err
+
+
+@pytest.mark.parametrize(
+    "words", [["series", "places=[1]"], ["reconstruct"], ["series", "-m", "places=[1],[2]"]]
+)
+def test_a_few_years_give_no_rate_except_in_the_files(command, inputs, saved_figures, words):
+    printed = command(*words, *inputs, "period=1970:1978", "output=out").out
+    notes = [run.data.tags["mlflow.note.content"] for run in stored_runs().values()]
+    legends = [text.get_text() for each in saved_figures for key in each.legends for text in key.get_texts()]
+    for text in (" ".join(printed.split()), *notes):
+        assert calendar.TOO_SHORT in text
+    assert not re.search(r"mm/yr \(90|\d mm/yr|trend\w* +-?\d", " ".join([printed, *notes, *legends]))
+    assert "trend_mm_per_year" in summary("out/0" if "-m" in words else "out")["metrics"]
+    if words == ["reconstruct"]:
+        assert Path("out/report.html").read_text().count(calendar.NO_RATE) >= 3
 
 
 def test_a_sweep_draws_its_series_together(command, inputs):

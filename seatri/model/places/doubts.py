@@ -100,10 +100,10 @@ class _Referee:
         is_own_record = is_of_land and kind == GAUGE
         doubts = []
         if _is_thin(self._months, has_value) and not self._has_two_frames:
-            doubts.append(f"it has values in only {_describe_share(self._months, has_value)}")
+            doubts.append(f"it has values in {_describe_share(self._months, has_value)}")
         if kind == GAUGE and (is_own_record or not self._has_two_frames):
             if _is_thin(months, is_observed[has_value]):
-                doubts.append(f"its gauge saw only {_describe_share(months, is_observed[has_value])}")
+                doubts.append(f"its gauge saw {_describe_share(months, is_observed[has_value])}")
             doubts += _of_jumps(self._jumps[row], months) + self._of_datum(row)
         if kind == POINT and is_of_land:
             doubts += self._of_restless_land(row)
@@ -222,8 +222,9 @@ def _is_thin(months: np.ndarray, is_known: np.ndarray) -> bool:
 
 def _describe_share(months: np.ndarray, is_known: np.ndarray) -> str:
     years = months[is_known] // 12
-    span = f", between {years[0]} and {years[-1]}" if len(years) else ""
-    return f"{len(years)} of the {len(months)} months{span}"
+    if len(years) == 0:
+        return f"none of the {len(months)} months"
+    return f"only {len(years)} of the {len(months)} months, between {years[0]} and {years[-1]}"
 
 
 def _of_jumps(jumps: Jumps, months: np.ndarray) -> list[str]:
