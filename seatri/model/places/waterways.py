@@ -15,8 +15,8 @@ from seatri.study.network import Network
 _PIXEL_KM = 2.0
 _LAND_FACTOR = 10.0  # A kilometre of land costs as much as this many of water.
 # A cell is of another sea if its way costs this much more than the straight line. That lets a fjord wind,
-# and a way cross a spit or a dam, but not 15 km of land.
-_MOST_DETOUR_KM = 130.0
+# and a way cross a spit or a dam, but not 12 km of land.
+_MOST_DETOUR_KM = 100.0
 _FARTHEST_KM = 400.0  # A cell beyond this is too far to be anybody's own sea, and is not tested.
 _NEIGHBOURS = ((0, 1), (1, 0), (1, 1), (1, -1))  # With their opposites, these are a pixel's eight steps.
 

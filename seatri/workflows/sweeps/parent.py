@@ -118,7 +118,8 @@ class Sweep:
             self._add_links(description, jobs, winner, summary.get("registered_uri"))
 
         uris = summary.get("model_uri"), summary.get("registered_uri")
-        result = Result("sweep", self.run.id, self.output.folder, counts, *uris, shown)
+        finding = calendar.NO_RATE if calendar.NO_RATE in description else None
+        result = Result("sweep", self.run.id, self.output.folder, counts, *uris, shown, finding=finding)
         failure = self._failure(counts, unfinished, has_winner=verdict is not None)
         return Conclusion(result, summary.get("best"), summary.get("verdict"), failure)
 
@@ -139,7 +140,6 @@ class Sweep:
         table[trends] = table[trends].mask(pd.Series(is_short), axis=0)
         description = standings.describe(table, verdict)
         if any(is_short):
-            log.warning(calendar.NO_RATE)
             description += f"\n\n{calendar.NO_RATE}"
         self.run.tag(DESCRIPTION_TAG, description)  # It stays if the registration fails.
         draw_sweep(self.run, jobs, table, verdict, self.output)
