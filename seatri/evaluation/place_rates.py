@@ -9,6 +9,7 @@ from seatri.evaluation.scores import NORMAL_90
 from seatri.evaluation.trends import Trend
 from seatri.model.frame import RELATIVE
 from seatri.model.gauge_checks.ports import year_spans
+from seatri.model.places.doubts import OWN_MONTHS
 from seatri.model.places.sites import GAUGE, POINT
 from seatri.study.network import Network
 
@@ -162,7 +163,9 @@ def describe_doubts(place: xr.Dataset) -> list[str]:
 
 
 def describe_observed(place: xr.Dataset) -> str | None:
-    """Say how many months a place's own gauge saw, or return None for an area."""
+    """Say how many months a place's own gauge saw, or return None for an area, or if a doubt says so."""
+    if any(OWN_MONTHS in text for text in place["doubts"].values):
+        return None
     if place["kind"].item() == GAUGE:
         return f"Its gauge saw {place['observed_months'].item()} of {len(months_of(place))} months."
     return "The model has no gauge there." if place["kind"].item() == POINT else None

@@ -19,6 +19,7 @@ from seatri.model.places.sites import GAUGE, POINT, Sites
 from seatri.study.network import HARBOUR_KM, cell_height_km
 from seatri.units import CM_PER_M, MM_PER_M
 
+OWN_MONTHS = "its gauge saw"  # The doubt about a thin record starts with these words.
 Jumps = list[tuple[int, float]]  # The month and the size in metres of each jump of one gauge.
 
 # A record is thin below this share of the months, or of the sum of squared times by which they fix a slope.
@@ -103,7 +104,7 @@ class _Referee:
             doubts.append(f"it has values in {_describe_share(self._months, has_value)}")
         if kind == GAUGE and (is_own_record or not self._has_two_frames):
             if _is_thin(months, is_observed[has_value]):
-                doubts.append(f"its gauge saw {_describe_share(months, is_observed[has_value])}")
+                doubts.append(f"{OWN_MONTHS} {_describe_share(months, is_observed[has_value])}")
             doubts += _of_jumps(self._jumps[row], months) + self._of_datum(row)
         if kind == POINT and is_of_land:
             doubts += self._of_restless_land(row)
