@@ -17,6 +17,7 @@ def test_the_chosen_months_are_drawn_with_their_errors(command, sea, tmp_path, r
     with patch.object(figures, "plot_trend", wraps=figures.plot_trend) as plot_trend:
         assert "no map of 2000-03" in command("reconstruct", *files[:2], *options).err
     assert "Sea surface trend (relative)" in plot_trend.call_args.args[-1]
+    assert "no rate of rise" in plot_trend.call_args.args[-1]
     drawn = {path.stem: path.read_bytes() for path in Path("out").glob("*.png")}
     monthly = {"reconstruction", "reconstruction_2000-04", "error", "error_2000-04"}
     assert drawn.keys() == {*monthly, "area_mean", "trend", "gauges"}

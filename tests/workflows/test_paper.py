@@ -6,7 +6,7 @@ from support.programs import client, stored_runs, summary
 from support.shared import REAL_FILES, expected, needs_real_data
 
 
-def test_one_command_runs_every_preset_and_logs_its_figures(command):
+def test_one_command_runs_every_preset_and_logs_its_figures(command, quick_rates):
     command("paper", "period=2013:2015", "paper.orders=[1,2]", "pairs=climatological", "output=out")
     figures = {
         name: {

@@ -216,8 +216,8 @@ def _series_dataset(
                 dataset[name].encoding = {"dtype": "float32"}
     for name, (axis, units, meaning) in _LAND.items():
         if name in variables:
-            axes = ("place",) if axis is None else ("place", axis)
-            dataset[name] = axes, variables[name], {"long_name": meaning, "units": units}
+            land_axes = ("place",) if axis is None else ("place", axis)
+            dataset[name] = land_axes, variables[name], {"long_name": meaning, "units": units}
     members_m = variables.get("height_members")
     if members_m is not None:
         attributes = {"long_name": "equally likely series of height", "units": "m"}

@@ -52,8 +52,8 @@ def _costs_km(
     east_degrees = north_degrees / max(np.cos(np.radians(latitude)), north_degrees * half / 180)
     # A pixel is water if any of four samples in it is, which keeps narrow channels open.
     samples = np.arange(-half - 0.25, half + 0.5, 0.5)
-    land = is_land(longitude + east_degrees * samples, latitude + north_degrees * samples)
-    land = land.reshape(2 * half + 1, 2, 2 * half + 1, 2).all(axis=(1, 3))
+    samples_on_land = is_land(longitude + east_degrees * samples, latitude + north_degrees * samples)
+    land = np.asarray(samples_on_land.reshape(2 * half + 1, 2, 2 * half + 1, 2).all(axis=(1, 3)))
     if land.all():  # The sea is a lake, of which the coastlines know nothing.
         return np.zeros(len(to_longitude))
 
@@ -71,10 +71,10 @@ def _costs_km(
 def _step_costs_km(factors: np.ndarray) -> sparse.csr_array:
     """Return the (pixels, pixels) graph of the steps between neighbours, from each pixel's cost per km."""
     pixels = np.arange(factors.size).reshape(factors.shape)
-    padded = np.pad(pixels, 1, constant_values=-1)
+    padded: np.ndarray = np.pad(pixels, 1, constant_values=-1)
     starts, ends, costs_km = [], [], []
     for north, east in _NEIGHBOURS:
-        beside = padded[1 + north : 1 + north + len(pixels), 1 + east : 1 + east + pixels.shape[1]]
+        beside = padded[1 + north : 1 + north + len(pixels), 1 + east : 1 + east + factors.shape[1]]
         starts.append(pixels[beside >= 0])
         ends.append(beside[beside >= 0])
         mean_factors = (factors.flat[starts[-1]] + factors.flat[ends[-1]]) / 2

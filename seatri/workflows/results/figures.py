@@ -187,7 +187,15 @@ def _draw_trends(result: Reconstruction, about: str, output: Output) -> None:
             title += ", except where a cell has fewer years"
         if not calendar.gives_a_rate(result.mapped_months):
             title += f"\n{calendar.TOO_SHORT}."
-        plot_trend(output.page("trend.png"), hindcast.network, trend, error, gauges, title, is_shorter)
+        plot_trend(
+            output.page("trend.png"),
+            hindcast.network,
+            trend,
+            error,
+            gauges,
+            title,
+            has_fewer_years=is_shorter,
+        )
 
 
 def _draw_availability(result: Reconstruction, about: str, output: Output) -> None:

@@ -143,7 +143,7 @@ class Sweep:
             description += f"\n\n{calendar.NO_RATE}"
         self.run.tag(DESCRIPTION_TAG, description)  # It stays if the registration fails.
         draw_sweep(self.run, jobs, table, verdict, self.output)
-        return standings.rows_to_print(table), verdict, description
+        return standings.rows_to_print(table).dropna(axis=1, how="all"), verdict, description
 
     def _add_links(
         self, description: str, jobs: list[StoredRun], winner: StoredRun | None, registered_uri: str | None
