@@ -46,6 +46,8 @@ _RELEASED: Mapping[str, Mapping[str, float]] = {
         "OWN_STEP_SHARE": 0.5,
         "PRECISION_FLOOR_PER_M2": 1e-9,
         "MOST_JUMPS": 8,
+        "JUMP_PASSES": 1,
+        "MOST_LONE_SCORE_OF_THE_SEA": 2.0,
     },
     "slow": {
         "COMMON_KNOT_YEARS": 4,

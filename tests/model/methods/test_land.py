@@ -6,9 +6,13 @@ from support.century import SINKING, fitted_model, rising_sea
 
 from seatri import months as calendar
 from seatri.io.places import Place
+from seatri.model.methods.historical.cleaning import clean
+from seatri.model.methods.historical.constants import CleaningConstants
 from seatri.model.model import hindcast_of
 from seatri.model.places.sites import LandFiles, locate
+from seatri.sphere import unit_vectors
 from seatri.study.joining import RateFiles
+from seatri.study.network import Record
 
 MONTHS = np.arange(12 * 1960, 12 * 2011)
 SLOPES_MM = 1000 * calendar.trend_weights_per_year(MONTHS)
@@ -42,3 +46,28 @@ def test_the_land_of_a_gauge_sinks_without_its_jumps_whose_doubt_is_in_the_error
     errors_m = land_m[..., 1:].std(axis=2)
     assert errors_m[0, 0] == pytest.approx(0.5 / 1.645, rel=0.15)
     assert errors_m.min(axis=0).max() < 0.001 < errors_m[0, 1]
+
+
+def jumps_found(steps_m, constants=None):
+    """Return the jumps by gauge, when the first gauges of a sea with shared weather step in month 300."""
+    random = np.random.default_rng(0)
+    heights_m = random.normal(0, 0.04, (len(MONTHS), 1)) + random.normal(0, 0.015, (len(MONTHS), 10))
+    heights_m[300:, : len(steps_m)] += steps_m
+    heights_m[300:320, 0] = np.nan
+    places = unit_vectors(np.arange(10) / 3, np.full(10, 40.0))
+    # The farther gauges share less weather, so the nearest are the ones that vote.
+    heights_m[:, 6:] += random.normal(0, 0.015, (len(MONTHS), 4))
+    cleaned = clean(Record(MONTHS, heights_m), np.zeros((5, 10)), places, constants or CleaningConstants())
+    return {jump.gauge: jump.size_m for jump in cleaned.jumps}
+
+
+@pytest.mark.parametrize("steps_m", [[0.77, 0.54, 0.7, 0.4, 0.8], [-0.25] * 6, [0.6] * 10])
+def test_neighbours_that_jump_together_keep_their_own_steps(steps_m):
+    expected = pytest.approx(dict(enumerate(steps_m)), abs=0.03)
+    assert jumps_found(steps_m) == expected
+    assert jumps_found(steps_m, CleaningConstants.read({})) != expected
+
+
+@pytest.mark.parametrize("step_m", [0.03, 0.15, 0.25])
+def test_a_step_that_the_whole_sea_shows_is_no_jump(step_m):
+    assert jumps_found([step_m] * 10) == {}

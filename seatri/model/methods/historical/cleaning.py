@@ -2,8 +2,10 @@
 
 A gauge is compared with each of its neighbours in turn, and a fault must show against most of them
 (pairwise homogenisation). A gauge with no neighbours is compared with itself, under stricter limits.
+An earthquake makes neighbours jump together, so none is compared across a step of its own.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -75,10 +77,46 @@ def clean(
     anomalies_m[wild] = np.nan
     jumps = [
         Jump(gauge, int(record.months[row]), size_m)
-        for gauge, others in enumerate(neighbours)
-        for row, size_m in _jumps(anomalies_m[:, gauge], anomalies_m[:, others], constants)
+        for gauge, own in enumerate(_jumps_of_all(anomalies_m, neighbours, constants))
+        for row, size_m in own
     ]
     return CleanRecord(record.months, anomalies_m, wild, jumps)
+
+
+def _jumps_of_all(
+    anomalies_m: np.ndarray, neighbours: list[np.ndarray], constants: CleaningConstants
+) -> list[list[tuple[int, float]]]:
+    """Return the row and the size of each gauge's jumps. `anomalies_m` is (months, gauges).
+
+    Neighbours that jump together hide each other's steps. So a second pass breaks each neighbour's series
+    at its own steps.
+    """
+
+    def search(gauge: int, others: np.ndarray, breaks: Sequence[list[int]]) -> list[tuple[int, float]]:
+        their_breaks = [breaks[other] for other in others]
+        return _jumps(anomalies_m[:, gauge], anomalies_m[:, others], their_breaks, constants)
+
+    unbroken: list[list[int]] = [[] for _ in neighbours]
+    jumps = [search(gauge, others, unbroken) for gauge, others in enumerate(neighbours)]
+    for _ in range(1, constants.JUMP_PASSES):
+        breaks = [_breaks(own_m, own, constants) for own_m, own in zip(anomalies_m.T, jumps, strict=True)]
+        for gauge, others in enumerate(neighbours):
+            if any(breaks[other] for other in others):
+                jumps[gauge] = search(gauge, others, breaks)
+    return jumps
+
+
+def _breaks(own_m: np.ndarray, jumps: list[tuple[int, float]], constants: CleaningConstants) -> list[int]:
+    """Return the rows where a gauge's (months,) series steps: by a lone gauge's limits, or at a jump.
+
+    A jump that the series does not show is left out, since a steady gauge among jumping ones seems to jump.
+    """
+    rows = {row for row, _ in _jumps(own_m, np.empty((len(own_m), 0)), [], constants)}
+    steps_m = _contrasts(own_m, np.array([row for row, _ in jumps], dtype=int), constants)[0]
+    for (row, size_m), step_m in zip(jumps, steps_m, strict=True):
+        if step_m * size_m > constants.OWN_STEP_SHARE * size_m**2:
+            rows.add(row)
+    return sorted(rows)
 
 
 def _neighbours(places: np.ndarray, constants: CleaningConstants) -> list[np.ndarray]:
@@ -132,22 +170,23 @@ def _wild_values(
 
 
 def _jumps(
-    own_m: np.ndarray, neighbours_m: np.ndarray, constants: CleaningConstants
+    own_m: np.ndarray, neighbours_m: np.ndarray, breaks: list[list[int]], constants: CleaningConstants
 ) -> list[tuple[int, float]]:
     """Find each jump's row and size by a greedy change-point search (equations.md, 1.6 and 1.7).
 
     It subtracts the jump of the highest score and searches again. `own_m` is the gauge's series, (months,),
-    and `neighbours_m` is (months, neighbours).
+    and `neighbours_m` is (months, neighbours). `breaks` holds the sorted rows of each neighbour's steps.
     """
     own_m = own_m.copy()
     rows = np.flatnonzero(np.isfinite(own_m))
     if len(rows) < 2 * constants.LEAST_JUMP_WINDOW_MONTHS:
         return []
     shared_months = np.isfinite(neighbours_m[rows]).sum(axis=0)
-    neighbours_m = neighbours_m[:, shared_months >= constants.LEAST_NEIGHBOUR_MONTHS]
+    kept = np.flatnonzero(shared_months >= constants.LEAST_NEIGHBOUR_MONTHS)
+    neighbours_m, breaks = neighbours_m[:, kept], [breaks[each] for each in kept]
     sizes_m: dict[int, float] = {}
     while len(sizes_m) < constants.MOST_JUMPS:
-        scores, steps_m = _jump_scores(own_m, neighbours_m, rows, constants)
+        scores, steps_m = _jump_scores(own_m, neighbours_m, breaks, rows, constants)
         best = int(np.argmax(np.nan_to_num(scores)))
         row = rows[best]
         is_jump = scores[best] > 1  # False for NaN.
@@ -159,9 +198,13 @@ def _jumps(
 
 
 def _jump_scores(
-    own_m: np.ndarray, neighbours_m: np.ndarray, rows: np.ndarray, constants: CleaningConstants
+    own_m: np.ndarray,
+    neighbours_m: np.ndarray,
+    breaks: list[list[int]],
+    rows: np.ndarray,
+    constants: CleaningConstants,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Let the neighbours vote on a jump at each of the `rows` (equations.md, 1.6 and 1.7).
+    """Score a jump at each of the `rows`, by the neighbours if any can vote (equations.md, 1.6 and 1.7).
 
     `own_m` is (months,) and `neighbours_m` is (months, neighbours). The results are the score J, which
     exceeds 1 for a jump, and the jump's size. Both are (rows,).
@@ -172,8 +215,27 @@ def _jump_scores(
     if not neighbours_m.size:
         return lone_scores, own_steps_m
 
-    contrasts = [_contrasts(own_m - neighbour_m, rows, constants) for neighbour_m in neighbours_m.T]
-    steps_m, errors_m = np.stack(contrasts, axis=2)  # Each is (rows, neighbours).
+    differences_m = own_m - neighbours_m.T
+    whole = np.stack([_contrasts(each_m, rows, constants) for each_m in differences_m], axis=2)
+    broken = whole.copy()  # (2, rows, neighbours)
+    for neighbour, own_breaks in enumerate(breaks):
+        if own_breaks:
+            broken[..., neighbour] = _contrasts(differences_m[neighbour], rows, constants, own_breaks)
+    steady_counts = np.isfinite(broken[0]).sum(axis=1)
+    stepping_counts = np.isfinite(whole[0]).sum(axis=1) - steady_counts
+    # A step that nearly all gauges show is the sea's, unless it is too large for that. Then they all vote.
+    may_be_sea = steady_counts < np.minimum(stepping_counts, constants.LEAST_DECISIVE_NEIGHBOURS)
+    may_be_sea &= lone_scores < constants.MOST_LONE_SCORE_OF_THE_SEA
+    steps_m, errors_m = np.where(may_be_sea[:, None], whole, broken)
+    voted_scores, voted_steps_m = _vote(steps_m, errors_m, own_steps_m, constants)
+    has_votes = np.isfinite(steps_m).any(axis=1)
+    return np.where(has_votes, voted_scores, lone_scores), np.where(has_votes, voted_steps_m, own_steps_m)
+
+
+def _vote(
+    steps_m: np.ndarray, errors_m: np.ndarray, own_steps_m: np.ndarray, constants: CleaningConstants
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the (rows,) scores and sizes, given (rows, neighbours) contrasts (equations.md, 1.7)."""
     voters = np.argsort(errors_m, axis=1)[:, : constants.VOTING_NEIGHBOURS]
     steps_m = np.take_along_axis(steps_m, voters, axis=1)
     errors_m = np.take_along_axis(errors_m, voters, axis=1)
@@ -181,7 +243,7 @@ def _jump_scores(
     vote_counts = np.isfinite(votes).sum(axis=1)
 
     # A majority of the votes reaches their lower median. Sorting puts the missing votes last.
-    lower_median = np.arange(len(rows)), (vote_counts - 1) // 2
+    lower_median = np.arange(len(votes)), (vote_counts - 1) // 2
     voted_scores = np.maximum(np.sort(votes)[lower_median], np.sort(-votes)[lower_median])  # (1.7)
     precisions = np.nansum(errors_m**-2.0, axis=1).clip(constants.PRECISION_FLOOR_PER_M2)
     voted_steps_m = np.nansum(steps_m / errors_m**2, axis=1) / precisions
@@ -189,23 +251,25 @@ def _jump_scores(
     # Against few neighbours, only the gauge's own series tells which of them has jumped.
     shows_in_own_series = own_steps_m * voted_steps_m > constants.OWN_STEP_SHARE * voted_steps_m**2
     is_own = (vote_counts >= constants.LEAST_DECISIVE_NEIGHBOURS) | shows_in_own_series
-    voted_scores = np.where(is_own, voted_scores, 0)
-    has_votes = vote_counts > 0
-    return np.where(has_votes, voted_scores, lone_scores), np.where(has_votes, voted_steps_m, own_steps_m)
+    return np.where(is_own, voted_scores, 0), voted_steps_m
 
 
-def _contrasts(series_m: np.ndarray, rows: np.ndarray, constants: CleaningConstants) -> np.ndarray:
+def _contrasts(
+    series_m: np.ndarray, rows: np.ndarray, constants: CleaningConstants, breaks: Sequence[int] = ()
+) -> np.ndarray:
     """Compare the means after and before each row by a two-sample test (equations.md, 1.4 and 1.5).
 
     `series_m` is (months,), with NaN in gaps. The result, (2, rows), holds the contrast Δ and its standard
-    error e. Both are NaN where one side has too few values.
+    error e. Both are NaN where one side has too few values. No sample reaches across a row of `breaks`.
     """
     window, least = constants.JUMP_WINDOW_MONTHS, constants.LEAST_JUMP_WINDOW_MONTHS
     known = np.flatnonzero(np.isfinite(series_m))
     values_m = series_m[known]
     # The two samples are values_m[start:split] and values_m[split:stop].
     split = np.searchsorted(known, rows)
-    start, stop = np.maximum(split - window, 0), np.minimum(split + window, len(known))
+    edges = np.searchsorted(known, [0, *breaks, len(series_m)])
+    stretch = np.searchsorted(edges[1:-1], split, side="right")
+    start, stop = np.maximum(split - window, edges[stretch]), np.minimum(split + window, edges[stretch + 1])
     usable = (split - start >= least) & (stop - split >= least)
     result = np.full((2, len(rows)), np.nan)
     if not usable.any():

@@ -76,6 +76,10 @@ class CleaningConstants(StoredConstants):
     PRECISION_FLOOR_PER_M2: float = 1e-9
     # The limit bounds the search, and keeps a bad record from being cut into ever shorter pieces.
     MOST_JUMPS: int = 8
+    # The first pass finds where the neighbours step, and the second compares with none across such a step.
+    JUMP_PASSES: int = 2
+    # The sea makes no lasting step of twice a lone gauge's limits, however many neighbours show it.
+    MOST_LONE_SCORE_OF_THE_SEA: float = 2.0
 
 
 # 2. Gap-filled gauge series ---------------------------------------------------------------------------------
