@@ -44,8 +44,9 @@ def problem():
         gnss_errors_m_per_year=np.array([0.0003, 0.001, np.nan, 0.0005, np.nan]),
         gnss_years=np.array([(2000, 2020), (2000, 2020), (2000, 2020), (1996, 2004), (2000, 2020)], float),
     )
-    steady, recent = random.uniform(0.5, 3, (2, GAUGES))
-    priors = replace(Priors.usual(GAUGES), steady_factors=steady, recent_factors=recent)
+    steady, recent, drift = random.uniform(0.5, 3, (3, GAUGES))
+    priors = replace(Priors.usual(GAUGES), steady_factors=steady, recent_factors=recent, drift_factors=drift)
+    priors = replace(priors, restlessness=random.uniform(0.3, 3, (2, GAUGES)))
     priors = replace(
         priors, walk_factors=np.array([6.0, 0.5]), walk_pieces=np.array([(0, 1980, 1990), (2, 1970, 2000)]).T
     )
@@ -92,6 +93,7 @@ class Textbook:
 
     def __init__(self, model, land, priors, record):
         self.size, self.priors, self.land = priors.scales, priors, land
+        self.coast_wide_share = model.constants.COAST_WIDE_SHARE
         self.known = np.isfinite(record.anomalies_m)
         self.rows, values, noises = [], [], []
         trained = np.isin(MONTHS, TRAINING)
@@ -147,15 +149,29 @@ class Textbook:
             steps, middles = np.diff(knots), (knots[1:] + knots[:-1]) / 2
             for piece, factor in zip(self.priors.walk_pieces.T, self.priors.walk_factors, strict=True):
                 steps[(piece[0] == each) & (piece[1] < middles) & (middles < piece[2])] *= factor
-            variances = self.size["walk"] ** 2 * np.append(0, steps.cumsum())
+            variances = (
+                self.size["walk"] ** 2 * self.priors.restlessness[1, each] * np.append(0, steps.cumsum())
+            )
             monthly = hats.T @ np.minimum.outer(variances, variances) @ hats
+            drift = (
+                self.size["drift"] ** 2 * self.priors.restlessness[0, each] * self.priors.drift_factors[each]
+            )
+            monthly += drift * np.outer(*2 * [YEARS.clip(first, last) - first])
             for since in [0, *(jump.month for jump in JUMPS if jump.gauge == each)]:
                 monthly += self.size["datum"] ** 2 * np.outer(since <= MONTHS, since <= MONTHS)
             covariance[np.ix_(own, own)] += shares[own] @ monthly @ shares[own].T
-        shared = np.exp(-EARTH_RADIUS_KM * cdist(self.land.places, self.land.places) / 400)
-        for name, design, common in (("steady", steady, self.size["common_land"]), ("recent", recent, 0)):
+        apart_km = EARTH_RADIUS_KM * cdist(self.land.places, self.land.places)
+        local = self.priors.restlessness[0]
+        scatter = local * sum(self.size[name] ** 2 for name in ("own_steady", "shared_steady", "drift"))
+        excess = np.maximum(scatter - 0.0007**2, 0)
+        wide = self.coast_wide_share * np.sqrt(np.outer(excess, excess)) * np.exp(-apart_km / 2000)
+        for name, design in (("steady", steady), ("recent", recent)):
             rates = np.diag(self.size[f"own_{name}"] ** 2 * self.priors.rate_factors(name))
-            covariance += design @ (rates + self.size[f"shared_{name}"] ** 2 * shared + common**2) @ design.T
+            rates += self.size[f"shared_{name}"] ** 2 * np.exp(-apart_km / 400)
+            rates *= np.sqrt(np.outer(local, local))
+            if name == "steady":
+                rates += wide + self.size["common_land"] ** 2
+            covariance += design @ rates @ design.T
         return steady @ self.land.expected_m_per_year, covariance
 
     def posterior(self, rows):
@@ -232,6 +248,8 @@ def test_the_draws_have_the_posterior_covariance(problem):
 def test_the_learned_scales_maximise_the_textbook_likelihood(problem, monkeypatch):
     """The hyperprior has the log density that equation 5.11 implies."""
     model, land, _, record = problem
+    # The coast-wide motion follows from the scales, and is no evidence for them.
+    model = replace(model, constants=replace(model.constants, COAST_WIDE_SHARE=0.0))
     monkeypatch.setattr(constants, "LEARNING_ROUNDS", 60)
     priors = with_scale(slow.learn_priors(SlowSystem(model, land, record)), "datum", 1.0)
     for name, usual in constants.LEARNED_SCALES.items():

@@ -1,27 +1,20 @@
 """A historical model's sea level at sites, in both frames, and each gauge's influence on its trend."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import linalg
 
 from seatri import months as calendar
 from seatri.io.rates import gia_shift_m
 from seatri.model.methods.historical import constants
-from seatri.model.methods.historical.constants import Stream, generator
-from seatri.model.methods.historical.land import LandMotion
 from seatri.model.methods.historical.learned import Learned, Slow, Solved
+from seatri.model.methods.historical.points import Points
 from seatri.model.methods.historical.posterior import Draws, Posterior
 from seatri.model.methods.historical.terms import SlowSolution
 from seatri.model.methods.historical.tie import TiedSignal
-from seatri.model.methods.historical.unrecorded import UnrecordedLand, usual_weather_m2
-from seatri.model.methods.historical.weather import Weather
 from seatri.model.places.sites import GAUGE, POINT, Influence, LandFiles, Sites
 from seatri.notices import Log
 from seatri.progress import progress
 from seatri.sphere import unit_vectors
-from seatri.study.gia import geoid_rate_mm_per_year
-from seatri.study.joining import interpolate_gia
 from seatri.study.network import Network
 from seatri.units import MM_PER_M
 
@@ -48,33 +41,38 @@ class AtSites:
         self._to_sites = posterior.to_places(sites.weights)
         self._seasons_m = sites.weights @ learned.plain.cell_seasons_m.T  # (places, 5)
         self._gauge_rows, self._point_rows = sites.rows_of(GAUGE), sites.rows_of(POINT)
-        self._gauges = sites.table["gauge"].to_numpy()[self._gauge_rows]
-        self._removed_mm_per_year = network.removed_mm_per_year[self._gauges]
+        self._own_gauges = sites.table["gauge"].to_numpy()[self._gauge_rows]
+        self._removed_mm_per_year = network.removed_mm_per_year
 
-        self._points: _PointLand | None = None
+        self._points: Points | None = None
         if not isinstance(learned.slow, Slow):
             log.warning(
                 "This model is of format 2, so it gives neither relative series at points without a gauge "
                 "nor the gauges' influence. Train it again for those."
             )
-            self._point_rows = self._point_rows[:0]
         elif len(self._point_rows):
             points = sites.table.iloc[self._point_rows]
-            places = unit_vectors(points["longitude"].to_numpy(), points["latitude"].to_numpy())
-            modes = self._to_sites.modes[self._point_rows]
-            solution = posterior.signal.solution
-            self._points = _PointLand(
-                learned.slow, solution, network.removed_mm_per_year, places, modes, files, posterior.seed
+            self._points = Points(
+                learned.slow,
+                posterior.signal.solution,
+                network.removed_mm_per_year,
+                unit_vectors(points["longitude"].to_numpy(), points["latitude"].to_numpy()),
+                self._to_sites.modes[self._point_rows],
+                files,
+                posterior.record.months,
+                posterior.seed,
             )
-        self._relative_rows = np.append(self._gauge_rows, self._point_rows)
+        # The gauges whose series are needed: the sites' own, and then those that the points lean on.
+        self._gauges = np.concatenate([self._own_gauges, *([self._points.gauges] if self._points else [])])
+        self._own, self._leant_on = slice(len(self._gauge_rows)), slice(len(self._gauge_rows), None)
         self._centre_year = float(calendar.to_years(training_months).mean())
-        relative_gauges = sites.table["gauge"].to_numpy()[self._relative_rows].tolist()
-        self._wander = posterior.wander(relative_gauges, posterior.total_draw_count)
+        self._wander = posterior.wander(self._gauges.tolist(), posterior.total_draw_count)
+        self._year, self._from_hosts_of_year_m = 0, np.empty(0)
         self.land_motion_mm_per_year = posterior.land_motion_mm_per_year(network.removed_mm_per_year)
         # For each site, the month and the size in metres of its gauge's jumps, the newest first.
         self.jumps: list[list[tuple[int, float]]] = [[] for _ in range(len(sites))]
         for jump in sorted(posterior.record.jumps, key=lambda jump: -jump.month):
-            for row in self._gauge_rows[self._gauges == jump.gauge]:
+            for row in self._gauge_rows[self._own_gauges == jump.gauge]:
                 self.jumps[row].append((jump.month, jump.size_m))
         self._warn_of_jumps(sites)
 
@@ -82,10 +80,12 @@ class AtSites:
         slow_m = np.array(
             [posterior.estimated_signal.at_gauges_m(month)[self._gauges, 0] for month in training_months]
         )
-        levels_m = (slow_m + gia_shift_m(training_months, self._removed_mm_per_year)).mean(axis=0)
-        self._zeros_m = levels_m - self._seasons_m[self._gauge_rows, 0]
+        slow_m += gia_shift_m(training_months, self._removed_mm_per_year[self._gauges])
+        from_hosts_m = self._from_hosts_m(posterior.estimated_signal.solution, training_months)[..., 0]
+        map_means_m = learned.plain.cell_seasons_m[0, network.nearest_cells()[self._gauges]]
+        self._zeros_m = (slow_m + from_hosts_m).mean(axis=0) - map_means_m
         self.datums_m = np.full(len(sites), np.nan)
-        self.datums_m[self._gauge_rows] = self._zeros_m - network.offsets_m[self._gauges]
+        self.datums_m[self._gauge_rows] = self._zeros_m[self._own] - network.offsets_m[self._own_gauges]
 
     def has_value(self, month: int, heights_m: np.ndarray) -> bool:
         return len(self._posterior.usable_gauges(month, heights_m)) > 0
@@ -96,18 +96,30 @@ class AtSites:
         usable = posterior.usable_gauges(month, heights_m)
         estimate = posterior.estimate(month, usable, heights_m)
         draws = posterior.draw(month, usable)
-        values_m = np.full((self._place_count, 2), np.nan)
-        values_m[:, 0] = to_sites.modes @ estimate.amplitudes_m + to_sites.gain @ estimate.weights
-        values_m[:, 0] += self._seasons_m @ calendar.seasonal_terms(one_month)[0]
+        map_m = to_sites.modes @ estimate.amplitudes_m + to_sites.gain @ estimate.weights
+        map_m += self._seasons_m @ calendar.seasonal_terms(one_month)[0]
+        values_m, errors_m = np.full((self._place_count, 2), np.nan), self._in_map_frame_m(draws)
+        values_m[:, 0] = map_m
+
+        if month // 12 != self._year:
+            self._year = month // 12
+            months = 12 * self._year + np.arange(12)
+            self._from_hosts_of_year_m = self._from_hosts_m(posterior.signal.solution, months)
         # The corrections took a steady rate out of each gauge, which belongs to its relative series.
-        restored_m = gia_shift_m(one_month, self._removed_mm_per_year)[0]
-        values_m[self._gauge_rows, 1] = estimate.gauges_m[self._gauges] + restored_m - self._zeros_m
-        errors_m = self._in_both_frames_m(draws)
+        restored_m = gia_shift_m(one_month, self._removed_mm_per_year[self._gauges])[0]
+        gauges_m = self._from_hosts_of_year_m[month % 12] + np.column_stack(
+            [
+                estimate.gauges_m[self._gauges] + restored_m - self._zeros_m,
+                posterior.gauge_errors_m(draws, self._gauges) + self._wander.summed_m(one_month, np.ones(1)),
+            ]
+        )
+        relative = [(self._gauge_rows, gauges_m[self._own])]
         if self._points is not None:
-            added_m = self._points.in_month_m(month)
-            values_m[self._point_rows, 1] = values_m[self._point_rows, 0] + added_m[:, 0]
-            errors_m[self._point_rows, 1] += added_m[:, 1:]
-        errors_m[self._relative_rows, 1] += self._wander.summed_m(one_month, np.ones(1))
+            at_points_m = np.column_stack([map_m[self._point_rows], errors_m[self._point_rows, 0]])
+            points_m = self._points.relative_m(month, at_points_m, gauges_m[self._leant_on])
+            relative.append((self._point_rows, points_m))
+        for rows, columns_m in relative:
+            values_m[rows, 1], errors_m[rows, 1] = columns_m[:, 0], columns_m[:, 1:]
         return values_m, errors_m
 
     def observed(self, months: np.ndarray) -> np.ndarray:
@@ -115,7 +127,7 @@ class AtSites:
         record = self._posterior.record
         is_observed = np.zeros((len(months), self._place_count), dtype=bool)
         rows = np.flatnonzero(np.isin(months, record.months))
-        own_m = record.anomalies_m[np.ix_(months[rows] - record.months[0], self._gauges)]
+        own_m = record.anomalies_m[np.ix_(months[rows] - record.months[0], self._own_gauges)]
         is_observed[np.ix_(rows, self._gauge_rows)] = np.isfinite(own_m)
         return is_observed
 
@@ -129,17 +141,17 @@ class AtSites:
         solution = self._posterior.signal.solution
         shape = len(months), self._place_count, solution.gauge_columns.shape[1]
         sinking_m = np.full(shape, np.nan, dtype=np.float32)
-        years = calendar.to_years(months)
-        for row, gauge, removed in zip(
-            self._gauge_rows, self._gauges, self._removed_mm_per_year, strict=True
-        ):
-            sinking_m[:, row] = solution.subsidence_m(gauge, years, self._centre_year)
-            sinking_m[:, row, 0] += removed / MM_PER_M * (years - self._centre_year)
+        years, gauges_m = calendar.to_years(months), self._from_hosts_m(solution, months)
+        for row, gauge in enumerate(self._gauges):
+            gauges_m[:, row] += solution.subsidence_m(gauge, years, self._removed_mm_per_year)
         at_centre_m = self._wander.summed_m(np.array([int(12 * self._centre_year)]), np.ones(1))
-        for month, year, own_m in zip(months, years, sinking_m, strict=True):
+        for row, year in enumerate(years):
+            gauges_m[row, :, 1:] += self._wander.summed_m(months[[row]], np.ones(1)) - at_centre_m
+            sinking_m[row, self._gauge_rows] = gauges_m[row, self._own]
             if self._points is not None:
-                own_m[self._point_rows] = self._points.land.motion_m(year, self._centre_year)
-            own_m[self._relative_rows, 1:] += self._wander.summed_m(month[None], np.ones(1)) - at_centre_m
+                sinking_m[row, self._point_rows] = self._points.subsidence_m(
+                    year, gauges_m[row, self._leant_on]
+                )
         return np.negative(sinking_m, out=sinking_m)
 
     def influence(self, months: np.ndarray, heights_m: np.ndarray) -> Influence | None:
@@ -158,13 +170,19 @@ class AtSites:
         )
         return Influence(weights, MM_PER_M * changes_m_per_year)
 
-    def _in_both_frames_m(self, draws: Draws) -> np.ndarray:
-        """Take coefficients to (places, 2, columns) values, without what the land adds at points."""
+    def _in_map_frame_m(self, draws: Draws) -> np.ndarray:
+        """Take coefficients to (places, 2, columns) values, of which the relative ones are still NaN."""
         values_m = np.full((self._place_count, 2, draws.weights.shape[1]), np.nan, dtype=draws.weights.dtype)
         values_m[:, 0] = self._to_sites(draws)
-        values_m[self._gauge_rows, 1] = self._posterior.gauge_errors_m(draws, self._gauges)
-        values_m[self._point_rows, 1] = values_m[self._point_rows, 0]
         return values_m
+
+    def _from_hosts_m(self, solution: SlowSolution, months: np.ndarray) -> np.ndarray:
+        """Return (months, gauges, columns): what long neighbours add to the series of short gauges."""
+        added_m = np.zeros((len(months), len(self._gauges), solution.gauge_columns.shape[1]), np.float32)
+        for row in solution.with_hosts(self._gauges):
+            gauge, years = self._gauges[row], calendar.to_years(months)
+            added_m[:, row] = solution.from_host_m(gauge, years, self._removed_mm_per_year)
+        return added_m
 
     def _trend_changes_m_per_year(
         self, columns: np.ndarray, left_out: np.ndarray | None, months: np.ndarray, heights_m: np.ndarray
@@ -202,11 +220,17 @@ class AtSites:
             amplitudes_m += slope * signal.sea_m(month)
             at_gauges_m += slope * slow_m
         residuals = np.zeros((self._to_sites.residuals_m.shape[1], count))
-        changes = self._in_both_frames_m(
-            Draws(amplitudes_m, weights, residuals, np.zeros_like(weights), at_gauges_m)
-        )
+        draws = Draws(amplitudes_m, weights, residuals, np.zeros_like(weights), at_gauges_m)
+        changes = self._in_map_frame_m(draws)
+        of_gauges = self._posterior.gauge_errors_m(draws, self._gauges)
+        years, unmoved = calendar.to_years(months), np.zeros(heights_m.shape[1])
+        for row in solution.with_hosts(self._gauges):
+            of_gauges[row] += slopes @ solution.from_host_m(self._gauges[row], years, unmoved)
+        changes[self._gauge_rows, 1] = of_gauges[self._own]
         if self._points is not None:
-            changes[self._point_rows, 1] += self._points.trend_changes_m_per_year(solution, months, slopes)
+            changes[self._point_rows, 1] = self._points.trend_changes_m_per_year(
+                solution, months, slopes, changes[self._point_rows, 0], of_gauges[self._leant_on]
+            )
         return changes
 
     def _warn_of_jumps(self, sites: Sites) -> None:
@@ -287,102 +311,3 @@ class _GaugeInfluence:
                 directions @ (all_residuals[all_owners == gauge] @ directions / kept_shares)
             )
         return linalg.solve_triangular(factor, changes, check_finite=False)
-
-
-class _PointLand:
-    """What a gauge at a point would add to the map (equations.md, 11.3 and 12.3).
-
-    That is the land's motion, the coast's signal and local weather.
-    """
-
-    def __init__(
-        self,
-        slow: Slow,
-        solution: SlowSolution,
-        removed_mm_per_year: np.ndarray,
-        places: np.ndarray,
-        modes: np.ndarray,
-        files: LandFiles,
-        seed: int,
-    ) -> None:
-        """Estimate the land's rates and the weather's variances at the points.
-
-        `places`, (points, 3), holds their unit vectors, and `modes`, (points, modes), the spatial modes
-        there.
-        """
-        self._solution, self._modes, self._centre_year = solution, modes, slow.model.centre_year
-        gauges, expected_mm_per_year, errors_mm_per_year = _expected_land(
-            slow.land, removed_mm_per_year, places, files
-        )
-        gnss = files.at_points.gnss
-        years = np.column_stack([gnss.first_year, gnss.last_year])
-        points = LandMotion(
-            places=places,
-            expected_m_per_year=expected_mm_per_year / MM_PER_M,
-            gnss_m_per_year=-gnss.uplift_mm_per_year / MM_PER_M,
-            gnss_errors_m_per_year=gnss.error_mm_per_year / MM_PER_M,
-            gnss_years=np.where(np.isfinite(years).all(axis=1, keepdims=True), years, constants.GNSS_YEARS),
-        )
-        self.land = UnrecordedLand(
-            slow.model.constants, gauges, slow.priors, solution, points, errors_mm_per_year / MM_PER_M, seed
-        )
-
-        # White noise by month and by year together have the variances of the gauges nearby.
-        weather = Weather(*slow.model.difference_weather)
-        annual_m2 = usual_weather_m2(weather, gauges.places, places)
-        monthly_m2 = usual_weather_m2(weather, gauges.places, places, monthly=True)
-        # The solution of monthly = by_month + by_year and annual = by_month / 12 + by_year.
-        by_month_m2 = np.clip(12 / 11 * (monthly_m2 - annual_m2), 0, 12 * annual_m2)
-        self._by_month_m = np.sqrt(by_month_m2, dtype=np.float32)[:, None]
-        self._by_year_m = np.sqrt((annual_m2 - by_month_m2 / 12).clip(0), dtype=np.float32)[:, None]
-        self._random = generator(Stream.WEATHER_AT_POINTS, seed=seed)
-        self._year, self._of_year_m = 0, np.empty(0)
-
-    def in_month_m(self, month: int) -> np.ndarray:
-        """Return (points, columns): what is added to the map, and draws of its error. Months must ascend."""
-        added_m = self._added_m(month, self._solution, self.land.rates)
-        shape = added_m[:, 1:].shape
-        if month // 12 != self._year:
-            self._year = month // 12
-            self._of_year_m = self._by_year_m * self._random.standard_normal(shape, dtype=np.float32)
-        of_month_m = self._by_month_m * self._random.standard_normal(shape, dtype=np.float32)
-        added_m[:, 1:] += self._of_year_m + of_month_m
-        return added_m
-
-    def trend_changes_m_per_year(
-        self, changes: SlowSolution, months: np.ndarray, slopes: np.ndarray
-    ) -> np.ndarray:
-        """Return the (points, columns) changes of trend that go with these changes of the slow model."""
-        rates = self.land.changes(changes)
-        monthly_m = (
-            slope * self._added_m(int(month), changes, rates)
-            for month, slope in zip(months, slopes, strict=True)
-        )
-        return sum(monthly_m, np.zeros_like(rates["steady"]))
-
-    def _added_m(self, month: int, solution: SlowSolution, rates: dict[str, np.ndarray]) -> np.ndarray:
-        """Return the (points, columns) subsidence since the training's centre, plus the coastal signal."""
-        year = float(calendar.to_years(np.array(month)))
-        coastal_m = self._modes @ solution.amplitudes_m(month, ("coastal",))
-        return self.land.motion_m(year, self._centre_year, rates) + coastal_m
-
-
-def _expected_land(
-    gauges: LandMotion, removed_mm_per_year: np.ndarray, places: np.ndarray, files: LandFiles
-) -> tuple[LandMotion, np.ndarray, np.ndarray]:
-    """Return the gauges' land motion, and the prior mean rate and its error at the points, in mm/yr.
-
-    Only the gauges' departures from GIA are kriged, so both must count from the same model of it. That is the
-    file's if one is given. Otherwise it is the training's, interpolated from the gauges.
-    """
-    at_points, at_gauges = files.at_points.gia_mm_per_year, files.at_gauges.gia_mm_per_year
-    if at_points is not None and at_gauges is not None:
-        expected_mm_per_year = at_gauges - geoid_rate_mm_per_year(at_gauges) - removed_mm_per_year
-        gauges = replace(gauges, expected_m_per_year=expected_mm_per_year / MM_PER_M)
-        return gauges, at_points - geoid_rate_mm_per_year(at_points), files.at_points.gia_error_mm_per_year
-    trained_mm_per_year = MM_PER_M * gauges.expected_m_per_year + removed_mm_per_year
-    has_gia = ~np.isclose(trained_mm_per_year, 0)
-    if not has_gia.any():
-        return gauges, np.zeros(len(places)), np.zeros(len(places))
-    rates, errors = interpolate_gia(gauges.places[has_gia], trained_mm_per_year[has_gia], places)
-    return gauges, rates, errors

@@ -169,12 +169,19 @@ LEARNED_SCALES = {
     "regional_decades": 0.015,  # In m.
     "coastal": 0.008,  # In m.
     "walk": 0.002,  # In m per √yr.
-    "own_steady": 0.0008,  # In m/yr, like the next three.
+    "own_steady": 0.0008,  # In m/yr, like the next four.
+    "drift": 0.0005,  # A pier settles or a datum slides throughout a record, and GNSS sees neither.
     "shared_steady": 0.0003,
     "own_recent": 0.0005,
     "shared_recent": 0.0003,
 }
 HYPERPRIOR_TERMS = 1.0
+# How restless the land is changes along a coast over about the length of a great earthquake's rupture.
+RESTLESS_REACH_KM = 300.0
+# A coast is as restless as its region until this many well-determined terms nearby say otherwise.
+RESTLESS_HYPERPRIOR_TERMS = 8.0
+# A jump counts as one term that lies this many scales out. Its size would swamp all other evidence.
+JUMP_SCALES = 3.0
 # The scales change little after five rounds of learning. A system of many terms can afford only three.
 LEARNING_ROUNDS = 5
 LEARNING_ROUNDS_OF_MANY_TERMS = 3
@@ -210,6 +217,11 @@ class SlowConstants(StoredConstants):
     MOST_WALK_TERMS: int = 3500
     # Neighbouring gauges share land motion over the size of a sedimentary basin or of a great earthquake.
     LAND_MOTION_REACH_KM: float = 400.0
+    # Land whose rates scatter by more than this is tectonic, and may rise or sink along a whole plate
+    # boundary. No scatter shows such motion, so it is assumed to have this share of the excess variance.
+    QUIET_LAND_M_PER_YEAR: float = 0.0007
+    COAST_WIDE_SHARE: float = 0.15
+    COAST_WIDE_REACH_KM: float = 2000.0
     # Motion from earthquakes, pumping or melting ice lasts for about this long outside the years that saw it.
     RECENT_MOTION_YEARS: float = 20.0
     # All rates of one GNSS solution share the error of its reference frame.
@@ -352,6 +364,25 @@ WEATHER_NEIGHBOURS = 5
 # are assumptions: a record cannot tell its datum's wander from its land's motion.
 DATUM_ERROR_M = 0.005
 DATUM_WANDER_M2_PER_YEAR = 0.5e-6
+# Beyond a record, a gauge's drift counts as a walk that goes as far in this time, a usual unobserved span.
+DRIFT_YEARS = 50.0
+# A place has the restlessness of the gauges within about this distance, which is the usual spacing of theirs.
+RESTLESS_INTERPOLATION_KM = 100.0
+# That of the region weighs as much as this share of a gauge, so it holds where no gauge is near.
+RESTLESS_REGION_WEIGHT = 0.05
+# Positions are often rounded to a minute of arc. This near, places.sites takes a point for a gauge.
+SAME_PLACE_KM = 2.0
+# Beyond one place, ground is shared over this scale: by half at 10 km, which is the size of a pumped city.
+GROUND_REACH_KM = 5.0
+# What is unknown of two points' ground and weather has an exponential correlation, also a half at 10 km.
+GROUND_CORRELATION_KM = 15.0
+# A smaller share of a gauge's ground is dropped, so that a place depends on few gauges.
+LEAST_GROUND_SHARE = 1e-3
+# A record of under thirty years leans on a neighbour that has at least this many times its months.
+SHORT_RECORD_MONTHS = 360
+HOST_LENGTH_FACTOR = 2
+# The random fields at points are sums of this many waves. Distant points then correlate by 0.09 by chance.
+FIELD_WAVES = 64
 # The wander is drawn at knots this far apart, and is linear between them.
 WANDER_KNOT_YEARS = 4
 # A jump may be the land's or the datum's. This share of its size puts both readings in the 90% interval.
@@ -400,6 +431,8 @@ class Stream(IntEnum):
     WALK = 7
     JUMPS = 8
     WEATHER_AT_POINTS = 9
+    WAVES = 10
+    GROUND_AT_POINTS = 11
 
 
 def generator(stream: Stream, *indices: int, seed: int) -> np.random.Generator:

@@ -109,8 +109,8 @@ class Format2Slow:
     constants: SlowConstants = dataclasses.field(default_factory=SlowConstants)
 
     @property
-    def unobserved_walk_m2_per_year(self) -> float:
-        return float(self.scales[_STORED_SCALES.index("walk")]) ** 2
+    def unobserved_walk_m2_per_year(self) -> np.ndarray:
+        return np.full(len(self.places), self.scales[_STORED_SCALES.index("walk")] ** 2)
 
     def signal(self, record: CleanRecord, draws: int, seed: int) -> Format2Signal:
         """Solve the slow model for this record, with `draws` random draws of its error."""
@@ -133,9 +133,7 @@ class Format2Slow:
         weather_m2 = usual_weather_m2(Weather(*self.difference_weather), self.places, new.places)
         rates_m2 = self._rate_covariance(scales).diagonal()
         rates_m2 = np.where(known >= 0, rates_m2[known], np.median(rates_m2))
-        since_years = years - years.mean()
-        noise_m2 = noise_covariance_m2(years, weather_m2, scales["walk"] ** 2)
-        noise_m2 += rates_m2[:, None, None] * np.outer(since_years, since_years)
+        noise_m2 = noise_covariance_m2(years, weather_m2, np.full(len(known), scales["walk"] ** 2), rates_m2)
         return Additions(np.zeros((len(years), len(known), solution.gauge_columns.shape[1])), noise_m2)
 
     def _field_terms(self, months: np.ndarray) -> FieldTerms:

@@ -20,6 +20,11 @@ from seatri.units import MM_PER_M
 RATES = ("steady", "recent")  # A gauge's land motion is the sum of a lasting rate and a passing one.
 
 
+def distances_km(places: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Return the (places, others) chords between unit vectors."""
+    return EARTH_RADIUS_KM * cdist(places, others)
+
+
 @dataclass(frozen=True, eq=False)
 class LandMotion:
     """The prior and measured rates of the land. The first axis is always the gauges'."""
@@ -61,18 +66,12 @@ class LandMotion:
         """Return the (gauges,) prior mean of the steady or the recent rates, in m/yr."""
         return self.expected_m_per_year if rate == "steady" else np.zeros(len(self.places))
 
-    def prior_parts(
-        self, rate: str, scales: dict[str, float], factors: np.ndarray, reach_km: float
-    ) -> dict[str, np.ndarray]:
-        """Return the (gauges, gauges) parts of the rates' prior covariance by scale (equations.md, 5.7).
-
-        `factors` (gauges,) multiply each gauge's own variance. Neighbours share their motion over `reach_km`.
-        """
-        correlation = np.exp(-EARTH_RADIUS_KM / reach_km * cdist(self.places, self.places))
-        shapes = {f"own_{rate}": np.diag(factors), f"shared_{rate}": correlation}
-        if rate == "steady":
-            shapes["common_land"] = np.ones(correlation.shape)
-        return {name: scales[name] ** 2 * shape for name, shape in shapes.items()}
+    def spoiled_shares(self, places: np.ndarray) -> np.ndarray:
+        """Return the share of the GNSS rates near each unit vector that the gauges' records rejected."""
+        measured = np.isfinite(self.gnss_errors_m_per_year)
+        nearness = np.exp(-distances_km(places, self.places[measured]) / constants.RESTLESS_REACH_KM)
+        # One further rate that holds keeps the share low where gauges are few.
+        return nearness @ np.isnan(self.gnss_m_per_year[measured]) / (1 + nearness.sum(axis=1))
 
     def gnss_precision(self, frame_m_per_year: float) -> np.ndarray:
         """Return the (measured, measured) inverse of the GNSS errors' covariance (equations.md, 5.9)."""

@@ -7,7 +7,12 @@ import numpy as np
 
 from seatri.model.learning.regression import OutlierConstants, Regression
 from seatri.model.methods.historical.cleaning import CleanRecord
-from seatri.model.methods.historical.constants import CleaningConstants, ResidualConstants, SlowConstants
+from seatri.model.methods.historical.constants import (
+    DRIFT_YEARS,
+    CleaningConstants,
+    ResidualConstants,
+    SlowConstants,
+)
 from seatri.model.methods.historical.format_2 import Format2Slow
 from seatri.model.methods.historical.land import LandMotion
 from seatri.model.methods.historical.normal_equations import Gaussian
@@ -51,8 +56,10 @@ class Slow:
     altimetry: AltimetryModes
 
     @property
-    def unobserved_walk_m2_per_year(self) -> float:
-        return self.priors.unobserved_walk_m2_per_year
+    def unobserved_walk_m2_per_year(self) -> np.ndarray:
+        """The (gauges,) variance per year of each gauge's land, outside its record (equations.md, 12.4)."""
+        drift_m2_per_year2, walk_m2_per_year = self.priors.unobserved(self.priors.local)
+        return walk_m2_per_year + DRIFT_YEARS * drift_m2_per_year2
 
     def signal(self, record: CleanRecord, draws: int, seed: int) -> TiedSignal:
         """Return the record's slow signal, tied to the altimetry, with `draws` draws of its error."""
@@ -121,12 +128,15 @@ _LAND = Layout(
 _PRIORS = Layout(
     Priors,
     "method.priors",
+    ("drift_factors", "restlessness"),
     names="names",
     values="values",
     steady_factors="steady_factors",
     recent_factors="recent_factors",
     walk_factors="walk_factors",
     walk_pieces="walk_pieces",
+    drift_factors="drift_factors",
+    restlessness="restlessness",
 )
 _ALTIMETRY = Layout(
     AltimetryModes, "method.altimetry", months="months", amplitudes_m="amplitudes_m", resolution="resolution"

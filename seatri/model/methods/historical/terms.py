@@ -13,6 +13,7 @@ from scipy import sparse
 from seatri import months as calendar
 from seatri.model.methods.historical.cleaning import CleanRecord
 from seatri.model.methods.historical.constants import SlowConstants
+from seatri.model.methods.historical.ground import Hosts
 from seatri.units import MM_PER_M
 
 # A basis takes the years since the centre of the training, and returns its (functions,) values.
@@ -202,8 +203,14 @@ class SlowSolution:
     """The (terms, columns) coefficients of a slow model, as functions of time."""
 
     def __init__(
-        self, field: FieldTerms, gauges: GaugeTerms, gauge_modes: np.ndarray, columns: np.ndarray
+        self,
+        field: FieldTerms,
+        gauges: GaugeTerms,
+        gauge_modes: np.ndarray,
+        columns: np.ndarray,
+        hosts: Hosts | None = None,
     ) -> None:
+        self.hosts = hosts
         self.field, self.gauges, self._gauge_modes = field, gauges, gauge_modes
         self._field_columns, self.gauge_columns = np.split(columns, [len(field.mode)])
         self._at_knots: dict[tuple, np.ndarray] = {}
@@ -212,7 +219,7 @@ class SlowSolution:
     def estimate(self) -> "SlowSolution":
         """Return the solution without its draws, which is much quicker to evaluate."""
         columns = np.vstack([self._field_columns[:, :1], self.gauge_columns[:, :1]])
-        return SlowSolution(self.field, self.gauges, self._gauge_modes, columns)
+        return SlowSolution(self.field, self.gauges, self._gauge_modes, columns, self.hosts)
 
     def weighted_m(self, functions: np.ndarray) -> np.ndarray:
         """Return the (modes, columns) amplitudes, given the (functions,) values of the functions of time.
@@ -232,11 +239,41 @@ class SlowSolution:
         """Return (gauges, columns): these components of the field at the gauges, plus the gauges' terms."""
         return self._gauge_modes @ self.amplitudes_m(month, components) + self._own_m(month // 12)[month % 12]
 
-    def subsidence_m(self, gauge: int, years: np.ndarray, since_year: float) -> np.ndarray:
-        """Return (years, columns): what a gauge's terms have added since a year, apart from its datums."""
+    def subsidence_m(self, gauge: int, years: np.ndarray, removed_mm_per_year: np.ndarray) -> np.ndarray:
+        """Return (years, columns): what a gauge has added since the training's centre, without its datums.
+
+        The estimate includes the gauge's rate in the (gauges,) `removed_mm_per_year`.
+        """
         own = (self.gauges.gauge == gauge) & (self.gauges.name != "datum")
         terms = GaugeTerms._make([*(each[own] for each in self.gauges[:-1]), self.gauges.fade_years])
-        return (terms.at(years) - terms.at(since_year)) @ self.gauge_columns[own]
+        centre_year = self.field.centre_year
+        subsidence_m = (terms.at(years) - terms.at(centre_year)) @ self.gauge_columns[own]
+        subsidence_m[:, 0] += removed_mm_per_year[gauge] / MM_PER_M * (years - centre_year)
+        return subsidence_m
+
+    def with_hosts(self, gauges: np.ndarray) -> np.ndarray:
+        """Return the positions in `gauges` of those that have a host. In format 2 none has."""
+        return np.arange(0) if self.hosts is None else np.flatnonzero(self.hosts.shares[gauges])
+
+    def from_host_m(self, gauge: int, years: np.ndarray, removed_mm_per_year: np.ndarray) -> np.ndarray:
+        """Return (years, columns): what a short record's host adds to its subsidence (equations.md, 12.9).
+
+        Outside its record, the gauge follows its host as far as they share their ground. Where both report
+        at one place, the short one's departure is a slide of its datum, which is taken out.
+        """
+        assert self.hosts is not None
+        host, share = self.hosts.gauges[gauge], self.hosts.shares[gauge]
+
+        def ahead_m(years: np.ndarray) -> np.ndarray:
+            own_m = self.subsidence_m(gauge, years, removed_mm_per_year)
+            return self.subsidence_m(host, years, removed_mm_per_year) - own_m
+
+        firsts, lasts = self.hosts.spans_year[[gauge, host]].T
+        added_m = share * (ahead_m(years) - ahead_m(years.clip(firsts[0], lasts[0])))
+        if share == 1:
+            slides_m = ahead_m(np.append(years, self.field.centre_year).clip(firsts.max(), lasts.min()))
+            added_m += slides_m[:-1] - slides_m[-1]
+        return added_m
 
     def _own_m(self, year: int) -> np.ndarray:
         """Return the gauges' terms in a calendar year, (12, gauges, columns). The last year is memoised."""
@@ -275,6 +312,11 @@ def uplift_mm_per_year(
     slopes[terms.name == "datum"] = 0  # A jump of the datum does not count as land motion.
     sums = np.zeros((known.shape[1], solution.gauge_columns.shape[1]))
     np.add.at(sums, terms.gauge, slopes[:, None] * solution.gauge_columns)
+    for gauge in solution.with_hosts(np.arange(len(sums))):
+        rows = known[:, gauge]
+        sums[gauge] += centred_years[rows, gauge] @ solution.from_host_m(
+            gauge, years[rows], removed_mm_per_year
+        )
     rates = MM_PER_M * sums / np.where(spreads_years2 > 0, spreads_years2, np.nan)[:, None]
     # A gauge reads a rise where its land sinks, so the uplift has the opposite sign.
     return np.array([-(rates[:, 0] + removed_mm_per_year), np.sqrt(np.square(rates[:, 1:]).mean(axis=1))])

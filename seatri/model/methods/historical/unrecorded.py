@@ -15,10 +15,11 @@ from seatri import months as calendar
 from seatri.model.methods.historical import constants
 from seatri.model.methods.historical.cleaning import CleanRecord
 from seatri.model.methods.historical.constants import SlowConstants, Stream, generator
-from seatri.model.methods.historical.land import RATES, LandMotion
+from seatri.model.methods.historical.land import RATES, LandMotion, distances_km
 from seatri.model.methods.historical.slow import Priors, SlowModel
 from seatri.model.methods.historical.terms import SlowSolution, faded_years, hat_functions, knots_around
 from seatri.model.methods.historical.weather import Weather
+from seatri.sphere import EARTH_RADIUS_KM
 
 
 class Additions(NamedTuple):
@@ -39,15 +40,17 @@ def additions(
 ) -> Additions:
     """Return the additions to annual means, at `new` places whose spatial modes are (places, modes)."""
     unrecorded = UnrecordedLand(model.constants, land, priors, solution, new)
+    rates = {rate: unrecorded.kriged[rate] + unrecorded.unknown[rate] for rate in RATES}
     slow_m = np.array(
         [
-            unrecorded.motion_m(year + 0.5, model.centre_year)
+            unrecorded.motion_m(year + 0.5, model.centre_year, rates)
             + modes @ solution.amplitudes_m(12 * year + 6, ("coastal",))
             for year in years
         ]
     )
     weather_m2 = usual_weather_m2(Weather(*model.difference_weather), land.places, new.places)
-    return Additions(slow_m, noise_covariance_m2(years, weather_m2, priors.unobserved_walk_m2_per_year))
+    drift_m2_per_year2, walk_m2_per_year = priors.unobserved(unrecorded.restlessness)
+    return Additions(slow_m, noise_covariance_m2(years, weather_m2, walk_m2_per_year, drift_m2_per_year2))
 
 
 def usual_weather_m2(
@@ -58,16 +61,53 @@ def usual_weather_m2(
     return np.median((weather.monthly_m2 if monthly else weather.annual_m2).diagonal()[nearest], axis=1)
 
 
-def noise_covariance_m2(years: np.ndarray, white_m2: np.ndarray, walk_m2_per_year: float) -> np.ndarray:
-    """Return the (places, years, years) covariance of (places,) white noise and a random walk."""
-    walk_m2 = walk_m2_per_year * np.minimum.outer(years - years[0], years - years[0])
-    return walk_m2 + white_m2[:, None, None] * np.eye(len(years))
+def noise_covariance_m2(
+    years: np.ndarray, white_m2: np.ndarray, walk_m2_per_year: np.ndarray, rate_m2_per_year2: np.ndarray
+) -> np.ndarray:
+    """Return the (places, years, years) covariance of white noise, a walk and a rate, each (places,)."""
+    elapsed_years, centred_years = years - years[0], years - years.mean()
+    return (
+        np.multiply.outer(white_m2, np.eye(len(years)))
+        + np.multiply.outer(walk_m2_per_year, np.minimum.outer(elapsed_years, elapsed_years))
+        + np.multiply.outer(rate_m2_per_year2, np.outer(centred_years, centred_years))
+    )
+
+
+class RandomField:
+    """Gaussian fields of unit variance and exponential correlation, by random Fourier features.
+
+    A place's draws depend only on where it is, and no matrix of places by places is needed
+    (equations.md, 12.10).
+    """
+
+    def __init__(self, places: np.ndarray, reach_km: float, draws: int, seed: int) -> None:
+        """Evaluate the waves at the (places, 3) unit vectors."""
+        normal = generator(Stream.WAVES, seed=seed).normal(size=(4, constants.FIELD_WAVES))
+        # The spectrum of an exponential correlation is Cauchy's distribution.
+        phases = EARTH_RADIUS_KM / reach_km * places @ (normal[:3] / np.abs(normal[3]))
+        self._waves = np.hstack([np.cos(phases), np.sin(phases)], dtype=np.float32)
+        self._waves /= np.sqrt(constants.FIELD_WAVES)
+        self._draws, self._seed = draws, seed
+
+    def amplitudes(self, stream: Stream, *indices: int) -> np.ndarray:
+        """Return the (features, draws) standard normal amplitudes of one field."""
+        shape = self._draws, self._waves.shape[1]
+        return generator(stream, *indices, seed=self._seed).standard_normal(shape, dtype=np.float32).T
+
+    def of(self, amplitudes: np.ndarray) -> np.ndarray:
+        """Return the (places, draws) field that has these amplitudes."""
+        return self._waves @ amplitudes.astype(np.float32)
+
+    def draw(self, variances: np.ndarray, stream: Stream, *indices: int) -> np.ndarray:
+        """Return (places, draws) of the stream's field, scaled to the (places,) variances."""
+        return np.sqrt(variances, dtype=np.float32)[:, None] * self.of(self.amplitudes(stream, *indices))
 
 
 class UnrecordedLand:
     """The land's rates at new places, from the gauges' and from their own GNSS (equations.md, 11.2).
 
-    `rates` holds the steady and the recent ones in m/yr. Each is (places, columns), like the solution.
+    `kriged` holds the steady and the recent ones in m/yr, with the errors that they take from the gauges.
+    `unknown` holds the errors that are the places' own. Each is (places, columns), like the solution.
     """
 
     def __init__(
@@ -78,18 +118,27 @@ class UnrecordedLand:
         solution: SlowSolution,
         new: LandMotion,
         prior_errors_m_per_year: np.ndarray | float = 0.0,
+        spoiled_shares: np.ndarray | float = 0.0,
         seed: int = 0,
     ) -> None:
         """Krige the rates to the `new` places, and update each by its own GNSS rate.
 
-        `prior_errors_m_per_year` are the errors of the new places' expected rates.
+        `prior_errors_m_per_year` are the errors of the new places' expected rates, and `spoiled_shares` the
+        chances that their GNSS rates hold for no other decade (equations.md, 11.4).
         """
         self._new, self._fade_years = new, stored.RECENT_MOTION_YEARS
-        self._gains = {}
-        kriging_covariances = {}  # (places, places), in (m/yr)².
+        apart_km = distances_km(new.places, land.places)
+        # (2, places) A geometric mean of the gauges' nearby, and of the region's, which is 1.
+        nearness = np.exp(-apart_km.T / constants.RESTLESS_INTERPOLATION_KM)
+        total_nearness = nearness.sum(axis=0) + constants.RESTLESS_REGION_WEIGHT
+        self.restlessness = np.exp(np.log(priors.local) @ nearness / total_nearness)
+        self._gains, shared, own = {}, {}, {}  # The last two are (places,) variances, in (m/yr)².
         for rate in RATES:
-            self._gains[rate], kriging_covariances[rate] = _kriging(stored, land, priors, new, rate)
-        kriging_covariances["steady"] += np.eye(len(new.places)) * np.square(prior_errors_m_per_year)
+            self._gains[rate], shared[rate] = _kriging(
+                stored, land, priors, apart_km, self.restlessness[0], rate
+            )
+            own[rate] = stored.UNKNOWN_GAUGE_FACTOR * priors.scales[f"own_{rate}"] ** 2 * self.restlessness[0]
+        shared["steady"] += np.square(prior_errors_m_per_year)
         rates = self._from_gauges(solution)
         for rate in RATES:
             rates[rate][:, 0] += new.prior_mean(rate) - self._gains[rate] @ land.prior_mean(rate)
@@ -103,34 +152,37 @@ class UnrecordedLand:
         surprises = np.where(is_measured, new.gnss_m_per_year - total[:, 0], 0)
         # The (places,) covariances of each rate with the sum of both.
         with_total = {
-            rate: (rates[rate] * total)[:, 1:].mean(axis=1) + kriging_covariances[rate].diagonal()
-            for rate in RATES
+            rate: (rates[rate] * total)[:, 1:].mean(axis=1) + shared[rate] + own[rate] for rate in RATES
         }
         squared_scores = surprises**2 / (with_total["steady"] + with_total["recent"] + gnss_errors**2)
         # A GNSS rate far from the expected one shows that the ground moves more than most, as in Student's t.
         widening = np.maximum((squared_scores - 1) / (stored.STUDENT_DEGREES + 1), 0)
+        gnss_errors = np.sqrt(gnss_errors**2 + spoiled_shares * surprises**2)
+        draws = total.shape[1] - 1
+        self.ground = RandomField(new.places, constants.GROUND_CORRELATION_KM, draws, seed)
+        basin = RandomField(new.places, stored.LAND_MOTION_REACH_KM, draws, seed)
+        unknown = {rate: np.zeros(total.shape) for rate in RATES}
         for number, rate in enumerate(RATES):
-            added_variances = widening * kriging_covariances[rate].diagonal()
+            added_variances = widening * (shared[rate] + own[rate])
             with_total[rate] += added_variances
-            noise = generator(Stream.LAND_RATES, number, seed=seed).normal(size=total[:, 1:].shape)
-            rates[rate][:, 1:] += (
-                np.linalg.cholesky(kriging_covariances[rate] + np.diag(added_variances)) @ noise
+            unknown[rate][:, 1:] = basin.draw(shared[rate], Stream.LAND_RATES, 0, number)
+            unknown[rate][:, 1:] += self.ground.draw(
+                own[rate] + added_variances, Stream.LAND_RATES, 1, number
             )
 
         variances = with_total["steady"] + with_total["recent"] + gnss_errors**2
         self._gnss_gains = {rate: (is_measured * with_total[rate] / variances)[:, None] for rate in RATES}
-        gnss_noise = gnss_errors[:, None] * generator(Stream.GNSS, seed=seed).normal(size=total[:, 1:].shape)
-        self.rates = self._updated(rates, np.column_stack([np.nan_to_num(new.gnss_m_per_year), gnss_noise]))
+        measured, gnss_noise = np.zeros((2, *total.shape))
+        measured[:, 0] = np.nan_to_num(new.gnss_m_per_year)
+        gnss_noise[:, 1:] = self.ground.draw(gnss_errors**2, Stream.GNSS)
+        self.kriged, self.unknown = self._updated(rates, measured), self._updated(unknown, gnss_noise)
 
     def changes(self, solution: SlowSolution) -> dict[str, np.ndarray]:
         """Return how the rates change with a solution whose columns are changes of the gauges' terms."""
         return self._updated(self._from_gauges(solution), 0.0)
 
-    def motion_m(
-        self, year: float, since_year: float, rates: dict[str, np.ndarray] | None = None
-    ) -> np.ndarray:
-        """Return the (places, columns) subsidence between two decimal years, by these rates or its own."""
-        rates = self.rates if rates is None else rates
+    def motion_m(self, year: float, since_year: float, rates: dict[str, np.ndarray]) -> np.ndarray:
+        """Return the (places, columns) subsidence between two decimal years, by these rates."""
         years = np.array([[year], [since_year]])
         within_years = np.clip(years, *self._new.gnss_years.T)  # (2, places)
         recent_years = within_years + faded_years(years - within_years, self._fade_years)
@@ -149,33 +201,43 @@ class UnrecordedLand:
 
 
 def _kriging(
-    stored: SlowConstants, land: LandMotion, priors: Priors, new: LandMotion, rate: str
+    stored: SlowConstants,
+    land: LandMotion,
+    priors: Priors,
+    apart_km: np.ndarray,
+    restlessness: np.ndarray,
+    rate: str,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the (places, gauges) gain of the steady or recent rates, and the covariance that it leaves."""
-    known, unknown = slice(len(land.places)), slice(len(land.places), None)
-    factors = np.append(priors.rate_factors(rate), np.full(len(new.places), stored.UNKNOWN_GAUGE_FACTOR))
-    parts = land.joined(new).prior_parts(rate, priors.scales, factors, stored.LAND_MOTION_REACH_KM)
-    covariance = np.sum(list(parts.values()), axis=0)
-    gain = linalg.solve(covariance[known, known], covariance[known, unknown], assume_a="pos").T
-    return gain, covariance[unknown, unknown] - gain @ covariance[known, unknown]
+    """Return the (places, gauges) gain of a rate's shared parts, and the (places,) variances that it leaves.
+
+    `apart_km` is (places, gauges), and `restlessness` is that of the places' rates.
+    """
+    at_gauges = priors.shared_parts(rate, priors.local[0], stored)
+    cross, variances = np.zeros(apart_km.shape), np.zeros(len(apart_km))
+    for name, (sigmas, reach_km) in priors.shared_parts(rate, restlessness, stored).items():
+        cross += np.outer(sigmas, at_gauges[name][0]) * np.exp(-apart_km / reach_km)
+        variances += sigmas**2
+    covariance = sum(priors.rate_covariances(rate, distances_km(land.places, land.places), stored).values())
+    gain = linalg.solve(covariance, cross.T, assume_a="pos").T
+    return gain, (variances - (gain * cross).sum(axis=1)).clip(0)
 
 
 class Wander:
-    """Draws of a random walk for each site, and of a random step for each jump of a gauge."""
+    """Draws of a random walk for each gauge, and of a random step for each of its jumps."""
 
     def __init__(
         self,
         record: CleanRecord,
         gauges: Sequence[int],
-        walk_m2_per_year: float,
+        walk_m2_per_year: np.ndarray,
         centre_year: float,
         draws: int,
         seed: int,
     ) -> None:
-        """Draw the walks and steps. `gauges` has each site's index in the record, or -1 for a point.
+        """Draw the walks and steps of the `gauges`, which are indices into the record.
 
-        The land walks by `walk_m2_per_year` wherever no record observes it. A gauge's walk is zero in the
-        middle of its record, and a point's in `centre_year`.
+        The land walks by `walk_m2_per_year`, one for each gauge of the record, wherever that does not observe
+        it. A walk is zero in the middle of the gauge's record, or without one in `centre_year`.
         """
         years = calendar.to_years(record.months)
         self._knots_year = knots_around(np.array([years[0], years[-1]]), constants.WANDER_KNOT_YEARS)
@@ -184,14 +246,13 @@ class Wander:
         # Each entry is a site, the month of its jump, and (draws,) sizes.
         self._jumps: list[tuple[int, int, np.ndarray]] = []
         for site, gauge in enumerate(gauges):
-            observed = years[np.isfinite(record.anomalies_m[:, gauge])] if gauge >= 0 else years[:0]
+            observed = years[np.isfinite(record.anomalies_m[:, gauge])]
             first, last = (observed[0], observed[-1]) if len(observed) else (centre_year, centre_year)
             unobserved_years = ends - starts - (np.clip(ends, first, last) - np.clip(starts, first, last))
             datum_steps_m2 = constants.DATUM_WANDER_M2_PER_YEAR * (ends - starts)
-            steps_m2 = walk_m2_per_year * unobserved_years + datum_steps_m2
+            steps_m2 = walk_m2_per_year[gauge] * unobserved_years + datum_steps_m2
             # A gauge has the same draws whichever other sites are asked for.
-            indices = (0, gauge) if gauge >= 0 else (1, site)
-            noise = generator(Stream.WALK, *indices, seed=seed).normal(size=(draws, len(self._knots_year))).T
+            noise = generator(Stream.WALK, 0, gauge, seed=seed).normal(size=(draws, len(self._knots_year))).T
             walk_m = np.vstack([np.zeros(draws), (np.sqrt(steps_m2)[:, None] * noise[1:]).cumsum(axis=0)])
             middle_year = np.clip((first + last) / 2, starts[0], ends[-1])
             walk_m -= hat_functions(middle_year, self._knots_year) @ walk_m
