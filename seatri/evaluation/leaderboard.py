@@ -30,6 +30,7 @@ from seatri.options import (
     Restraints,
     parse_order,
     parse_restraints,
+    parse_switch,
     parse_time_limit,
 )
 from seatri.progress import progress
@@ -183,6 +184,7 @@ def leaderboard(
     time_limit_seconds: float | None = None,
     smoothing_km: float = 0,
     damping: bool = False,
+    world: bool = True,
 ) -> pd.DataFrame:
     """Train every method and baseline, and score them on the same held-out months and cells.
 
@@ -210,6 +212,8 @@ def leaderboard(
         The time limit of each solve. A triangulation that reaches it is valid, but not proven optimal.
     smoothing_km, damping
         As in `seatri.fit`. They apply to "paper", "similar" and "pooled".
+    world
+        As in `seatri.fit`. It applies to "historical".
 
     Returns
     -------
@@ -228,7 +232,8 @@ def leaderboard(
     k = None if k is None else parse_order(k)
     time_limit_seconds = parse_time_limit(time_limit_seconds)
     restraints = parse_restraints(smoothing_km, damping)
-    _, test = prepare_comparison(gauges, altimetry, region, baseline, epoch, period, k)
+    world = parse_switch("world", world)
+    _, test = prepare_comparison(gauges, altimetry, region, baseline, epoch, period, k, world)
     return leaderboard_table(test.run(k, time_limit_seconds, restraints))
 
 
@@ -240,6 +245,7 @@ def prepare_comparison(
     epoch: object,
     period: object,
     k: float | None,
+    world: bool = True,
 ) -> tuple[Study, Comparison]:
     """Return the study of the epoch and the comparison on the period. Refuse bad input before training."""
     baseline = epoch if baseline is None else baseline
@@ -247,7 +253,7 @@ def prepare_comparison(
     for key, learned in (("epoch", epoch), ("baseline", baseline)):
         _check_apart(key, calendar.parse_months(key, learned), calendar.parse_months("period", period))
     months = altimetry_months(altimetry, "period", period)
-    inputs = Inputs(gauges, altimetry, region, baseline)
+    inputs = Inputs(gauges, altimetry, region, baseline, world)
     study = prepare_hull_study(inputs, epoch, "epoch", partial(_check_count, k=order))
     for method in METHODS:
         estimator_of(method).check_training(study.overlap)

@@ -21,6 +21,7 @@ from seatri.options import (
     parse_choice,
     parse_order,
     parse_restraints,
+    parse_switch,
     parse_time_limit,
 )
 from seatri.study.corrections import ATMOSPHERIC
@@ -47,6 +48,7 @@ def fit(
     time_limit_seconds: float | None = None,
     smoothing_km: float = 0,
     damping: bool = False,
+    world: bool = True,
 ) -> Model:
     """Learn a model from the months in which there are both tide gauges and altimetry.
 
@@ -90,6 +92,9 @@ def fit(
     damping
         For the same methods: whether two learned factors shrink the gauges' mean anomaly and their departures
         from it, since gauges swing more widely than the open sea. Changes over decades pass undamped.
+    world
+        For "historical": whether the gauges outside the region inform its slow signal too. They need no
+        altimetry, and the model stores their annual levels.
 
     Returns
     -------
@@ -117,7 +122,7 @@ def fit(
     k = None if k is None else parse_order(k)
     restraints = parse_restraints(smoothing_km, damping)
     check_restraints(restraints, [method])
-    inputs = Inputs(gauges, altimetry, region, baseline)
+    inputs = Inputs(gauges, altimetry, region, baseline, parse_switch("world", world))
     if epoch is None:
         epoch = default_epoch(method, inputs)
     study = study_for(method, inputs, epoch, "epoch", k)

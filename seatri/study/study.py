@@ -26,7 +26,7 @@ from seatri.study.rates import warn_of_rates
 from seatri.study.regions import Region, as_region, region_settings
 from seatri.study.screening import screen_gauges
 from seatri.study.topex import altimetry_corrections
-from seatri.study.whole_sea import read_and_tie, whole_sea_network
+from seatri.study.whole_sea import outside_stations, read_and_tie, whole_sea_network
 
 log = Log(__name__)
 
@@ -43,6 +43,7 @@ class Study:
     altimetry: xr.DataArray
     # The provenance, such as a file and a checksum, of the gauges, the altimetry and each correction.
     inputs: dict[str, dict[str, Any]]
+    outside: xr.Dataset | None = None  # The gauges outside the region, if a method is to learn from them.
     excluded: tuple[str, ...] = ()  # The stations or spans that `region.exclude` leaves out.
     left_out: tuple[str, ...] = ()  # The ids of the gauges that were given, but are not in the network.
     box: tuple[float, ...] | None = None  # The region's west, east, south and north, if it has a box.
@@ -105,6 +106,7 @@ class Inputs:
     altimetry: xr.DataArray
     region: Region | str
     baseline: object = None
+    world: bool = True  # Whether a whole-sea study also holds the gauges outside the region.
 
 
 # A method's check raises InputError if it cannot take so many stations. It is called before any grid is read.
@@ -157,7 +159,13 @@ def prepare_whole_sea_study(
         if inputs.baseline is not None and not np.array_equal(baseline, used):
             _warn_of_idle_baseline(inputs.baseline, overlap.months)
         warn_of_rates(stations)
-    return replace(_make_study(inputs, gauges, stations, network, overlap), network_warnings=tuple(warnings))
+    study = _make_study(inputs, gauges, stations, network, overlap)
+    return replace(
+        study,
+        outside=outside_stations(gauges, region, network) if inputs.world else None,
+        settings=study.settings | ({} if inputs.world else {"world": False}),
+        network_warnings=tuple(warnings),
+    )
 
 
 def _check_inputs(

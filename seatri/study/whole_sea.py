@@ -98,6 +98,14 @@ def whole_sea_network(
     )
 
 
+def outside_stations(gauges: xr.Dataset, region: Region, network: Network) -> xr.Dataset:
+    """Return the gauges outside the region. One inside it that was not chosen is not among them."""
+    area = _with_outline(region, gauges)
+    positions = Positions(gauges["longitude"].values, gauges["latitude"].values)
+    is_inside = _are_wanted(positions, area, Positions(network.longitude, network.latitude), None)
+    return gauges.isel(station=~is_inside & ~np.isin(gauges["station"].values.astype(str), network.ids))
+
+
 def _are_near_sea(
     stations: xr.Dataset, positions: Positions, cells: Positions, window: xr.DataArray, source: str
 ) -> np.ndarray:

@@ -37,6 +37,7 @@ from seatri.model.methods.historical.slow import (
 from seatri.model.methods.historical.terms import SlowSolution, uplift_mm_per_year
 from seatri.model.methods.historical.tie import AltimetryModes, Tie, TiedSignal
 from seatri.model.methods.historical.weather import Weather, high_passed, surrogates
+from seatri.model.methods.historical.world import World, slow_system
 from seatri.study.network import Network, Overlap, Record, are_covered
 from seatri.study.study import Study
 from seatri.triangulation.candidates import most_points
@@ -67,6 +68,7 @@ class _BeforeTriangles:
     model: SlowModel
     modes: np.ndarray  # (cells, modes)
     land: LandMotion
+    world: World | None
     priors: Priors
     solution: SlowSolution
     uplift_mm_per_year: np.ndarray  # (2, gauges) The second row holds the standard errors.
@@ -122,7 +124,10 @@ def _learn_before_triangles(study: Study) -> _BeforeTriangles:
     # Sections 3 to 5: the slow signal of the gauges.
     model, modes = _slow_model(sample, months, cleaned)  # The modes are (cells, modes).
     land = LandMotion.of(study.stations, network.vectors)
-    priors, with_draws = _solve_slow_model(model, land, cleaned)
+    world = None
+    if study.outside is not None:
+        world = World.of(study.outside, sample.places, sample.network.cell_areas, modes)
+    priors, with_draws = _solve_slow_model(slow_system(model, land, cleaned, world))
     solution = with_draws.estimate()
     amplitudes_m = np.hstack([solution.amplitudes_m(month, SEA) for month in months]).T  # (months, modes)
     at_gauges_m = np.hstack([solution.at_gauges_m(month, SEEN_BY_GAUGES) for month in record.months]).T
@@ -147,6 +152,7 @@ def _learn_before_triangles(study: Study) -> _BeforeTriangles:
         model=model,
         modes=modes,
         land=land,
+        world=world,
         priors=priors,
         solution=solution,
         uplift_mm_per_year=uplift_mm_per_year(with_draws, cleaned, network.removed_mm_per_year),
@@ -205,7 +211,7 @@ def _learn_from_triangles_on(
     plain = PlainArrays(
         before.record.months, record_m, before.gauge_seasons_m, nodes, node_modes, cell_seasons_m
     )
-    slow = Slow(before.model, before.land, before.priors, altimetry)
+    slow = Slow(before.model, before.land, before.priors, altimetry, before.world)
     residuals = Residuals.of(months, residuals_m, before.filled_m)
     learned = Learned(plain, before.cleaning, slow, regression, residuals, triangulation)
     return Fitted(learned, k, tuning, TrainingSolution(before.cleaned, signal, before.uplift_mm_per_year))
@@ -233,11 +239,10 @@ def _slow_model(sample: Sample, months: np.ndarray, record: CleanRecord) -> tupl
     return model, modes
 
 
-def _solve_slow_model(model: SlowModel, land: LandMotion, record: CleanRecord) -> tuple[Priors, SlowSolution]:
+def _solve_slow_model(system: SlowSystem) -> tuple[Priors, SlowSolution]:
     """Return the learned priors, and the solution with its draws. The large system is not kept."""
-    system = SlowSystem(model, land, record)
     priors = learn_priors(system)
-    return priors, system.solution(system.posterior(priors).columns(error_draw_count(len(land.places))))
+    return priors, system.solution(system.posterior(priors).columns(error_draw_count(len(system.land.places))))
 
 
 def _interpolated(regression: Regression, gauges_m: np.ndarray) -> np.ndarray:
