@@ -242,7 +242,9 @@ def _slow_model(sample: Sample, months: np.ndarray, record: CleanRecord) -> tupl
 def _solve_slow_model(system: SlowSystem) -> tuple[Priors, SlowSolution]:
     """Return the learned priors, and the solution with its draws. The large system is not kept."""
     priors = learn_priors(system)
-    return priors, system.solution(system.posterior(priors).columns(error_draw_count(len(system.land.places))))
+    return priors, system.solution(
+        system.posterior(priors).columns(error_draw_count(len(system.land.places)))
+    )
 
 
 def _interpolated(regression: Regression, gauges_m: np.ndarray) -> np.ndarray:

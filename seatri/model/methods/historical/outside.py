@@ -1,4 +1,4 @@
-"""The gauges outside the region as a model stores them: their annual levels, and their land's rates."""
+"""The gauges outside the region as a model stores them, which is by their annual levels."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,9 +10,9 @@ import xarray as xr
 from seatri import sphere
 from seatri.io.gauges.dataset import gauge_months, heights_of
 from seatri.io.rates import gia_shift_m
-from seatri.model.methods.historical.land import LandMotion
 from seatri.study.corrections import with_weather
 from seatri.study.exclusions import is_excluded
+from seatri.study.nodal_tide import NODAL_TIDE, nodal_tide_m
 from seatri.study.rates import removed_rates, with_every_station
 
 _LEAST_MONTHS_OF_A_YEAR = 6  # A year with fewer months has no level.
@@ -29,8 +29,9 @@ class OutsideGauges:
     """
 
     ids: np.ndarray  # (gauges,)
-    land: LandMotion
+    places: np.ndarray  # (gauges, 3) Unit vectors.
     removed_mm_per_year: np.ndarray  # (gauges,) The steady rates that the levels lack.
+    lacks_nodal_tide: bool
     seasons_m: np.ndarray  # (12, gauges) Each calendar month's usual height, the gauge's mean included.
     years: np.ndarray  # (years,) Consecutive.
     levels_m: np.ndarray  # (years, gauges) The median of each year's heights less the seasons, or NaN.
@@ -38,20 +39,20 @@ class OutsideGauges:
     @classmethod
     def of(cls, stations: xr.Dataset) -> "OutsideGauges":
         """Take the stations that have a long enough record."""
-        stations = with_every_station(with_weather(stations))
         ids, years = stations["station"].values.astype(str), _years_of(stations)
-        heights_m = heights_of(stations, ids, _months_of(years)).reshape(len(years), 12, len(ids))
+        lacks_nodal_tide = NODAL_TIDE in stations.coords
+        heights_m = _heights_m(stations, _months_of(years), lacks_nodal_tide)
         counts = np.isfinite(heights_m).sum(axis=1)
         is_long = (counts >= _LEAST_MONTHS_OF_A_YEAR).sum(axis=0) >= _LEAST_YEARS
         stations, heights_m = stations.isel(station=is_long), heights_m[..., is_long]
         annual_m = _known_mean(heights_m, axis=1)
         seasons_m = np.nan_to_num(_known_mean(heights_m - annual_m[:, None], axis=0))
         seasons_m += _known_mean(annual_m, axis=0)
-        places = sphere.unit_vectors(stations["longitude"].values, stations["latitude"].values)
         return cls(
             ids=ids[is_long],
-            land=LandMotion.of(stations, places),
+            places=sphere.unit_vectors(stations["longitude"].values, stations["latitude"].values),
             removed_mm_per_year=removed_rates(stations).mm_per_year,
+            lacks_nodal_tide=lacks_nodal_tide,
             seasons_m=seasons_m,
             years=years,
             levels_m=_annual_levels_m(heights_m - seasons_m),
@@ -63,21 +64,22 @@ class OutsideGauges:
         A stored level stays if `gauges` lacks the station or holds only a part of that year, unless
         `excluded` names it. If nothing changes, the result is this very object.
         """
-        years = np.arange(*np.percentile([*self.years, *_years_of(gauges)], [0, 100]).astype(int) + (0, 1))
+        span = np.append(self.years, _years_of(gauges))
+        years = np.arange(span.min(), span.max() + 1)
         months = _months_of(years)
         stored_m = pd.DataFrame(self.levels_m, self.years).reindex(years).to_numpy()
         is_forgotten = is_excluded(excluded, months, self.ids).reshape(len(years), 12, -1).any(axis=1)
         kept_m = np.where(is_forgotten, np.nan, stored_m)
 
-        is_given = self._are_among(gauges)
+        own, theirs = self._find_in(gauges)
         given_m = np.full_like(stored_m, np.nan)
-        if is_given.any():
-            stations = gauges.isel(station=np.isin(gauges["station"].values.astype(str), self.ids[is_given]))
-            stations = with_every_station(with_weather(stations))
-            removed = pd.Series(removed_rates(stations).mm_per_year, stations["station"].values.astype(str))
-            rates_mm_per_year = self.removed_mm_per_year - removed.reindex(self.ids).to_numpy()
-            heights_m = heights_of(stations, self.ids, months) - gia_shift_m(months, rates_mm_per_year)
-            given_m = _annual_levels_m(heights_m.reshape(len(years), 12, -1) - self.seasons_m)
+        if len(own):
+            stations = gauges.isel(station=theirs)
+            # The model's rates replace any that the given gauges lack already.
+            rates_mm_per_year = self.removed_mm_per_year[own] - removed_rates(stations).mm_per_year
+            heights_m = _heights_m(stations, months, self.lacks_nodal_tide)
+            heights_m -= gia_shift_m(months, rates_mm_per_year).reshape(heights_m.shape)
+            given_m[:, own] = _annual_levels_m(heights_m - self.seasons_m[:, own])
         is_whole_year = np.isin(months, gauge_months(gauges)).reshape(-1, 12).all(axis=1)
         replaces = np.isfinite(given_m) & (is_whole_year[:, None] | np.isnan(kept_m))
         levels_m = np.where(replaces, given_m, kept_m)
@@ -85,13 +87,23 @@ class OutsideGauges:
             return self
         return replace(self, years=years, levels_m=levels_m)
 
-    def _are_among(self, gauges: xr.Dataset) -> np.ndarray:
-        """Mark the stored gauges that the dataset has, under the same id and at the same place."""
-        columns = pd.Index(gauges["station"].values.astype(str)).get_indexer(self.ids)
+    def _find_in(self, gauges: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
+        """Return the indices, here and in the dataset, of the stations with the same id and place."""
         if "longitude" not in gauges.coords:
-            return np.zeros(len(self.ids), dtype=bool)
-        there = sphere.unit_vectors(gauges["longitude"].values[columns], gauges["latitude"].values[columns])
-        return (columns >= 0) & (sphere.distance_km(self.land.places, there) <= _SAME_GAUGE_KM)
+            return np.arange(0), np.arange(0)
+        _, own, theirs = np.intersect1d(self.ids, gauges["station"].values.astype(str), return_indices=True)
+        there = sphere.unit_vectors(gauges["longitude"].values[theirs], gauges["latitude"].values[theirs])
+        is_same = sphere.distance_km(self.places[own], there) <= _SAME_GAUGE_KM
+        return own[is_same], theirs[is_same]
+
+
+def _heights_m(stations: xr.Dataset, months: np.ndarray, without_nodal_tide: bool) -> np.ndarray:
+    """Return the (years, 12, stations) heights with their weather, for the months of whole years."""
+    ids = stations["station"].values.astype(str)
+    heights_m = heights_of(with_every_station(with_weather(stations)), ids, months)
+    if without_nodal_tide:
+        heights_m -= nodal_tide_m(stations["latitude"].values, months)
+    return heights_m.reshape(len(months) // 12, 12, len(ids))
 
 
 def _years_of(gauges: xr.Dataset) -> np.ndarray:

@@ -5,7 +5,7 @@ integrated out, which leaves observations of the region's mean level in blocks o
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -19,7 +19,8 @@ from seatri.model.methods.historical.cleaning import CleanRecord
 from seatri.model.methods.historical.land import LandMotion
 from seatri.model.methods.historical.normal_equations import JointPrior
 from seatri.model.methods.historical.outside import OutsideGauges
-from seatri.model.methods.historical.slow import _SHARED as SEEN_EVERYWHERE, SlowModel, SlowSystem
+from seatri.model.methods.historical.slow import _SHARED as SEEN_EVERYWHERE
+from seatri.model.methods.historical.slow import SlowModel, SlowSystem
 from seatri.model.methods.historical.terms import FieldTerms, faded_years
 from seatri.model.stored_constants import StoredConstants
 from seatri.sphere import EARTH_RADIUS_KM
@@ -70,16 +71,23 @@ class MeanLevels(NamedTuple):
     precision: np.ndarray  # (blocks, blocks)
 
 
-@dataclass(frozen=True, eq=False)
-class World:
-    """The gauges outside a region, where they stand towards it, and what they say of its mean level."""
+class Geography(NamedTuple):
+    """Where the outside gauges stand towards the region."""
 
-    gauges: OutsideGauges
     patches: np.ndarray  # (gauges,) The index of each gauge's patch.
     departures: np.ndarray  # (patches, patches) D of (5.14): how the patches' seas depart from the region's.
     mean_modes: np.ndarray  # (modes,) The spatial modes' means over the region.
+
+
+@dataclass(frozen=True, eq=False)
+class World:
+    """The gauges outside a region, and what they say of its mean level."""
+
+    gauges: OutsideGauges
+    land: LandMotion
+    geography: Geography
     means: MeanLevels
-    constants: WorldConstants = field(default_factory=WorldConstants)
+    constants: WorldConstants
 
     @classmethod
     def of(
@@ -92,19 +100,19 @@ class World:
         constants, gauges = WorldConstants(), OutsideGauges.of(stations)
         if len(_Blocks.of(gauges, constants).middle_years) < 2:
             return None
-        mean_modes = np.average(modes, axis=0, weights=areas)
+        land = LandMotion.of(stations.sel(station=gauges.ids), gauges.places)
         chosen = np.linspace(0, len(cells) - 1, min(len(cells), _MOST_CELLS)).astype(int)
-        patches = _patches(gauges.land.places, cells[chosen])
-        departures = _departures(gauges.land.places, patches, cells[chosen], areas[chosen], constants)
-        means = _mean_levels(gauges, patches, departures, constants)
-        return cls(gauges, patches, departures, mean_modes, means, constants)
+        patches = _patches(gauges.places, cells[chosen])
+        departures = _departures(gauges.places, patches, cells[chosen], areas[chosen], constants)
+        geography = Geography(patches, departures, np.average(modes, axis=0, weights=areas))
+        return cls(gauges, land, geography, _mean_levels(gauges, land, geography, constants), constants)
 
     def given(self, gauges: xr.Dataset, excluded: Sequence[str]) -> "World":
         """Return the world with whatever heights `gauges` has of its stations, and without the `excluded`."""
         outside = self.gauges.given(gauges, excluded)
         if outside is self.gauges:
             return self
-        means = _mean_levels(outside, self.patches, self.departures, self.constants)
+        means = _mean_levels(outside, self.land, self.geography, self.constants)
         return replace(self, gauges=outside, means=means)
 
     def likelihood(self, months: np.ndarray, terms: FieldTerms) -> JointPrior:
@@ -117,7 +125,7 @@ class World:
         design = np.zeros((len(years), len(terms.mode)))
         for row, pair in enumerate(years):
             functions = np.mean([terms.at(year, SEEN_EVERYWHERE) for year in pair], axis=0)
-            design[row] = self.mean_modes @ terms.design(functions)
+            design[row] = self.geography.mean_modes @ terms.design(functions)
         seen = np.flatnonzero(design.any(axis=0))
         design = design[:, seen]
         # The precision acts only on the blocks' levels, so any terms that give those will do as the mean.
@@ -193,11 +201,11 @@ class _OwnTerms(NamedTuple):
     weights: np.ndarray  # (gauges, rows) The inverse of the noise's variance, which is zero without a value.
 
     @classmethod
-    def of(cls, gauges: OutsideGauges, blocks: _Blocks, constants: WorldConstants) -> "_OwnTerms":
-        land, block_count = gauges.land, len(blocks.middle_years)
+    def of(cls, land: LandMotion, blocks: _Blocks, constants: WorldConstants) -> "_OwnTerms":
+        gauge_count, block_count = blocks.levels_m.shape
         start, end = land.gnss_years.T[..., None]
         within = np.clip(blocks.years, start, end)
-        design = np.zeros((len(gauges.ids), block_count + 1, block_count + 1))
+        design = np.zeros((gauge_count, block_count + 1, block_count + 1))
         design[:, :-1, 0] = blocks.years - end
         design[:, :-1, 1] = within - end + faded_years(blocks.years - within, constants.RECENT_MOTION_YEARS)
         design[:, :-1, 2:] = np.tri(block_count, block_count - 1, -1)
@@ -225,13 +233,14 @@ class _OwnTerms(NamedTuple):
 
 
 def _mean_levels(
-    gauges: OutsideGauges, patches: np.ndarray, departures: np.ndarray, constants: WorldConstants
+    gauges: OutsideGauges, land: LandMotion, geography: Geography, constants: WorldConstants
 ) -> MeanLevels:
     """Integrate out all but the region's mean level, giving each gauge's terms Student-t priors."""
     blocks = _Blocks.of(gauges, constants)
     if len(blocks.middle_years) < 2:
         return MeanLevels(np.empty(0), np.empty(0), np.empty((0, 0)))
-    own = _OwnTerms.of(gauges, blocks, constants)
+    own = _OwnTerms.of(land, blocks, constants)
+    patches, departures, _ = geography
     factors = np.ones((len(patches), len(own.variances)))
     for _ in range(constants.ROUNDS):
         precisions = own.precisions(factors)
