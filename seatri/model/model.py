@@ -285,9 +285,8 @@ def hindcast_of(
         warn_of_new_stations(estimator, description, own)
         if not description["inputs"]["gauges"].get("synthetic"):
             warn_of_uncorrected_gia(model.network.longitude, model.network.latitude, model.corrections)
-    estimator = estimator.given(
-        record, ensemble, [*withheld, *np.atleast_1d(gauges.attrs.get("excluded", []))]
-    )
+    excluded = [*withheld, *np.atleast_1d(gauges.attrs.get("excluded", []))]
+    estimator = estimator.given(record, ensemble, excluded).given_outside(own, excluded)
     return Hindcast(estimator, description, model.uncertainty, label_of_area(model), gauges, record, months)
 
 

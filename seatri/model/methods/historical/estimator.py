@@ -1,6 +1,7 @@
 """The estimator of `historical`, which joins its training, its posterior and its storage."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -117,6 +118,15 @@ class Historical(Estimator):
         joined = Record(months, heights_m)
         return Historical(self.network, self.training, self.k, self.learned, record=joined, ensemble=ensemble)
 
+    def given_outside(self, gauges: xr.Dataset, excluded: Sequence[str]) -> "Historical":
+        slow = self.learned.slow
+        if not isinstance(slow, Slow) or slow.world is None:
+            return self
+        learned = replace(self.learned, slow=replace(slow, world=slow.world.given(gauges, excluded)))
+        return Historical(
+            self.network, self.training, self.k, learned, record=self.record, ensemble=self.ensemble
+        )
+
     def surface(self, month: int, heights_m: np.ndarray) -> Surface | None:
         gauges = self.posterior.usable_gauges(month, heights_m)
         if len(gauges) == 0:
@@ -167,7 +177,8 @@ class Historical(Estimator):
     def warn_of(self, months: np.ndarray) -> None:
         record, labels = self.cleaned, self.network.labels
         if record.jumps:
-            jumps = sorted(record.jumps, key=lambda jump: -abs(jump.size_m))
+            # The newest come first, since a user has seen the others in an earlier year's results.
+            jumps = sorted(record.jumps, key=lambda jump: (-jump.month, -abs(jump.size_m)))
             texts = [
                 f"{labels[each.gauge]} in {calendar.label(each.month)} ({each.size_m:+.2f} m)"
                 for each in jumps
@@ -207,6 +218,8 @@ class Historical(Estimator):
         learned, order, tuning, solved = learn(study, k, time_limit_seconds)
         tuned = {name: f"{value:g}" for name, value in tuning._asdict().items()}
         tuned["sea_nodes"] = str(int((learned.plain.nodes[0] < 0).sum()))
+        world = learned.slow.world if isinstance(learned.slow, Slow) else None
+        tuned["outside_gauges"] = str(0 if world is None else len(world.gauges.ids))
         return lambda training: cls(study.network, training, order, learned, solved=solved), tuned
 
     def arrays(self) -> dict[str, Any]:
