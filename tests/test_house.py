@@ -132,7 +132,8 @@ def test_the_promised_names_and_arguments_stand():
         seatri.read_gauges: "path stations unit date_order decimal encoding missing",
         seatri.read_altimetry: "path variable",
         seatri.correct_gauges: "gauges dac pressure gia land_motion nodal_tide",
-        seatri.fit: "gauges altimetry epoch region baseline method k time_limit_seconds smoothing_km damping",
+        seatri.fit: "gauges altimetry epoch region baseline method k time_limit_seconds smoothing_km "
+        "damping world",
         seatri.load_model: "location tracking_uri",
         seatri.Region: "name stations box polygon projection min_coverage exclude",
         seatri.Triangulation: "triangles cost delaunay_cost cells proven_optimal gap",
@@ -142,7 +143,7 @@ def test_the_promised_names_and_arguments_stand():
         seatri.Model.triangles: "self gauges month",
         seatri.quality: "gauges altimetry period region baseline k pairs time_limit_seconds workers",
         seatri.leaderboard: "gauges altimetry epoch period region baseline k time_limit_seconds "
-        "smoothing_km damping",
+        "smoothing_km damping world",
         seatri.score: "model gauges altimetry period",
         seatri.Scores: "metrics table",
     }

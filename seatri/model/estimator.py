@@ -194,6 +194,10 @@ class Estimator(ABC):
         informed.record = record
         return informed
 
+    def given_outside(self, gauges: xr.Dataset, excluded: Sequence[str]) -> Self:
+        """Return the estimator with what `gauges` has of the stations outside its region, if it uses any."""
+        return self
+
     def own_errors(self) -> Errors | None:
         """Return the method's own errors, or None if a budget from cross-validation is to give them."""
         return None

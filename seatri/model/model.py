@@ -182,7 +182,9 @@ class Model:
             `height_members(member, place, frame, time)`. The frames are "geocentric" and "relative" to the
             land; an area has only the first. `trend(place, frame)` and `running_rate(place, frame, year)` are
             in mm/yr, and `acceleration(place, frame)` is in mm/yr². Each has a standard error whose name ends
-            in `_error`. The manual's page on series lists the other variables.
+            in `_error`. Read a rate's `doubts` before you quote it. `observed_months(place)` counts the
+            months that the place's own gauge saw, and `land_height(place, time)` is the land's uplift in
+            metres. The manual's page on series lists the other variables.
 
         Examples
         --------

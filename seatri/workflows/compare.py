@@ -63,12 +63,14 @@ def plan(reader: Reader, config: Config, sweep: Sequence[Config] = ()) -> Plan:
         config.epoch,
         config.period,
         config.k,
+        config.world,
     )
     parameters = {"epoch": config.epoch, "period": config.period, **study_parameters(study)}
     name = f"compare {study.label} epoch={config.epoch} period={config.period}"
     work = partial(_compare, config, study, test, parameters)
     files = ("leaderboard.csv", "leaderboard.png", "skill.png")
-    return Plan(name, parameters | {"k": "auto" if config.k is None else config.k}, files, work)
+    settings = {"k": "auto" if config.k is None else config.k, "world": config.world}
+    return Plan(name, parameters | settings, files, work)
 
 
 def _compare(

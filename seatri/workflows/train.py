@@ -78,10 +78,13 @@ def plan(reader: Reader, config: Config, sweep: Sequence[Config] = ()) -> Plan:
     if takes_restraints(config.method):
         parameters |= config.restraints._asdict()
         restraints = config.restraints.given()
+    if estimator.models_records:
+        parameters["world"] = config.world
     if holdout is not None:
         parameters |= holdout.parameters()
     name = f"train {study.label} {config.method} k={parameters.get('k', 'auto')} epoch={epoch}"
     name += "".join(f" {key}={str(value).lower()}" for key, value in restraints.items())
+    name += " world=false" if estimator.models_records and not config.world else ""
     files = ("model", "triangles.geojson", "triangles.png", "stations.csv", "holdout.csv")
     work = partial(_train, config, study, holdout, bool(sweep), reader.sheets)
     return Plan(name, parameters, files, work, referee=referee_of(reader, [config]))

@@ -91,6 +91,8 @@ def plan(reader: Reader, config: Config, sweep: Sequence[Config] = ()) -> Plan:
         months = calendar.select_months("period", config.period, study.record().months, "the gauges")
         heights_m = study.heights(months)
         parameters = {"method": config.method, "epoch": epoch, **study_parameters(study)}
+        if estimator.models_records:
+            parameters["world"] = config.world
         model_without = partial(_train_without, reader, config, epoch)
     is_long_enough = np.isfinite(heights_m).sum(axis=0) >= LEAST_MONTHS_OF_A_YEAR * LEAST_YEARS
     if not is_long_enough.any() or len(network.ids) < 2:
@@ -107,7 +109,7 @@ def plan(reader: Reader, config: Config, sweep: Sequence[Config] = ()) -> Plan:
 
 def _train_without(reader: Reader, config: Config, epoch: str, stations: list[str]) -> Model:
     region = replace(config.region, exclude=[*(config.region.exclude or ()), *stations])
-    inputs = Inputs(reader.gauges(config), reader.altimetry(config), region, config.baseline)
+    inputs = Inputs(reader.gauges(config), reader.altimetry(config), region, config.baseline, config.world)
     study = study_for(config.method, inputs, epoch, "epoch", config.k)
     return fit_study(study, config.method, config.k, config.time_limit_seconds, config.restraints)
 
