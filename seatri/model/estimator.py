@@ -194,8 +194,13 @@ class Estimator(ABC):
         informed.record = record
         return informed
 
+    @property
+    def outside_ids(self) -> list[str]:
+        """The ids of the stations outside the region that inform the maps."""
+        return []
+
     def given_outside(self, gauges: xr.Dataset, excluded: Sequence[str]) -> Self:
-        """Return the estimator with what `gauges` has of the stations outside its region, if it uses any."""
+        """Return the estimator with what `gauges` has of the stations of `outside_ids`."""
         return self
 
     def own_errors(self) -> Errors | None:

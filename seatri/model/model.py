@@ -16,7 +16,7 @@ from seatri.io.places import read_places
 from seatri.model.error_budget.misfit import UNCERTAINTY, Uncertainty
 from seatri.model.estimator import NO_ENSEMBLE, Ensemble, Estimator
 from seatri.model.gauge_checks.changes import warn_of_changes, warn_of_new_stations
-from seatri.model.gauge_checks.heights import check_same_rates, tie_gauges
+from seatri.model.gauge_checks.heights import as_in_training, check_same_rates, tie_gauges
 from seatri.model.hindcast import MOST_VALUES_IN_MEMORY, Hindcast
 from seatri.model.maps import triangles_dataset
 from seatri.model.methods import METHODS, estimator_of
@@ -279,6 +279,7 @@ def hindcast_of(
     turn `screens` off.
     """
     estimator, description = model.estimator, model.description
+    gauges = as_in_training(model.network, description["inputs"], gauges)
     own = without_excluded(model, gauges)
     record, months = tie_gauges(model.network, model.corrections, own, period, within)
     check_same_rates(model.network, description["inputs"], gauges)

@@ -103,7 +103,7 @@ def tie_gauges(
     check_same_corrections(corrections, list(corrections_of(gauges)))
     months = calendar.select_months("period", period, available, source)
     months = months if within is None else np.intersect1d(months, within)
-    gauges = with_every_station(_without_nodal_tide(network, corrections, gauges))
+    gauges = with_every_station(gauges)
     every_month = np.arange(available[0], available[-1] + 1)
     every_m = _tied(network, gauges, every_month)
     recorded = _span_of_heights(every_m)

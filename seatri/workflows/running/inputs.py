@@ -129,7 +129,7 @@ class Reader:
         return self._once("model", address, lambda: load_pinned_model(*address))
 
     def gauges_for(self, config: Config, model: Model, other_stations: Sequence[str] = ()) -> xr.Dataset:
-        """Return the model's stations, any that stand in their place under another id, and `other_stations`.
+        """Return the stations that the model uses, any in their place under another id, and `other_stations`.
 
         The atmospheric corrections read many grids. With those, only the job's period is kept, and the last
         year of the training, in which a changed datum would show. `historical` needs the whole records.
@@ -142,7 +142,7 @@ class Reader:
         warn_of_new_stations(model.estimator, model.description, gauges)  # The next lines drop them.
         own = np.isin(gauges["station"].values, model.stations)
         if own.any():
-            wanted = [*heirs(model.network, gauges)[1], *other_stations]
+            wanted = [*heirs(model.network, gauges)[1], *model.estimator.outside_ids, *other_stations]
             gauges = gauges.isel(station=own | np.isin(gauges["station"].values, wanted))
         reads_grids = any(kind in config.corrections.given for kind in ATMOSPHERIC)
         if reads_grids and not model.estimator.models_records:
@@ -156,7 +156,7 @@ class Reader:
     def study(self, config: Config, key: str, months: str | None, k: float, method: str = "paper") -> Study:
         """Return the job's study, which an earlier job may have prepared. `months` is the value of `key`."""
         estimator, studies = estimator_of(method), self.sea(config).studies
-        asked = months, key, estimator.takes_every_gauge
+        asked = months, key, estimator.takes_every_gauge, estimator.takes_every_gauge and config.world
         if asked not in studies:
             while sum(study.overlap.fields_m.size for study in studies.values()) > _MOST_VALUES_IN_STUDIES:
                 del studies[next(iter(studies))]  # The oldest study goes first.
@@ -172,7 +172,8 @@ class Reader:
         """Prepare a study. Studies whose months lie within one baseline share their network."""
         sea = self.sea(config)
         with keeping_warnings(passing_on=True) as reading_warnings:
-            inputs = Inputs(self.gauges(config), self.altimetry(config), config.region, config.baseline)
+            gauges, altimetry = self.gauges(config), self.altimetry(config)
+        inputs = Inputs(gauges, altimetry, config.region, config.baseline, config.world)
         used = altimetry_months(inputs.altimetry, key, months)
         can_share = months is not None and not estimator_of(method).takes_every_gauge
         if can_share and sea.network_study and np.isin(used, sea.network_study.baseline).all():

@@ -118,11 +118,16 @@ class Historical(Estimator):
         joined = Record(months, heights_m)
         return Historical(self.network, self.training, self.k, self.learned, record=joined, ensemble=ensemble)
 
+    @property
+    def outside_ids(self) -> list[str]:
+        world = self.learned.world
+        return [] if world is None else world.gauges.ids.tolist()
+
     def given_outside(self, gauges: xr.Dataset, excluded: Sequence[str]) -> "Historical":
-        slow = self.learned.slow
-        if not isinstance(slow, Slow) or slow.world is None:
+        if self.learned.world is None:
             return self
-        learned = replace(self.learned, slow=replace(slow, world=slow.world.given(gauges, excluded)))
+        slow = replace(self.learned.slow, world=self.learned.world.given(gauges, excluded))
+        learned = replace(self.learned, slow=slow)
         return Historical(
             self.network, self.training, self.k, learned, record=self.record, ensemble=self.ensemble
         )
@@ -218,8 +223,7 @@ class Historical(Estimator):
         learned, order, tuning, solved = learn(study, k, time_limit_seconds)
         tuned = {name: f"{value:g}" for name, value in tuning._asdict().items()}
         tuned["sea_nodes"] = str(int((learned.plain.nodes[0] < 0).sum()))
-        world = learned.slow.world if isinstance(learned.slow, Slow) else None
-        tuned["outside_gauges"] = str(0 if world is None else len(world.gauges.ids))
+        tuned["outside_gauges"] = str(0 if learned.world is None else len(learned.world.gauges.ids))
         return lambda training: cls(study.network, training, order, learned, solved=solved), tuned
 
     def arrays(self) -> dict[str, Any]:
