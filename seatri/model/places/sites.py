@@ -23,7 +23,7 @@ log = Log(__name__)
 
 REGION, AREA, GAUGE, POINT = "region", "area", "gauge", "point"
 # Positions of gauges are often rounded to a minute of arc, so a point this near to one is that gauge.
-_SAME_PLACE_KM = 2.0
+SAME_PLACE_KM = 2.0
 # A point this near to one of the model's gauges is on its coast, however far up a fjord both lie.
 _SAME_COAST_KM = 25.0
 _OTHER_SEA_CELLS = 2  # Unmapped sea must be nearer by this many cells' widths to count as another sea.
@@ -168,7 +168,7 @@ class _Finder:
         if place.station is not None:
             return self._station(place.station)
         distances_km = sphere.distance_km(self._network.vectors, _vector(place.longitude, place.latitude))
-        near = np.flatnonzero(distances_km <= _SAME_PLACE_KM)
+        near = np.flatnonzero(distances_km <= SAME_PLACE_KM)
         if len(near):
             return self._gauge(int(near[self._month_counts[near].argmax()]))
         return self._point(place.longitude, place.latitude)

@@ -57,7 +57,7 @@ class Sea:
     # Every study within the baseline has this one's network. Its months are dropped, since grids are large.
     network_study: Study | None = None
     # The keys are the months' option, its name, and whether the method takes every gauge.
-    studies: dict[tuple[str | None, str, bool], Study] = field(default_factory=dict)
+    studies: dict[tuple[str | None, str, bool, bool], Study] = field(default_factory=dict)
     # The keys are the months that no job trains on, `period` and `holdout_months`.
     holdouts: dict[tuple[bytes, str | None, int | None], Holdout | None] = field(default_factory=dict)
 

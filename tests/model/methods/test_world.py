@@ -1,6 +1,7 @@
 """The gauges outside a region: their mathematics against a dense solution, and what users get of them."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -157,10 +158,8 @@ def test_far_faults_neither_move_the_maps_nor_are_warned_of(earth, model, caplog
 
 
 def test_raw_gauges_get_the_corrections_that_the_outside_ones_were_trained_with(earth):
-    with open("gia.csv", "w") as file:  # It lacks half of the world.
-        print(
-            "station,rate_mm_per_year", *(f"{station},1.5" for station in range(1, 23)), sep="\n", file=file
-        )
+    rates = "".join(f"{station},1.5\n" for station in range(1, 23))  # They lack half of the world.
+    Path("gia.csv").write_text(f"station,rate_mm_per_year\n{rates}")
     corrected = seatri.correct_gauges(earth[0], gia="gia.csv", nodal_tide=True)
     stored = fitted(corrected, earth[1]).estimator.learned.slow.world
     assert len(stored.gauges.ids) == 40 and stored.gauges.lacks_nodal_tide

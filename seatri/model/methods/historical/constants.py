@@ -370,8 +370,6 @@ DRIFT_YEARS = 50.0
 RESTLESS_INTERPOLATION_KM = 100.0
 # That of the region weighs as much as this share of a gauge, so it holds where no gauge is near.
 RESTLESS_REGION_WEIGHT = 0.05
-# Positions are often rounded to a minute of arc. This near, places.sites takes a point for a gauge.
-SAME_PLACE_KM = 2.0
 # Beyond one place, ground is shared over this scale: by half at 10 km, which is the size of a pumped city.
 GROUND_REACH_KM = 5.0
 # What is unknown of two points' ground and weather has an exponential correlation, also a half at 10 km.

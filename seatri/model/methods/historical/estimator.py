@@ -124,10 +124,10 @@ class Historical(Estimator):
         return [] if world is None else world.gauges.ids.tolist()
 
     def given_outside(self, gauges: xr.Dataset, excluded: Sequence[str]) -> "Historical":
-        if self.learned.world is None:
+        slow = self.learned.slow
+        if not isinstance(slow, Slow) or slow.world is None:
             return self
-        slow = replace(self.learned.slow, world=self.learned.world.given(gauges, excluded))
-        learned = replace(self.learned, slow=slow)
+        learned = replace(self.learned, slow=replace(slow, world=slow.world.given(gauges, excluded)))
         return Historical(
             self.network, self.training, self.k, learned, record=self.record, ensemble=self.ensemble
         )

@@ -11,11 +11,12 @@ from scipy import sparse
 from seatri import months as calendar
 from seatri.model.methods.historical import constants
 from seatri.model.methods.historical.cleaning import CleanRecord
+from seatri.model.places.sites import SAME_PLACE_KM
 
 
 def ground_shares(apart_km: np.ndarray) -> np.ndarray:
     """Return the chance that two places so far apart stand on the same ground. At one place it is 1."""
-    scaled = (apart_km - constants.SAME_PLACE_KM).clip(0) / constants.GROUND_REACH_KM
+    scaled = (apart_km - SAME_PLACE_KM).clip(0) / constants.GROUND_REACH_KM
     shares = (1 + scaled) * np.exp(-scaled)
     return np.where(shares > constants.LEAST_GROUND_SHARE, shares, 0)
 

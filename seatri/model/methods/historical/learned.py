@@ -16,11 +16,13 @@ from seatri.model.methods.historical.constants import (
 from seatri.model.methods.historical.format_2 import Format2Slow
 from seatri.model.methods.historical.land import LandMotion
 from seatri.model.methods.historical.normal_equations import Gaussian
+from seatri.model.methods.historical.outside import OutsideGauges
 from seatri.model.methods.historical.residuals import Residuals
 from seatri.model.methods.historical.slow import Priors, SlowModel, SlowSystem
 from seatri.model.methods.historical.terms import SlowSolution
 from seatri.model.methods.historical.tie import AltimetryModes, Tie, TiedSignal
 from seatri.model.methods.historical.unrecorded import Additions, additions
+from seatri.model.methods.historical.world import Geography, MeanLevels, World, WorldConstants, slow_system
 from seatri.model.storage import TRIANGULATION, Layout
 from seatri.model.stored_constants import FORMAT_2_CONSTANTS
 from seatri.triangulation.triangulate import Triangulation
@@ -54,6 +56,7 @@ class Slow:
     land: LandMotion
     priors: Priors
     altimetry: AltimetryModes
+    world: World | None = None
 
     @property
     def unobserved_walk_m2_per_year(self) -> np.ndarray:
@@ -67,7 +70,7 @@ class Slow:
 
     def solve(self, record: CleanRecord, draws: int, seed: int) -> Solved:
         """Return the signal together with the large system that gave it."""
-        system = SlowSystem(self.model, self.land, record)
+        system = slow_system(self.model, self.land, record, self.world)
         gaussian = system.posterior(self.priors)
         tie = Tie.of(self.altimetry.months, record, self.model.constants)
         signal = TiedSignal.of(system.solution(gaussian.columns(draws, seed)), self.altimetry, tie, seed)
@@ -96,6 +99,11 @@ class Learned:
     residuals: Residuals
     triangulation: Triangulation
 
+    @property
+    def world(self) -> World | None:
+        """The gauges outside the region, if the model has learned from any."""
+        return self.slow.world if isinstance(self.slow, Slow) else None
+
 
 _PLAIN = Layout(
     PlainArrays,
@@ -116,14 +124,34 @@ _SLOW_MODEL = Layout(
     gauge_weather="gauge_weather",
     difference_weather="difference_weather",
 )
-_LAND = Layout(
-    LandMotion,
-    "method.land",
+_LAND, _OUTSIDE_LAND = (
+    Layout(
+        LandMotion,
+        prefix,
+        places="places",
+        expected_m_per_year="expected_m_per_year",
+        gnss_m_per_year="gnss_m_per_year",
+        gnss_errors_m_per_year="gnss_errors_m_per_year",
+        gnss_years="gnss_years",
+    )
+    for prefix in ("method.land", "method.outside_land")
+)
+_OUTSIDE = Layout(
+    OutsideGauges,
+    "method.outside",
+    ids="ids",
     places="places",
-    expected_m_per_year="expected_m_per_year",
-    gnss_m_per_year="gnss_m_per_year",
-    gnss_errors_m_per_year="gnss_errors_m_per_year",
-    gnss_years="gnss_years",
+    removed_mm_per_year="removed_mm_per_year",
+    lacks_nodal_tide="lacks_nodal_tide",
+    seasons_m="seasons_m",
+    years="years",
+    levels_m="levels_m",
+)
+_WORLD = Layout(
+    Geography, "method.world", patches="patches", departures="departures", mean_modes="mean_modes"
+)
+_MEAN_LEVELS = Layout(
+    MeanLevels, "method.world_means", years="years", levels_m="levels_m", precision="precision"
 )
 _PRIORS = Layout(
     Priors,
@@ -207,6 +235,7 @@ def _slow_arrays(slow: Slow | Format2Slow) -> dict[str, Any]:
         **_LAND.arrays(slow.land),
         **_PRIORS.arrays(slow.priors),
         **_ALTIMETRY.arrays(slow.altimetry),
+        **_world_arrays(slow.world),
     }
 
 
@@ -214,4 +243,22 @@ def _read_slow(arrays: dict[str, np.ndarray]) -> Slow | Format2Slow:
     if _FORMAT_2_SLOW.is_in(arrays):
         return replace(_FORMAT_2_SLOW.read(arrays), constants=SlowConstants.read(arrays, FORMAT_2_CONSTANTS))
     model = replace(_SLOW_MODEL.read(arrays), constants=SlowConstants.read(arrays))
-    return Slow(model, _LAND.read(arrays), _PRIORS.read(arrays), _ALTIMETRY.read(arrays))
+    world = _read_world(arrays) if _WORLD.is_in(arrays) else None
+    return Slow(model, _LAND.read(arrays), _PRIORS.read(arrays), _ALTIMETRY.read(arrays), world)
+
+
+def _world_arrays(world: World | None) -> dict[str, Any]:
+    if world is None:
+        return {}
+    return {
+        **_OUTSIDE.arrays(world.gauges),
+        **_OUTSIDE_LAND.arrays(world.land),
+        **_WORLD.arrays(world.geography),
+        **_MEAN_LEVELS.arrays(world.means),
+        **world.constants.arrays(),
+    }
+
+
+def _read_world(arrays: dict[str, np.ndarray]) -> World:
+    parts = _OUTSIDE.read(arrays), _OUTSIDE_LAND.read(arrays), _WORLD.read(arrays), _MEAN_LEVELS.read(arrays)
+    return World(*parts, WorldConstants.read(arrays))

@@ -80,8 +80,8 @@ class OutsideGauges:
             heights_m = _heights_m(stations, months, self.lacks_nodal_tide)
             heights_m -= gia_shift_m(months, rates_mm_per_year).reshape(heights_m.shape)
             given_m[:, own] = _annual_levels_m(heights_m - self.seasons_m[:, own])
-        is_whole_year = np.isin(months, gauge_months(gauges)).reshape(-1, 12).all(axis=1)
-        replaces = np.isfinite(given_m) & (is_whole_year[:, None] | np.isnan(kept_m))
+        is_whole_year = np.isin(months, gauge_months(gauges)).reshape(-1, 12).all(axis=1, keepdims=True)
+        replaces = np.isfinite(given_m) & (is_whole_year | np.isnan(kept_m))
         levels_m = np.where(replaces, given_m, kept_m)
         if np.allclose(levels_m, stored_m, rtol=0, atol=_ROUNDING_M, equal_nan=True):
             return self

@@ -207,7 +207,7 @@ class Posterior:
         return np.concatenate([_rms(self._on_cells_m(nodes_m, draws.residuals, cells)) for cells in batches])
 
     def wander(self, gauges: Sequence[int], draw_count: int) -> Wander:
-        """Return the slow errors of the relative series of these gauges. A point without one is -1."""
+        """Return the slow errors of the relative series of these gauges."""
         centre_year = float(calendar.to_years(self._training_months).mean())
         walk_m2_per_year = self._learned.slow.unobserved_walk_m2_per_year
         return Wander(self.record, gauges, walk_m2_per_year, centre_year, draw_count, self.seed)
@@ -382,6 +382,11 @@ class SeriesDraws:
         wander = posterior.wander(range(gauge_count), posterior.error_draw_count)
         wander_m_per_year = wander.summed_m(self._months[mapped], self._slopes_per_year[mapped])
         draws_m_per_year = posterior.gauge_errors_m(self._trends, slice(None)) + wander_m_per_year
+        solution, years = posterior.signal.solution, calendar.to_years(self._months)
+        for gauge in solution.with_hosts(np.arange(gauge_count)):
+            from_host = self._slopes_per_year @ solution.from_host_m(gauge, years, self._removed_mm_per_year)
+            relative_mm_per_year[gauge] += MM_PER_M * from_host[0]
+            draws_m_per_year[gauge] += from_host[1 : 1 + posterior.error_draw_count]
         relative = np.array([relative_mm_per_year, MM_PER_M * _rms(draws_m_per_year)])
         annual_m = self._annual_mean_errors_m, self._annual_cell_errors_m
         return SeriesErrors(self._mean_errors_m, cells_mm_per_year, mean_mm_per_year, relative, *annual_m)

@@ -43,10 +43,18 @@ from seatri.model.methods.historical.terms import (
 from seatri.model.methods.historical.weather import Weather
 from seatri.progress import progress
 
-# The components of the field that make up the sea, what a gauge sees of it, and a gauge less the altimetry.
-_SHARED = ("level", "common_rate", "common_bend", "common_decades", "regional_rate", "regional_decades")
-SEA = (*_SHARED, "offshore")
-SEEN_BY_GAUGES = (*_SHARED, "coastal")
+# The components of the field: those that the sea and its gauges share, all the sea, what a gauge sees, and
+# a gauge less the altimetry.
+SEEN_EVERYWHERE = (
+    "level",
+    "common_rate",
+    "common_bend",
+    "common_decades",
+    "regional_rate",
+    "regional_decades",
+)
+SEA = (*SEEN_EVERYWHERE, "offshore")
+SEEN_BY_GAUGES = (*SEEN_EVERYWHERE, "coastal")
 SEEN_IN_DIFFERENCES = ("coastal", "altimetry_drift")
 
 

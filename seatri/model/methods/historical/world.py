@@ -1,4 +1,4 @@
-"""What the gauges outside the region say of its slow signal (equations.md, 5.13 to 5.16).
+"""What the gauges outside the region say of its slow signal (equations.md, 5.16 to 5.19).
 
 They observe the same Gaussian process as the region's gauges. Their own terms and the sea beside them are
 integrated out, which leaves observations of the region's mean level in blocks of a few years.
@@ -12,18 +12,15 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 from scipy import linalg
-from scipy.spatial.distance import cdist
 
 from seatri import months as calendar
 from seatri.model.methods.historical.cleaning import CleanRecord
-from seatri.model.methods.historical.land import LandMotion
+from seatri.model.methods.historical.land import LandMotion, distances_km
 from seatri.model.methods.historical.normal_equations import JointPrior
 from seatri.model.methods.historical.outside import OutsideGauges
-from seatri.model.methods.historical.slow import _SHARED as SEEN_EVERYWHERE
-from seatri.model.methods.historical.slow import SlowModel, SlowSystem
+from seatri.model.methods.historical.slow import SEEN_EVERYWHERE, SlowModel, SlowSystem
 from seatri.model.methods.historical.terms import FieldTerms, faded_years
 from seatri.model.stored_constants import StoredConstants
-from seatri.sphere import EARTH_RADIUS_KM
 from seatri.units import SIGMA_PER_MAD
 
 # Gauges form patches that share one sea. A patch is narrow beside the region and wide far from it.
@@ -75,7 +72,7 @@ class Geography(NamedTuple):
     """Where the outside gauges stand towards the region."""
 
     patches: np.ndarray  # (gauges,) The index of each gauge's patch.
-    departures: np.ndarray  # (patches, patches) D of (5.14): how the patches' seas depart from the region's.
+    departures: np.ndarray  # (patches, patches) D of (5.17): how the patches' seas depart from the region's.
     mean_modes: np.ndarray  # (modes,) The spatial modes' means over the region.
 
 
@@ -116,7 +113,7 @@ class World:
         return replace(self, gauges=outside, means=means)
 
     def likelihood(self, months: np.ndarray, terms: FieldTerms) -> JointPrior:
-        """Return the mean levels as observations of the terms that span these months (equations.md, 5.16)."""
+        """Return the mean levels as observations of the terms that span these months (equations.md, 5.19)."""
         first_year, last_year = calendar.to_years(months[[0, -1]])
         is_inside = (self.means.years >= first_year) & (self.means.years <= last_year)
         # The middles of a block's two halves stand for the block.
@@ -141,12 +138,12 @@ def slow_system(model: SlowModel, land: LandMotion, record: CleanRecord, world: 
 
 def _patches(places: np.ndarray, cells: np.ndarray) -> np.ndarray:
     """Group (gauges, 3) unit vectors into patches, starting with the gauge nearest to the region's cells."""
-    distances_km = EARTH_RADIUS_KM * cdist(places, cells).min(axis=1)
-    radii_km = np.clip(_PATCH_SHARE_OF_DISTANCE * distances_km, *_PATCH_RADII_KM)
+    away_km = distances_km(places, cells).min(axis=1)
+    radii_km = np.clip(_PATCH_SHARE_OF_DISTANCE * away_km, *_PATCH_RADII_KM)
     patches = np.full(len(places), -1)
-    for gauge in np.argsort(distances_km, kind="stable"):
+    for gauge in np.argsort(away_km, kind="stable"):
         if patches[gauge] < 0:
-            is_near = EARTH_RADIUS_KM * np.linalg.norm(places - places[gauge], axis=1) <= radii_km[gauge]
+            is_near = distances_km(places[[gauge]], places)[0] <= radii_km[gauge]
             patches[is_near & (patches < 0)] = patches.max() + 1
     return patches
 
@@ -159,7 +156,7 @@ def _departures(
     less_region = np.tile(-areas / areas.sum(), (len(members), 1))
     weights = np.hstack([members / members.sum(axis=1, keepdims=True), less_region])
     points = np.vstack([places, cells])
-    return weights @ np.exp(-EARTH_RADIUS_KM / constants.REACH_KM * cdist(points, points)) @ weights.T
+    return weights @ np.exp(-distances_km(points, points) / constants.REACH_KM) @ weights.T
 
 
 class _Blocks(NamedTuple):
@@ -192,7 +189,7 @@ class _Blocks(NamedTuple):
 class _OwnTerms(NamedTuple):
     """Each gauge's observations of its own terms: a steady rate, a recent rate and a step between blocks.
 
-    A gauge's rows are the blocks, and then its GNSS rate (equations.md, 5.13).
+    A gauge's rows are the blocks, and then its GNSS rate (equations.md, 5.16).
     """
 
     design: np.ndarray  # (gauges, rows, terms)
@@ -219,9 +216,9 @@ class _OwnTerms(NamedTuple):
         return cls(design, np.append(np.square(rates_m_per_year), steps_m2), np.nan_to_num(values), weights)
 
     def precisions(self, factors: np.ndarray) -> np.ndarray:
-        """Return the (gauges, rows, rows) precisions of the values, with the terms and a datum integrated out.
+        """Return the (gauges, rows, rows) precisions of the values, without the terms and a datum.
 
-        `factors`, (gauges, terms), multiply the prior variances.
+        Those are integrated out. `factors`, (gauges, terms), multiply the terms' prior variances.
         """
         roots = np.sqrt(self.weights)
         scaled = roots[..., None] * self.design * np.sqrt(factors * self.variances)[:, None]
@@ -261,7 +258,7 @@ def _mean_levels(
 def _sea_covariances(
     years: np.ndarray, departures: np.ndarray, restlessness: np.ndarray, constants: WorldConstants
 ) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Return how the patches depart from the region's mean, as Kronecker products (equations.md, 5.14).
+    """Return how the patches depart from the region's mean, as Kronecker products (equations.md, 5.17).
 
     Each pair is a (patches, patches) and a (blocks, blocks) covariance.
     """
@@ -283,7 +280,7 @@ def _solve_patches(
     patches: np.ndarray,
     covariances: list[tuple[np.ndarray, np.ndarray]],
 ) -> tuple[MeanLevels, np.ndarray]:
-    """Return the region's mean levels (equations.md, 5.15), and the (patches, blocks) levels of the patches.
+    """Return the region's mean levels (equations.md, 5.18), and the (patches, blocks) levels of the patches.
 
     Each patch's gauges are first reduced to a few observations of its sea with unit noise.
     """
