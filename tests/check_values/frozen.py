@@ -17,6 +17,9 @@ _TRAINING_TOLERANCE = 1e-3
 _TRAINED_ACCELERATION_TOLERANCE = 0.02
 _DRAWS_TOLERANCE = 0.1
 _FROM_DRAWS = re.compile("error|_low_|_high_|in_band|in_interval")
+# The land's errors at places are drawn in another way than in the release. So in a stored model too, the
+# errors of relative series agree only as two samples do, and their members not at all.
+_OF_LAND_DRAWS = re.compile(r"historical-(answers|series)/(.*relative|annual_means.csv|rates.csv)")
 # These results are rounded to a step, and a value on the edge may fall either way.
 _STEPS = {
     "reconstruction.nc/ssa": 1e-4,
@@ -84,6 +87,10 @@ def departures(kind, case, results):
 
 def _tolerated_share(kind, case, name):
     """Return how far a result may move, as a share of its largest value."""
+    if _OF_LAND_DRAWS.match(f"{case}/{name}") and "members" in name:
+        return np.inf
+    if _OF_LAND_DRAWS.match(f"{case}/{name}") and _FROM_DRAWS.search(name):
+        return _DRAWS_TOLERANCE
     if kind == "stored" or "historical" not in f"{case}/{name}":
         return _TOLERANCE
     if _FROM_DRAWS.search(name):
