@@ -1,7 +1,7 @@
 """Reconstructs the globe from 1900 to 2020 by method=historical, and compares it with published global means.
 
-It trains once with GNSS and GIA rates, and once with GIA alone. It renews docs/images/globe.png and
-globe-trend.png.
+It trains once with GNSS and GIA rates, and once with GIA alone. It also sets the models of single seas beside
+the globe's, and renews docs/images/globe.png and globe-trend.png.
 """
 
 import json
@@ -14,11 +14,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import xarray as xr
-from common import data_folder, rate_files, read_gauges, show
+from common import data_folder, quiet, rate_files, read_altimetry, read_gauges, show, with_rates
 from joblib import Parallel, delayed
 
+import seatri
 from seatri.evaluation.series import trend_mm_per_year
-from seatri.months import parse_months
+from seatri.months import from_dates
 from seatri.plots.page import Page
 
 PUBLISHED = {
@@ -27,6 +28,14 @@ PUBLISHED = {
     "DA2017": "Dangendorf et al. (2017)",
     "DA2019": "Dangendorf et al. (2019)",
     "FR2020": "Frederikse et al. (2020)",
+}
+# Each sea has its box (west, east, south, north) and the years that are compared.
+SEAS = {
+    "Canaries": ((-32, -13, 26, 40), "1900:2020"),
+    "Malaya": ((97, 112, -2, 14), "1900:2020"),
+    "South China": ((106, 125, 14, 27), "1900:2020"),
+    "Yellow Sea": ((117, 131, 29, 41), "1900:2020"),
+    "Japan": ((129, 146, 30, 45), "1960:2012"),
 }
 FIGURE = Path(__file__).resolve().parents[1] / "docs" / "images" / "globe.png"
 
@@ -68,7 +77,7 @@ def early_trend_mm_per_year(annual_mm):
 
 def draw(means, others_mm, metrics):
     """Draw seatri's annual global mean, corrected for GIA, among the published ones."""
-    annual_cm = 100 * means.groupby(means["time"].dt.year)[["ssa_m", "ssa_low_m", "ssa_high_m"]].mean()
+    annual_cm = 100 * means.groupby(means["time"].dt.year)[["ssa_m", "annual_low_m", "annual_high_m"]].mean()
     gia_cm_per_year = 0.1 * metrics["gia_correction_mm_per_year"]
     annual_cm = annual_cm.add(gia_cm_per_year * annual_cm.index.to_series(), axis=0)
     annual_cm -= annual_cm.loc[1993:2010, "ssa_m"].mean()
@@ -80,27 +89,47 @@ def draw(means, others_mm, metrics):
             axes.plot((column - column.loc[1993:2010].mean()) / 10, linewidth=0.8, label=name)
         label = f"seatri; 1902-1990: {trend:.2f} mm/yr (90%: {low:.2f} to {high:.2f})"
         axes.plot(annual_cm["ssa_m"], "k", linewidth=1.8, label=label)
-        band = annual_cm.index, annual_cm["ssa_low_m"], annual_cm["ssa_high_m"]
-        axes.fill_between(*band, color="0.85", zorder=0, label="Its 90% band of a monthly mean")
+        band = annual_cm.index, annual_cm["annual_low_m"], annual_cm["annual_high_m"]
+        axes.fill_between(*band, color="0.85", zorder=0, label="Its 90% band")
         axes.set(xlabel="Year", ylabel="Height above the mean of 1993-2010 (cm)", xlim=(1900, 2020))
         axes.legend()
 
 
 def regional_trends(century):
-    """Yield the median trend and standard error in the Arctic and elsewhere, and the mean trend off Japan."""
+    """Yield the median trend and standard error in the Arctic and elsewhere."""
     trends = xr.load_dataset(century / "trend.nc")
     for name, cells in (("north of 66°N", trends["latitude"] > 66), ("elsewhere", trends["latitude"] <= 66)):
         yield {
             "cells": name,
             **{key: float(trends[key].where(cells).median()) for key in ("trend", "trend_error")},
         }
+
+
+def sea_beside_globe(data, century, sea):
+    """Return a sea's mean trend by its own model, with and without `world`, and by the globe's model.
+
+    All three count from the sea's first gauge.
+    """
+    quiet()
+    box, period = SEAS[sea]
+    gauges, altimetry = with_rates(data, read_gauges(data)), read_altimetry(data, "global-1deg")
+    row = {"sea": sea}
+    for name, world in (("alone", False), ("with_world", True)):
+        model = seatri.fit(
+            gauges, altimetry, region=seatri.Region(box=list(box)), method="historical", k=0, world=world
+        )
+        own = model.series(gauges, period=period).isel(place=0).sel(frame="geocentric")
+        row |= {name: own["trend"].item(), f"{name}_error": own["trend_error"].item()}
+    times = own["time"][own["height"].notnull()]
+    west, east, south, north = box
     with xr.open_dataset(century / "reconstruction.nc") as maps:
-        japan = maps["ssa"].sel(longitude=slice(129, 146), latitude=slice(30, 45), time=slice("1960", "2012"))
-        means_m = japan.mean(["latitude", "longitude"]).to_numpy()
-    yield {
-        "cells": "Japan, 1960-2012",
-        "trend": trend_mm_per_year(parse_months("period", "1960:2012"), means_m),
-    }
+        in_box = (maps["longitude"] - west) % 360 <= east - west
+        heights_m = maps["ssa"].isel(longitude=in_box).sel(latitude=slice(south, north), time=times)
+        means_m = heights_m.weighted(np.cos(np.radians(heights_m["latitude"]))).mean(
+            ["latitude", "longitude"]
+        )
+    globe = trend_mm_per_year(from_dates(times.values), means_m.values)
+    return row | {"globe": globe, "first_year": times.dt.year.min().item()}
 
 
 def report(data, century, metrics):
@@ -115,6 +144,8 @@ def report(data, century, metrics):
         others_mm.apply(early_trend_mm_per_year).rename("mm_per_year").reset_index(),
     )
     show("Trends in mm/yr (medians of the cells over 1900-2020)", list(regional_trends(century)))
+    seas = Parallel(-1)(delayed(sea_beside_globe)(data, century, sea) for sea in SEAS)
+    show("Single seas' trends in mm/yr, with standard errors", seas)
     draw(means, others_mm, metrics)
     shutil.copy(century / "trend.png", FIGURE.with_name("globe-trend.png"))
 
