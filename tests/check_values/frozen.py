@@ -79,10 +79,18 @@ def departures(kind, case, results):
     """Return a line for each frozen result that today's results lack or miss. New results are welcome."""
     frozen = json.loads((FOLDER / kind / f"{case}.json").read_text())
     found = {
-        name: _departure(name, expected, results.get(name), _tolerated_share(kind, case, name))
+        name: _departure(
+            name, expected, results.get(name), _tolerated_share(kind, case, name) * _size(name, frozen)
+        )
         for name, expected in frozen.items()
     }
     return [f"{name} {words}" for name, words in found.items() if words]
+
+
+def _size(name, frozen):
+    """Return a result's largest value. An interval's end may lie near zero, so the other end counts too."""
+    names = {name, name.replace("_low_", "_high_"), name.replace("_high_", "_low_")} & frozen.keys()
+    return max(np.nanmax(np.abs(np.array(frozen[each]["values"], float)), initial=0) for each in names)
 
 
 def _tolerated_share(kind, case, name):
@@ -98,7 +106,7 @@ def _tolerated_share(kind, case, name):
     return _TRAINED_ACCELERATION_TOLERANCE if "acceleration" in name else _TRAINING_TOLERANCE
 
 
-def _departure(name, expected, values, tolerated_share):
+def _departure(name, expected, values, tolerated):
     if values is None:
         return "is gone"
     actual = summary(values)
@@ -106,9 +114,8 @@ def _departure(name, expected, values, tolerated_share):
         if actual[key] != expected[key]:
             return f"has {key} {actual[key]}, and had {expected[key]}"
     now, then = np.array(actual["values"], float), np.array(expected["values"], float)
-    largest = np.nanmax(np.abs(then), initial=0)
     step = max((step for start, step in _STEPS.items() if name.startswith(start)), default=0)
-    tolerance = tolerated_share * largest + step + _LEAST_TOLERANCE
+    tolerance = tolerated + step + _LEAST_TOLERANCE
     if np.allclose(now, then, rtol=0, atol=tolerance, equal_nan=True):
         return None
-    return f"moved by {np.nanmax(np.abs(now - then)):.3g}, where its values reach {largest:.3g}"
+    return f"moved by {np.nanmax(np.abs(now - then)):.3g}, where {tolerance:.3g} is tolerated"

@@ -13,6 +13,7 @@ from support.seas import small_sea
 
 import seatri
 import seatri.model
+from seatri.model.methods.historical.world import WorldConstants
 from seatri.model.stored_constants import StoredConstants
 
 TESTS = Path(__file__).parents[1]
@@ -114,11 +115,17 @@ def test_a_new_training_takes_the_new_defaults_and_keeps_them(method, epoch, mon
     np.testing.assert_allclose(maps_m(seatri.load_model("new"), gauges), new_m, atol=1e-7, rtol=0)
 
 
+def as_arrays(constants):
+    return {name: np.asarray(each) for name, each in constants.arrays().items()}
+
+
 @pytest.mark.parametrize("group", GROUPS)
 def test_each_constant_is_stored_and_has_a_released_value_of_its_own(group, monkeypatch):
-    released = group.read({})
+    # No model has a world without its constants.
+    least_stored = as_arrays(group()) if group is WorldConstants else {}
+    released = group.read(least_stored)
     alter_defaults(monkeypatch)
-    assert group.read({}) == released != group()
+    assert group.read(least_stored) == released != group()
     for field in fields(group):
         constants = replace(released, **{field.name: 77})
-        assert group.read({name: np.asarray(each) for name, each in constants.arrays().items()}) == constants
+        assert group.read(as_arrays(constants)) == constants

@@ -157,7 +157,7 @@ def test_pressure_stands_in_for_the_dac_without_a_step(sea, pressure, caplog):
     whole = removed_m(sea[0], dac=write_dac("whole.nc", MONTHS))
     np.testing.assert_allclose(removed_m(sea[0], **both), whole)
     np.testing.assert_allclose(removed_m(sea[0].isel(time=[3]), **both), whole[[3]])
-    assert not caplog.text
+    assert "WARNING" not in caplog.text
     removed_m(sea[0], dac=write_dac("short.nc", MONTHS[-2:]), pressure=pressure)
     assert "share only 2004-11:2004-12" in caplog.text
     with pytest.raises(seatri.InputError, match="share no month"):

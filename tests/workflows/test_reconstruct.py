@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 from compliance_checker.runner import CheckSuite, ComplianceChecker
 from support.programs import summary
-from support.seas import without, write_sea
+from support.seas import small_sea, without, write_sea
 
 import seatri
 from seatri.evaluation.series import trend_mm_per_year
@@ -61,9 +61,11 @@ def test_the_files_pass_a_cf_checker(command, sea, files, method, frame):
     assert xr.load_dataset("out/trend.nc")["trend_error"].min() > 0
 
 
-def test_a_sweep_shows_each_trend_with_its_interval(command, sea, files):
+def test_a_sweep_shows_each_trend_with_its_interval(command, tmp_path):
+    sea = small_sea(years=(1995, 2005))
+    files = write_sea(tmp_path, *sea)
     seatri.fit(*sea, region=seatri.Region(), epoch="2005-06").save("model")
-    printed = command("reconstruct", "-m", *files, "model=model", "period=2000-01,2001", "output=out")
+    printed = command("reconstruct", "-m", *files, "model=model", "period=2000-01,1995:2004", "output=out")
     assert "trend_mm_per_year 90%_low 90%_high" in " ".join(printed.out.split())
     assert pd.read_csv("out/children.csv")["trend_low_mm_per_year"].count() == 1
     assert Path("out/sweep.png").exists()

@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 import yaml
 from support.programs import client, summary
-from support.seas import without, write_sea
+from support.seas import small_sea, without, write_sea
 from support.shared import DATA, needs_real_data
 
 import seatri
@@ -35,13 +35,14 @@ def test_a_repeat_keeps_its_model_when_the_alias_moves_and_warns_of_other_inputs
     assert "the input gauges (gauges.zip) is not that" in warnings
 
 
-def test_a_result_records_what_shaped_it_and_nothing_else(command, sea, tmp_path):
+def test_a_result_records_what_shaped_it_and_nothing_else(command, tmp_path):
+    sea = small_sea(years=(2000, 2010))
     gauges = without(sea[0], range(1, 10), "2000")
     files = write_sea(tmp_path, gauges, sea[1])
     Path("gia.csv").write_text("id,rate_mm_per_year\n" + "".join(f"{id_},0.5\n" for id_ in range(1, 11)))
     learning = ["region=custom", "region.box=[0,10,50,60]", "method=pooled", "k=0", "epoch=2005"]
     command("train", *files, *learning, "corrections.gia=gia.csv", "holdout_months=0", "output=trained")
-    applying = ["model=trained/model", "period=2000:2002", "region.exclude=[3]", "output=out"]
+    applying = ["model=trained/model", "period=2000:2010", "region.exclude=[3]", "output=out"]
     printed = command("reconstruct", *files, *applying).out
 
     config = yaml.safe_load(Path("out/config.yaml").read_text())
@@ -49,12 +50,12 @@ def test_a_result_records_what_shaped_it_and_nothing_else(command, sea, tmp_path
     assert not config.keys() & {"method", "k", "epoch", "baseline", "holdout_months", "fetch", "ui"}
     assert xr.load_dataset("out/reconstruction.nc").attrs["excluded"] == "3"
     run = client().get_run(summary("out")["run_id"])
-    assert run.info.run_name.startswith("reconstruct custom [0,10,50,60] pooled 2001-01:2002-12 without 3")
+    assert run.info.run_name.startswith("reconstruct custom [0,10,50,60] pooled 2001-01:2010-12 without 3")
     assert (run.data.params["region.exclude"], run.data.params["frame"]) == ("[3]", "relative, less GIA")
-    assert "From 2001-01 to 2002-12 the area mean has a trend" in printed
+    assert "From 2001-01 to 2010-12 the area mean has a trend" in printed
 
     page = Path("out/report.html").read_text()
-    assert "<th>Excluded</th><td>3</td>" in page and "The trend of 2001-01 to 2002-12 is" in page
+    assert "<th>Excluded</th><td>3</td>" in page and "The trend of 2001-01 to 2010-12 is" in page
     assert "feel air pressure" in page.partition("Warnings of the training")[2]
     assert "GIA model: gia.csv" in page
 
@@ -62,7 +63,7 @@ def test_a_result_records_what_shaped_it_and_nothing_else(command, sea, tmp_path
         point.step: point.value for point in client().get_metric_history(run.info.run_id, "annual_mean_m")
     }
     means_m = pd.read_csv("out/area_mean.csv")["ssa_m"]
-    assert curve == pytest.approx({2001: means_m[12:24].mean(), 2002: means_m[24:].mean()})
+    assert curve == pytest.approx(means_m.groupby(2000 + means_m.index // 12).mean().loc[2001:].to_dict())
 
 
 def test_every_job_of_a_sweep_keeps_the_warnings_of_the_inputs_that_it_shares(command, sea, tmp_path):
