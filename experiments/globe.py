@@ -120,7 +120,7 @@ def sea_beside_globe(data, century, sea):
         )
         own = model.series(gauges, period=period).isel(place=0).sel(frame="geocentric")
         row |= {name: own["trend"].item(), f"{name}_error": own["trend_error"].item()}
-    times = own["time"][own["height"].notnull()]
+    times = pd.DatetimeIndex(own["height"].dropna("time")["time"].values)
     west, east, south, north = box
     with xr.open_dataset(century / "reconstruction.nc") as maps:
         in_box = (maps["longitude"] - west) % 360 <= east - west
@@ -129,7 +129,7 @@ def sea_beside_globe(data, century, sea):
             ["latitude", "longitude"]
         )
     globe = trend_mm_per_year(from_dates(times.values), means_m.values)
-    return row | {"globe": globe, "first_year": times.dt.year.min().item()}
+    return row | {"globe": globe, "first_year": times[0].year}
 
 
 def report(data, century, metrics):
