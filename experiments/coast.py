@@ -1,6 +1,6 @@
 """Checks the series and rates at places against the maps, the gauges, published US coasts and twins.
 
-Usage: python experiments/coast.py DATA_FOLDER [region] [gauges] [withheld] [us] [twins] [speed]
+Usage: python experiments/coast.py DATA_FOLDER [region] [gauges] [doubts] [withheld] [us] [twins] [speed]
 """
 
 import resource
@@ -273,6 +273,19 @@ def summarise_withheld(table):
     }
 
 
+def doubts(data):
+    """Count the gauges with 70% of 1970-2022 whose relative rate is in doubt."""
+    gauges, corrected, _ = inputs(data)
+    rows = []
+    for sea in ("North Sea", "Baltic", "US east", "Mediterranean", "Japan"):
+        model = train(data, sea)
+        heights_m = gauges["height"].sel(station=model.stations, time=slice("1970", "2022"))
+        stations = heights_m["station"].values[heights_m.notnull().mean("time") >= 0.7].tolist()
+        texts = series_of(model, corrected, stations, "1970:2022")["doubts"].sel(frame="relative")
+        rows.append({"sea": sea, "gauges": len(texts), "in_doubt": int((texts != "").sum())})
+    show("Relative rates of 1970-2022 that are in doubt", rows)
+
+
 def withheld(data):
     """Print the scores of the withheld gauges, beside those of simple guesses."""
     table = pd.DataFrame([row for sea in SEAS for row in withheld_rows(data, sea)])
@@ -421,7 +434,7 @@ def speed(data):
     show(f"North Sea at 0.25 degrees, {PERIOD}: the maps, and series at {TIMED_PLACES} places", rows)
 
 
-PARTS = {part.__name__: part for part in (region, gauges, withheld, us, twins, speed)}
+PARTS = {part.__name__: part for part in (region, gauges, doubts, withheld, us, twins, speed)}
 
 if __name__ == "__main__":
     folder = data_folder()
