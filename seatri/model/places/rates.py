@@ -157,26 +157,45 @@ def swings_error_m_per_year2(years: np.ndarray, annual_m: np.ndarray) -> np.ndar
     """Return the standard error, (series,), of the acceleration of (years, series) annual means.
 
     It says how large an acceleration the sea's natural swings can mimic (equations.md, 12.7).
-    Each model of the noise is weighed by its restricted likelihood, given the residuals about a parabola.
     """
     if len(years) < LEAST_YEARS:
         return np.full(annual_m.shape[1], np.nan)
     centred = years - years.mean()
     design = np.column_stack([centred**2 / 2, centred, np.ones(len(years))])
     to_acceleration = np.linalg.pinv(design)[0]
-    lags_years, degrees_of_freedom = np.abs(years[:, None] - years), len(years) - design.shape[1]
-    log_likelihoods, variances = [], []
-    for share, memory_years in itertools.product(_RED_SHARES, _MEMORIES_YEARS):
-        correlation = (1 - share) * np.eye(len(years)) + share * np.exp(-lags_years / memory_years)
-        root = np.linalg.cholesky(correlation)
+    probabilities, noises_m2 = fit_swings(years, annual_m, design)
+    gains = swing_correlations(years) @ to_acceleration @ to_acceleration
+    return np.sqrt(gains @ (probabilities * noises_m2))
+
+
+def swing_correlations(years: np.ndarray) -> np.ndarray:
+    """Return the (models, years, years) correlations of annual means under each model of the sea's swings."""
+    lags_years = np.abs(years[:, None] - years)
+    return np.array(
+        [
+            (1 - share) * np.eye(len(years)) + share * np.exp(-lags_years / memory_years)
+            for share, memory_years in itertools.product(_RED_SHARES, _MEMORIES_YEARS)
+        ]
+    )
+
+
+def fit_swings(years: np.ndarray, annual_m: np.ndarray, design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the probability and the variance in m² of each model of the swings, both (models, series).
+
+    Each model is weighed by its restricted likelihood (equation 12.7), given the residuals of the
+    (years, series) annual means about the (years, terms) `design`.
+    """
+    degrees_of_freedom = len(years) - design.shape[1]
+    log_likelihoods, noises_m2 = [], []
+    for root in np.linalg.cholesky(swing_correlations(years)):
         whitened_m = linalg.solve_triangular(root, annual_m, lower=True)
         basis, triangle = np.linalg.qr(linalg.solve_triangular(root, design, lower=True))
         residuals_m = whitened_m - basis @ (basis.T @ whitened_m)
         noise_m2 = np.square(residuals_m).sum(axis=0) / degrees_of_freedom + _LEAST_VARIANCE_M2
         half_log_determinants = np.log(root.diagonal()).sum() + np.log(np.abs(triangle.diagonal())).sum()
         log_likelihoods.append(-degrees_of_freedom / 2 * np.log(noise_m2) - half_log_determinants)
-        variances.append(noise_m2 * (to_acceleration @ correlation @ to_acceleration))
-    return np.sqrt((softmax(log_likelihoods, axis=0) * variances).sum(axis=0))
+        noises_m2.append(noise_m2)
+    return softmax(log_likelihoods, axis=0), np.array(noises_m2)
 
 
 def _rms(draws: np.ndarray) -> np.ndarray:
