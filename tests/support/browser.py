@@ -50,6 +50,11 @@ def text_of(driver, element_id):
     return driver.execute_script("return document.getElementById(arguments[0]).textContent", element_id)
 
 
+def title_of(driver, chart_id):
+    script = "return document.getElementById(arguments[0]).previousElementSibling.textContent"
+    return driver.execute_script(script, chart_id)
+
+
 def wait_for_report(driver):
     wait_until(lambda: "loading" not in text_of(driver, "status"), 60)
     assert text_of(driver, "status") == ""
@@ -62,4 +67,5 @@ def complaints(driver):
         each["params"]["request"]["url"] for each in events if each["method"] == "Network.requestWillBeSent"
     ]
     errors = [entry["message"] for entry in driver.get_log("browser") if entry["level"] == "SEVERE"]
-    return errors + [url for url in asked if not url.startswith(("data:", "chrome:", driver.current_url))]
+    page = driver.current_url.split("#")[0]
+    return errors + [url for url in asked if not url.startswith(("data:", "blob:", "chrome:", page))]

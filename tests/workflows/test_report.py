@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from support.browser import chromium, complaints, text_of, wait_for_report
+from support.browser import chromium, complaints, text_of, title_of, wait_for_report
 from support.programs import summary, wait_until
 from support.seas import small_sea, without, write_sea
 
@@ -74,6 +74,7 @@ def point_at(browser, chart, longitude, latitude):
     from selenium.webdriver import ActionChains
 
     area = browser.find_element("css selector", f"#{chart} .nsewdrag")
+    browser.execute_script("arguments[0].scrollIntoView({block: 'center'})", area)
     layout = browser.execute_script("return document.getElementById(arguments[0]).layout", chart)
     right = np.interp(longitude, layout["xaxis"]["range"], [-0.5, 0.5]) * area.rect["width"]
     down = np.interp(latitude, layout["yaxis"]["range"], [0.5, -0.5]) * area.rect["height"]
@@ -135,7 +136,7 @@ def test_the_page_shows_the_values_of_the_files(browser, run, sea, monkeypatch):
         assert text_of(browser, "month-label") == month
         shown_m = floats(traces(browser, "month-map")[0]["z"])
         np.testing.assert_allclose(shown_m, ssa_m.sel(time=month)[0], atol=ROUNDING_M)
-    assert "2000-03: no map" in text_of(browser, "month-map")
+    assert "2000-03: no map" in title_of(browser, "month-map")
 
     type_position(browser, 3.2, 56.3)
     assert_point_is(browser, longitude=3.25, latitude=56.25)
@@ -197,7 +198,7 @@ def test_a_cell_names_the_years_of_its_own_trend(browser, run, sea):
     for position, years in (((1.25, 51.75), "2001-2005"), ((6.25, 52.75), "2000-2005")):
         type_position(browser, *position)
         assert f"Its trend of {years} is" in text_of(browser, "point-text")
-    assert "some cells have fewer years" in text_of(browser, "trend-map")
+    assert "some cells have fewer years" in title_of(browser, "trend-map")
     assert "in 2001-2005 only" in text_of(browser, "gauges")
 
 
@@ -209,7 +210,7 @@ def test_a_short_period_shows_months(browser, run, sea):
     show(browser)
     browser.find_element("id", "mean-annual").click()
     assert len(traces(browser, "mean")[1]["y"]) == 18
-    assert "no year is whole" in text_of(browser, "mean")
+    assert "no year is whole" in title_of(browser, "mean")
 
 
 @pytest.mark.parametrize(
@@ -222,7 +223,7 @@ def test_every_trend_says_its_frame(browser, run, sea, method, frame):
     texts += [traces(browser, chart)[2]["name"] for chart in ("mean", "point")]
     for text in (*texts, hover_text(browser, "trend-map", 6.25, 52.75)):
         assert f"), {frame}" in text
-    assert f"Trend, {frame}" in text_of(browser, "trend-map")
+    assert f"Trend, {frame}" in title_of(browser, "trend-map")
     assert f"nearest sea cell, {frame}" in text_of(browser, "gauges")
     for name in ("coast-text", "gauges-note"):
         assert ("method=historical" in text_of(browser, name)) == (method != "historical")

@@ -12,6 +12,7 @@ import xarray as xr
 
 from seatri.evaluation.trends import Trend
 from seatri.model.frame import LESS_GIA, RELATIVE
+from seatri.plots.report.parts import About
 from seatri.study.network import Network
 
 _LONE_CELL_DEGREES = 0.25  # The width at which a grid of one row or column is drawn.
@@ -100,7 +101,7 @@ class Content:
     """Everything that a report shows. Its strings are plain text, which the page escapes."""
 
     title: str
-    synthetic: bool
+    about: About
     months: np.ndarray
     means: pd.DataFrame  # The table in area_mean.csv.
     trend: Trend  # The trend of the area mean.
@@ -116,13 +117,8 @@ class Content:
     used: np.ndarray  # (months, gauges) True where the month's map used the gauge.
     trend_period: str  # The period from the first month with a map to the last, in words.
     gives_a_rate: bool  # If that period is too short, the page shows no trend.
-    warnings: list[str]
-    training_warnings: list[str] | None  # None if the model did not keep the warnings of its training.
-    facts: dict[str, str]
     frame: str
     frame_comment: str
-    inputs: list[tuple[str, str, str]]  # Each input's role, name and checksum.
-    credits: list[str]
 
     @property
     def frame_in_words(self) -> str:

@@ -1,6 +1,6 @@
 "use strict";
 
-// Reads a table that `pack` in packing.py wrote. It undoes the compression, the shuffling of the bytes, the
+// Reads a table that `pack` in parts.py wrote. It undoes the compression, the shuffling of the bytes, the
 // zigzag encoding and the differences along both axes. A missing value becomes null.
 async function unpack({ rows, columns, steps_per_unit: stepsPerUnit, deflated }) {
   const MISSING = -(2 ** 31);

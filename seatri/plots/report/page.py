@@ -1,9 +1,6 @@
-"""The report as one HTML file, with its scripts, style and packed numbers inside."""
+"""The page of a reconstruction, and the numbers that its scripts draw."""
 
-import base64
-import zlib
 from dataclasses import replace
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -16,14 +13,12 @@ from seatri.files import whole
 from seatri.io.coastlines import land
 from seatri.model.gauge_checks.ports import describe_years
 from seatri.plots.report.content import Content, Lattice
+from seatri.plots.report.parts import listed, pack, render_page
 from seatri.sphere import eastward_from
 from seatri.units import MM_PER_M
 
 _MOST_BYTES = 19_500_000  # The manual promises a page of less than 20 MB.
-_SCRIPTS = ("packing.js", "charts.js", "report.js")
-
-_MISSING = -(2**31)  # The lowest 32-bit integer stands for NaN.
-_MOST_STEPS = 2**31 - 1024  # Single precision holds this number exactly.
+_SCRIPTS = ("maps.js", "report.js")
 
 _TREND_STEPS_PER_MM_PER_YEAR = 10_000  # The packing's rounding then stays far below the printed digits.
 _MARGIN_SHARE = 0.04  # A map's margin is this share of its longer side.
@@ -44,11 +39,12 @@ def write_page(path: Path, content: Content) -> None:
 
 
 def _render(content: Content) -> bytes:
-    from jinja2 import Environment, StrictUndefined  # Jobs without a report skip this import.
-
-    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    page = environment.from_string(_asset("report.html")).render(
+    return render_page(
+        "report.html",
+        _SCRIPTS,
+        _page_numbers(content),
+        synthetic=content.about.synthetic,
+        about=content.about,
         content=content,
         asked_period=calendar.describe(content.months).replace(":", " to "),
         empty_months=int(content.means["ssa_m"].isna().sum()),
@@ -56,22 +52,11 @@ def _render(content: Content) -> bytes:
         no_rate=None if content.gives_a_rate else calendar.NO_RATE,
         few_gauge_years=describe_years(content.months[content.means["few_gauges"].to_numpy()]),
         has_trend_map=np.isfinite(_trends_with_errors(content, content.trend_lattice)).any(),
-        numbers=_page_numbers(content),
-        style=_asset("report.css"),
-        scripts=[
-            files("plotly").joinpath("package_data/plotly.min.js").read_text("utf-8"),
-            *map(_asset, _SCRIPTS),
-        ],
     )
-    return page.encode(errors="replace")  # A file's name need not be valid Unicode.
 
 
 def _has_mean_trend(content: Content) -> bool:
     return content.gives_a_rate and bool(np.isfinite(content.trend).all())
-
-
-def _asset(name: str) -> str:
-    return files("seatri.plots.report").joinpath(name).read_text("utf-8")
 
 
 def _page_numbers(content: Content) -> dict[str, Any]:
@@ -80,7 +65,7 @@ def _page_numbers(content: Content) -> dict[str, Any]:
     west, east, south, north = _extent(content)
     annual_m = annual_half_widths_m(means, content.months)
     return {
-        "synthetic": content.synthetic,
+        "synthetic": content.about.synthetic,
         "normal_90": NORMAL_90,
         "months": [calendar.label(month) for month in content.months],
         "frame": content.frame_in_words,
@@ -90,30 +75,28 @@ def _page_numbers(content: Content) -> dict[str, Any]:
         "extent": {"longitude": [west, east], "latitude": [south, north]},
         "land": _coast(west, east, south, north),
         "mean": {
-            "ssa_m": _listed(means["ssa_m"], 4),
-            "half_width_m": _listed(means["ssa_high_m"] - means["ssa_m"], 4),
-            "trend": _listed(np.array(content.trend), 6) if _has_mean_trend(content) else None,
-            "annual_half_width_m": None if annual_m is None else _listed(annual_m, 4),
+            "ssa_m": listed(means["ssa_m"], 4),
+            "half_width_m": listed(means["ssa_high_m"] - means["ssa_m"], 4),
+            "trend": listed(np.array(content.trend), 6) if _has_mean_trend(content) else None,
+            "annual_half_width_m": None if annual_m is None else listed(annual_m, 4),
         },
         "trend_map": _layout(content.trend_lattice) | _trends(content, content.trend_lattice),
         "maps": _layout(maps.lattice)
         | _trends(content, maps.lattice)
         | {
-            "ssa_m": _pack(maps.ssa_m, MM_PER_M),
-            "errors_m": None if maps.errors_m is None else _pack(maps.errors_m, MM_PER_M),
-            "annual_errors_m": None
-            if maps.annual_errors_m is None
-            else _pack(maps.annual_errors_m, MM_PER_M),
+            "ssa_m": pack(maps.ssa_m, MM_PER_M),
+            "errors_m": None if maps.errors_m is None else pack(maps.errors_m, MM_PER_M),
+            "annual_errors_m": None if maps.annual_errors_m is None else pack(maps.annual_errors_m, MM_PER_M),
             "limit_m": _colour_limit_m(maps.ssa_m),
         },
         "gauges": {
             "labels": [f"{name} ({id_})" for name, id_ in zip(gauges["name"], gauges["id"], strict=True)],
-            "longitude": _listed(eastward_from((west + east) / 2 - 180, gauges["longitude"].to_numpy()), 3),
-            "latitude": _listed(gauges["latitude"], 3),
+            "longitude": listed(eastward_from((west + east) / 2 - 180, gauges["longitude"].to_numpy()), 3),
+            "latitude": listed(gauges["latitude"], 3),
             "spans": gauges["span"].tolist(),
             "month_counts": gauges["months"].tolist(),
             "relative_trends": gauges["relative_trend"].tolist(),
-            "used": _pack(content.used, 1),
+            "used": pack(content.used, 1),
         },
     }
 
@@ -128,18 +111,13 @@ def _trends(content: Content, lattice: Lattice) -> dict[str, Any]:
     """Return the cells' packed trends with their errors, and the first and last year of each."""
     years = np.stack([lattice.pick(content.trends[name].values) for name in ("first_year", "last_year")])
     return {
-        "trends": _pack(_trends_with_errors(content, lattice), _TREND_STEPS_PER_MM_PER_YEAR),
-        "years": _pack(years, 1),
+        "trends": pack(_trends_with_errors(content, lattice), _TREND_STEPS_PER_MM_PER_YEAR),
+        "years": pack(years, 1),
     }
 
 
 def _layout(lattice: Lattice) -> dict[str, Any]:
     return {name: values.tolist() for name, values in lattice.layout().items()}
-
-
-def _listed(values: Any, digits: int) -> list[float | None]:
-    """Round the values for JSON, which has null in place of NaN."""
-    return [round(float(value), digits) if np.isfinite(value) else None for value in values]
 
 
 def _colour_limit_m(ssa_m: np.ndarray) -> float:
@@ -181,25 +159,4 @@ def _coast(west: float, east: float, south: float, north: float) -> dict[str, li
             break
     gap = np.full((1, 2), np.nan)
     points = np.concatenate([gap, *(part for ring in rings for part in (ring, gap))])[1:]
-    return {"longitude": _listed(points[:, 0], 3), "latitude": _listed(points[:, 1], 3)}
-
-
-def _pack(table: np.ndarray, steps_per_unit: int) -> dict[str, Any]:
-    """Round a table to whole steps, and compress it for `unpack` in packing.js. NaN is kept."""
-    steps = np.rint(np.atleast_2d(table) * np.float32(steps_per_unit)).clip(-_MOST_STEPS, _MOST_STEPS)
-    packed = np.where(np.isnan(steps), _MISSING, steps).astype(np.int32)
-    # Delta encoding: neighbours in space and time are alike, so their differences are small. An overflow here
-    # wraps round, and wraps back in the browser.
-    for axis in (0, 1):
-        packed = np.diff(packed, axis=axis, prepend=np.int32(0))
-    # Zigzag encoding maps 0, -1, 1, -2, ... to 0, 1, 2, 3, ..., so that small differences have high bytes of
-    # zero. Shuffling the bytes by significance then turns those into long runs, which compress well.
-    zigzag = ((packed << 1) ^ (packed >> 31)).astype("<i4", order="C")
-    byte_planes = zigzag.view(np.uint8).reshape(-1, 4).T.tobytes()
-    compressor = zlib.compressobj(strategy=zlib.Z_RLE)
-    return {
-        "rows": packed.shape[0],
-        "columns": packed.shape[1],
-        "steps_per_unit": steps_per_unit,
-        "deflated": base64.b64encode(compressor.compress(byte_planes) + compressor.flush()).decode(),
-    }
+    return {"longitude": listed(points[:, 0], 3), "latitude": listed(points[:, 1], 3)}

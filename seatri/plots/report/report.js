@@ -9,7 +9,6 @@ const SAME_PORT_KM = 5; // Gauges whose distances differ by less than this count
 const MOST_LARGE_DOTS = 300; // With more gauges, large dots would hide the map.
 const LEAST_COLOUR_RANGE_M = 0.001; // The maps are packed in steps of this size.
 const WIDE_ASPECT = 1.7; // Maps with a larger ratio of width to height are stacked.
-const byId = (id) => document.getElementById(id);
 
 function distanceKm([longitude1, latitude1], [longitude2, latitude2]) {
   const radians = Math.PI / 180;
@@ -64,7 +63,7 @@ function trendTraces({ trend_map: grid, frame }) {
   const describe = (cell) =>
     `${describeTrend(trends[cell], halfWidths[cell])}, ${frame}, in ${grid.yearsOf(cell)}` +
     (holdsZero[cell] ? "<br>not significant" : "");
-  return [fieldTrace(grid, trends, describe, "mm/yr", ...scale), ...hatchTraces(grid, holdsZero)];
+  return [fieldTrace(grid, trends, describe, "mm/yr", ...scale), ...hatchTraces(grid, holdsZero), keyEntry("not significant", "line-ne")];
 }
 
 // The colours may span less than one cell's interval, so the title says how wide that is.
@@ -113,7 +112,7 @@ function drawMonth(numbers, chosenPosition) {
   const field = fieldTrace(maps, valuesM, describe, "m", ...scale);
   const used = numbers.gauges.used.row(month);
   const dots = gaugeTrace(numbers.gauges, (gauge) => used[gauge]);
-  return drawMap(byId("month-map"), numbers, title, [field], [dots], chosenPosition);
+  return drawMap(byId("month-map"), numbers, { title, fileName: title, underLand: [field], overLand: [dots] }, chosenPosition);
 }
 
 function cellSeries({ maps }, cell) {
@@ -197,7 +196,7 @@ async function start() {
     return Promise.all([
       drawSeries(byId("point"), numbers, pointSeries, wantsAnnual),
       drawMonth(numbers, chosenPosition),
-      trendMap && drawMap(trendMap, numbers, trendTitle(numbers), trendLayers, allGauges, chosenPosition),
+      trendMap && drawMap(trendMap, numbers, { title: trendTitle(numbers), fileName: "trend", underLand: trendLayers, overLand: allGauges }, chosenPosition),
     ]);
   }
 

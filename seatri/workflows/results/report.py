@@ -13,6 +13,7 @@ from seatri.evaluation.trends import Trend, has_fewer_years
 from seatri.notices import WARNINGS_FILE, kept_warnings
 from seatri.plots.report.content import Content, Lattice, MonthlyMaps
 from seatri.plots.report.page import write_page
+from seatri.plots.report.parts import About
 from seatri.study.rates import RATES
 from seatri.tracking.address import redact
 from seatri.workflows.config import Config
@@ -25,7 +26,7 @@ _MOST_MONTHLY_CELLS, _MOST_TREND_CELLS = 20_000, 70_000  # More would make the b
 _VALUES_PER_READ = 4_000_000  # reconstruction.nc is read in pieces of this size, to save memory.
 _MOST_WARNINGS, _MOST_CHARACTERS = 100, 3000  # More text would leave the maps too little of the file.
 _RATE_NAMES = {"gia": "GIA model", "land_motion": "GNSS rates"}
-# Each label in the report's table of facts shows one attribute of trend.nc.
+# Each label in the report's table of facts shows one global attribute of the result.
 _FACTS = {
     "Model": "model",
     "Asked for as": "model_requested",
@@ -49,14 +50,12 @@ def wants_report(config: Config, in_sweep: bool) -> bool:
 def write_report(path: Path, result: Reconstruction, synthetic: bool) -> None:
     """Write report.html, with the warnings that the job has given so far."""
     network, attributes = result.hindcast.network, result.trends.attrs
-    sources = _sources(attributes)
     most_cells = min(_MOST_MONTHLY_CELLS, _MOST_MONTHLY_VALUES // len(result.months))
     stations = np.flatnonzero(result.used.any(axis=0))
-    credits = [*(_credit(role, source) for role, source in sources.items()), attributes["references"]]
     title_of_trends = _shareable(attributes["title"]).removeprefix("SYNTHETIC: ")
     content = Content(
         title=title_of_trends.replace("Sea surface trend", "Sea level"),
-        synthetic=synthetic or any(source.get("synthetic") for source in sources.values()),
+        about=gather_about(attributes, synthetic),
         months=result.months,
         means=result.means,
         trend=result.trend,
@@ -70,18 +69,27 @@ def write_report(path: Path, result: Reconstruction, synthetic: bool) -> None:
         used=result.used[:, stations],
         trend_period=result.trend_period,
         gives_a_rate=calendar.gives_a_rate(result.mapped_months),
+        frame=attributes["reference_frame"],
+        frame_comment=attributes["comment"],
+    )
+    write_page(path, content)
+
+
+def gather_about(attributes: dict[Any, Any], synthetic: bool) -> About:
+    """Gather a page's facts from the global attributes of a result, with the job's warnings so far."""
+    sources = _sources(attributes)
+    credits = [*(_credit(role, source) for role, source in sources.items()), attributes["references"]]
+    return About(
+        synthetic=synthetic or any(source.get("synthetic") for source in sources.values()),
         warnings=_first_warnings(kept_warnings(), WARNINGS_FILE),
         training_warnings=_training_warnings(attributes),
         facts={label: _shareable(attributes[name]) for label, name in _FACTS.items() if name in attributes},
-        frame=attributes["reference_frame"],
-        frame_comment=attributes["comment"],
         inputs=[
             (role, _shareable(source.get("source", "not named")), _shareable(source.get("sha256", "none")))
             for role, source in sources.items()
         ],
         credits=[_shareable(credit) for credit in dict.fromkeys(credits) if credit],
     )
-    write_page(path, content)
 
 
 def _shareable(text: object) -> str:
@@ -110,9 +118,8 @@ def _training_warnings(attributes: dict[Any, Any]) -> list[str] | None:
     """Return the warnings of the model's training, or None if the model is too old to have kept them."""
     if "model_warnings" not in attributes:
         return None
-    return _first_warnings(
-        json.loads(attributes["model_warnings"]), "the attribute model_warnings of trend.nc"
-    )
+    warnings = json.loads(attributes["model_warnings"])
+    return _first_warnings(warnings, "the attribute model_warnings of the NetCDF files")
 
 
 def _first_warnings(warnings: list[str], place_of_all: str) -> list[str]:
