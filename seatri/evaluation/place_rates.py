@@ -58,8 +58,8 @@ def rates_table(series: xr.Dataset) -> pd.DataFrame:
         {
             "place": rows["place"],
             "frame": rows["frame"],
-            **_with_interval("trend", "mm_per_year", rows["trend"], rows["trend_error"]),
-            **_with_interval("acceleration", "mm_per_year2", acceleration, error),
+            **with_interval("trend", "mm_per_year", rows["trend"], rows["trend_error"]),
+            **with_interval("acceleration", "mm_per_year2", acceleration, error),
             "swings_mm_per_year2": NORMAL_90 * swings,
             "acceleration_exceeds_error": _exceeds(acceleration, error),
             "acceleration_exceeds_swings": exceeds_swings.mask(exceeds_swings.notna() & is_doubted, False),
@@ -70,7 +70,7 @@ def rates_table(series: xr.Dataset) -> pd.DataFrame:
     )
 
 
-def _with_interval(name: str, unit: str, values: pd.Series, errors: pd.Series) -> dict[str, pd.Series]:
+def with_interval(name: str, unit: str, values: pd.Series, errors: pd.Series) -> dict[str, pd.Series]:
     """Return three columns: the values, and the ends of their 90% interval from their standard errors."""
     return {
         f"{name}_{unit}": values,
@@ -93,9 +93,9 @@ def annual_table(series: xr.Dataset) -> pd.DataFrame:
     names = ["annual_height", "annual_height_error", "running_rate", "running_rate_error", *land]
     rows = series[names].reset_coords(drop=True).to_dataframe(["place", "frame", "year"]).reset_index()
     rows = rows.dropna(subset=["annual_height", "running_rate"], how="all")
-    heights = _with_interval("height", "m", rows["annual_height"], rows["annual_height_error"])
-    rates = _with_interval("running_rate", "mm_per_year", rows["running_rate"], rows["running_rate_error"])
-    uplift = _with_interval("land", "m", *(rows[name].astype(float) for name in land)) if land else {}
+    heights = with_interval("height", "m", rows["annual_height"], rows["annual_height_error"])
+    rates = with_interval("running_rate", "mm_per_year", rows["running_rate"], rows["running_rate_error"])
+    uplift = with_interval("land", "m", *(rows[name].astype(float) for name in land)) if land else {}
     return rows[["place", "frame", "year"]].assign(**heights, **rates, **uplift).round(5)
 
 
@@ -143,7 +143,7 @@ def describe_place(place: xr.Dataset) -> str:
     if np.isfinite(distance_km):
         sentences.append(f"Its sea is the cell {distance_km:.0f} km away.")
     if np.isfinite(leading["acceleration"]):
-        sentences.append(_describe_acceleration(leading, frames[0]))
+        sentences.append(describe_acceleration(leading, frames[0]))
     if "influence_weight" in place:
         sentences.append(_describe_influence(leading, frames[0]))
     return " ".join(sentences)
@@ -175,7 +175,7 @@ def trend_of(place: xr.Dataset, frame: str) -> Trend:
     return Trend(*(place[name].sel(frame=frame).item() for name in ("trend", "trend_error")))
 
 
-def _describe_acceleration(series: xr.Dataset, frame: str) -> str:
+def describe_acceleration(series: xr.Dataset, frame: str) -> str:
     """Say whether one series' acceleration stands out from its error and from the sea's natural swings."""
     value, error, swings = (series[f"acceleration{end}"].item() for end in ("", "_error", "_swings"))
     low, high = value - NORMAL_90 * error, value + NORMAL_90 * error

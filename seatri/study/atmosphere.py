@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from math import ceil
 from os import PathLike
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from seatri.io.altimetry import grid_months, read_months
 from seatri.io.gauges.dataset import labels_of
 from seatri.io.grids.ocean import ocean_weights, spans_ocean
 from seatri.io.grids.opening import find_files
-from seatri.io.grids.quantities import PRESSURE
+from seatri.io.grids.quantities import PRESSURE, Quantity
 from seatri.io.grids.series import open_series
 from seatri.io.provenance import names_attribute, provenance
 from seatri.notices import Log
@@ -72,14 +73,16 @@ class _Product(NamedTuple):
 class PressureFiles:
     """The grids of `corrections.pressure`: one product, or several that are joined by their overlap.
 
-    Each location is a file, a folder or a glob. The first has precedence and gives the level.
+    Each location is a file, a folder or a glob. The first has precedence and gives the level. `quantity`
+    names the config key, if that is another one.
     """
 
-    def __init__(self, locations: Locations) -> None:
+    def __init__(self, locations: Locations, quantity: Quantity = PRESSURE) -> None:
+        self._key = quantity.key
         self._locations = [locations] if isinstance(locations, str | PathLike) else list(locations)
         if not self._locations:
-            raise InputError(f"{PRESSURE.key} is an empty list. Give a file, a folder or a glob.")
-        self._grids = [open_series(location, PRESSURE) for location in self._locations]
+            raise InputError(f"{self._key} is an empty list. Give a file, a folder or a glob.")
+        self._grids = [open_series(location, quantity) for location in self._locations]
         self._oceans = [_ocean_of(grids) for grids in self._grids]
         self.months = np.unique(np.concatenate([grid_months(grids) for grids in self._grids]))
         self.reference = CONSTANT if self._oceans[0] is None else OCEAN_MEAN
@@ -99,12 +102,16 @@ class PressureFiles:
         readers = [partial(_reference_hpa, ocean) for ocean in self._oceans]
         return self._joined(readers, months, 1, warns=False)[:, 0]
 
+    def files(self) -> list[Path]:
+        """Return every file of the products."""
+        return [path for location in self._locations for path in find_files(location, self._key)]
+
     def provenance(self) -> dict[str, Any]:
         """Return the products' names, checksums and credits, and the barometer's reference."""
-        files = [find_files(location, PRESSURE.key) for location in self._locations]
+        files = [find_files(location, self._key) for location in self._locations]
         sources = [provenance(grids) for grids in self._grids]
         record = {
-            "sha256": sha256([path for paths in files for path in paths]),
+            "sha256": sha256(self.files()),
             "reference_pressure": self.reference,
         }
         if len(sources) == 1:
@@ -121,7 +128,7 @@ class PressureFiles:
     ) -> np.ndarray:
         """Return the (months, places) values that one reader for each product gives, joined."""
         joined, *waiting = (
-            _Product(f"{PRESSURE.key} {grids.attrs['source']}", grid_months(grids), read)
+            _Product(f"{self._key} {grids.attrs['source']}", grid_months(grids), read)
             for grids, read in zip(self._grids, readers, strict=True)
         )
         while waiting:

@@ -93,7 +93,7 @@ def _sources_in(source: Source) -> list[Source]:
 def _find(location: str | PathLike, key: str) -> tuple[list[Path], list[Path]]:
     """Return the paths to read, and the archives and stores that are passed over."""
     path = Path(location).expanduser()
-    if path.is_file() or _is_store(path):
+    if path.is_file() or is_store(path):
         return [path], []
     if path.is_dir():
         loose, packed = _in_folder(path)
@@ -101,7 +101,7 @@ def _find(location: str | PathLike, key: str) -> tuple[list[Path], list[Path]]:
         found, passed_over = (loose, packed) if loose else (packed, [])
     else:
         matches = map(Path, glob.glob(str(path), recursive=True))  # noqa: PTH207
-        found = [each for each in matches if (each.is_file() or _is_store(each)) and each.name[:1] != "."]
+        found = [each for each in matches if (each.is_file() or is_store(each)) and each.name[:1] != "."]
         passed_over = []
     if not found:
         raise InputError(
@@ -111,7 +111,8 @@ def _find(location: str | PathLike, key: str) -> tuple[list[Path], list[Path]]:
     return sorted(found), sorted(passed_over)
 
 
-def _is_store(path: Path) -> bool:
+def is_store(path: Path) -> bool:
+    """Say whether the path is a folder that holds a Zarr store."""
     return any((path / name).is_file() for name in _ZARR_ROOT_FILES)
 
 
@@ -119,7 +120,7 @@ def _in_folder(root: Path) -> tuple[list[Path], list[Path]]:
     """Return the netCDF files in a folder and its subfolders, and apart from them its archives and stores."""
     loose, packed = [], []
     for folder, subfolders, names in os.walk(root):
-        stores = [name for name in subfolders if name[0] != "." and _is_store(Path(folder, name))]
+        stores = [name for name in subfolders if name[0] != "." and is_store(Path(folder, name))]
         packed += [Path(folder, name) for name in stores]
         subfolders[:] = [name for name in subfolders if name[0] != "." and name not in stores]
         for file in (Path(folder, name) for name in names if name[0] != "."):

@@ -42,6 +42,7 @@ def summarise_signal(
 
     Every rate is linear in the series, so its error is that of the same sum of the draws. Only `members` of
     those are kept month by month. `weather_m`, (months, places), is added to the relative series.
+    `sea_trend_error`, of the relative trend plus the land's uplift, has only the axis of places.
     """
     rows = np.flatnonzero(
         [signal.has_value(int(month), each) for month, each in zip(months, heights_m, strict=True)]
@@ -57,6 +58,7 @@ def summarise_signal(
     values_m, errors_m = np.full((2, len(months), *shape), np.nan)
     members_m = np.full((len(months), *shape, members), np.nan, dtype=np.float32)
     rate_draws = np.zeros((2, *shape, signal.error_draw_count))
+    uplift_draws = np.zeros((shape[0], signal.error_draw_count))
     annual_draws_m = np.full((len(years), *shape, signal.error_draw_count), np.nan, dtype=np.float32)
     for year_row, year in enumerate(progress(years, "Computing series", len(years))):
         of_year = np.flatnonzero(mapped_months // 12 == year)
@@ -68,6 +70,9 @@ def summarise_signal(
             draws_m[slot] = all_draws_m[..., : signal.error_draw_count]
         errors_m[rows[of_year]] = _rms(draws_m)
         rate_draws += np.tensordot(to_rates[:, of_year].astype(np.float32), draws_m, 1)
+        if len(of_year):  # The land moves slowly, so the middle month stands for the year.
+            land_m = signal.land_m(mapped_months[of_year[[len(of_year) // 2]]])[0]
+            uplift_draws += to_rates[0, of_year].sum() * land_m[:, 1 : 1 + signal.error_draw_count]
         if len(of_year) == 12:
             annual_draws_m[year_row] = draws_m.mean(axis=0)
 
@@ -100,6 +105,7 @@ def summarise_signal(
         "acceleration": rates[1],
         "acceleration_error": np.where(np.isnan(rates[1]), np.nan, rate_errors[1]),
         "acceleration_swings": swings,
+        "sea_trend_error": _rms(rate_draws[0, :, 1] + uplift_draws),
     }
 
 
