@@ -66,6 +66,7 @@ _LAND = {
     "annual_land_height_error": ("year", "m", "standard error of annual_land_height"),
     "land_trend": (None, _RATE, "trend of land_height"),
     "land_trend_error": (None, _RATE, "standard error of land_trend"),
+    "sea_trend_error": (None, _RATE, "standard error of the relative trend plus land_trend"),
 }
 _SITE_COLUMNS = {
     "kind": {"long_name": "region, area, gauge of the model, or point"},
