@@ -5,7 +5,7 @@ totals without the land's motion in files of the same layout, and none of them m
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import PurePath
@@ -85,7 +85,7 @@ class _OtherKindError(InputError):
 
 def read_projections(locations: str | PathLike | Sequence[str | PathLike]) -> Projections:
     """Read one scenario from each of the files that the paths, folders or globs name."""
-    given = [locations] if isinstance(locations, str | PathLike) else list(locations)
+    given = [locations] if isinstance(locations, str) or not isinstance(locations, Iterable) else [*locations]
     if not given or not all(isinstance(each, str | PathLike) and str(each).strip() for each in given):
         raise InputError(f"{_KEY}: {locations!r} is not a path or a list of paths. {_CURE}")
     sources: dict[str, Source] = {}

@@ -25,8 +25,8 @@ BASELINE = f"{BASELINE_YEARS[0]}-{BASELINE_YEARS[-1]}"
 _LEAST_YEARS = 40  # The fit then rests on more years than it is carried forward.
 _LEAST_MEMBERS = 20  # Their spread is good to 16%.
 
-# PSMSL has moved some stations by kilometres since AR6. A station of the same id beyond this is another.
-_SAME_STATION_KM = 25.0
+# AR6 rounds its positions, and PSMSL revises them. A station of the same id beyond this is another.
+_SAME_STATION_KM = 15.0
 _FARTHEST_CELL_KM = 120.0  # This reaches the next cell of the 1° grid, if the nearest has no values.
 
 _MEANINGS = {
