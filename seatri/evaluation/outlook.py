@@ -14,12 +14,16 @@ _YEARS_IN_WORDS = (LAST_YEAR, 2100)
 
 
 def outlook_table(series: xr.Dataset) -> pd.DataFrame:
-    """Return outlook.csv, which has a row for each place, source and year with a value."""
+    """Return outlook.csv, which has a row for each place, source and year with a value.
+
+    Subtracting `baseline_m` from a relative height in annual_means.csv puts it on the outlook's zero.
+    """
     if "outlook_height" not in series:
-        return pd.DataFrame(columns=["place", "source", "year", *_BOUNDS, "note"])
+        return pd.DataFrame(columns=["place", "source", "year", *_BOUNDS, "baseline_m", "note"])
     heights_m = series["outlook_height"].reset_coords(drop=True).rename(outlook_year="year")
     bounds_m = heights_m.assign_coords(percentile=_BOUNDS).to_dataset("percentile")
-    rows = bounds_m.to_dataframe(["place", "source", "year"]).dropna().round(4).reset_index()
+    bounds_m["baseline_m"] = series["outlook_baseline"].reset_coords(drop=True)
+    rows = bounds_m.to_dataframe(["place", "source", "year"]).dropna(subset=_BOUNDS).round(4).reset_index()
     is_trajectory = rows["source"] == TRAJECTORY
     return rows.assign(
         note=np.where(is_trajectory, "extrapolation of a quadratic fit", "IPCC AR6 projection")

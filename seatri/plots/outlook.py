@@ -68,7 +68,9 @@ def _draw_past(axes: Axes, place: xr.Dataset) -> None:
     values_cm = CM_PER_M * (relative["annual_height"].values - place["outlook_baseline"].item())
     margins_cm = CM_PER_M * NORMAL_90 * relative["annual_height_error"].values
     label = "annual means, reconstructed without a gauge"
-    if place["observed"].any():
+    if "height_members" not in place:
+        label = "annual means of the maps"
+    elif place["observed"].any():
         label = "annual means of the gauge, with its gaps filled"
     axes.plot(years, values_cm, color=_PAST_COLOUR, linestyle="-", linewidth=1, label=label)
     _fill(axes, years, values_cm - margins_cm, values_cm + margins_cm, _PAST_COLOUR, 0.22)

@@ -16,7 +16,7 @@ def outlook():
 
 def test_the_table_has_a_row_for_each_place_source_and_year_with_a_value(outlook):
     table = outlook_table(outlook)
-    assert list(table) == ["place", "source", "year", "low_m", "median_m", "high_m", "note"]
+    assert list(table) == ["place", "source", "year", "low_m", "median_m", "high_m", "baseline_m", "note"]
     assert table.groupby(["place", "source"])["year"].max().to_dict() == {
         ("place 0", "ssp245"): 2150,
         ("place 0", "trajectory"): 2050,
@@ -26,6 +26,7 @@ def test_the_table_has_a_row_for_each_place_source_and_year_with_a_value(outlook
     assert rows.loc["ssp245", "low_m":"high_m"].tolist() == [0.225, 0.27, 0.315]
     rise_m = parabola_m(2050) - parabola_m(np.arange(1995, 2015)).mean()
     assert rows.loc["trajectory", "median_m"] == pytest.approx(rise_m, abs=1e-4)
+    assert rows.loc["ssp245", "baseline_m"] == pytest.approx(parabola_m(2050) - rise_m, abs=1e-4)
     assert "extrapolation" in rows.loc["trajectory", "note"]
     assert list(outlook_table(parabolas())) == list(table)
 
