@@ -167,7 +167,10 @@ def _scenario(source: Source) -> str:
 
 def _read_file(source: Source) -> xr.DataArray:
     """Return a file's (locations, years, percentile) heights in metres, at the locations that have any."""
-    with open_checked(source) as stored:
+    with open_checked(source) as opened:
+        # A file that was cut to one harbour may have lost the axis of locations.
+        is_cut = "locations" in opened.variables and opened["locations"].ndim == 0
+        stored = opened.reset_coords().set_coords("locations").expand_dims("locations") if is_cut else opened
         _check_layout(stored, source)
         chosen = stored[[_VARIABLE, "lon", "lat"]].isel(quantiles=_quantile_rows(stored, source))
         dataset = xr.decode_cf(chosen.load(), decode_times=False, decode_timedelta=False)

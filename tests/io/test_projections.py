@@ -103,6 +103,11 @@ def test_what_is_no_file_of_projections_is_refused(locations):
         read_projections(locations)
 
 
+def test_a_file_that_was_cut_to_one_harbour_is_read():
+    heights_m = read_projections(write(TOTAL, ar6().sel(locations=7))).heights_m
+    assert heights_m.sel(locations=7, years=2100, percentile=50).item() == pytest.approx(0.57)
+
+
 def test_two_files_of_one_scenario_must_agree():
     assert read_projections([write(TOTAL), write("copy_ssp245.nc")]).heights_m.sizes["source"] == 1
     with pytest.raises(InputError, match=r"both hold SSP2-4\.5"):
