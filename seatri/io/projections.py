@@ -168,9 +168,7 @@ def _scenario(source: Source) -> str:
 def _read_file(source: Source) -> xr.DataArray:
     """Return a file's (locations, years, percentile) heights in metres, at the locations that have any."""
     with open_checked(source) as opened:
-        # A file that was cut to one harbour may have lost the axis of locations.
-        is_cut = "locations" in opened.variables and opened["locations"].ndim == 0
-        stored = opened.reset_coords().set_coords("locations").expand_dims("locations") if is_cut else opened
+        stored = _with_axis_of_locations(opened)
         _check_layout(stored, source)
         chosen = stored[[_VARIABLE, "lon", "lat"]].isel(quantiles=_quantile_rows(stored, source))
         dataset = xr.decode_cf(chosen.load(), decode_times=False, decode_timedelta=False)
@@ -199,6 +197,16 @@ def _read_file(source: Source) -> xr.DataArray:
     heights_m = heights_m[is_placed & np.isfinite(values_m).any(axis=(1, 2))].drop_duplicates("locations")
     _check_values(heights_m, source)
     return heights_m
+
+
+def _with_axis_of_locations(stored: xr.Dataset) -> xr.Dataset:
+    """Restore the axis that a file loses when it is cut to one harbour."""
+    if "locations" not in stored.variables or stored["locations"].ndim > 0:
+        return stored
+    variables = dict(stored.variables)
+    for name in variables.keys() & {_VARIABLE, "lon", "lat", "locations"}:
+        variables[name] = variables[name].set_dims(["locations", *variables[name].dims])
+    return xr.Dataset(variables, attrs=stored.attrs)
 
 
 def _check_layout(stored: xr.Dataset, source: Source) -> None:
