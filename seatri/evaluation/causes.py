@@ -52,7 +52,7 @@ def causes_table(series: xr.Dataset) -> pd.DataFrame:
 
 
 def weather_free_table(series: xr.Dataset) -> pd.DataFrame:
-    """Return each place's relative trend and acceleration without the weather. Without drivers they are NaN."""
+    """Return each place's relative trend and acceleration without weather; NaN without drivers."""
     trend, acceleration = "trend_without_weather", "acceleration_without_weather"
     names = [trend, f"{trend}_error", acceleration, f"{acceleration}_error", f"{acceleration}_swings"]
     rows = series[names].to_dataframe().reset_index()
@@ -68,7 +68,7 @@ def weather_free_table(series: xr.Dataset) -> pd.DataFrame:
 
 
 def describe_causes(place: xr.Dataset) -> list[str]:
-    """Return sentences on one place's causes: their trends, their shares, the rates without weather, notes."""
+    """Return sentences on one place's causes, its rates without weather, and its notes."""
     causes = causes_of(place)
     if not causes:
         return []
@@ -87,7 +87,7 @@ def describe_causes(place: xr.Dataset) -> list[str]:
             f"{cause_in_words(str(cause))} {share:z.0f}%" for cause, share in own.items() if share
         )
         sentences.append(
-            f"In years left out of the fit, the drivers explain {shares[DRIVERS]:z.0f}% of the annual variance"
+            f"In years left out of the fit, drivers explain {shares[DRIVERS]:z.0f}% of the annual variance"
             + (f": {each}." if len(own) > 1 and each else ".")
         )
     if DRIVERS in causes and gives_rates:

@@ -85,13 +85,12 @@ def _read_rows_of_years(text: str, path: Path) -> pd.DataFrame | None:
 
 def _series_of_years(page: Table, widths: pd.Series, has_year: pd.Series) -> pd.DataFrame:
     """Return the series on a `page` of titles, years and footers, whose lines have these `widths`."""
-    cells, path = page.cells, page.path
+    cells = page.cells
     is_whole = has_year & (widths > 12)
-    first, last = cells.index[is_whole][[0, -1]]
-    if page.separator != " ":  # Empty cells keep their places, so the first years may be short.
-        first = cells.index[has_year & (widths > 2)][0]
-    while (following := cells.index[cells.index > last][:1]).size and has_year[following[0]]:
-        last = following[0]
+    # Short rows of numbers beside the whole years belong to the table, but not a title's first and last year.
+    is_row = has_year & ~cells[1].str.match(r"[^\W\d]") & ~((widths == 2) & cells[1].str.fullmatch(_YEAR))
+    runs = (~(is_row | is_whole)).cumsum()
+    first, last = cells.index[(is_row | is_whole) & runs.isin(runs[is_whole])][[0, -1]]
     rows = cells.loc[first:last]
     above = cells.loc[: first - 1].tail(1)
     is_note = ~has_year[rows.index] & (rows[0].str.startswith("#") | rows[0].isin(above[0]))

@@ -111,7 +111,7 @@ def _holds_grids(path: Path) -> bool:
 def _named(tables: dict[Path, pd.DataFrame]) -> pd.DataFrame:
     """Join the tables, with the shortest name for each series that no other cause has.
 
-    That is its heading or its file's stem, or else both, or else the file's whole name, or else its folder too.
+    That is its heading or its file's stem. A heading gains the stem, a stem its suffix, and then its folder.
     """
     choices, series = [], []
     for path, table in tables.items():

@@ -1,16 +1,17 @@
 """A place's relative series, split into the land, the nodal tide, the weather, other drivers and the rest."""
 
 import itertools
+import re
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.sparse.csgraph import connected_components
 
 from seatri import months as calendar
 from seatri.errors import InputError, name_some
 from seatri.model.frame import RELATIVE
-from seatri.model.gauge_checks.ports import year_spans
 from seatri.model.places.forcing import Forcing, forcing_at
 from seatri.model.places.rates import annual_means_m, swings_error_m_per_year2, years_of
 from seatri.model.places.response import fit_response, held_out_terms_m, residuals, slow_terms
@@ -31,6 +32,7 @@ _EQUILIBRIUM_ERROR = 0.1
 _LEAST_FITTED_MONTHS = 120
 _LEAST_MONTHS_IN_A_YEAR, _LEAST_SCORED_YEARS = 10, 10
 _TWIN_CORRELATION = 0.75  # Beyond this, two drivers share more than half of their variance.
+_QUOTE_THE_SUM = "cannot be told apart, so quote only their sum."
 _COPY_CORRELATION = 0.98  # No weather follows a gauge so closely.
 
 _RATE, _ACCELERATION = "mm year-1", "mm year-2"
@@ -108,7 +110,7 @@ def with_causes(series: xr.Dataset, drivers: Drivers | None) -> xr.Dataset:
     notes = [""] * sizes["place"]
 
     months, relative = calendar.from_dates(series["time"].values), series.sel(frame=RELATIVE)
-    own = {name: each.values for name, each in relative.variables.items() if each.dims[:1] == ("place",)}
+    own = {str(name): each.values for name, each in relative.variables.items() if each.dims[:1] == ("place",)}
     has_value = np.isfinite(own["height"] + own["land_height"])
     rows = np.flatnonzero(has_value.any(axis=1))
     forcings = [Forcing(None, {})] * len(rows)
@@ -130,7 +132,7 @@ def with_causes(series: xr.Dataset, drivers: Drivers | None) -> xr.Dataset:
                 values[name][row] = value
                 continue
             for cause, each in value.items():
-                values[name][(row, causes.index(cause), *([kept] if name == "cause_height" else []))] = each
+                values[name][row, causes.index(cause), ...][kept if np.ndim(each) else ()] = each
     annual_m = annual_means_m(months, np.moveaxis(values["cause_height"], -1, 0))
     values["annual_cause_height"] = np.moveaxis(annual_m, 0, -1)
 
@@ -166,15 +168,18 @@ def _split(
     driven_variances = fitted.rate_variances + sum(part.rate_variances for part in driven.values())
     driven |= fitted.parts
     notes = [*_describe_lacking(record.months, forcing), *fitted.notes]
+    if WIND in driven:
+        both_m = np.column_stack([driven[BAROMETER].heights_m, driven[WIND].heights_m])
+        annual_m = _annual_anomalies(record.months[fitted.is_used], both_m[fitted.is_used])
+        if _correlation(annual_m[:, :1], annual_m[:, 1]) >= _TWIN_CORRELATION:
+            notes.append("The wind's part follows the barometer's, so only theory tells the two apart.")
 
     parts = {LAND: land, NODAL_TIDE: tide, **driven}
     heights_m = {cause: part.heights_m for cause, part in parts.items()}
     heights_m[REST] = record.heights_m - sum(heights_m.values())
     variances = {cause: part.rate_variances[0] for cause, part in parts.items()}
     weather_variances = driven_variances + tide.rate_variances
-    # A dataset from before sea_trend_error has only the errors of its two terms.
-    sea_error = place.get("sea_trend_error", np.hypot(place["trend_error"], place["land_trend_error"]))
-    variances[REST] = sea_error**2 + weather_variances[0]
+    variances[REST] = place["sea_trend_error"] ** 2 + weather_variances[0]
     found: dict[str, dict | float] = {}
     if driven:
         heights_m[DRIVERS] = np.sum([part.heights_m for part in driven.values()], axis=0)
@@ -249,9 +254,8 @@ def _fit(record: _Record, heights_m: np.ndarray, columns: dict[str, np.ndarray])
         total_variances += lacking
 
     if len(months) < record.is_observed.sum():
-        notes.append(
-            f"The fit and the shares rest on {len(months)} observed months in {_years(months[[0, -1]], True)}."
-        )
+        span = f"{months[0] // 12}-{months[-1] // 12}"
+        notes.append(f"The fit and the shares rest on {len(months)} observed months in {span}.")
     if idle := ", ".join(name for name in names if not parts[name].heights_m.any()):
         others = " beside the other drivers" if is_kept.any() else ""
         notes.append(f"No effect of {idle} stands out from the noise{others}.")
@@ -261,7 +265,7 @@ def _fit(record: _Record, heights_m: np.ndarray, columns: dict[str, np.ndarray])
 
 
 def _annual_anomalies(months: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Return the (years, series) annual means of (months, series) values, about their seasons and a quadratic.
+    """Return the (years, series) means of (months, series) values, about their seasons and a quadratic.
 
     Only nearly whole years count, and the result has no rows if those are too few.
     """
@@ -281,7 +285,8 @@ def _shares_percent(record: _Record, is_scored: np.ndarray, *groups: dict[str, _
     monthly_m = [record.heights_m, *(part.held_out_m for group in groups for part in group.values())]
     annual_m = _annual_anomalies(record.months[is_scored], np.column_stack(monthly_m)[is_scored])
     left_m, parts_m = annual_m[:, 0], annual_m[:, 1:]
-    total_m2, shares = left_m @ left_m, {}
+    total_m2 = left_m @ left_m
+    shares: dict[str, float] = {}
     if total_m2 == 0:
         return {}
     for group, group_m in zip(groups, np.split(parts_m, [len(groups[0])], axis=1), strict=True):
@@ -309,10 +314,9 @@ def _without_weather(
     return found | {"acceleration_without_weather_swings": MM_PER_M * swings[0]}
 
 
-def _years(months: np.ndarray, as_one_span: bool = False) -> str:
-    """Write the years of sorted months, such as `1900-1947, 1999`."""
-    spans = [(months[0] // 12, months[-1] // 12)] if as_one_span else year_spans(months)
-    return name_some(f"{first}-{last}" if last > first else str(first) for first, last in spans)
+def _source_of(cause: str) -> str:
+    """Return the name of the input behind a fitted cause."""
+    return "the pressure" if cause == WIND else cause
 
 
 def _describe_lacking(months: np.ndarray, forcing: Forcing) -> list[str]:
@@ -321,13 +325,18 @@ def _describe_lacking(months: np.ndarray, forcing: Forcing) -> list[str]:
     for name, columns in forcing.columns.items():
         lacking = months[np.isnan(columns[:, 0])]
         if len(lacking):
-            when = "this place or period" if len(lacking) == len(months) else _years(lacking)
-            when = calendar.describe(lacking) if len(lacking) < min(12, len(months)) else when
-            names_by_years.setdefault(when, []).append("the pressure" if name == WIND else name)
+            when = "this place or period" if len(lacking) == len(months) else _describe_gaps(lacking)
+            names_by_years.setdefault(when, []).append(_source_of(name))
     return [
         f"There are no values of {', '.join(names)} for {when}, so that effect stays in the rest there."
         for when, names in names_by_years.items()
     ]
+
+
+def _describe_gaps(months: np.ndarray) -> str:
+    """Write sorted months as ranges, with whole years as years, such as `1900-1947, 2013-04:2020-12`."""
+    ranges = (re.sub(r"(\d{4})-01:(\d{4})-12", r"\1-\2", each) for each in calendar.ranges(months))
+    return name_some(re.sub(r"(\d{4})-\1", r"\1", each) for each in ranges)
 
 
 def _describe_twins(months: np.ndarray, heights_m: np.ndarray, columns: dict[str, np.ndarray]) -> list[str]:
@@ -335,12 +344,16 @@ def _describe_twins(months: np.ndarray, heights_m: np.ndarray, columns: dict[str
     design = slow_terms(months)
     monthly = {name: residuals(design, each) for name, each in columns.items()}
     annual = {name: _annual_anomalies(months, each) for name, each in columns.items()}
-    pairs = []
-    for first, second in itertools.combinations(columns, 2):  # The wind comes first, and alone has several.
+    names = list(columns)  # The wind comes first, and alone has several columns.
+    are_twins = np.zeros((len(names), len(names)), bool)
+    for (row, first), (column, second) in itertools.combinations(enumerate(names), 2):
         correlation = max(_correlation(each[first], each[second][:, 0]) for each in (monthly, annual))
-        if correlation >= _TWIN_CORRELATION:
-            pairs.append(f"{'the pressure' if first == WIND else first} and {second} (r = {correlation:.2f})")
-    notes = [f"These cannot be told apart, so quote only their sum: {name_some(pairs)}."] if pairs else []
+        are_twins[row, column] = correlation >= _TWIN_CORRELATION
+    groups = connected_components(are_twins, directed=False)[1]
+    notes = []
+    for group in np.flatnonzero(np.bincount(groups) > 1):
+        twins = [_source_of(names[at]) for at in np.flatnonzero(groups == group)]
+        notes.append(f"The effects of {', '.join(twins[:-1])} and {twins[-1]} {_QUOTE_THE_SUM}")
     anomalies_m = residuals(design, heights_m)
     return notes + [
         f"The driver {name} follows the gauge so closely that it may be the sea level itself."
