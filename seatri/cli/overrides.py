@@ -13,8 +13,9 @@ from seatri.tracking.address import redact
 _TEXT_KEY = re.compile(
     r"data\.(gauges|altimetry|stations|variable)|corrections\.(?!topex_a|nodal_tide)\w+"
     r"|region\.(polygon|projection)|tracking\.\w+|fetch\.(cache|\w+_url)"
-    r"|model|places|output|register|alias|baseline|epoch|period"
+    r"|model|places|drivers|projections|output|register|alias|baseline|epoch|period"
 )
+_KEYS_OF_SOURCES = ("data.gauges", "corrections.pressure", "places", "drivers", "projections")
 # A value that starts like this is in Hydra's grammar already: null, a quoted text, or a sweep's function.
 _MEANT_FOR_HYDRA = re.compile(r"null$|['\"]|(range|choice|sort|shuffle|interval|int|tag)\(")
 _IN_QUOTES = re.compile(r"'[^']*'|\"[^\"]*\"")
@@ -45,7 +46,7 @@ def normalise(override: str, sweeping: bool) -> str:
         return f"{key}={_ITEM.sub(lambda item: item[1] or quoted(item[2]), value)}"
     if not _TEXT_KEY.fullmatch(key_of(override)) or _MEANT_FOR_HYDRA.match(value):
         return override
-    if key_of(override) in ("data.gauges", "corrections.pressure", "places") and not _exists(value):
+    if key_of(override) in _KEYS_OF_SOURCES and not _exists(value):
         of_each_job = _split_outside_brackets(value) if sweeping else [value]
         return f"{key}={','.join(map(_sources, of_each_job))}"
     is_list = sweeping or key_of(override) in ("baseline", "epoch", "period")
@@ -58,7 +59,7 @@ def _exists(value: str) -> bool:
 
 
 def _sources(value: str) -> str:
-    """Quote one job's gauges, pressure or places: a single entry, or a list of them in brackets."""
+    """Quote one job's value of a key in `_KEYS_OF_SOURCES`: a single entry, or a list of them in brackets."""
     if not (value.startswith("[") and value.endswith("]")) or _exists(value):
         return value if value == "null" else quoted(value)
     items = [item.strip() for item in _split_outside_brackets(value[1:-1])]

@@ -16,7 +16,7 @@ from seatri.tracking.limits import EXPERIMENT_NAME, shorten
 from seatri.tracking.runs import end_abandoned_runs
 from seatri.tracking.store import Store
 from seatri.tracking.views import save_views
-from seatri.workflows.config import Tracking
+from seatri.workflows.sections import Tracking
 
 _HOST = "127.0.0.1"
 _SECONDS_TO_STOP = 5

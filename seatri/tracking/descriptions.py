@@ -14,7 +14,7 @@ from seatri.evaluation.trends import describe_gia_correction
 from seatri.study.corrections import GAUGE_KINDS
 from seatri.tracking.limits import KEY, RUN_NAME, VALUE, shorten
 
-INPUT_ROLES = ("gauges", "altimetry", *GAUGE_KINDS)
+INPUT_ROLES = ("gauges", "altimetry", *GAUGE_KINDS, "drivers", "projections")
 _DIGEST_LENGTH = 12  # The UI shows the digest after each name, so it is kept short.
 
 DESCRIPTION_TAG = "mlflow.note.content"

@@ -1,6 +1,6 @@
 """Every config key, with its type, default and meaning, and the keys that each command reads.
 
-A region's keys are in `seatri.study.regions`.
+The sections' keys are in `seatri.workflows.sections`, and a region's in `seatri.study.regions`.
 """
 
 import re
@@ -8,7 +8,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import yaml
 
@@ -20,24 +20,29 @@ from seatri.options import (
     Parser,
     Restraints,
     Section,
-    as_given,
     as_mapping,
     documented,
     key,
     parse_choice,
-    parse_count,
     parse_order,
     parse_smoothing,
     parse_switch,
     parse_time_limit,
     paths,
     section,
-    text,
 )
 from seatri.study.regions import PRESETS, Region, as_region
 from seatri.tracking.address import redact, resolve_uri
-
-_CCI_FOLDER = "https://dap.ceda.ac.uk/neodc/esacci/sea_level/data/L4/MSLA/v2.0"
+from seatri.workflows.sections import (
+    Corrections,
+    Data,
+    Fetch,
+    PaperExperiment,
+    Tracking,
+    Ui,
+    count_from,
+    months_text,
+)
 
 _EVERY_RUN = ("data", "corrections", "experiment", "tracking", "output", "resume", "recorded")
 _LEARNING = ("region", "baseline", "k", "time_limit_seconds")
@@ -74,7 +79,18 @@ KEYS_READ = {
         "region.exclude",
         *_EVERY_RUN,
     ),
-    "series": ("model", "places", "period", "members", "seed", "region.exclude", *_EVERY_RUN),
+    "series": (
+        "model",
+        "places",
+        "period",
+        "drivers",
+        "projections",
+        "members",
+        "seed",
+        "report",
+        "region.exclude",
+        *_EVERY_RUN,
+    ),
     "evaluate": ("period", "pairs", "model", "method", "workers", *_LEARNING, *_EVERY_RUN),
     "compare": ("epoch", "world", "period", *_RESTRAINTS, *_LEARNING, *_EVERY_RUN),
     "validate": (
@@ -95,13 +111,8 @@ KEYS_READ = {
 }
 
 
-def _months(name: str, value: object) -> str:
-    parse_months(name, value)
-    return str(value)
-
-
 def _month_list(name: str, value: object) -> tuple[str, ...]:
-    return tuple(_months(name, each) for each in (value if isinstance(value, list | tuple) else [value]))
+    return tuple(months_text(name, each) for each in (value if isinstance(value, list | tuple) else [value]))
 
 
 def _recorded(name: str, value: object) -> tuple[str, ...]:
@@ -122,158 +133,8 @@ def _reference(name: str, value: object) -> tuple[str, ...]:
     return entries
 
 
-def _count(least: int) -> Parser:
-    return partial(parse_count, least=least)
-
-
 def _choice(*choices: str) -> Parser:
     return partial(parse_choice, choices=choices)
-
-
-def _text_or_none(name: str, value: object) -> str | None:
-    return None if value is None else text(name, value)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Data(Section):
-    prefix: ClassVar[str] = "data."
-
-    name: str | None = key(
-        None, "`demo` or `files`, as `data=` sets it. In Python it follows from the keys given."
-    )
-    seed: int = key(0, "The seed of the synthetic sea.", _count(0))
-    first_year: int = key(
-        1965, "The year in which the synthetic gauges begin, from 1800 to 1965.", _count(1800)
-    )
-    gauges: str | Sequence[str] | None = key(
-        None,
-        "PSMSL's monthly archive, an agency's files or CSV: a file, a folder, a quoted glob, a zip or a tar. "
-        "Several are written `[first,second]`.",
-        paths,
-    )
-    altimetry: str | None = key(None, "A netCDF file, a folder or a quoted glob.")
-    variable: str | None = key(None, "The altimetry's variable, if it is not found by its name.")
-    stations: str | None = key(
-        None, "For gauge files without positions: a table of station, longitude and latitude."
-    )
-    unit: str | None = key(None, "For gauge files that state no unit: `m`, `cm`, `mm` or `ft`.")
-    date_order: str | None = key(None, "For CSV gauges: `day_first` or `month_first`.")
-    decimal: str | None = key(None, "For CSV gauges: `point` or `comma`.")
-    encoding: str | None = key(None, "For gauge files: the name of a text encoding.")
-    missing: Sequence[float] | None = key(
-        None, "For gauge files: codes for missing values besides the usual ones, such as `[-1]`.", as_given
-    )
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        given = [
-            name
-            for name, value in vars(self).items()
-            if name not in ("name", "seed", "first_year") and value is not None
-        ]
-        object.__setattr__(self, "name", self.name or ("files" if given else "demo"))
-        if self.name == "demo" and given:
-            raise InputError(f"data.{given[0]} belongs to data=files. Add data=files.")
-        for name, is_set in (("seed", self.seed), ("first_year", self.first_year != Data.first_year)):
-            if self.name != "demo" and is_set:
-                raise InputError(f"data.{name} belongs to data=demo. Add data=demo.")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Corrections(Section):
-    prefix: ClassVar[str] = "corrections."
-
-    dac: str | None = key(None, "Grids of the dynamic atmospheric correction.")
-    pressure: str | Sequence[str] | None = key(
-        None,
-        "Grids of sea level pressure, for the inverse barometer. Several products are written "
-        "`[first,second]`, and each stands in where those before it, and `corrections.dac`, end.",
-        paths,
-    )
-    gia: str | None = key(
-        None, "A table or grid of rates of relative sea level change from glacial isostatic adjustment."
-    )
-    land_motion: str | None = key(
-        None,
-        "A table of vertical land velocities from GNSS, up positive. `corrections.gia` then serves only the "
-        "stations that have no usable rate.",
-    )
-    nodal_tide: bool = key(False, "Removes the 18.6-year equilibrium tide from the gauges.", parse_switch)
-    topex_a: bool = key(
-        False,
-        "Applies a correction for the drift of TOPEX-A (1993 to 1999) to the altimetry. It is known to suit "
-        "DUACS vDec2021; leave it off for a product that is corrected already.",
-        parse_switch,
-    )
-
-    @property
-    def given(self) -> dict[str, Any]:
-        """The files that correct the gauges, by their key."""
-        return {kind: files for kind, files in vars(self).items() if files and not isinstance(files, bool)}
-
-    @property
-    def of_gauges(self) -> dict[str, Any]:
-        """The arguments of `correct_gauges` that are set."""
-        return self.given | ({"nodal_tide": True} if self.nodal_tide else {})
-
-    @property
-    def files(self) -> list[tuple[str, str]]:
-        """Each file, folder or glob that corrects the gauges, after its key."""
-        listed = {kind: [files] if isinstance(files, str) else files for kind, files in self.given.items()}
-        return [(kind, path) for kind, files in listed.items() for path in files]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Tracking(Section):
-    prefix: ClassVar[str] = "tracking."
-
-    uri: str | None = key(
-        None, "The MLflow store. The default is `MLFLOW_TRACKING_URI`, else `sqlite:///mlflow.db`."
-    )
-    experiment: str = key(
-        "seatri", "The MLflow experiment.", lambda name, value: _text_or_none(name, value) or "seatri"
-    )
-
-
-@dataclass(frozen=True, kw_only=True)
-class PaperExperiment(Section):
-    prefix: ClassVar[str] = "paper."
-
-    figure: str | None = key(None, "Which of the paper's experiments to run; `experiment=` sets it.")
-    targets: Sequence[str] | None = key(None, "The months that `reconstructions` draws.", as_given)
-    orders: Sequence[float] | None = key(None, "The values of k that `quality` compares.", as_given)
-    epochs: Sequence[str] | None = key(
-        None,
-        "The two epochs of `area_mean`: for the months before the baseline, and for the others.",
-        as_given,
-    )
-
-
-@dataclass(frozen=True, kw_only=True)
-class Fetch(Section):
-    prefix: ClassVar[str] = "fetch."
-
-    cache: str | None = key(None, "The folder for the downloads. The default is `~/.cache/seatri`.")
-    gauges_url: str | None = key(
-        "https://psmsl.org/data/obtaining/rlr.monthly.data/rlr_monthly.zip",
-        "The address of PSMSL's archive; `null` skips it.",
-        _text_or_none,
-    )
-    altimetry_url: str | None = key(
-        _CCI_FOLDER + "/{year}/ESACCI-SEALEVEL-L4-MSLA-MERGED-{year}{month}15000000-fv02.nc",
-        "The address of one month's grid, with `{year}` and `{month}` to fill in; `null` skips them.",
-        _text_or_none,
-    )
-    altimetry_period: str = key("1993-01:2015-12", "The months that the altimetry's address offers.", _months)
-    retries: int = key(3, "How often a failed download is tried again.", _count(0))
-    refresh: bool = key(False, "Whether files that are in the cache are downloaded again.", parse_switch)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Ui(Section):
-    prefix: ClassVar[str] = "ui."
-
-    port: int = key(5000, "The port on which the UI is served.", _count(1))
 
 
 @documented
@@ -305,17 +166,17 @@ class Config(Section):
         None,
         "The months that choose the stations and fix the datum. The default is all of the altimetry, and in "
         "`compare` the epoch. `historical` always has its epoch for this.",
-        _months,
+        months_text,
     )
     epoch: str | None = key(
         None,
         "The months to train on. The default is the baseline, and for `method=paper` its last 12 months.",
-        _months,
+        months_text,
     )
     period: str | None = key(
         None,
         "The months to reconstruct, score or fetch; in `train`, the held-out months. The default is all.",
-        _months,
+        months_text,
     )
     method: str = key("paper", f"One of {', '.join(f'`{name}`' for name in METHODS)}.", _choice(*METHODS))
     k: float | None = key(
@@ -351,7 +212,7 @@ class Config(Section):
         None,
         "The most months on which `train` scores its model; 0 for none. `auto` takes all that it has not "
         "seen, and thins them only on a huge grid.",
-        _count(0),
+        count_from(0),
         auto=True,
     )
     holdout_without: Sequence[str] | None = key(
@@ -372,14 +233,26 @@ class Config(Section):
         "GeoJSON of named points and polygons. The default is the whole region.",
         paths,
     )
+    drivers: str | Sequence[str] | None = key(
+        None,
+        "Files that may explain the series at `places`: grids of sea level pressure, and tables of monthly "
+        "values such as climate indices. Several are written `[first,second]`.",
+        paths,
+    )
+    projections: str | Sequence[str] | None = key(
+        None,
+        "IPCC AR6's files of total relative sea level, one for each scenario, which `series` sets beside the "
+        "past: a file, a folder, a quoted glob, or `[first,second]`.",
+        paths,
+    )
     members: int = key(
         0,
         "For a `historical` model: the size of an ensemble of equally likely reconstructions. With 0, "
         "`reconstruct` writes none, and `series` writes 80.",
-        _count(0),
+        count_from(0),
     )
     seed: int = key(
-        0, "For a `historical` model: the seed of the ensemble and of the errors' draws.", _count(0)
+        0, "For a `historical` model: the seed of the ensemble and of the errors' draws.", count_from(0)
     )
     plot_months: Sequence[str] | None = key(
         None,
@@ -389,11 +262,11 @@ class Config(Section):
     )
     report: bool | None = key(
         None,
-        "Whether `reconstruct` writes `report.html`. `auto` does, except in a sweep.",
+        "Whether `reconstruct` and `series` write `report.html`. `auto` does, except in a sweep.",
         parse_switch,
         auto=True,
     )
-    folds: int = key(5, "The groups of gauges that `validate` withholds in turn.", _count(2))
+    folds: int = key(5, "The groups of gauges that `validate` withholds in turn.", count_from(2))
     time_limit_seconds: float | None = key(
         None,
         "For each solve, by the clock. A result that reaches it is valid, marked unproven, and has its gap.",
@@ -403,7 +276,7 @@ class Config(Section):
         None,
         "The processes that run a sweep of `train`, or score pairs of months. `auto` takes the cores if that "
         "pays.",
-        _count(1),
+        count_from(1),
         auto=True,
     )
     model: str | None = key(None, "A model folder, or an MLflow URI such as `models:/NAME@ALIAS`.")

@@ -16,10 +16,11 @@ from seatri.tracking import registry
 from seatri.tracking.descriptions import short_facts
 from seatri.tracking.pyfunc import save_pyfunc
 from seatri.tracking.runs import open_run
-from seatri.workflows.config import Config, Tracking
+from seatri.workflows.config import Config
 from seatri.workflows.running.holdout import warn_of_short_test
 from seatri.workflows.running.job import Labels, open_experiment, registration_of
 from seatri.workflows.running.plan import input_parameters
+from seatri.workflows.sections import Tracking
 
 _FACTS = ("method", "k", "epoch", "region", "baseline", "projection")
 

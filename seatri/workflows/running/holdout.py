@@ -21,8 +21,9 @@ from seatri.notices import Log
 from seatri.study.corrections import ATMOSPHERIC, check_corrected
 from seatri.study.study import Inputs, Study, baseline_months
 from seatri.tracking.promotion import Referee
-from seatri.workflows.config import Config, Corrections
+from seatri.workflows.config import Config
 from seatri.workflows.running.inputs import Reader
+from seatri.workflows.sections import Corrections
 
 log = Log(__name__)
 

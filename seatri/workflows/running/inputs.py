@@ -30,8 +30,9 @@ from seatri.study.corrections import ATMOSPHERIC, correct_gauges
 from seatri.study.exclusions import exclude
 from seatri.study.study import Inputs, Study
 from seatri.study.topex import check_trained_with_topex_a, correct_altimetry
-from seatri.workflows.config import Config, Data, place_files
+from seatri.workflows.config import Config, place_files
 from seatri.workflows.running.record import input_settings
+from seatri.workflows.sections import Data
 
 _READING_KEYS = ("stations", "unit", "date_order", "decimal", "encoding", "missing")
 
@@ -73,6 +74,7 @@ def input_paths(config: Config) -> list[str]:
         config.region.polygon,
         config.model,
         *place_files(config),
+        *(path for files in (config.drivers, config.projections) if files for path in as_paths(files)),
     )
     return [str(path) for path in given if path] + [path for _, path in config.corrections.files]
 
@@ -80,7 +82,18 @@ def input_paths(config: Config) -> list[str]:
 def input_files(configs: Iterable[Config]) -> frozenset[Path]:
     """Return all files that these jobs read."""
     # Listing the gauge files opens archives, so the jobs of a sweep that share their inputs do it once.
-    distinct = {(each.data, each.corrections, each.region, each.model, each.places): each for each in configs}
+    distinct = {
+        (
+            each.data,
+            each.corrections,
+            each.region,
+            each.model,
+            each.places,
+            each.drivers,
+            each.projections,
+        ): each
+        for each in configs
+    }
     return frozenset(
         Path(path).expanduser().resolve() for config in distinct.values() for path in input_paths(config)
     )

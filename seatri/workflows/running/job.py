@@ -26,7 +26,7 @@ from seatri.tracking.runs import Run, end_abandoned_runs, open_run
 from seatri.tracking.store import Store, TrackingError
 from seatri.tracking.versions import DATA_TAG
 from seatri.tracking.views import CURVE_AXES, refresh_views, tag_of_test
-from seatri.workflows.config import Config, Tracking
+from seatri.workflows.config import Config
 from seatri.workflows.running.inputs import Reader, input_files
 from seatri.workflows.running.manifest import SUMMARY_FILE, list_job
 from seatri.workflows.running.output import Output, claimed
@@ -38,6 +38,7 @@ from seatri.workflows.running.record import (
     shaping_settings,
     warn_of_other_inputs,
 )
+from seatri.workflows.sections import Tracking
 
 OUTPUT_TAG = "seatri.output"  # The job's output folder.
 JOB_TAG = "seatri.job"  # The job's number in its sweep, and 0 for a job that runs alone.

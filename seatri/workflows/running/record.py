@@ -36,13 +36,24 @@ _FILE_KEYS = (
     "corrections.gia",
     "corrections.land_motion",
     "region.polygon",
+    "drivers",
+    "projections",
     "model",
 )
 # Keys that say where results go and how they are computed, and do not change them.
 _HANDLING_KEYS = ("output", "tracking", "register", "alias", "promote", "resume", "workers", "recorded")
 # The parameter `holdout` stands for these keys, however a job came by its test.
 _TEST_KEYS = ("holdout_without", "holdout_reference")
-_LOCATING_PARAMETERS = ("model", "model_requested", "gauges", "altimetry", "dac", "pressure")
+_LOCATING_PARAMETERS = (
+    "model",
+    "model_requested",
+    "gauges",
+    "altimetry",
+    "dac",
+    "pressure",
+    "drivers",
+    "projections",
+)
 _NAMES = "_names"  # In `recorded`, an input's role with this ending has the checksum of its files' names.
 _MOST_EXCLUSIONS_IN_A_NAME = 3
 _CHECKSUM_DIGITS_IN_A_NAME = 6
