@@ -77,7 +77,7 @@ def _print_rates(rates: pd.DataFrame) -> None:
     rates = rates.loc[[calendar.gives_a_rate(calendar.parse_described(":".join(span))) for span in spans]]
     if rates.empty:
         return
-    trends = rates.filter(regex="^(place|frame|trend_.*|station_name|observed_months)$")
+    trends = rates.filter(regex="^(place|frame|trend(_low|_high)?_mm_per_year|station_name|observed_months)$")
     trends = trends.assign(doubts=rates["doubts"].map(lambda text: "yes" if text else "")).head(_MOST_RATES)
     trends = trends.rename(columns={f"trend_{end}_mm_per_year": f"90%_{end}" for end in ("low", "high")})
     say(trends.to_string(index=False, float_format="{:.2f}".format, na_rep=""))

@@ -20,10 +20,11 @@ from seatri.model.gauge_checks.heights import as_in_training, check_same_rates, 
 from seatri.model.hindcast import MOST_VALUES_IN_MEMORY, Hindcast
 from seatri.model.maps import triangles_dataset
 from seatri.model.methods import METHODS, estimator_of
-from seatri.model.places.series import compute_series, find_sites
+from seatri.model.places.series import compute_series, find_sites, read_context
 from seatri.model.storage import NETWORK, TRAINING, read_folder, write_folder
 from seatri.options import parse_count
 from seatri.study.areas import area_label
+from seatri.study.atmosphere import Locations
 from seatri.study.corrections import KINDS
 from seatri.study.exclusions import without
 from seatri.study.gia import warn_of_uncorrected_gia
@@ -150,6 +151,8 @@ class Model:
         land_motion: str | PathLike | None = None,
         members: int = 0,
         seed: int = 0,
+        drivers: Locations | None = None,
+        projections: Locations | None = None,
     ) -> xr.Dataset:
         """Give the sea level and its rates at gauges, points and areas, without drawing maps.
 
@@ -174,6 +177,11 @@ class Model:
         seed
             Each seed gives another ensemble. The standard errors come from random draws too, and change with
             it by a few per cent. The estimates do not.
+        drivers
+            Files that may explain the relative series: grids of sea level pressure, and tables of monthly
+            values such as climate indices. Give one path, or a list.
+        projections
+            IPCC AR6's files of total relative sea level, one for each scenario.
 
         Returns
         -------
@@ -184,7 +192,9 @@ class Model:
             in mm/yr, and `acceleration(place, frame)` is in mm/yr². Each has a standard error whose name ends
             in `_error`. Read a rate's `doubts` before you quote it. `observed_months(place)` counts the
             months that the place's own gauge saw, and `land_height(place, time)` is the land's uplift in
-            metres. The manual's page on series lists the other variables.
+            metres. `cause_height(place, cause, time)` splits the relative series into its causes, whose
+            trends are `cause_trend`. `outlook_height(place, source, outlook_year, percentile)` has the
+            extrapolated trajectory and the projections. Each variable's `long_name` explains it.
 
         Examples
         --------
@@ -195,9 +205,9 @@ class Model:
         {'geocentric': True, 'relative': True}
         """
         asked = None if places is None else read_places(places)
-        files = RateFiles(gia, land_motion)
+        files, context = RateFiles(gia, land_motion), read_context(self.estimator, drivers, projections)
         hindcast = hindcast_of(self, gauges, period, ensemble=_parse_ensemble(members, seed))
-        return compute_series(hindcast, find_sites(hindcast, asked), files)
+        return compute_series(hindcast, find_sites(hindcast, asked), files, context)
 
     def triangles(self, gauges: xr.Dataset, month: str) -> xr.Dataset:
         """Give the triangulation in which one month's map is drawn.

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -10,6 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from seatri import months as calendar
+from seatri.evaluation.causes import causes_of, causes_table, describe_causes, weather_free_table
+from seatri.evaluation.outlook import describe_outlook, outlook_table, sources_of
 from seatri.evaluation.place_rates import (
     annual_table,
     describe_altimetry_years,
@@ -26,23 +28,28 @@ from seatri.io.places import read_places
 from seatri.io.provenance import provenance
 from seatri.io.writers import write_csv, write_dataset
 from seatri.model.estimator import Ensemble
+from seatri.model.frame import RELATIVE
 from seatri.model.hindcast import Hindcast
 from seatri.model.model import hindcast_of
-from seatri.model.places.series import FRAMES_DIFFER, compute_series, find_sites
+from seatri.model.places.series import FRAMES_DIFFER, Context, compute_series, find_sites, read_context
 from seatri.model.places.sites import Sites
-from seatri.plots.page import subject
+from seatri.plots.causes import plot_causes
+from seatri.plots.outlook import plot_outlook
+from seatri.plots.page import Page, subject
 from seatri.plots.places import MOST_PANELS, plot_places, plot_running_rates
+from seatri.plots.report.places import write_places_page
 from seatri.study.corrections import corrections_of
 from seatri.study.joining import RateFiles
 from seatri.tracking.descriptions import ANNUAL_MEAN
 from seatri.workflows.config import Config, place_files
+from seatri.workflows.results.report import REPORT_FILE, gather_about, wants_report
 from seatri.workflows.running.inputs import Reader
 from seatri.workflows.running.job import run_alone
 from seatri.workflows.running.output import Output
 from seatri.workflows.running.plan import Measurements, Plan, Result, input_parameters, model_parameters
 from seatri.workflows.running.record import name_of_result, result_attributes
 
-_TABLES = ("rates.csv", "annual_means.csv", "influence.csv", "stations.csv")
+_TABLES = ("rates.csv", "annual_means.csv", "influence.csv", "stations.csv", "causes.csv", "outlook.csv")
 _MOST_PLACES_IN_WORDS = 5
 _LONGEST_FILE_STEM = 60
 
@@ -57,6 +64,7 @@ def series(config: Config) -> Result:
     config
         It needs `model`, and the gauges in `data`. `places` and `period` say what is asked for.
         `corrections.gia` and `corrections.land_motion` give the land's motion at points without a gauge.
+        `drivers` and `projections` add to the causes and to the outlook.
 
     Returns
     -------
@@ -73,10 +81,32 @@ def series(config: Config) -> Result:
     return run_alone("series", plan, config)
 
 
+@dataclass(frozen=True)
+class _Presentation:
+    """How a job shows its dataset."""
+
+    subject: str  # The sea and the method, for the figures' titles.
+    stems: list[str]  # For each place, the part of its figures' names that stands for it.
+    in_sweep: bool
+    has_report: bool
+    synthetic: bool
+
+    @property
+    def files(self) -> list[str]:
+        """The figures and the page that the job may write."""
+        # Causes and outlook take a second each to draw, so only the first places get those figures.
+        further = [
+            f"{kind}_{stem}.png" for kind in ("causes", "outlook") for stem in self.stems[:MOST_PANELS]
+        ]
+        report = [REPORT_FILE] if self.has_report else []
+        return [*(f"place_{stem}.png" for stem in self.stems), *further, "running_rates.png", *report]
+
+
 def plan(reader: Reader, config: Config, sweep: Sequence[Config] = ()) -> Plan:
     places = None if config.places is None else read_places(config.places, config.data.encoding)
     model = reader.model(config)
     rate_files = RateFiles(config.corrections.gia, config.corrections.land_motion)
+    context = read_context(model.estimator, config.drivers, config.projections, config.data.encoding)
     # The model holds the rates of its own gauges, so the files of rates serve only the points.
     without_rates = replace(config, corrections=replace(config.corrections, gia=None, land_motion=None))
     named_stations = [place.station for place in places or () if place.station]
@@ -84,7 +114,8 @@ def plan(reader: Reader, config: Config, sweep: Sequence[Config] = ()) -> Plan:
     hindcast = hindcast_of(model, gauges, config.period, ensemble=Ensemble(config.members, config.seed))
     sites = find_sites(hindcast, places)
 
-    inputs = {**corrections_of(gauges), **rate_files.provenance(), "gauges": provenance(gauges)}
+    inputs = corrections_of(gauges) | rate_files.provenance() | context.provenance()
+    inputs["gauges"] = provenance(gauges)
     parameters = model_parameters(reader, config) | input_parameters(inputs)
     parameters["period"] = calendar.describe(hindcast.months)
     if files := place_files(config):
@@ -93,25 +124,42 @@ def plan(reader: Reader, config: Config, sweep: Sequence[Config] = ()) -> Plan:
     name = name_of_result("series", config, parameters, hindcast.months, hindcast.heights_m)
     if places is not None:
         name += f" at {names[0]}" if len(names) == 1 else f" at {names[0]} and {len(names) - 1} more"
-    figures = _figure_files(names)
+    presentation = _Presentation(
+        subject=subject(hindcast.area, hindcast.method),
+        stems=_file_stems(names),
+        in_sweep=bool(sweep),
+        has_report=wants_report(config, bool(sweep)),
+        synthetic=config.synthetic,
+    )
     attributes = result_attributes("series", config, parameters)
-    work = partial(_series, hindcast, sites, rate_files, attributes, figures, bool(sweep))
-    return Plan(name, parameters, ("series.nc", *_TABLES, "running_rates.png", *figures), work)
+    work = partial(_series, hindcast, sites, rate_files, context, attributes, presentation)
+    return Plan(name, parameters, ("series.nc", *_TABLES, *presentation.files), work)
 
 
 def _series(
     hindcast: Hindcast,
     sites: Sites,
     rate_files: RateFiles,
+    context: Context,
     attributes: dict[str, str],
-    figures: list[str],
-    in_sweep: bool,
+    presentation: _Presentation,
     output: Output,
 ) -> Measurements:
-    dataset = compute_series(hindcast, sites, rate_files).assign_attrs(attributes)
+    dataset = compute_series(hindcast, sites, rate_files, context).assign_attrs(attributes)
     write_dataset(output.file("series.nc"), dataset)
     rates = rates_table(dataset)
+    if context.drivers is not None:
+        rates = rates.merge(weather_free_table(dataset).assign(frame=RELATIVE), "left", ["place", "frame"])
     write_csv(output.file("rates.csv"), rates)
+    _write_other_tables(dataset, hindcast, output)
+    _draw(dataset, presentation, output)
+    if presentation.has_report:
+        about = gather_about(dataset.attrs, presentation.synthetic)
+        write_places_page(output.file(REPORT_FILE), dataset, presentation.subject, about)
+    return replace(_measure_first_place(dataset, rates), table=rates, finding=_describe(dataset))
+
+
+def _write_other_tables(dataset: xr.Dataset, hindcast: Hindcast, output: Output) -> None:
     write_csv(output.file("annual_means.csv"), annual_table(dataset))
     if "influence_weight" in dataset:
         write_csv(output.file("influence.csv"), influence_table(dataset))
@@ -119,15 +167,27 @@ def _series(
     if "land_motion" in dataset:
         land_motion = np.array([dataset["land_motion"], dataset["land_motion_error"]])
     write_csv(output.file("stations.csv"), stations_table(hindcast.network, land_motion))
+    if "cause_height" in dataset and dataset["cause_height"].notnull().any():
+        write_csv(output.file("causes.csv"), causes_table(dataset))
+    if "outlook_height" in dataset:
+        write_csv(output.file("outlook.csv"), outlook_table(dataset))
 
-    is_quick = in_sweep or len(figures) > MOST_PANELS
-    about = subject(hindcast.area, hindcast.method)
-    plot_places((replace(output.page(name), quick=is_quick) for name in figures), dataset, about)
+
+def _draw(dataset: xr.Dataset, presentation: _Presentation, output: Output) -> None:
+    stems, about = presentation.stems, presentation.subject
+
+    def page(name: str) -> Page:
+        return replace(output.page(name), quick=presentation.in_sweep or len(stems) > MOST_PANELS)
+
+    plot_places((page(f"place_{stem}.png") for stem in stems), dataset, about)
     if dataset["running_rate"].notnull().any():
-        plot_running_rates(replace(output.page("running_rates.png"), quick=is_quick), dataset, about)
-
-    measured = _measure_first_place(dataset, rates)
-    return replace(measured, table=rates, finding=_describe(dataset))
+        plot_running_rates(page("running_rates.png"), dataset, about)
+    for row, stem in enumerate(stems[:MOST_PANELS]):
+        place = dataset.isel(place=row)
+        if causes_of(place):
+            plot_causes(page(f"causes_{stem}.png"), place, about)
+        if sources_of(place):
+            plot_outlook(page(f"outlook_{stem}.png"), place, about)
 
 
 def _measure_first_place(dataset: xr.Dataset, rates: pd.DataFrame) -> Measurements:
@@ -156,7 +216,11 @@ def _describe(dataset: xr.Dataset) -> str:
     count = dataset.sizes["place"]
     if not any(calendar.gives_a_rate(months_of(dataset.isel(place=row))) for row in range(count)):
         return calendar.NO_RATE
-    paragraphs = [describe_place(dataset.isel(place=row)) for row in range(count)[:_MOST_PLACES_IN_WORDS]]
+    paragraphs = []
+    for row in range(count)[:_MOST_PLACES_IN_WORDS]:
+        place = dataset.isel(place=row)
+        further = (" ".join(describe(place)) for describe in (describe_causes, describe_outlook))
+        paragraphs += [describe_place(place), *filter(None, further)]
     if count > _MOST_PLACES_IN_WORDS:
         doubted = int((dataset["doubts"] != "").any("frame").sum())
         paragraphs.append(f"rates.csv has all {count} places, with doubts about {doubted} of them.")
@@ -167,14 +231,14 @@ def _describe(dataset: xr.Dataset) -> str:
     return "\n\n".join(paragraphs)
 
 
-def _figure_files(places: list[str]) -> list[str]:
-    """Return a file for each place, with names that differ even on a disk that ignores case."""
-    files: list[str] = []
+def _file_stems(places: list[str]) -> list[str]:
+    """Return a part of a file's name for each place. These differ even on a disk that ignores case."""
+    stems: dict[str, None] = {}  # Unlike a set, this keeps their order.
     for place in places:
-        stem = re.sub(r"\W+", "-", place.casefold()).strip("-")[:_LONGEST_FILE_STEM]
-        name, number = f"place_{stem}.png", 1
-        while name in files:
+        plain = re.sub(r"\W+", "-", place.casefold()).strip("-")[:_LONGEST_FILE_STEM]
+        stem, number = plain, 1
+        while stem in stems:
             number += 1
-            name = f"place_{stem}-{number}.png"
-        files.append(name)
-    return files
+            stem = f"{plain}-{number}"
+        stems[stem] = None
+    return list(stems)

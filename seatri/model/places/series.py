@@ -1,7 +1,8 @@
 """The dataset of series and rates at places, which is series.nc: its variables, axes and meanings."""
 
 from collections.abc import Sequence
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,13 +13,17 @@ from seatri import sphere
 from seatri.errors import InputError, name_some
 from seatri.io.gauges.dataset import heights_of
 from seatri.io.places import Place
+from seatri.io.projections import Projections, read_projections
 from seatri.io.rates import gia_shift_m
+from seatri.model.estimator import Estimator
 from seatri.model.frame import GEOCENTRIC, RELATIVE, reference_frame
 from seatri.model.gauge_checks.ports import count_ports, warn_of_few_gauges
 from seatri.model.hindcast import MOST_VALUES_IN_MEMORY, Hindcast, warn_of_empty_months
 from seatri.model.methods.historical.cleaning import clean, gauge_seasons
 from seatri.model.methods.historical.constants import CleaningConstants
+from seatri.model.places.causes import NEEDS_HISTORICAL, with_causes
 from seatri.model.places.doubts import Jumps, find_doubts
+from seatri.model.places.outlook import with_outlook
 from seatri.model.places.rates import (
     RUNNING_YEARS,
     summarise_land,
@@ -28,7 +33,9 @@ from seatri.model.places.rates import (
 )
 from seatri.model.places.sites import GAUGE, POINT, LandFiles, Sites, SiteSignal, locate, whole_region
 from seatri.notices import Log
+from seatri.study.atmosphere import Locations
 from seatri.study.corrections import ATMOSPHERIC, removed_response_m, with_weather
+from seatri.study.drivers import Drivers, read_drivers
 from seatri.study.joining import RateFiles
 from seatri.study.rates import removed_rates, with_every_station
 from seatri.system import threads_for
@@ -119,6 +126,33 @@ _MEANINGS: dict[Any, dict[str, str]] = {
 }
 
 
+class Context(NamedTuple):
+    """The user's files that explain the series, and those that continue them."""
+
+    drivers: Drivers | None
+    projections: Projections | None
+
+    def provenance(self) -> dict[str, dict[str, Any]]:
+        """Return the name and checksum of each input that was given, by its key."""
+        given = {"drivers": self.drivers, "projections": self.projections}
+        return {key: files.provenance() for key, files in given.items() if files is not None}
+
+
+def read_context(
+    estimator: Estimator,
+    drivers: Locations | None,
+    projections: Locations | None,
+    encoding: str | None = None,
+) -> Context:
+    """Read `drivers` and `projections`, and refuse drivers if the model's series cannot be split."""
+    if drivers is not None and not estimator.models_records:
+        raise InputError(NEEDS_HISTORICAL)
+    return Context(
+        None if drivers is None else read_drivers(drivers, encoding),
+        None if projections is None else read_projections(projections),
+    )
+
+
 def find_sites(hindcast: Hindcast, places: list[Place] | None) -> Sites:
     """Find the places in the model, or refuse their series. The default place is the whole region."""
     months, reports = hindcast.months, np.isfinite(hindcast.heights_m)
@@ -139,8 +173,10 @@ def find_sites(hindcast: Hindcast, places: list[Place] | None) -> Sites:
     return sites
 
 
-def compute_series(hindcast: Hindcast, sites: Sites, rate_files: RateFiles) -> xr.Dataset:
-    """Return the dataset that `Model.series` describes."""
+def compute_series(
+    hindcast: Hindcast, sites: Sites, rate_files: RateFiles, context: Context | None = None
+) -> xr.Dataset:
+    """Return the dataset that `Model.series` describes. Without a `context`, it has no causes or outlook."""
     estimator, network, months = hindcast.estimator, hindcast.network, hindcast.months
     frame, points = reference_frame(hindcast.description), sites.table.iloc[sites.rows_of(POINT)]
     land = LandFiles(
@@ -187,7 +223,12 @@ def compute_series(hindcast: Hindcast, sites: Sites, rate_files: RateFiles) -> x
         dataset = dataset.assign(land_motion=("gauge", uplift), land_motion_error=("gauge", errors))
     for name in _MEANINGS.keys() & dataset.keys():
         dataset[name].attrs = _MEANINGS[name]
-    return dataset.assign_attrs(_attributes(hindcast, rate_files))
+    further_inputs = rate_files.provenance()
+    if context is not None:
+        doubts_of = partial(find_doubts, hindcast=hindcast, sites=sites, jumps=jumps)
+        dataset = with_outlook(with_causes(dataset, context.drivers), context.projections, doubts_of)
+        further_inputs |= context.provenance()
+    return dataset.assign_attrs(_attributes(hindcast, further_inputs))
 
 
 def _series_dataset(
@@ -338,9 +379,9 @@ def _warn_of_empty(series: xr.Dataset, empty_months: np.ndarray) -> None:
         )
 
 
-def _attributes(hindcast: Hindcast, rate_files: RateFiles) -> dict[str, str]:
+def _attributes(hindcast: Hindcast, further_inputs: dict[str, Any]) -> dict[str, str]:
     """Return the global attributes of series.nc, which are those of maps with a title and comment to suit."""
-    attributes = hindcast.attributes(rate_files.provenance())
+    attributes = hindcast.attributes(further_inputs)
     title = attributes["title"].replace("Monthly sea surface anomaly", "Sea level at places")
     comment = f"{attributes['comment']} {_FRAMES_COMMENT}"
     if hindcast.estimator.models_records:
