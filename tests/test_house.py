@@ -138,7 +138,7 @@ def test_the_promised_names_and_arguments_stand():
         seatri.Region: "name stations box polygon projection min_coverage exclude",
         seatri.Triangulation: "triangles cost delaunay_cost cells proven_optimal gap",
         seatri.Model.predict: "self gauges period members seed",
-        seatri.Model.series: "self gauges places period gia land_motion members seed",
+        seatri.Model.series: "self gauges places period gia land_motion members seed drivers projections",
         seatri.Model.save: "self folder",
         seatri.Model.triangles: "self gauges month",
         seatri.quality: "gauges altimetry period region baseline k pairs time_limit_seconds workers",

@@ -1,6 +1,5 @@
 """`seatri series` with drivers and projections, and its page in a browser."""
 
-import io
 from pathlib import Path
 
 import numpy as np
@@ -65,7 +64,7 @@ def test_drivers_and_projections_reach_the_files_the_run_and_the_page(command, f
     outlook = pd.read_csv("out/outlook.csv").set_index(["place", "source", "year"])
     assert outlook.loc[(MARKUP, "ssp245", 2100), "median_m"] == 0.475
     assert {"causes_shore.png", "outlook_shore.png"} <= {path.name for path in Path("out").iterdir()}
-    (run,) = stored_runs()
+    (run,) = stored_runs().values()
     assert {"drivers_sha256", "projections_sha256"} <= run.data.params.keys()
     assert "Fox-Kemper" in xr.load_dataset("out/series.nc").attrs["projections_references"]
 
@@ -87,12 +86,12 @@ def test_drivers_and_projections_reach_the_files_the_run_and_the_page(command, f
 
         def saved(button, name):
             browser.execute_script("arguments[0].click()", button)
-            wait_until(Path("saved", name).exists, 30)
-            return pd.read_csv(io.StringIO(Path("saved", name).read_text()))
+            wait_until(lambda: any(Path("saved").glob(name)), 30)
+            return pd.read_csv(next(Path("saved").glob(name)))
 
         of_curve, _, of_causes, of_outlook = second.find_elements("class name", "save-numbers")
         annual = pd.read_csv("out/annual_means.csv").query("place == 'Shore' and frame == 'relative'")
-        curve = saved(of_curve, "shore-annual-means.csv")
+        curve = saved(of_curve, "shore*-annual-means.csv")
         np.testing.assert_allclose(curve["height_high_90_m"], annual["height_high_m"], atol=3e-4)
         parts_m = saved(of_causes, "shore-causes.csv").set_index("year").sum(axis=1)
         np.testing.assert_allclose(parts_m, annual["height_m"], atol=3e-4)
