@@ -91,11 +91,11 @@ def test_drivers_and_projections_reach_the_files_the_run_and_the_page(command, f
 
         of_curve, _, of_causes, of_outlook = second.find_elements("class name", "save-numbers")
         annual = pd.read_csv("out/annual_means.csv").query("place == 'Shore' and frame == 'relative'")
-        curve = saved(of_curve, "shore*-annual-means.csv")
+        curve = saved(of_curve, "*shore-annual-means.csv")
         np.testing.assert_allclose(curve["height_high_90_m"], annual["height_high_m"], atol=3e-4)
-        parts_m = saved(of_causes, "shore-causes.csv").set_index("year").sum(axis=1)
+        parts_m = saved(of_causes, "*shore-causes.csv").set_index("year").sum(axis=1)
         np.testing.assert_allclose(parts_m, annual["height_m"], atol=3e-4)
-        assert saved(of_outlook, "shore-outlook.csv").iloc[-1].tolist()[1:] == [2100, 0.2375, 0.475, 0.95]
+        assert saved(of_outlook, "*shore-outlook.csv").iloc[-1].tolist()[1:] == [2100, 0.2375, 0.475, 0.95]
         assert complaints(browser) == []
 
 
