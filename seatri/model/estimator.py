@@ -33,15 +33,26 @@ class Excess(NamedTuple):
     mean_m2: float = 0.0  # That of the area mean.
 
 
+class RelativeSeries(NamedTuple):
+    """Every gauge's sea level relative to its land, without what the corrections took out as weather."""
+
+    heights_m: np.ndarray  # (months, stations) A month without a map has NaN.
+    errors_m: np.ndarray  # (months, stations) The standard errors.
+    annual_errors_m: np.ndarray  # (years, stations)
+    trend_errors_mm_per_year: np.ndarray  # (stations,)
+    # These three are as in `SiteSignal`, with a site for each station.
+    datums_m: np.ndarray
+    observed: np.ndarray
+    jumps: list[list[tuple[int, float]]]
+
+
 class SeriesErrors(NamedTuple):
     """The standard errors of a run of maps' means and trends, against the true sea then."""
 
     area_mean_m: np.ndarray  # (months,) A month without a map has NaN.
     cell_trend_mm_per_year: np.ndarray  # (cells,)
     mean_trend_mm_per_year: float
-    # (2, stations) A method that estimates land motion adds each gauge's trend relative to its land, and the
-    # standard error of that.
-    relative_trends_mm_per_year: np.ndarray | None = None
+    relative: RelativeSeries | None = None  # Only a method that estimates land motion has them.
     # A method that knows how its months' errors are correlated adds those of the annual means. They run from
     # the first month's year to the last's, and are NaN for a year that lacks a map.
     annual_area_mean_m: np.ndarray | None = None  # (years,)

@@ -125,7 +125,7 @@ def _reconstruct(
         trend,
         trend_map,
         describe_gia_correction(metrics) if calendar.gives_a_rate(months[drawn]) else None,
-        errors.relative_trends_mm_per_year,
+        errors.relative,
         errors.annual_cells_m,
     )
     draw_figures(result, config, output, in_sweep)

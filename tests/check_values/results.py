@@ -194,7 +194,8 @@ def _of_report(page):
     """Return the maps and the area mean that the report draws, and the trends that it prints."""
     numbers = json.loads(re.search(r'<script id="numbers"[^>]*>(.*?)</script>', page, re.DOTALL)[1])
     results = {f"report/mean/{name}": np.array(values, float) for name, values in numbers["mean"].items()}
-    printed = NUMBER.findall(" ".join(numbers["gauges"]["relative_trends"]))
+    gauges = pd.DataFrame(numbers["gauges"]["table"])
+    printed = NUMBER.findall(" ".join(gauges["relative_trend"]))
     in_table = NUMBER.findall(" ".join(re.findall(r"<td>([^<]* mm/yr [^<]*)</td>", page)))
     return results | {
         "report/maps/ssa_m": _unpacked(numbers["maps"]["ssa_m"]),
@@ -202,7 +203,7 @@ def _of_report(page):
         "report/trend_map": _unpacked(numbers["trend_map"]["trends"]),
         "report/table_of_gauges": np.array(in_table, float),
         "report/relative_trends": np.array(printed, float),
-        "report/month_counts": np.array(numbers["gauges"]["month_counts"]),
+        "report/month_counts": gauges["months"].to_numpy(),
         "report/normal_90": np.array(numbers["normal_90"]),
     }
 

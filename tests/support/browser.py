@@ -38,6 +38,44 @@ def chromium():
         yield driver
 
 
+@contextmanager
+def as_phone(driver):
+    """Give the browser a screen 390 pixels wide, and fingers in place of its mouse."""
+    screen = {"width": 390, "height": 844, "deviceScaleFactor": 1, "mobile": True}
+    driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+    driver.execute_cdp_cmd("Emulation.setTouchEmulationEnabled", {"enabled": True})
+    try:
+        yield
+    finally:
+        driver.execute_cdp_cmd("Emulation.setTouchEmulationEnabled", {"enabled": False})
+        driver.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
+
+
+def centre_of(driver, selector):
+    """Scroll an element to the middle of the screen, and return the pixel at its centre."""
+    script = """const element = document.querySelector(arguments[0]);
+        element.scrollIntoView({block: "center"});
+        const {x, y, width, height} = element.getBoundingClientRect();
+        return {x: x + width / 2, y: y + height / 2};"""
+    return driver.execute_script(script, selector)
+
+
+def touch(driver, start, *further):
+    """Put a finger on a pixel, move it through any further ones, and lift it."""
+    moves = [("touchMove", [pixel]) for pixel in further]
+    for kind, pixels in [("touchStart", [start]), *moves, ("touchEnd", [])]:
+        driver.execute_cdp_cmd("Input.dispatchTouchEvent", {"type": kind, "touchPoints": pixels})
+
+
+def saved_file(driver, chart_id, button_class, path):
+    """Press a button below a chart, and wait for the download of this path."""
+    behaviour = {"behavior": "allow", "downloadPath": str(path.absolute().parent)}
+    driver.execute_cdp_cmd("Browser.setDownloadBehavior", behaviour)
+    driver.find_element("css selector", f"#{chart_id} + p .{button_class}").click()
+    wait_until(lambda: path.exists() and path.stat().st_size, 20)
+    return path
+
+
 def without_assistant(driver):
     """Keep MLflow's assistant shut. It would cover part of the page, and look for language models."""
     driver.execute_cdp_cmd("Network.enable", {})

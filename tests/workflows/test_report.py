@@ -5,14 +5,25 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from support.browser import chromium, complaints, text_of, title_of, wait_for_report
+from matplotlib.image import imread
+from support.browser import (
+    as_phone,
+    centre_of,
+    chromium,
+    complaints,
+    saved_file,
+    text_of,
+    title_of,
+    touch,
+    wait_for_report,
+)
 from support.programs import summary, wait_until
 from support.seas import small_sea, without, write_sea
 
 import seatri
 from seatri.evaluation.scores import NORMAL_90
 from seatri.evaluation.series import trend_mm_per_year
-from seatri.evaluation.trends import describe_trend
+from seatri.evaluation.trends import Trend, describe_trend
 from seatri.files import sha256
 from seatri.plots.report import page
 from seatri.workflows import reconstruct
@@ -39,16 +50,18 @@ def run(command, tmp_path, monkeypatch, quick_rates):
     """Trains on a sea, and reconstructs it into the folder `out`."""
     monkeypatch.setattr(reconstruct, "draw_figures", lambda *_: None)  # They would only take time.
 
-    def run(gauges, altimetry, *overrides, epoch="2004:2005", method="pooled"):
+    def run(gauges, altimetry, *overrides, epoch="2004:2005", method="pooled", baseline=None):
         files = write_sea(tmp_path, gauges, altimetry)
         gauges = seatri.read_gauges("gauges.zip")
-        seatri.fit(gauges, altimetry, region=seatri.Region(), epoch=epoch, method=method, k=0).save("model")
+        options = {"epoch": epoch, "method": method, "baseline": baseline}
+        seatri.fit(gauges, altimetry, region=seatri.Region(), k=0, **options).save("model")
         return command("reconstruct", *files[:2], "model=model", "output=out", *overrides)
 
     return run
 
 
 def show(browser):
+    browser.get("data:,")  # So that the page is loaded anew, whatever the view in its address was.
     browser.get(Path("out/report.html").absolute().as_uri())
     wait_for_report(browser)
 
@@ -60,6 +73,15 @@ def traces(browser, chart):
 
 def floats(values):
     return np.array(values, dtype=float)
+
+
+def value_of(browser, field):
+    return browser.find_element("id", field).get_property("value")
+
+
+def type_into(browser, field, text):
+    select_all, enter = "\ue009a\ue000", "\ue007"
+    browser.find_element("id", field).send_keys(select_all, text, enter)
 
 
 def type_position(browser, longitude, latitude):
@@ -130,10 +152,13 @@ def test_the_page_shows_the_values_of_the_files(browser, run, sea, monkeypatch):
 
     ssa_m = xr.load_dataset("out/reconstruction.nc")["ssa"]
     ssa_m = ssa_m.dropna("latitude", how="all").dropna("longitude", how="all")
+    errors_m = xr.load_dataset("out/reconstruction.nc")["ssa_error"].reindex_like(ssa_m)
     home, right = "\ue011", "\ue014"
     for key, month in ((home, "2000-01"), (right, "2000-02"), (right, "2000-03")):
         browser.find_element("id", "month").send_keys(key)
-        assert text_of(browser, "month-label") == month
+        assert value_of(browser, "date") == month
+        shown_m = floats(traces(browser, "month-error-map")[0]["z"])
+        np.testing.assert_allclose(shown_m, NORMAL_90 * errors_m.sel(time=month)[0], atol=2 * ROUNDING_M)
         shown_m = floats(traces(browser, "month-map")[0]["z"])
         np.testing.assert_allclose(shown_m, ssa_m.sel(time=month)[0], atol=ROUNDING_M)
     assert "2000-03: no map" in title_of(browser, "month-map")
@@ -141,7 +166,7 @@ def test_the_page_shows_the_values_of_the_files(browser, run, sea, monkeypatch):
     type_position(browser, 3.2, 56.3)
     assert_point_is(browser, longitude=3.25, latitude=56.25)
     type_position(browser, 3, 91)
-    assert "Give a longitude" in text_of(browser, "point-text")
+    assert "Give a longitude" in text_of(browser, "place-note")
     assert trend_in_file(longitude=6.25, latitude=52.75) in hover_text(browser, "trend-map", 6.25, 52.75)
     point_at(browser, "trend-map", 6.25, 52.75).click().perform()
     wait_until(lambda: "6.25°E, 52.75°N" in text_of(browser, "point-text"), 10)
@@ -150,6 +175,8 @@ def test_the_page_shows_the_values_of_the_files(browser, run, sea, monkeypatch):
     trends = xr.load_dataset("out/trend.nc")
     not_significant = (abs(trends["trend"]) <= NORMAL_90 * trends["trend_error"]).sum()
     assert traces(browser, "trend-map")[1]["x"].count(None) == not_significant > 0
+    half_widths = NORMAL_90 * trends["trend_error"].sel(latitude=ssa_m.latitude, longitude=ssa_m.longitude)
+    np.testing.assert_allclose(floats(traces(browser, "trend-error-map")[0]["z"]), half_widths, atol=1e-3)
     assert "2000-01 to 2005-12" in text_of(browser, "gauges")
     assert sha256([Path("gauges.zip")]) in text_of(browser, "inputs")
     assert "Permanent Service" in text_of(browser, "credits")
@@ -224,7 +251,7 @@ def test_every_trend_says_its_frame(browser, run, sea, method, frame):
     for text in (*texts, hover_text(browser, "trend-map", 6.25, 52.75)):
         assert f"), {frame}" in text
     assert f"Trend, {frame}" in title_of(browser, "trend-map")
-    assert f"nearest sea cell, {frame}" in text_of(browser, "gauges")
+    assert f"its sea cell, {frame}" in text_of(browser, "gauges")
     for name in ("coast-text", "gauges-note"):
         assert ("method=historical" in text_of(browser, name)) == (method != "historical")
     assert "seatri series" in browser.find_element("tag name", "main").text
@@ -237,7 +264,7 @@ def test_a_gauge_on_rising_land_gets_its_relative_trend_beside_the_geocentric_on
     run(gauges, sea[1], method="historical", epoch="2000:2005")
     show(browser)
     row = browser.find_element("xpath", "//*[@id='gauges']//tr[td='PORT 9']")
-    *_, geocentric, relative = (cell.text for cell in row.find_elements("tag name", "td"))
+    *_, geocentric, relative, _ = (cell.text for cell in row.find_elements("tag name", "td"))
     assert geocentric == trend_in_file(longitude=3.75, latitude=54.25)
     own_mm_per_year = trend_mm_per_year(months, gauges["height"].sel(station="9").values)
     assert float(relative.split()[0]) == pytest.approx(own_mm_per_year, abs=1)
@@ -248,11 +275,127 @@ def test_a_gauge_on_rising_land_gets_its_relative_trend_beside_the_geocentric_on
         assert "No gauge lies within 50 km" in text_of(browser, "coast-text")
         assert f"{relative}, relative to the land" in hover_text(browser, chart, 3.7, 54.1)
         point_at(browser, chart, 3.7, 54.1).click().perform()
-        wait_until(lambda: "PORT 9 (9), 0 km" in text_of(browser, "coast-text"), 10)
+        wait_until(lambda: "PORT 9 (9)" in title_of(browser, "point"), 10)
         assert f"{relative}, relative to the land" in text_of(browser, "coast-text")
         assert f"{geocentric}, geocentric" in text_of(browser, "point-text")
     type_position(browser, 3.75, 54.25)
     assert "PORT 9 (9), 17 km" in text_of(browser, "coast-text")
+
+
+@pytest.mark.parametrize("method", ["historical", "pooled"])
+def test_a_gauge_chosen_by_name_has_the_series_of_the_command_series(browser, run, sea, method):
+    gauges = without(sea[0], [9], slice("2000", "2003-06")).copy(deep=True)
+    gauges["height"].loc[{"station": "9"}] -= 0.03 * np.arange(gauges.sizes["time"]) / 12
+    run(gauges, sea[1], method=method, baseline="2004:2005")
+    series = seatri.load_model("model").series(seatri.read_gauges("gauges.zip"), ["9"])
+    expected = series.sel(place="9", frame="relative")
+    show(browser)
+    type_into(browser, "gauge-name", "Atlantis")
+    assert "No gauge" in text_of(browser, "place-note")
+    type_into(browser, "gauge-name", "port 9")
+    assert "PORT 9 (9): annual means (relative to the land)" in title_of(browser, "point")
+    assert expected["doubts"].item() and expected["doubts"].item() in title_of(browser, "point")
+    trend = Trend(expected["trend"].item(), expected["trend_error"].item())
+    assert trend.describe() in traces(browser, "point")[2]["name"]
+
+    for step, prefix in (("annual", "annual_"), ("monthly", "")):
+        browser.find_element("id", f"point-{step}").click()
+        name = f"{'' if method == 'historical' else 'sea-cell-of-'}port-9-9-{step}-means.csv"
+        saved = pd.read_csv(saved_file(browser, "point", "save-numbers", Path(name)))
+        np.testing.assert_allclose(saved["height_m"], expected[f"{prefix}height"], atol=2 * ROUNDING_M)
+        half_widths_m = NORMAL_90 * expected[f"{prefix}height_error"]
+        for end_m in (saved["height_high_90_m"], saved["height_low_90_m"]):
+            np.testing.assert_allclose(abs(end_m - saved["height_m"]), half_widths_m, atol=3 * ROUNDING_M)
+    assert saved["month"].iloc[[0, -1]].tolist() == ["2000-01", "2005-12"]
+    _, line, _, own = traces(browser, "point")
+    np.testing.assert_allclose(floats(line["y"]), saved["height_m"])
+    for own_m in (floats(own["y"]), saved["gauge_m"]):
+        np.testing.assert_allclose(own_m, expected["gauge_height"], atol=2 * ROUNDING_M)
+
+
+def test_a_gauge_has_the_trend_of_its_cell_by_water_however_it_is_chosen(browser, run, sea, monkeypatch):
+    def further_cell(network, longitude, latitude, nearest):
+        return max(0, nearest - 1)  # As if land lay between each gauge and its nearest cell.
+
+    monkeypatch.setattr("seatri.model.places.sites.cell_by_water", further_cell)
+    run(*sea)
+    series = seatri.load_model("model").series(seatri.read_gauges("gauges.zip"), ["9"]).sel(frame="relative")
+    trend = Trend(series["trend"].item(), series["trend_error"].item()).describe()
+    assert trend != trend_in_file(longitude=3.75, latitude=54.25)
+    show(browser)
+    row = browser.find_element("xpath", "//*[@id='gauges']//tr[td='PORT 9']")
+    assert trend in row.text and trend in hover_text(browser, "trend-map", 3.7, 54.1)
+    for choose in (row.find_element("tag name", "button").click, lambda: type_position(browser, 3.7, 54.1)):
+        type_into(browser, "gauge-name", "port 1")
+        assert "PORT 1 (1)" in title_of(browser, "point") and "PORT 10" in text_of(browser, "place-note")
+        choose()
+        assert "PORT 9 (9)" in title_of(browser, "point") and trend in text_of(browser, "point-text")
+
+
+def test_a_month_is_chosen_by_date_and_the_address_keeps_the_view(browser, run, sea):
+    run(*sea)
+    show(browser)
+    for typed, month in (
+        ("2003-1", "2003-01"),
+        ("Feb 2001", "2001-02"),
+        ("2002", "2002-01"),
+        ("11/2005", "2005-11"),
+    ):
+        type_into(browser, "date", typed)
+        assert f"Anomaly in {month}" in title_of(browser, "month-map")
+    for typed in ("1953-01", "2003-13", "soon"):
+        type_into(browser, "date", typed)
+        assert "from 2000-01 to 2005-12" in text_of(browser, "date-problem")
+    browser.find_element("id", "play").click()
+    wait_until(lambda: value_of(browser, "date") == "2005-12" and text_of(browser, "play") == "Play", 10)
+
+    type_into(browser, "date", "2003-04")
+    browser.find_element("id", "point-monthly").click()
+    type_into(browser, "gauge-name", "port 9")
+    browser.refresh()
+    wait_for_report(browser)
+    assert "PORT 9 (9): monthly" in title_of(browser, "point") and value_of(browser, "date") == "2003-04"
+    for view, subject in (
+        ("longitude=6.25&latitude=52.75", "6.25°E, 52.75°N"),
+        ("gauge=2&month=x", "PORT 2"),
+    ):
+        browser.execute_script("location.hash = arguments[0]", view)
+        wait_until(lambda subject=subject: subject in title_of(browser, "point"), 10)
+
+
+def test_a_phone_chooses_by_touch_and_scrolls_over_the_charts(browser, run, sea):
+    run(*sea)
+    with as_phone(browser):
+        show(browser)
+        assert browser.execute_script("return document.documentElement.scrollWidth") == 390
+        for months, month in ((-12, "2004-12"), (1, "2005-01")):
+            touch(browser, centre_of(browser, f"[data-months='{months}']"))
+            wait_until(lambda month=month: month in title_of(browser, "month-map"), 10)
+        touch(browser, centre_of(browser, "#month-map .point:nth-child(9)"))
+        wait_until(lambda: value_of(browser, "gauge-name") == "PORT 9 (9)", 10)
+        for chart in ("point", "trend-map"):
+            start = centre_of(browser, f"#{chart} .nsewdrag")
+            before = browser.execute_script("return scrollY")
+            touch(browser, start, *(start | {"y": start["y"] - up} for up in (40, 80, 120)))
+            wait_until(lambda before=before: browser.execute_script("return scrollY") > before + 50, 10)
+
+
+def test_a_saved_figure_and_a_print_have_their_own_size_and_lose_nothing(browser, run, sea):
+    run(*sea)
+    show(browser)
+    browser.execute_script("""const toImage = Plotly.toImage;
+        Plotly.toImage = (figure, options) => toImage(window.savedFigure = figure, options);""")
+    assert imread(saved_file(browser, "trend-map", "save-figure", Path("trend.png"))).shape[1] == 2880
+    figure = browser.execute_script("return savedFigure")
+    assert "Trend, relative to the land" in figure["layout"]["title"]["text"]
+    assert {"land", "no data", "not significant", "gauge"} <= {trace.get("name") for trace in figure["data"]}
+
+    widths = "[...document.querySelectorAll('.chart > div')].map((chart) => chart.layout.width)"
+    on_screen = browser.execute_script(f"return {widths}")
+    browser.execute_script(f"addEventListener('beforeprint', () => window.printedWidths = {widths})")
+    browser.print_page()
+    assert browser.execute_script("return printedWidths") == [660, 330, 330, 660, 330, 330]
+    wait_until(lambda: browser.execute_script(f"return {widths}") == on_screen, 10)
 
 
 def test_half_a_year_claims_no_relative_trend(browser, run, sea):
@@ -272,7 +415,9 @@ def test_names_and_warnings_stay_text_and_hold_no_credentials(browser, run, sea,
     show(browser)
     assert MARKUP in text_of(browser, "gauges") and MARKUP in text_of(browser, "warnings")
     assert hover_text(browser, "month-map", 3.7, 54.1) == f"{MARKUP} (9)"
-    assert not browser.find_elements("css selector", "img, td b, li b")
+    type_into(browser, "gauge-name", "9")
+    assert MARKUP in title_of(browser, "point") and MARKUP in text_of(browser, "point-text")
+    assert not browser.find_elements("css selector", "img, main b")
 
 
 def test_a_page_that_is_too_large_keeps_fewer_cells_also_across_the_date_line(browser, run, monkeypatch):

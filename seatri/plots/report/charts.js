@@ -9,7 +9,10 @@ const PRINTED_WIDTH_PX = 660; // This is 175 mm, which fits between the margins 
 const SAVED_WIDTH_PX = 720; // This is 190 mm, the width of a journal's page, with letters of 9 points.
 const SAVED_SCALE = 4; // The picture then has 384 dots per inch.
 const [LETTER_PX, TITLE_LETTER_PX] = [6.6, 7.8]; // The mean widths of letters, with some room to spare.
+const MARGINS_PX = { l: 60, r: 18, t: 24, b: 40 };
 const [LINE_PX, KEY_SYMBOL_PX] = [20, 50];
+
+const NOT_SAVED = "not saved"; // A trace with this `meta` is left out of a saved picture.
 
 const byId = (id) => document.getElementById(id);
 const isKnown = (value) => value !== null && value !== undefined;
@@ -37,7 +40,7 @@ function baseLayout(numbers, title) {
   return {
     title: { text: (numbers.synthetic ? "SYNTHETIC DATA: " : "") + title },
     font: { family: "system-ui, sans-serif", color: "#1d2630" },
-    margin: { l: 60, r: 10, t: 24, b: 40 },
+    margin: { ...MARGINS_PX },
     hoverlabel: { bgcolor: "white", font: { color: "#1d2630" } },
   };
 }
@@ -70,7 +73,7 @@ function keyHeightPx(names, widthPx) {
 // Returns Plotly's figure of a chart at this width, with room for the whole key below the axes.
 // On the page the title is a caption, so only a saved picture `hasTitle`.
 function fittedFigure({ traces, layout, heightAt }, widthPx, hasTitle) {
-  const margin = { l: 60, r: 10, t: 24, b: 40, ...layout.margin };
+  const margin = { ...MARGINS_PX, ...layout.margin };
   const keyWidthPx = widthPx - margin.l - margin.r;
   const mostLetters = (keyWidthPx - KEY_SYMBOL_PX) / LETTER_PX;
   const data = traces.map((trace) => ({ ...trace, name: trace.name && linesOf(trace.name, mostLetters).join("<br>") }));
@@ -118,7 +121,8 @@ function download(blob, fileName, ending) {
 
 // Saves the chart at the size of a publication, and keeps the reader's zoom.
 async function saveFigure(element) {
-  const figure = fittedFigure(element.chart, SAVED_WIDTH_PX, true);
+  const traces = element.chart.traces.filter(({ meta }) => meta !== NOT_SAVED);
+  const figure = fittedFigure({ ...element.chart, traces }, SAVED_WIDTH_PX, true);
   for (const axis of Object.keys(figure.layout).filter((name) => /^[xy]axis\d*$/.test(name))) {
     const { range, autorange } = element.layout[axis];
     if (range && !autorange) Object.assign(figure.layout[axis], { range: [...range], autorange: false });
@@ -148,7 +152,7 @@ function frameChart(element) {
 
   let isPrinting = false;
   const fit = () => {
-    const widthPx = isPrinting ? PRINTED_WIDTH_PX : figure.clientWidth;
+    const widthPx = isPrinting ? PRINTED_WIDTH_PX / element.chart.printedAbreast : figure.clientWidth;
     if (widthPx && widthPx !== element.layout?.width) drawAtWidth(element, widthPx);
   };
   new ResizeObserver(() => requestAnimationFrame(fit)).observe(figure);
@@ -163,9 +167,10 @@ function frameChart(element) {
 // Draws a chart, or draws it anew, in an element of the page that has no height of its own.
 // `fileName` has no ending. `table` is { columns, rows }, and gives the chart the button "Save numbers".
 // The height is `layout.height`, or `heightAt(widthPx)` for a chart that must keep its shape.
-function showChart(element, traces, layout, { fileName = "figure", table, heightAt } = {}) {
+// `printedAbreast` charts share the width of the paper.
+function showChart(element, traces, layout, { fileName = "figure", table, heightAt, printedAbreast = 1 } = {}) {
   if (!element.chart) frameChart(element);
-  element.chart = { traces, layout, fileName, table, heightAt };
+  element.chart = { traces, layout, fileName, table, heightAt, printedAbreast };
   const figure = element.parentElement;
   figure.querySelector("figcaption").textContent = labelAsText(layout.title?.text ?? "");
   figure.querySelector(".save-numbers").hidden = !table;

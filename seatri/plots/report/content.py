@@ -12,6 +12,7 @@ import xarray as xr
 
 from seatri.evaluation.trends import Trend
 from seatri.model.frame import LESS_GIA, RELATIVE
+from seatri.model.places.at_gauges import Heights
 from seatri.plots.report.parts import About
 from seatri.study.network import Network
 
@@ -39,6 +40,11 @@ class Lattice:
         while whole.kept_by(factor).sum() > max(1, most_cells):
             factor += 1
         return whole.thinned(factor)
+
+    @property
+    def cells(self) -> np.ndarray:
+        """The kept cells' flat indices in the whole grid."""
+        return self.rows * len(self.grid_longitude) + self.columns
 
     def kept_by(self, factor: int) -> np.ndarray:
         """Return a mask of the cells that remain if the stride grows by `factor`."""
@@ -85,15 +91,25 @@ class MonthlyMaps:
     """The monthly sea surface anomalies at the cells that the report keeps."""
 
     lattice: Lattice
-    ssa_m: np.ndarray  # (months, cells)
-    errors_m: np.ndarray | None  # (months, cells) The standard errors, if the model has them.
-    annual_errors_m: np.ndarray | None = None  # (years, cells) Those of annual means, if the method has them.
+    heights: Heights
 
     def halved(self) -> "MonthlyMaps":
         """Return the maps with only every second row and column."""
-        kept = self.lattice.kept_by(2)
-        errors_m = (None if each is None else each[:, kept] for each in (self.errors_m, self.annual_errors_m))
-        return MonthlyMaps(self.lattice.thinned(2), self.ssa_m[:, kept], *errors_m)
+        return MonthlyMaps(self.lattice.thinned(2), self.heights.at(self.lattice.kept_by(2)))
+
+
+@dataclass(frozen=True, eq=False)
+class Gauges:
+    """The gauges that the maps used. Their series are relative, or else those of their sea cells."""
+
+    # A row for each gauge, with id, name, longitude, latitude, span, months, relative_trend and doubts. Its
+    # cell has sea_longitude, sea_latitude, sea_distance_km, sea_trend and sea_doubts. The trends are in
+    # words, and are empty if they are unknown.
+    table: pd.DataFrame
+    used: np.ndarray  # (months, gauges) True where the month's map used the gauge.
+    heights: Heights
+    own_m: np.ndarray  # (months, gauges) What the gauges measured, on the zero of their series.
+    trends_mm_per_year: np.ndarray  # (2, gauges) The series' trends and their standard errors.
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,11 +126,8 @@ class Content:
     trends: xr.Dataset  # The trend of each cell, as in trend.nc.
     trend_lattice: Lattice  # The cells of the map of trends.
     maps: MonthlyMaps
-    # A row for each gauge that was used, with id, name, longitude, latitude, span, months, sea_trend and
-    # relative_trend. The two trends are in words, and are empty if they are unknown.
-    gauges: pd.DataFrame
+    gauges: Gauges | None  # None if no month has a map.
     has_relative_trends: bool  # True if the method gives trends relative to the gauges' land.
-    used: np.ndarray  # (months, gauges) True where the month's map used the gauge.
     trend_period: str  # The period from the first month with a map to the last, in words.
     gives_a_rate: bool  # If that period is too short, the page shows no trend.
     frame: str

@@ -132,11 +132,12 @@ function seriesTable({ labels, valuesM, halfWidthsM }, own, step, frame) {
 
 // Draws monthly values, or their annual means. `numbers` has months, frame, few_gauge_years and synthetic.
 // `subject` is plain text. `trend` is null, or the trend and the half-width of its interval in mm/yr.
-// The options are `ownM`, a gauge's own monthly values; `frame`, in place of the page's; and `axisTitle`.
+// The options are `ownM`, a gauge's own monthly values; `frame`, in place of the page's; `axisTitle`;
+// and the trend's `doubts`, which stand in the title so that a saved picture keeps them.
 // A series without a whole year is drawn by month, even if the reader wants annual means.
 function drawSeries(element, numbers, shown, wantsAnnual) {
   const { subject, valuesM, halfWidthsM, annualHalfWidthsM, trend, ownM } = shown;
-  const { frame = numbers.frame, axisTitle = "Sea surface anomaly (m)" } = shown;
+  const { frame = numbers.frame, axisTitle = "Sea surface anomaly (m)", doubts } = shown;
   const { months } = numbers;
   const isAnnual = wantsAnnual && annualSeries(months, valuesM, []).valuesM.some(isKnown);
   const inSteps = isAnnual ? annualSeries : monthlySeries;
@@ -147,11 +148,12 @@ function drawSeries(element, numbers, shown, wantsAnnual) {
   if (own) traces.push(ownTrace(own));
 
   const reason = wantsAnnual && !isAnnual ? ", since no year is whole" : "";
+  const caution = trend && doubts ? `<br>The trend is in doubt: ${plainLabel(doubts)}.` : "";
   const isEmpty = !valuesM.some(isKnown);
   const fewMonths = months.length < 12 ? { dtick: "M1", tick0: `${months[0]}-15`, tickformat: "%Y-%m" } : {};
   const layout = {
-    ...baseLayout(numbers, `${plainLabel(subject)}: ${series.name}s${reason} (${frame})`),
-    xaxis: { type: "date", range: [`${months[0]}-01`, `${months.at(-1)}-28`], ...fewMonths },
+    ...baseLayout(numbers, `${plainLabel(subject)}: ${series.name}s${reason} (${frame})${caution}`),
+    xaxis: { type: "date", ticks: "outside", range: [`${months[0]}-01`, `${months.at(-1)}-28`], ...fewMonths },
     yaxis: { title: { text: axisTitle }, zeroline: false, visible: !isEmpty },
     annotations: isEmpty ? [{ text: "No data", xref: "paper", yref: "paper", showarrow: false }] : [],
     shapes: fewGaugeShapes(numbers.few_gauge_years),

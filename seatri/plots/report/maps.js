@@ -8,6 +8,8 @@ const MOST_STROKES_ACROSS = 100; // Denser hatching would hide the colours.
 const LEAST_COSINE = 0.2; // This limits how far a map near a pole is stretched.
 const [LEAST_MAP_HEIGHT_PX, MOST_MAP_HEIGHT_PX] = [260, 620];
 const [MAP_MARGINS_ACROSS_PX, MAP_MARGINS_DOWN_PX] = [140, 64]; // They hold the axes and the colour bar.
+const WIDE_ASPECT = 1.7; // Maps with a larger ratio of width to height are stacked.
+const [MOUSE_REACH_PX, FINGER_REACH_PX] = [4, 12]; // A click this near to a gauge's dot chooses the gauge.
 const [LAND_COLOUR, NO_DATA_COLOUR] = ["#e3d9bf", "#a9adb3"];
 
 const colourScale = (colours) => colours.map((colour, i) => [i / (colours.length - 1), colour]);
@@ -63,14 +65,16 @@ function hatchTraces(grid, isHatched) {
   });
   // A pale edge keeps the strokes visible on dark colours.
   const lines = [{ color: "rgba(255, 255, 255, 0.7)", width: 2 }, { color: "#222", width: 0.7 }];
-  return lines.map((line) => ({ x, y, mode: "lines", line, hoverinfo: "skip", showlegend: false }));
+  const strokes = lines.map((line) => ({ x, y, mode: "lines", line, hoverinfo: "skip", showlegend: false }));
+  return [...strokes, keyEntry("not significant", "line-ne")];
 }
 
 // Returns the height of a degree of latitude over the width of one of longitude, and the map's shape.
 function mapProportions({ longitude: [west, east], latitude: [south, north] }) {
   const middleRadians = ((south + north) * Math.PI) / 360;
   const stretch = east - west > 180 ? 1 : 1 / Math.max(LEAST_COSINE, Math.cos(middleRadians));
-  return { stretch, widthOverHeight: (east - west) / ((north - south) * stretch) };
+  const widthOverHeight = (east - west) / ((north - south) * stretch);
+  return { stretch, widthOverHeight, isWide: widthOverHeight > WIDE_ASPECT };
 }
 
 // Returns a trace that draws nothing but an entry in the key.
@@ -82,7 +86,7 @@ function keyEntry(name, symbol, color) {
 // Draws the traces `underLand`, the land, the traces `overLand`, and a cross at the chosen position.
 function drawMap(element, numbers, { title, fileName, underLand, overLand }, [longitude, latitude]) {
   const { extent, land } = numbers;
-  const { stretch, widthOverHeight } = mapProportions(extent);
+  const { stretch, widthOverHeight, isWide } = mapProportions(extent);
   const heightAt = (widthPx) => {
     const heightPx = (widthPx - MAP_MARGINS_ACROSS_PX) / widthOverHeight + MAP_MARGINS_DOWN_PX;
     return Math.min(MOST_MAP_HEIGHT_PX, Math.max(LEAST_MAP_HEIGHT_PX, heightPx));
@@ -92,7 +96,7 @@ function drawMap(element, numbers, { title, fileName, underLand, overLand }, [lo
     line: { color: "#6b6555", width: 0.5 }, hoverinfo: "skip", showlegend: false,
   };
   const chosenTrace = {
-    name: "chosen place", x: [longitude], y: [latitude], mode: "markers", hoverinfo: "skip",
+    name: "chosen place", meta: NOT_SAVED, x: [longitude], y: [latitude], mode: "markers", hoverinfo: "skip",
     marker: { symbol: "cross", size: 13, color: "black", line: { color: "white", width: 1 } },
   };
   const key = [keyEntry("land", "square", LAND_COLOUR), keyEntry("no data", "square", NO_DATA_COLOUR)];
@@ -106,8 +110,9 @@ function drawMap(element, numbers, { title, fileName, underLand, overLand }, [lo
     plot_bgcolor: NO_DATA_COLOUR,
     legend: { itemclick: false, itemdoubleclick: false },
     hovermode: "closest",
-    hoverdistance: 4,
+    hoverdistance: matchMedia("(pointer: coarse)").matches ? FINGER_REACH_PX : MOUSE_REACH_PX,
     uirevision: "keeps the reader's zoom",
   };
-  return showChart(element, [...underLand, landTrace, ...overLand, chosenTrace, ...key], layout, { fileName, heightAt });
+  const traces = [...underLand, landTrace, ...overLand, chosenTrace, ...key];
+  return showChart(element, traces, layout, { fileName, heightAt, printedAbreast: isWide ? 1 : 2 });
 }

@@ -22,6 +22,7 @@ async function unpack({ rows, columns, steps_per_unit: stepsPerUnit, deflated })
   }
   const value = (i) => (steps[i] === MISSING ? null : steps[i] / stepsPerUnit);
   return {
+    at: (row, column) => value(row * columns + column),
     row: (row) => Array.from({ length: columns }, (_, column) => value(row * columns + column)),
     column: (column) => Array.from({ length: rows }, (_, row) => value(row * columns + column)),
   };

@@ -12,13 +12,14 @@ from seatri.evaluation.series import annual_half_widths_m
 from seatri.files import whole
 from seatri.io.coastlines import land
 from seatri.model.gauge_checks.ports import describe_years
-from seatri.plots.report.content import Content, Lattice
+from seatri.model.places.at_gauges import Heights
+from seatri.plots.report.content import Content, Gauges, Lattice
 from seatri.plots.report.parts import listed, pack, render_page
 from seatri.sphere import eastward_from
 from seatri.units import MM_PER_M
 
 _MOST_BYTES = 19_500_000  # The manual promises a page of less than 20 MB.
-_SCRIPTS = ("maps.js", "report.js")
+_SCRIPTS = ("maps.js", "numbers.js", "layers.js", "chosen.js", "month.js", "report.js")
 
 _TREND_STEPS_PER_MM_PER_YEAR = 10_000  # The packing's rounding then stays far below the printed digits.
 _MARGIN_SHARE = 0.04  # A map's margin is this share of its longer side.
@@ -60,7 +61,7 @@ def _has_mean_trend(content: Content) -> bool:
 
 
 def _page_numbers(content: Content) -> dict[str, Any]:
-    """Return the object that `readNumbers` in report.js reads."""
+    """Return the object that `readNumbers` in numbers.js reads."""
     maps, means, gauges = content.maps, content.means, content.gauges
     west, east, south, north = _extent(content)
     annual_m = annual_half_widths_m(means, content.months)
@@ -83,21 +84,35 @@ def _page_numbers(content: Content) -> dict[str, Any]:
         "trend_map": _layout(content.trend_lattice) | _trends(content, content.trend_lattice),
         "maps": _layout(maps.lattice)
         | _trends(content, maps.lattice)
+        | _heights(maps.heights)
         | {
-            "ssa_m": pack(maps.ssa_m, MM_PER_M),
-            "errors_m": None if maps.errors_m is None else pack(maps.errors_m, MM_PER_M),
-            "annual_errors_m": None if maps.annual_errors_m is None else pack(maps.annual_errors_m, MM_PER_M),
-            "limit_m": _colour_limit_m(maps.ssa_m),
+            "limit_m": _colour_limit_m(maps.heights.values_m),
+            "error_limit_m": _colour_limit_m(maps.heights.errors_m),
         },
-        "gauges": {
-            "labels": [f"{name} ({id_})" for name, id_ in zip(gauges["name"], gauges["id"], strict=True)],
-            "longitude": listed(eastward_from((west + east) / 2 - 180, gauges["longitude"].to_numpy()), 3),
-            "latitude": listed(gauges["latitude"], 3),
-            "spans": gauges["span"].tolist(),
-            "month_counts": gauges["months"].tolist(),
-            "relative_trends": gauges["relative_trend"].tolist(),
-            "used": pack(content.used, 1),
-        },
+        "gauges": None if gauges is None else _gauge_numbers(gauges, (west + east) / 2),
+    }
+
+
+def _heights(heights: Heights) -> dict[str, Any]:
+    """Return the object that `unpackHeights` in numbers.js reads."""
+    names = "ssa_m", "errors_m", "annual_errors_m"
+    return {
+        name: None if each is None else pack(each, MM_PER_M)
+        for name, each in zip(names, heights, strict=True)
+    }
+
+
+def _gauge_numbers(gauges: Gauges, centre_degrees: float) -> dict[str, Any]:
+    """Return the gauges' table and series, with longitudes within 180° of the map's centre."""
+    table = gauges.table
+    table = table.assign(longitude=eastward_from(centre_degrees - 180, table["longitude"].to_numpy()))
+    # A gauge's own values mostly are its series, so their difference takes next to no room.
+    departures_m = gauges.own_m - np.nan_to_num(gauges.heights.values_m).round(3)
+    return _heights(gauges.heights) | {
+        "table": table.round(4).to_dict("records"),
+        "used": pack(gauges.used, 1),
+        "own_departures_m": pack(departures_m, MM_PER_M),
+        "trends": pack(gauges.trends_mm_per_year, _TREND_STEPS_PER_MM_PER_YEAR),
     }
 
 
@@ -120,9 +135,9 @@ def _layout(lattice: Lattice) -> dict[str, Any]:
     return {name: values.tolist() for name, values in lattice.layout().items()}
 
 
-def _colour_limit_m(ssa_m: np.ndarray) -> float:
+def _colour_limit_m(maps_m: np.ndarray | None) -> float:
     """Return the end of the colour scale that all months share: the 99th percentile of absolute values."""
-    sizes_m = np.abs(ssa_m[np.isfinite(ssa_m)])
+    sizes_m = np.empty(0) if maps_m is None else np.abs(maps_m[np.isfinite(maps_m)])
     if len(sizes_m) == 0:
         return _EMPTY_COLOUR_LIMIT_M
     return max(_LEAST_COLOUR_LIMIT_M, float(np.quantile(sizes_m, 0.99)))
@@ -133,8 +148,11 @@ def _extent(content: Content) -> tuple[float, float, float, float]:
     layout = content.trend_lattice.layout()
     edges = layout["longitude_edges"]
     centre = (edges[0] + edges[-1]) / 2
-    longitude = np.concatenate([edges, eastward_from(centre - 180, content.gauges["longitude"].to_numpy())])
-    latitude = np.concatenate([layout["latitude_edges"], content.gauges["latitude"].to_numpy()])
+    longitude, latitude = edges, layout["latitude_edges"]
+    if content.gauges is not None:
+        table = content.gauges.table
+        longitude = np.append(longitude, eastward_from(centre - 180, table["longitude"].to_numpy()))
+        latitude = np.append(latitude, table["latitude"])
     margin = _MARGIN_SHARE * max(np.ptp(longitude), np.ptp(latitude))
     return (
         float(max(longitude.min() - margin, centre - 180)),

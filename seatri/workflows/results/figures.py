@@ -12,6 +12,7 @@ from seatri import months as calendar
 from seatri.errors import InputError
 from seatri.evaluation.series import annual_half_widths_m
 from seatri.evaluation.trends import Trend, has_fewer_years
+from seatri.model.estimator import RelativeSeries
 from seatri.model.frame import reference_frame
 from seatri.model.gauge_checks.ports import year_spans
 from seatri.model.hindcast import Hindcast
@@ -39,8 +40,7 @@ class Reconstruction:
     trend: Trend  # The trend of the area mean.
     trends: xr.Dataset  # The trend of each cell, as in trend.nc.
     gia_note: str | None  # A sentence with the trend corrected for GIA. Only global trends have one.
-    # (2, stations) Each gauge's trend relative to its land, and its standard error, from `historical`.
-    relative_trends_mm_per_year: np.ndarray | None = None
+    relative: RelativeSeries | None = None  # The gauges' series relative to their land, from `historical`.
     annual_cell_errors_m: np.ndarray | None = None  # As `SeriesErrors.annual_cells_m`.
 
     @property

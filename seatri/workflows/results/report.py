@@ -10,8 +10,10 @@ import xarray as xr
 
 from seatri import months as calendar
 from seatri.evaluation.trends import Trend, has_fewer_years
+from seatri.model.places.at_gauges import Heights, gauge_series, gauge_sites
+from seatri.model.places.sites import Sites
 from seatri.notices import WARNINGS_FILE, kept_warnings
-from seatri.plots.report.content import Content, Lattice, MonthlyMaps
+from seatri.plots.report.content import Content, Gauges, Lattice, MonthlyMaps
 from seatri.plots.report.page import write_page
 from seatri.plots.report.parts import About
 from seatri.study.rates import RATES
@@ -51,7 +53,12 @@ def write_report(path: Path, result: Reconstruction, synthetic: bool) -> None:
     """Write report.html, with the warnings that the job has given so far."""
     network, attributes = result.hindcast.network, result.trends.attrs
     most_cells = min(_MOST_MONTHLY_CELLS, _MOST_MONTHLY_VALUES // len(result.months))
+    lattice = Lattice.of(network, most_cells)
     stations = np.flatnonzero(result.used.any(axis=0))
+    sites = gauge_sites(result.hindcast, stations) if len(stations) else None
+    gauge_cells = np.arange(0) if sites is None else sites.weights.indices
+    # One pass over the file serves the maps and the gauges' cells.
+    maps, sea = _read_heights(result, lattice.cells, network.cells[gauge_cells])
     title_of_trends = _shareable(attributes["title"]).removeprefix("SYNTHETIC: ")
     content = Content(
         title=title_of_trends.replace("Sea surface trend", "Sea level"),
@@ -63,10 +70,9 @@ def write_report(path: Path, result: Reconstruction, synthetic: bool) -> None:
         few_gauge_years=result.few_gauge_years,
         trends=result.trends,
         trend_lattice=Lattice.of(network, _MOST_TREND_CELLS),
-        maps=_read_maps(result, Lattice.of(network, most_cells)),
-        gauges=_gauge_table(result, stations),
-        has_relative_trends=result.relative_trends_mm_per_year is not None,
-        used=result.used[:, stations],
+        maps=MonthlyMaps(lattice, maps),
+        gauges=None if sites is None else _gauges(result, sites, sea),
+        has_relative_trends=result.relative is not None,
         trend_period=result.trend_period,
         gives_a_rate=calendar.gives_a_rate(result.mapped_months),
         frame=attributes["reference_frame"],
@@ -130,42 +136,45 @@ def _first_warnings(warnings: list[str], place_of_all: str) -> list[str]:
     return shown
 
 
-def _gauge_table(result: Reconstruction, stations: np.ndarray) -> pd.DataFrame:
-    """Return the table `Content.gauges`, with a row for each of these stations."""
-    network = result.hindcast.network
-    months_used = [result.months[result.used[:, station]] for station in stations]
-    relative_mm_per_year = result.relative_trends_mm_per_year
-    if relative_mm_per_year is None:
-        relative_mm_per_year = np.full((2, len(network.ids)), np.nan)
+def _gauges(result: Reconstruction, sites: Sites, sea: Heights) -> Gauges:
+    """Return all that the page says of the gauges at these sites, whose cells have the heights `sea`."""
+    few_gauges = result.means["few_gauges"].to_numpy()
+    series = gauge_series(result.hindcast, sites, sea, result.relative, few_gauges)
+    used = result.used[:, sites.table["gauge"].to_numpy()]
+    months_used = [result.months[each] for each in used.T]
+    network, cells = result.hindcast.network, sites.weights.indices
+    sea_trends, sea_words = _trends_of_cells(result, network.cells[cells])
+    relative_trends = series.relative_trends_mm_per_year
     table = pd.DataFrame(
         {
-            "id": list(map(_shareable, network.ids[stations])),
-            "name": list(map(_shareable, network.names[stations])),
-            "longitude": network.longitude[stations],
-            "latitude": network.latitude[stations],
+            "id": list(map(_shareable, sites.table["station"])),
+            "name": list(map(_shareable, sites.table["station_name"])),
+            "longitude": sites.table["longitude"].to_numpy(),
+            "latitude": sites.table["latitude"].to_numpy(),
             "span": [f"{calendar.label(each[0])} to {calendar.label(each[-1])}" for each in months_used],
             "months": list(map(len, months_used)),
-            "sea_trend": _trends_of_nearest_cells(result, stations),
-            "relative_trend": _described(relative_mm_per_year[:, stations]),
+            "sea_longitude": network.cell_longitude[cells],
+            "sea_latitude": network.cell_latitude[cells],
+            "sea_distance_km": sites.table["sea_distance_km"].to_numpy(),
+            "sea_trend": sea_words,
+            "relative_trend": "" if relative_trends is None else _described(relative_trends),
+            "sea_doubts": "" if relative_trends is None else list(map(_shareable, series.doubts[:, 0])),
+            "doubts": list(map(_shareable, series.doubts[:, -1])),
         }
     )
-    return (
-        table
-        if calendar.gives_a_rate(result.mapped_months)
-        else table.assign(sea_trend="", relative_trend="")
-    )
+    trends = sea_trends if relative_trends is None else relative_trends
+    if not calendar.gives_a_rate(result.mapped_months):
+        table = table.assign(sea_trend="", relative_trend="", sea_doubts="", doubts="")
+        trends = np.full_like(trends, np.nan)
+    return Gauges(table, used, series.heights, series.own_m, trends)
 
 
-def _trends_of_nearest_cells(result: Reconstruction, stations: np.ndarray) -> list[str]:
-    """Put the trend of the sea cell nearest to each gauge into words, with its years if it has fewer."""
-    if len(stations) == 0:
-        return []
-    network = result.hindcast.network
-    cells = network.cells[network.nearest_cells()[stations]]
+def _trends_of_cells(result: Reconstruction, cells: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """Return (2, cells) trends and errors of the grid, and each in words, with its years if it has fewer."""
     names = "trend", "trend_error", "first_year", "last_year"
     values = np.array([result.trends[name].values.ravel()[cells] for name in names])
     is_shorter = has_fewer_years(result.trends, result.mapped_months).ravel()[cells]
-    return [
+    return values[:2], [
         f"{words} in {first:.0f}-{last:.0f} only" if words and has_fewer else words
         for words, first, last, has_fewer in zip(_described(values[:2]), *values[2:], is_shorter, strict=True)
     ]
@@ -176,21 +185,26 @@ def _described(trends_mm_per_year: np.ndarray) -> list[str]:
     return [Trend(*each).describe() if np.isfinite(each).all() else "" for each in trends_mm_per_year.T]
 
 
-def _read_maps(result: Reconstruction, lattice: Lattice) -> MonthlyMaps:
-    """Read the monthly maps and errors at the lattice's cells. To save time, only those are decoded."""
+def _read_heights(result: Reconstruction, *groups: np.ndarray) -> list[Heights]:
+    """Read the heights and errors of each group of flat indices into the grid, and decode only those."""
+    cells, ends = np.concatenate(groups), np.cumsum([len(group) for group in groups])
     annual_errors_m = result.annual_cell_errors_m
     if annual_errors_m is not None:
         to_grid = result.hindcast.network.to_grid
-        annual_errors_m = np.array([lattice.pick(to_grid(year_m)) for year_m in annual_errors_m])
+        annual_errors_m = np.array([to_grid(year_m).ravel()[cells] for year_m in annual_errors_m])
     with xr.open_dataset(result.maps_file, decode_cf=False, cache=False) as file:
-        errors_m = _read_cells_m(file["ssa_error"], lattice) if "ssa_error" in file else None
-        return MonthlyMaps(lattice, _read_cells_m(file["ssa"], lattice), errors_m, annual_errors_m)
+        errors_m = _read_cells_m(file["ssa_error"], cells) if "ssa_error" in file else None
+        tables_m = _read_cells_m(file["ssa"], cells), errors_m, annual_errors_m
+    parts = [slice(end - len(group), end) for group, end in zip(groups, ends, strict=True)]
+    return [Heights(*tables_m).at(part) for part in parts]
 
 
-def _read_cells_m(packed: xr.DataArray, lattice: Lattice) -> np.ndarray:
-    """Read the lattice's cells a few months at a time, and return them as (months, cells) in metres."""
+def _read_cells_m(packed: xr.DataArray, cells: np.ndarray) -> np.ndarray:
+    """Read cells of the grid a few months at a time, and return them as (months, cells) in metres."""
     months_per_read = max(1, _VALUES_PER_READ // packed[0].size)
-    starts = range(0, len(packed), months_per_read)
-    pieces = [lattice.pick(packed[start : start + months_per_read].values) for start in starts]
-    cells = xr.Dataset({"kept": (("time", "cell"), np.concatenate(pieces), packed.attrs)})
-    return xr.decode_cf(cells)["kept"].values.astype(np.float32)
+    batches = (
+        packed[start : start + months_per_read].values for start in range(0, len(packed), months_per_read)
+    )
+    pieces = [batch.reshape(len(batch), -1)[:, cells] for batch in batches]
+    kept = xr.Dataset({"kept": (("time", "cell"), np.concatenate(pieces), packed.attrs)})
+    return xr.decode_cf(kept)["kept"].values.astype(np.float32)

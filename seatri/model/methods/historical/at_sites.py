@@ -4,12 +4,11 @@ import numpy as np
 from scipy import linalg
 
 from seatri import months as calendar
-from seatri.io.rates import gia_shift_m
 from seatri.model.methods.historical import constants
 from seatri.model.methods.historical.learned import Learned, Slow, Solved
 from seatri.model.methods.historical.points import Points
 from seatri.model.methods.historical.posterior import Draws, Posterior
-from seatri.model.methods.historical.terms import SlowSolution
+from seatri.model.methods.historical.relative import RelativeGauges
 from seatri.model.methods.historical.tie import TiedSignal
 from seatri.model.places.sites import GAUGE, POINT, Influence, LandFiles, Sites
 from seatri.notices import Log
@@ -66,26 +65,15 @@ class AtSites:
         self._gauges = np.concatenate([self._own_gauges, *([self._points.gauges] if self._points else [])])
         self._own, self._leant_on = slice(len(self._gauge_rows)), slice(len(self._gauge_rows), None)
         self._centre_year = float(calendar.to_years(training_months).mean())
-        self._wander = posterior.wander(self._gauges.tolist(), posterior.total_draw_count)
-        self._year, self._from_hosts_of_year_m = 0, np.empty(0)
+        self._relative = RelativeGauges(learned, posterior, network, training_months, self._gauges)
         self.land_motion_mm_per_year = posterior.land_motion_mm_per_year(network.removed_mm_per_year)
         # For each site, the month and the size in metres of its gauge's jumps, the newest first.
         self.jumps: list[list[tuple[int, float]]] = [[] for _ in range(len(sites))]
-        for jump in sorted(posterior.record.jumps, key=lambda jump: -jump.month):
-            for row in self._gauge_rows[self._own_gauges == jump.gauge]:
-                self.jumps[row].append((jump.month, jump.size_m))
+        for row, jumps in zip(self._gauge_rows, self._relative.jumps[self._own], strict=True):
+            self.jumps[row] = jumps
         self._warn_of_jumps(sites)
-
-        # A gauge's series gets the mean that the map has there in the training months.
-        slow_m = np.array(
-            [posterior.estimated_signal.at_gauges_m(month)[self._gauges, 0] for month in training_months]
-        )
-        slow_m += gia_shift_m(training_months, self._removed_mm_per_year[self._gauges])
-        from_hosts_m = self._from_hosts_m(posterior.estimated_signal.solution, training_months)[..., 0]
-        map_means_m = learned.plain.cell_seasons_m[0, network.nearest_cells()[self._gauges]]
-        self._zeros_m = (slow_m + from_hosts_m).mean(axis=0) - map_means_m
         self.datums_m = np.full(len(sites), np.nan)
-        self.datums_m[self._gauge_rows] = self._zeros_m[self._own] - network.offsets_m[self._own_gauges]
+        self.datums_m[self._gauge_rows] = self._relative.datums_m[self._own]
 
     def has_value(self, month: int, heights_m: np.ndarray) -> bool:
         return len(self._posterior.usable_gauges(month, heights_m)) > 0
@@ -101,18 +89,7 @@ class AtSites:
         values_m, errors_m = np.full((self._place_count, 2), np.nan), self._in_map_frame_m(draws)
         values_m[:, 0] = map_m
 
-        if month // 12 != self._year:
-            self._year = month // 12
-            months = 12 * self._year + np.arange(12)
-            self._from_hosts_of_year_m = self._from_hosts_m(posterior.signal.solution, months)
-        # The corrections took a steady rate out of each gauge, which belongs to its relative series.
-        restored_m = gia_shift_m(one_month, self._removed_mm_per_year[self._gauges])[0]
-        gauges_m = self._from_hosts_of_year_m[month % 12] + np.column_stack(
-            [
-                estimate.gauges_m[self._gauges] + restored_m - self._zeros_m,
-                posterior.gauge_errors_m(draws, self._gauges) + self._wander.summed_m(one_month, np.ones(1)),
-            ]
-        )
+        gauges_m = self._relative.in_month_m(month, estimate.gauges_m, draws)
         relative = [(self._gauge_rows, gauges_m[self._own])]
         if self._points is not None:
             at_points_m = np.column_stack([map_m[self._point_rows], errors_m[self._point_rows, 0]])
@@ -124,11 +101,8 @@ class AtSites:
 
     def observed(self, months: np.ndarray) -> np.ndarray:
         """Return (months, places): whether the site's own gauge has a height there that is not wild."""
-        record = self._posterior.record
         is_observed = np.zeros((len(months), self._place_count), dtype=bool)
-        rows = np.flatnonzero(np.isin(months, record.months))
-        own_m = record.anomalies_m[np.ix_(months[rows] - record.months[0], self._own_gauges)]
-        is_observed[np.ix_(rows, self._gauge_rows)] = np.isfinite(own_m)
+        is_observed[:, self._gauge_rows] = self._relative.observed(months)[:, self._own]
         return is_observed
 
     def land_m(self, months: np.ndarray) -> np.ndarray:
@@ -141,12 +115,12 @@ class AtSites:
         solution = self._posterior.signal.solution
         shape = len(months), self._place_count, solution.gauge_columns.shape[1]
         sinking_m = np.full(shape, np.nan, dtype=np.float32)
-        years, gauges_m = calendar.to_years(months), self._from_hosts_m(solution, months)
+        years, gauges_m = calendar.to_years(months), self._relative.from_hosts_m(solution, months)
         for row, gauge in enumerate(self._gauges):
             gauges_m[:, row] += solution.subsidence_m(gauge, years, self._removed_mm_per_year)
-        at_centre_m = self._wander.summed_m(np.array([int(12 * self._centre_year)]), np.ones(1))
+        at_centre_m = self._relative.wander.summed_m(np.array([int(12 * self._centre_year)]), np.ones(1))
         for row, year in enumerate(years):
-            gauges_m[row, :, 1:] += self._wander.summed_m(months[[row]], np.ones(1)) - at_centre_m
+            gauges_m[row, :, 1:] += self._relative.wander.summed_m(months[[row]], np.ones(1)) - at_centre_m
             sinking_m[row, self._gauge_rows] = gauges_m[row, self._own]
             if self._points is not None:
                 sinking_m[row, self._point_rows] = self._points.subsidence_m(
@@ -175,14 +149,6 @@ class AtSites:
         values_m = np.full((self._place_count, 2, draws.weights.shape[1]), np.nan, dtype=draws.weights.dtype)
         values_m[:, 0] = self._to_sites(draws)
         return values_m
-
-    def _from_hosts_m(self, solution: SlowSolution, months: np.ndarray) -> np.ndarray:
-        """Return (months, gauges, columns): what long neighbours add to the series of short gauges."""
-        added_m = np.zeros((len(months), len(self._gauges), solution.gauge_columns.shape[1]), np.float32)
-        for row in solution.with_hosts(self._gauges):
-            gauge, years = self._gauges[row], calendar.to_years(months)
-            added_m[:, row] = solution.from_host_m(gauge, years, self._removed_mm_per_year)
-        return added_m
 
     def _trend_changes_m_per_year(
         self, columns: np.ndarray, left_out: np.ndarray | None, months: np.ndarray, heights_m: np.ndarray

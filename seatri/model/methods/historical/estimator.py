@@ -26,7 +26,9 @@ from seatri.model.methods.historical.fitting import TrainingSolution, learn
 from seatri.model.methods.historical.land import LandMotion
 from seatri.model.methods.historical.learned import Learned, Slow, arrays_of, read_learned
 from seatri.model.methods.historical.nodes import node_fit, with_nodes
-from seatri.model.methods.historical.posterior import Posterior, SeriesDraws, error_draw_count
+from seatri.model.methods.historical.posterior import Posterior, error_draw_count
+from seatri.model.methods.historical.relative import RelativeGauges
+from seatri.model.methods.historical.sums import SeriesDraws
 from seatri.model.methods.historical.terms import SlowSignal
 from seatri.model.places.sites import LandFiles, Sites
 from seatri.model.storage import TRAINING
@@ -150,7 +152,9 @@ class Historical(Estimator):
         return self.posterior.with_errors(month, surface, self.posterior.draw(month, surface.gauges))
 
     def running_sums(self, months: np.ndarray, heights_m: np.ndarray) -> SeriesDraws:
-        return SeriesDraws(self.posterior, self.network, months, heights_m)
+        every_gauge = np.arange(len(self.network.ids))
+        gauges = RelativeGauges(self.learned, self.posterior, self.network, self.training.months, every_gauge)
+        return SeriesDraws(self.posterior, gauges, self.network, months, heights_m)
 
     def gauge_forecast(
         self, months: np.ndarray, heights_m: np.ndarray, stations: xr.Dataset, cells: np.ndarray

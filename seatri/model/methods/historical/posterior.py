@@ -1,4 +1,4 @@
-"""A historical model given one record of its gauges: its maps, and the errors of maps, means and trends."""
+"""A historical model given one record of its gauges: its maps, and the draws of their errors."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from seatri import months as calendar
-from seatri.model.estimator import Ensemble, GaugeForecast, SeriesErrors
+from seatri.model.estimator import Ensemble, GaugeForecast
 from seatri.model.methods.historical import constants
 from seatri.model.methods.historical.cleaning import CleanRecord
 from seatri.model.methods.historical.constants import Stream, generator
@@ -20,8 +20,6 @@ from seatri.model.methods.historical.tie import TiedSignal
 from seatri.model.methods.historical.unrecorded import Wander
 from seatri.model.surface import Surface
 from seatri.progress import progress
-from seatri.study.network import Network
-from seatri.units import MM_PER_M
 
 
 class Draws(NamedTuple):
@@ -182,7 +180,7 @@ class Posterior:
         slow_m2 = np.square(slow_draws).mean(axis=1) @ self._squares_m2[1:]
         unseen_m2 = residuals.season_factors[month % 12] ** 2 * self._squares_m2[0] + slow_m2
         # The corners of a triangle err much alike, so their standard errors interpolate.
-        seen_m = self._to_cells @ _rms(nodes_m[:, : self.error_draw_count])
+        seen_m = self._to_cells @ rms(nodes_m[:, : self.error_draw_count])
         members, members_m = self._members, None
         if members:
             members_m = (
@@ -197,14 +195,14 @@ class Posterior:
         """
         maps_m = self._learned.residuals.maps_m
         variances = np.square(draws.residuals).mean(axis=1).astype(maps_m.dtype)
-        seen_m = self._to_cells @ _rms(self._at_nodes_m(draws))
+        seen_m = self._to_cells @ rms(self._at_nodes_m(draws))
         return np.sqrt(seen_m**2 + np.einsum("i,ij,ij->j", variances, maps_m, maps_m))
 
     def cell_errors_m(self, draws: Draws) -> np.ndarray:
         """Return the (cells,) root mean square of the draws, without holding all of them on all cells."""
         nodes_m, size = self._at_nodes_m(draws), constants.BATCH_CELLS
         batches = (slice(start, start + size) for start in range(0, self._to_cells.shape[0], size))
-        return np.concatenate([_rms(self._on_cells_m(nodes_m, draws.residuals, cells)) for cells in batches])
+        return np.concatenate([rms(self._on_cells_m(nodes_m, draws.residuals, cells)) for cells in batches])
 
     def wander(self, gauges: Sequence[int], draw_count: int) -> Wander:
         """Return the slow errors of the relative series of these gauges."""
@@ -320,78 +318,6 @@ class Posterior:
         return np.vstack([np.einsum("ij,ij->j", faster_m, faster_m), maps_m[slow] ** 2])
 
 
-class SeriesDraws:
-    """The `RunningSums` of a posterior. Means and trends are linear in the draws, so those are summed."""
-
-    def __init__(
-        self, posterior: Posterior, network: Network, months: np.ndarray, heights_m: np.ndarray
-    ) -> None:
-        self._posterior, self._months = posterior, months
-        self._removed_mm_per_year = network.removed_mm_per_year
-        self._to_mean = posterior.to_places(network.cell_areas[None] / network.cell_areas.sum())
-        self._is_mapped = np.array(
-            [len(posterior.usable_gauges(*each)) > 0 for each in zip(months, heights_m, strict=True)]
-        )
-        self._slopes_per_year = np.zeros(len(months))
-        self._slopes_per_year[self._is_mapped] = calendar.trend_weights_per_year(months[self._is_mapped])
-        self._mean_errors_m = np.full(len(months), np.nan)
-        modes, gauges, components = (matrix.shape[1] for matrix in self._to_mean)
-        sizes = modes, gauges, components, gauges, gauges
-        self._trends = Draws(*(np.zeros((size, posterior.error_draw_count)) for size in sizes))  # Per year.
-        self._gauge_trends_m_per_year = np.zeros(gauges)
-        year_count = months[-1] // 12 - months[0] // 12 + 1 if len(months) else 0
-        self._annual_mean_errors_m = np.full(year_count, np.nan)
-        self._annual_cell_errors_m = np.full((year_count, len(network.cells)), np.nan, dtype=np.float32)
-        self._year_so_far: dict[int, Draws] = {}  # The draws of the latest year, by month.
-
-    def add(self, row: int, surface: Surface) -> Surface:
-        month, slope_per_year = int(self._months[row]), self._slopes_per_year[row]
-        draws = self._posterior.draw(month, surface.gauges)
-        # One copy in double precision serves both sums, and is then scaled in place.
-        copies = Draws(*(each.astype(float) for each in draws.first(self._posterior.error_draw_count)))
-        self._mean_errors_m[row] = _rms(self._to_mean(copies)[0])
-        for total, each in zip(self._trends, copies, strict=True):
-            each *= slope_per_year
-            total += each
-        self._gauge_trends_m_per_year += slope_per_year * surface.gauges_m
-        self._add_to_year(month, draws.first(self._posterior.error_draw_count))
-        return self._posterior.with_errors(month, surface, draws)
-
-    def _add_to_year(self, month: int, draws: Draws) -> None:
-        """Keep a month's draws, and find the errors of its year's mean once that has all twelve."""
-        year = month // 12
-        self._year_so_far = {at: each for at, each in self._year_so_far.items() if at // 12 == year}
-        self._year_so_far[month] = draws
-        if len(self._year_so_far) == 12:
-            means = Draws(*(np.mean(part, axis=0) for part in zip(*self._year_so_far.values(), strict=True)))
-            row = year - self._months[0] // 12
-            self._annual_mean_errors_m[row] = _rms(self._to_mean(means)[0])
-            self._annual_cell_errors_m[row] = self._posterior.summed_errors_m(means)
-
-    def errors(self) -> SeriesErrors:
-        posterior, mapped = self._posterior, self._is_mapped
-        cells_mm_per_year = MM_PER_M * posterior.cell_errors_m(self._trends)
-        gauge_count = len(self._removed_mm_per_year)
-        if not mapped.any():
-            return SeriesErrors(
-                self._mean_errors_m, cells_mm_per_year, np.nan, np.full((2, gauge_count), np.nan)
-            )
-        mean_mm_per_year = MM_PER_M * float(_rms(self._to_mean(self._trends)[0]))
-        # The corrections took a steady rate out of each gauge, which belongs to its relative trend.
-        relative_mm_per_year = MM_PER_M * self._gauge_trends_m_per_year + self._removed_mm_per_year
-        wander = posterior.wander(range(gauge_count), posterior.error_draw_count)
-        wander_m_per_year = wander.summed_m(self._months[mapped], self._slopes_per_year[mapped])
-        draws_m_per_year = posterior.gauge_errors_m(self._trends, slice(None)) + wander_m_per_year
-        solution, years = posterior.signal.solution, calendar.to_years(self._months)
-        for gauge in solution.with_hosts(np.arange(gauge_count)):
-            from_host = self._slopes_per_year @ solution.from_host_m(gauge, years, self._removed_mm_per_year)
-            relative_mm_per_year[gauge] += MM_PER_M * from_host[0]
-            draws_m_per_year[gauge] += from_host[1 : 1 + posterior.error_draw_count]
-        relative = np.array([relative_mm_per_year, MM_PER_M * _rms(draws_m_per_year)])
-        annual_m = self._annual_mean_errors_m, self._annual_cell_errors_m
-        return SeriesErrors(self._mean_errors_m, cells_mm_per_year, mean_mm_per_year, relative, *annual_m)
-
-
-def _rms(draws: np.ndarray) -> np.ndarray:
+def rms(draws: np.ndarray) -> np.ndarray:
     """Return the root mean square over the last axis, which is that of the draws."""
     return np.sqrt(np.square(draws).mean(axis=-1))
