@@ -213,5 +213,7 @@ def _unpacked(packed):
     planes = np.frombuffer(zlib.decompress(base64.b64decode(packed["deflated"])), np.uint8).reshape(4, -1)
     zigzag = planes.T.copy().view("<u4").reshape(packed["rows"], packed["columns"])
     differences = ((zigzag >> 1) ^ -(zigzag & 1)).astype(np.int32)
-    steps = differences.cumsum(axis=0, dtype=np.int32).cumsum(axis=1, dtype=np.int32)
+    steps = differences.cumsum(axis=1, dtype=np.int32)
+    for row in range(packed["lag"], len(steps)):
+        steps[row] += steps[row - packed["lag"]]
     return np.where(steps == np.iinfo(np.int32).min, np.nan, steps / packed["steps_per_unit"])

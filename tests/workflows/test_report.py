@@ -31,6 +31,7 @@ from seatri.workflows.results import report
 
 MARKUP = "</script><b>&amp %{x} <img src=x>"
 ROUNDING_M = 0.00051
+NODAL_TIDE = "corrections.nodal_tide=true"
 
 
 @pytest.fixture(scope="module")
@@ -53,6 +54,8 @@ def run(command, tmp_path, monkeypatch, quick_rates):
     def run(gauges, altimetry, *overrides, epoch="2004:2005", method="pooled", baseline=None):
         files = write_sea(tmp_path, gauges, altimetry)
         gauges = seatri.read_gauges("gauges.zip")
+        if NODAL_TIDE in overrides:
+            gauges = seatri.correct_gauges(gauges, nodal_tide=True)
         options = {"epoch": epoch, "method": method, "baseline": baseline}
         seatri.fit(gauges, altimetry, region=seatri.Region(), k=0, **options).save("model")
         return command("reconstruct", *files[:2], "model=model", "output=out", *overrides)
@@ -286,8 +289,9 @@ def test_a_gauge_on_rising_land_gets_its_relative_trend_beside_the_geocentric_on
 def test_a_gauge_chosen_by_name_has_the_series_of_the_command_series(browser, run, sea, method):
     gauges = without(sea[0], [9], slice("2000", "2003-06")).copy(deep=True)
     gauges["height"].loc[{"station": "9"}] -= 0.03 * np.arange(gauges.sizes["time"]) / 12
-    run(gauges, sea[1], method=method, baseline="2004:2005")
-    series = seatri.load_model("model").series(seatri.read_gauges("gauges.zip"), ["9"])
+    run(gauges, sea[1], NODAL_TIDE, method=method, baseline="2004:2005")
+    corrected = seatri.correct_gauges(seatri.read_gauges("gauges.zip"), nodal_tide=True)
+    series = seatri.load_model("model").series(corrected, ["9"])
     expected = series.sel(place="9", frame="relative")
     show(browser)
     type_into(browser, "gauge-name", "Atlantis")

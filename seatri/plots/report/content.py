@@ -99,7 +99,7 @@ class MonthlyMaps:
 
 
 @dataclass(frozen=True, eq=False)
-class Gauges:
+class UsedGauges:
     """The gauges that the maps used. Their series are relative, or else those of their sea cells."""
 
     # A row for each gauge, with id, name, longitude, latitude, span, months, relative_trend and doubts. Its
@@ -126,7 +126,7 @@ class Content:
     trends: xr.Dataset  # The trend of each cell, as in trend.nc.
     trend_lattice: Lattice  # The cells of the map of trends.
     maps: MonthlyMaps
-    gauges: Gauges | None  # None if no month has a map.
+    gauges: UsedGauges | None  # None if no month has a map.
     has_relative_trends: bool  # True if the method gives trends relative to the gauges' land.
     trend_period: str  # The period from the first month with a map to the last, in words.
     gives_a_rate: bool  # If that period is too short, the page shows no trend.

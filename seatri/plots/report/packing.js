@@ -2,7 +2,7 @@
 
 // Reads a table that `pack` in parts.py wrote. It undoes the compression, the shuffling of the bytes, the
 // zigzag encoding and the differences along both axes. A missing value becomes null.
-async function unpack({ rows, columns, steps_per_unit: stepsPerUnit, deflated }) {
+async function unpack({ rows, columns, steps_per_unit: stepsPerUnit, lag, deflated }) {
   const MISSING = -(2 ** 31);
   const text = atob(deflated);
   const compressed = new Uint8Array(text.length);
@@ -17,7 +17,7 @@ async function unpack({ rows, columns, steps_per_unit: stepsPerUnit, deflated })
       const zigzag =
         planes[i] | (planes[size + i] << 8) | (planes[2 * size + i] << 16) | (planes[3 * size + i] << 24);
       sum = (sum + ((zigzag >>> 1) ^ -(zigzag & 1))) | 0;
-      steps[i] = row ? sum + steps[i - columns] : sum;
+      steps[i] = row < lag ? sum : sum + steps[i - lag * columns];
     }
   }
   const value = (i) => (steps[i] === MISSING ? null : steps[i] / stepsPerUnit);

@@ -13,7 +13,7 @@ from seatri.files import whole
 from seatri.io.coastlines import land
 from seatri.model.gauge_checks.ports import describe_years
 from seatri.model.places.at_gauges import Heights
-from seatri.plots.report.content import Content, Gauges, Lattice
+from seatri.plots.report.content import Content, Lattice, UsedGauges
 from seatri.plots.report.parts import listed, pack, render_page
 from seatri.sphere import eastward_from
 from seatri.units import MM_PER_M
@@ -95,14 +95,15 @@ def _page_numbers(content: Content) -> dict[str, Any]:
 
 def _heights(heights: Heights) -> dict[str, Any]:
     """Return the object that `unpackHeights` in numbers.js reads."""
-    names = "ssa_m", "errors_m", "annual_errors_m"
+    values_m, errors_m, annual_errors_m = heights
     return {
-        name: None if each is None else pack(each, MM_PER_M)
-        for name, each in zip(names, heights, strict=True)
+        "ssa_m": pack(values_m, MM_PER_M, lag=12),  # The seasons cancel, which saves a quarter of the room.
+        "errors_m": None if errors_m is None else pack(errors_m, MM_PER_M),
+        "annual_errors_m": None if annual_errors_m is None else pack(annual_errors_m, MM_PER_M),
     }
 
 
-def _gauge_numbers(gauges: Gauges, centre_degrees: float) -> dict[str, Any]:
+def _gauge_numbers(gauges: UsedGauges, centre_degrees: float) -> dict[str, Any]:
     """Return the gauges' table and series, with longitudes within 180° of the map's centre."""
     table = gauges.table
     table = table.assign(longitude=eastward_from(centre_degrees - 180, table["longitude"].to_numpy()))

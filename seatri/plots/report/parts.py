@@ -57,14 +57,17 @@ def listed(values: Any, digits: int) -> list[float | None]:
     return [round(float(value), digits) if np.isfinite(value) else None for value in values]
 
 
-def pack(table: np.ndarray, steps_per_unit: int) -> dict[str, Any]:
-    """Round a table to whole steps, and compress it for `unpack` in packing.js. NaN is kept."""
+def pack(table: np.ndarray, steps_per_unit: int, lag: int = 1) -> dict[str, Any]:
+    """Round a table to whole steps, and compress it for `unpack` in packing.js. NaN is kept.
+
+    Each row is stored as its difference from the one `lag` rows before, which should be the most alike.
+    """
     steps = np.rint(np.atleast_2d(table) * np.float32(steps_per_unit)).clip(-_MOST_STEPS, _MOST_STEPS)
     packed = np.where(np.isnan(steps), _MISSING, steps).astype(np.int32)
     # Delta encoding: neighbours in space and time are alike, so their differences are small. An overflow here
     # wraps round, and wraps back in the browser.
-    for axis in (0, 1):
-        packed = np.diff(packed, axis=axis, prepend=np.int32(0))
+    packed[lag:] = packed[lag:] - packed[:-lag]
+    packed = np.diff(packed, axis=1, prepend=np.int32(0))
     # Zigzag encoding maps 0, -1, 1, -2, ... to 0, 1, 2, 3, ..., so that small differences have high bytes of
     # zero. Shuffling the bytes by significance then turns those into long runs, which compress well.
     zigzag = ((packed << 1) ^ (packed >> 31)).astype("<i4", order="C")
@@ -74,5 +77,6 @@ def pack(table: np.ndarray, steps_per_unit: int) -> dict[str, Any]:
         "rows": packed.shape[0],
         "columns": packed.shape[1],
         "steps_per_unit": steps_per_unit,
+        "lag": lag,
         "deflated": base64.b64encode(compressor.compress(byte_planes) + compressor.flush()).decode(),
     }

@@ -13,7 +13,7 @@ from seatri.evaluation.trends import Trend, has_fewer_years
 from seatri.model.places.at_gauges import Heights, gauge_series, gauge_sites
 from seatri.model.places.sites import Sites
 from seatri.notices import WARNINGS_FILE, kept_warnings
-from seatri.plots.report.content import Content, Gauges, Lattice, MonthlyMaps
+from seatri.plots.report.content import Content, Lattice, MonthlyMaps, UsedGauges
 from seatri.plots.report.page import write_page
 from seatri.plots.report.parts import About
 from seatri.study.rates import RATES
@@ -23,7 +23,7 @@ from seatri.workflows.results.figures import Reconstruction
 
 REPORT_FILE = "report.html"
 
-_MOST_MONTHLY_VALUES = 7_000_000  # With this many, the report of the global ocean takes 14 MB.
+_MOST_MONTHLY_VALUES = 7_000_000  # With this many, the report of the global ocean takes 18 MB.
 _MOST_MONTHLY_CELLS, _MOST_TREND_CELLS = 20_000, 70_000  # More would make the browser slow.
 _VALUES_PER_READ = 4_000_000  # reconstruction.nc is read in pieces of this size, to save memory.
 _MOST_WARNINGS, _MOST_CHARACTERS = 100, 3000  # More text would leave the maps too little of the file.
@@ -136,7 +136,7 @@ def _first_warnings(warnings: list[str], place_of_all: str) -> list[str]:
     return shown
 
 
-def _gauges(result: Reconstruction, sites: Sites, sea: Heights) -> Gauges:
+def _gauges(result: Reconstruction, sites: Sites, sea: Heights) -> UsedGauges:
     """Return all that the page says of the gauges at these sites, whose cells have the heights `sea`."""
     few_gauges = result.means["few_gauges"].to_numpy()
     series = gauge_series(result.hindcast, sites, sea, result.relative, few_gauges)
@@ -166,7 +166,7 @@ def _gauges(result: Reconstruction, sites: Sites, sea: Heights) -> Gauges:
     if not calendar.gives_a_rate(result.mapped_months):
         table = table.assign(sea_trend="", relative_trend="", sea_doubts="", doubts="")
         trends = np.full_like(trends, np.nan)
-    return Gauges(table, used, series.heights, series.own_m, trends)
+    return UsedGauges(table, used, series.heights, series.own_m, trends)
 
 
 def _trends_of_cells(result: Reconstruction, cells: np.ndarray) -> tuple[np.ndarray, list[str]]:
