@@ -27,7 +27,7 @@ PACIFIC = ("australia", "us_west")
 NAMED = ("7", "78", "154", "111", "158")  # Cuxhaven, Stockholm, Trieste, Fremantle and San Diego.
 LEAST_MONTHS = 720
 WALKS = 100
-SYNTHETIC_SEAS = 30
+SYNTHETIC_SEAS = 60
 
 
 def long_series(data, gauges, sea):

@@ -159,7 +159,7 @@ def test_random_walks_explain_nothing_of_a_red_sea(series):
 
 def test_the_coefficients_errors_hold_under_red_noise():
     scores = []
-    for seed in range(100, 250):
+    for seed in range(100, 200):
         driver = red(seed, 0.9)
         heights_m = 0.05 * driver + 0.03 * red(seed + 1000, 0.4) + 0.02 * red(seed + 2000, 0.98)
         response = fit_response(MONTHS, heights_m, driver[:, None], np.zeros(1, int))

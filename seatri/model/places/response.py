@@ -12,7 +12,10 @@ from scipy import fft, stats
 
 from seatri import months as calendar
 
-SIGNIFICANCE = 0.002  # Red noise passes for a driver so often.
+# Noise passes for a driver so often. A slow driver, such as a random walk, is held to more, because a chance
+# fit of its few swings would claim much of the variance.
+_SIGNIFICANCE, _SIGNIFICANCE_IF_SLOW = 0.02, 0.001
+_SLOW_TERMS, _SLOW_SHARE = 12, 0.35  # A slow driver has over this share of its variance in so many cosines.
 # The noise is white noise, plus weather that lasts for months, plus swings that last for years. Every
 # combination of these memories, and of these powers against the white noise's, is tried.
 _FAST_MEMORIES_MONTHS, _FAST_POWERS = (1.5, 5), (0, 0.5, 1.5, 4, 12, 40)
@@ -44,12 +47,16 @@ def residuals(design: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def fit_response(
-    months: np.ndarray, heights_m: np.ndarray, columns: np.ndarray, owners: np.ndarray
+    months: np.ndarray,
+    heights_m: np.ndarray,
+    columns: np.ndarray,
+    owners: np.ndarray,
+    significance: float = _SIGNIFICANCE,
 ) -> Response:
     """Regress (months,) heights on (months, columns) drivers, about a quadratic (causes.md, C.2 and C.3).
 
     `owners`, (columns,), numbers each column's driver. The least significant driver is dropped until all
-    stand out from the noise.
+    stand out from the noise. `significance` is the test's level for those that are not slow.
     """
     after_gaps = months[1:][np.diff(months) > _LONG_GAP_MONTHS]
     nuisance = np.column_stack([slow_terms(months), months[:, None] >= after_gaps])
@@ -58,8 +65,11 @@ def fit_response(
     )
     # A weak prior, that no column moves the sea by much more than it varies, keeps twin drivers solvable.
     signal_m = residuals(nuisance, heights_m)
-    prior = np.square(residuals(nuisance, columns)).mean(axis=0) / (signal_m.var() + _LEAST_VARIANCE_M2)
+    powers = np.square(residuals(nuisance, columns))
+    prior = powers.mean(axis=0) / (signal_m.var() + _LEAST_VARIANCE_M2)
     prior = np.where(prior > 0, prior, 1)
+    is_slow = powers[:_SLOW_TERMS].sum(axis=0) > _SLOW_SHARE * powers.sum(axis=0)
+    levels = np.where(is_slow, _SIGNIFICANCE_IF_SLOW, significance)
 
     # The first weights take all for noise, so that a slow driver cannot hide the swings by chance.
     noise_m2 = _noise_spectrum_m2(signal_m)
@@ -84,8 +94,8 @@ def fit_response(
     coefficients, kept = np.zeros(len(owners)), np.arange(len(owners))
     while len(kept):
         estimates = np.linalg.solve(normal[np.ix_(kept, kept)], moments[kept])
-        weakest, chance = _weakest(estimates, covariance(kept), owners[kept])
-        if chance < SIGNIFICANCE:
+        weakest, excess = _weakest(estimates, covariance(kept), owners[kept], levels[kept])
+        if excess <= 1:
             coefficients[kept] = estimates
             break
         kept = kept[owners[kept] != weakest]
@@ -94,13 +104,15 @@ def fit_response(
     return Response(coefficients, np.column_stack([root, coefficients - unselected]))
 
 
-def _weakest(estimates: np.ndarray, covariance: np.ndarray, owners: np.ndarray) -> tuple[int, float]:
-    """Return the driver that noise would most easily feign, and the chance of that by Wald's test."""
+def _weakest(
+    estimates: np.ndarray, covariance: np.ndarray, owners: np.ndarray, levels: np.ndarray
+) -> tuple[int, float]:
+    """Return the driver that noise would most easily feign, and Wald's p-value over its test's level."""
     chances = {}
     for owner in np.unique(owners):
         own = owners == owner
         statistic = estimates[own] @ np.linalg.solve(covariance[np.ix_(own, own)], estimates[own])
-        chances[int(owner)] = float(stats.chi2.sf(statistic, own.sum()))
+        chances[int(owner)] = float(stats.chi2.sf(statistic, own.sum()) / levels[own].max())
     return max(chances.items(), key=lambda item: item[1])
 
 
@@ -138,9 +150,12 @@ def _noise_spectrum_m2(transform_m: np.ndarray) -> np.ndarray:
 def held_out_terms_m(
     months: np.ndarray, heights_m: np.ndarray, columns: np.ndarray, owners: np.ndarray
 ) -> np.ndarray:
-    """Return each column's (months, columns) effect, as fitted and selected without the month's block."""
+    """Return each column's (months, columns) effect, as fitted without the month's block.
+
+    A slow driver must stand out from the noise again in each fit.
+    """
     anomalies, terms_m = residuals(slow_terms(months), columns), np.zeros(columns.shape)
     for learned, held in calendar.blocked_folds(len(months)) if len(owners) else ():
-        response = fit_response(months[learned], heights_m[learned], columns[learned], owners)
+        response = fit_response(months[learned], heights_m[learned], columns[learned], owners, significance=1)
         terms_m[held] = anomalies[held] * response.coefficients
     return terms_m
