@@ -40,7 +40,7 @@ def long_series(data, gauges, sea):
 
 
 def plain_percent(place, columns):
-    """Return the annual variance that least squares explains, in its own years and in five held-out blocks."""
+    """Return the annual variance that least squares explains, in its own years and in held-out blocks."""
     months = calendar.from_dates(place["time"].values)
     heights_m = place["gauge_height"].where(place["observed"] > 0).values
     table = np.column_stack([heights_m, columns[1:], columns[:-1]])
@@ -114,7 +114,7 @@ def red_noise(rng, shape, memory_months):
 
 
 def synthetic_hits(seed, folder):
-    """Return, for each cause at twelve gauges of a synthetic sea, whether its interval holds the true trend."""
+    """Say, for each cause at twelve synthetic gauges, whether its interval holds the true trend."""
     rng, months = np.random.default_rng(seed), np.arange(12 * 1950, 12 * 2011)
     dates, years, count = calendar.to_dates(months), calendar.to_years(months)[:, None] - 2000, 12
     angles = 2 * np.pi * (np.arange(count) + rng.uniform(-0.3, 0.3, count)) / count

@@ -1,9 +1,12 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 from scipy.signal import lfilter
 from support.century import SINKING, fitted_model, rising_sea
+from support.shared import ROOT
 
 from seatri import months as calendar
 from seatri.errors import InputError
@@ -29,9 +32,7 @@ INDEX = red(1) + 0.02 * YEARS
 
 @pytest.fixture(scope="module")
 def series():
-    """A gauge and a point, without the causes that `Model.series` may have added."""
-    series = fitted_model().series(rising_sea()[0], [GAUGE, {"bay": (2.25, 53.25)}])
-    return series.drop_dims("cause", errors="ignore")
+    return fitted_model().series(rising_sea()[0], [GAUGE, {"bay": (2.25, 53.25)}])
 
 
 def with_sea(series, sea_m):
@@ -135,7 +136,7 @@ def test_the_barometer_is_theory_and_the_wind_is_fitted(series, tmp_path):
 def test_a_grid_that_does_not_reach_the_place_explains_nothing(series, tmp_path, caplog):
     place = at_gauge(series, pressure(tmp_path, red(3), red(4), longitude=120))
     assert place["cause_trend"].sel(cause=["barometer", "wind", "drivers"]).isnull().all()
-    assert "no values of the pressure for this place" in place["cause_notes"].item()
+    assert "under two years of the pressure for this place" in place["cause_notes"].item()
     assert "barometer, wind cannot be found" in caplog.text
 
 
@@ -201,3 +202,9 @@ def test_an_area_has_no_causes_and_another_method_takes_no_drivers(series):
     assert with_causes(other, None) is other
     with pytest.raises(InputError, match="method=historical"):
         with_causes(other, tables(nao=INDEX))
+
+
+def test_the_code_cites_the_page_s_equations():
+    numbered = re.findall(r"\\tag\{(C\.\d+)\}", (ROOT / "docs" / "causes.md").read_text())
+    source = "".join(path.read_text() for path in ROOT.glob("seatri/model/places/*.py"))
+    assert set(re.findall(r"C\.\d+", " ".join(re.findall(r"causes\.md, [^)]*", source)))) == set(numbered)

@@ -99,6 +99,7 @@ def with_causes(series: xr.Dataset, drivers: Drivers | None) -> xr.Dataset:
         if drivers is not None:
             raise InputError(NEEDS_HISTORICAL)
         return series
+    series = series.drop_dims("cause", errors="ignore")  # Other drivers may have been tried before.
     causes = [LAND, NODAL_TIDE, REST]
     if drivers is not None:
         causes[2:] = [*([BAROMETER, WIND] if drivers.pressure else []), *drivers.tables, REST, DRIVERS]
@@ -325,11 +326,13 @@ def _describe_lacking(months: np.ndarray, forcing: Forcing) -> list[str]:
     for name, columns in forcing.columns.items():
         lacking = months[np.isnan(columns[:, 0])]
         if len(lacking):
-            when = "this place or period" if len(lacking) == len(months) else _describe_gaps(lacking)
-            names_by_years.setdefault(when, []).append(_source_of(name))
+            gaps = "" if len(lacking) == len(months) else _describe_gaps(lacking)
+            names_by_years.setdefault(gaps, []).append(_source_of(name))
     return [
-        f"There are no values of {', '.join(names)} for {when}, so that effect stays in the rest there."
-        for when, names in names_by_years.items()
+        f"There are no values of {', '.join(names)} for {gaps}, so that effect stays in the rest then."
+        if gaps
+        else f"There are under two years of {', '.join(names)} for this place and period, which is too few."
+        for gaps, names in names_by_years.items()
     ]
 
 
