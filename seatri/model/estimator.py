@@ -52,7 +52,7 @@ class SeriesErrors(NamedTuple):
     area_mean_m: np.ndarray  # (months,) A month without a map has NaN.
     cell_trend_mm_per_year: np.ndarray  # (cells,)
     mean_trend_mm_per_year: float
-    relative: RelativeSeries | None = None  # Only a method that estimates land motion has them.
+    relative: RelativeSeries | None = None  # A method that estimates land motion adds them if asked.
     # A method that knows how its months' errors are correlated adds those of the annual means. They run from
     # the first month's year to the last's, and are NaN for a year that lacks a map.
     annual_area_mean_m: np.ndarray | None = None  # (years,)
@@ -83,8 +83,8 @@ class Errors(Protocol):
     def with_errors(self, month: int, surface: Surface) -> Surface:
         """Add the standard error to a month's surface if it is known, and any ensemble."""
 
-    def running_sums(self, months: np.ndarray, heights_m: np.ndarray) -> RunningSums:
-        """Return new, empty sums for the maps of these months."""
+    def running_sums(self, months: np.ndarray, heights_m: np.ndarray, with_relative: bool) -> RunningSums:
+        """Return new, empty sums for the maps of these months, and maybe for `SeriesErrors.relative`."""
 
     def gauge_forecast(
         self, months: np.ndarray, heights_m: np.ndarray, stations: xr.Dataset, cells: np.ndarray

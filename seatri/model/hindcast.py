@@ -106,12 +106,15 @@ class Hindcast:
         self._warn_of_maps(used, np.array([_is_unproven(surface) for surface in surfaces]))
         return self._dataset(self.months, surfaces)
 
-    def summary(self, read: Callable[[Iterator[Surface | None]], object] = _pass_over) -> Summary:
+    def summary(
+        self, read: Callable[[Iterator[Surface | None]], object] = _pass_over, with_relative: bool = False
+    ) -> Summary:
         """Draw every map once, and return the gauges used and the errors of the maps' means and trends.
 
         `read` is given the maps with their errors as they are drawn, and must read them all.
+        `with_relative` also keeps the gauges' relative series, if the method has them.
         """
-        sums = self.errors.running_sums(self.months, self.heights_m)
+        sums = self.errors.running_sums(self.months, self.heights_m, with_relative)
         used, unproven = np.zeros(self.heights_m.shape, dtype=bool), np.zeros(len(self.months), dtype=bool)
 
         def with_errors() -> Iterator[Surface | None]:
@@ -122,9 +125,11 @@ class Hindcast:
         read(with_errors())
         return Summary(used, unproven, sums.errors())
 
-    def write_maps(self, write: Callable[[Iterable[xr.Dataset]], object]) -> Summary:
+    def write_maps(
+        self, write: Callable[[Iterable[xr.Dataset]], object], with_relative: bool = False
+    ) -> Summary:
         """Give `write` the maps in batches, so that a century need not fit in memory, and sum them up."""
-        summary = self.summary(lambda surfaces: write(self._batches(surfaces)))
+        summary = self.summary(lambda surfaces: write(self._batches(surfaces)), with_relative)
         self._warn_of_maps(summary.used, summary.unproven)
         return summary
 

@@ -91,7 +91,8 @@ def _reconstruct(
 
     with threads_for(len(network.ids)):
         used, _, errors = hindcast.write_maps(
-            lambda batches: write_batches(maps_file, map(summed_up, batches))
+            lambda batches: write_batches(maps_file, map(summed_up, batches)),
+            with_relative=wants_report(config, in_sweep),
         )
     trend_map = trends.dataset(errors.cell_trend_mm_per_year)
     write_dataset(output.file("trend.nc"), trend_map)

@@ -322,7 +322,7 @@ def test_a_gauge_has_the_trend_of_its_cell_by_water_however_it_is_chosen(browser
         return max(0, nearest - 1)  # As if land lay between each gauge and its nearest cell.
 
     monkeypatch.setattr("seatri.model.places.sites.cell_by_water", further_cell)
-    run(*sea)
+    run(without(sea[0], [1], "2000-01"), sea[1])  # PORT 10 now has a longer record than PORT 1.
     series = seatri.load_model("model").series(seatri.read_gauges("gauges.zip"), ["9"]).sel(frame="relative")
     trend = Trend(series["trend"].item(), series["trend_error"].item()).describe()
     assert trend != trend_in_file(longitude=3.75, latitude=54.25)

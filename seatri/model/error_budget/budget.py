@@ -75,7 +75,7 @@ class Budget:
         misfit_mm2 = self._cell_misfit_mm2(month, surface)
         return np.sqrt(misfit_mm2 + years2 * rate_variances + datum_mm2 * squared_weights) / MM_PER_M
 
-    def running_sums(self, months: np.ndarray, heights_m: np.ndarray) -> "_BudgetSums":
+    def running_sums(self, months: np.ndarray, heights_m: np.ndarray, with_relative: bool) -> "_BudgetSums":
         return _BudgetSums(self, months, heights_m.shape)
 
     def _add_month(self, sums: "_BudgetSums", row: int, surface: Surface) -> None:

@@ -109,7 +109,7 @@ function drawAtWidth(element, widthPx) {
   const { data, layout } = fittedFigure(element.chart, widthPx, false);
   return Plotly.react(element, data, layout, {
     displaylogo: false,
-    displayModeBar: matchMedia("(hover: none)").matches ? false : "hover",
+    displayModeBar: matchMedia("(pointer: coarse)").matches ? false : "hover",
     modeBarButtons: [["zoom2d", "pan2d", "resetScale2d"]],
   });
 }

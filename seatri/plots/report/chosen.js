@@ -46,7 +46,8 @@ function gaugesCalled(gauges, typed) {
   const identified = gauges.filter(({ id, label }) => [id, label].map(plain).includes(wanted));
   if (identified.length) return identified;
   const matches = longestFirst(gauges.filter(({ name }) => plain(name).includes(wanted)));
-  return [...new Set([...matches.filter(({ name }) => plain(name).startsWith(wanted)), ...matches])];
+  const fit = ({ name }) => Number(plain(name) === wanted) + Number(plain(name).startsWith(wanted));
+  return matches.sort((first, second) => fit(second) - fit(first));
 }
 
 function describeOtherMatches(gauges) {

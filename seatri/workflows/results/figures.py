@@ -40,7 +40,7 @@ class Reconstruction:
     trend: Trend  # The trend of the area mean.
     trends: xr.Dataset  # The trend of each cell, as in trend.nc.
     gia_note: str | None  # A sentence with the trend corrected for GIA. Only global trends have one.
-    relative: RelativeSeries | None = None  # The gauges' series relative to their land, from `historical`.
+    relative: RelativeSeries | None = None  # The gauges' relative series, if the report needs them.
     annual_cell_errors_m: np.ndarray | None = None  # As `SeriesErrors.annual_cells_m`.
 
     @property

@@ -151,9 +151,11 @@ class Historical(Estimator):
     def with_errors(self, month: int, surface: Surface) -> Surface:
         return self.posterior.with_errors(month, surface, self.posterior.draw(month, surface.gauges))
 
-    def running_sums(self, months: np.ndarray, heights_m: np.ndarray) -> SeriesDraws:
-        every_gauge = np.arange(len(self.network.ids))
-        gauges = RelativeGauges(self.learned, self.posterior, self.network, self.training.months, every_gauge)
+    def running_sums(self, months: np.ndarray, heights_m: np.ndarray, with_relative: bool) -> SeriesDraws:
+        gauges = None
+        if with_relative:
+            every = np.arange(len(self.network.ids))
+            gauges = RelativeGauges(self.learned, self.posterior, self.network, self.training.months, every)
         return SeriesDraws(self.posterior, gauges, self.network, months, heights_m)
 
     def gauge_forecast(

@@ -17,12 +17,12 @@ class SeriesDraws:
     def __init__(
         self,
         posterior: Posterior,
-        gauges: RelativeGauges,
+        gauges: RelativeGauges | None,
         network: Network,
         months: np.ndarray,
         heights_m: np.ndarray,
     ) -> None:
-        """Prepare the sums. `gauges` has all of the network's gauges."""
+        """Prepare the sums. With `gauges`, which has all of the network's, they keep the relative series."""
         self._posterior, self._months = posterior, months
         self._to_mean = posterior.to_places(network.cell_areas[None] / network.cell_areas.sum())
         self._is_mapped = np.array(
@@ -38,7 +38,7 @@ class SeriesDraws:
         self._annual_mean_errors_m = np.full(year_count, np.nan)
         self._annual_cell_errors_m = np.full((year_count, len(network.cells)), np.nan, dtype=np.float32)
         self._year_so_far: dict[int, Draws] = {}  # The draws of the latest year, by month.
-        self._gauge_sums = _GaugeSums(gauges, months, year_count, posterior.error_draw_count)
+        self._gauge_sums = gauges and _GaugeSums(gauges, months, year_count, posterior.error_draw_count)
 
     def add(self, row: int, surface: Surface) -> Surface:
         month, slope_per_year = int(self._months[row]), self._slopes_per_year[row]
@@ -49,8 +49,9 @@ class SeriesDraws:
         for total, each in zip(self._trends, copies, strict=True):
             each *= slope_per_year
             total += each
-        assert surface.gauges_m is not None
-        self._gauge_sums.add(row, slope_per_year, surface.gauges_m, draws)
+        if self._gauge_sums is not None:
+            assert surface.gauges_m is not None
+            self._gauge_sums.add(row, slope_per_year, surface.gauges_m, draws)
         self._add_to_year(month, draws.first(self._posterior.error_draw_count))
         return self._posterior.with_errors(month, surface, draws)
 
@@ -67,7 +68,7 @@ class SeriesDraws:
 
     def errors(self) -> SeriesErrors:
         cells_mm_per_year = MM_PER_M * self._posterior.cell_errors_m(self._trends)
-        relative = self._gauge_sums.series()
+        relative = None if self._gauge_sums is None else self._gauge_sums.series()
         if not self._is_mapped.any():
             return SeriesErrors(self._mean_errors_m, cells_mm_per_year, np.nan, relative)
         mean_mm_per_year = MM_PER_M * float(rms(self._to_mean(self._trends)[0]))
