@@ -273,16 +273,18 @@ def test_errors_grow_where_ice_hides_the_sea(century):
 
 
 def test_a_hindcast_solves_once_and_answers_alike_in_any_order(century, model, monkeypatch):
-    alone = hindcast_of(model, century[0], "1970:1974").summary().errors
+    alone = hindcast_of(model, century[0], "1970:1974").summary(with_relative=True).errors
     solves, solve = [], Slow.solve
     monkeypatch.setattr(Slow, "solve", lambda *arguments: solves.append(1) or solve(*arguments))
     hindcast, batches = hindcast_of(model, century[0], "1970:1974"), []
     maps = hindcast.maps()
     hindcast.at(hindcast.months[:30]).summary()
-    written = hindcast.write_maps(batches.extend).errors
+    written = hindcast.write_maps(batches.extend, with_relative=True).errors
     xr.testing.assert_identical(batches[0], maps)
     assert len(solves) == 1
-    for shared_part, own_part in zip(written, alone, strict=True):
+    assert written.relative.jumps == alone.relative.jumps
+    shared, own = ([*each[:3], *each.relative[:-1], *each[4:]] for each in (written, alone))
+    for shared_part, own_part in zip(shared, own, strict=True):
         np.testing.assert_allclose(shared_part, own_part, rtol=1e-6)
 
 
