@@ -38,7 +38,9 @@ class SeriesDraws:
         self._annual_mean_errors_m = np.full(year_count, np.nan)
         self._annual_cell_errors_m = np.full((year_count, len(network.cells)), np.nan, dtype=np.float32)
         self._year_so_far: dict[int, Draws] = {}  # The draws of the latest year, by month.
-        self._gauge_sums = gauges and _GaugeSums(gauges, months, year_count, posterior.error_draw_count)
+        self._gauge_sums = None
+        if gauges is not None:
+            self._gauge_sums = _GaugeSums(gauges, months, year_count, posterior.error_draw_count)
 
     def add(self, row: int, surface: Surface) -> Surface:
         month, slope_per_year = int(self._months[row]), self._slopes_per_year[row]
