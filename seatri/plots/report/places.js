@@ -55,7 +55,7 @@ function drawCauses(element, numbers, { label, causes }) {
     const text = series.name + (halfWidthsM.length ? ", with its 90% band" : "");
     const atTopLeft = { xref: "paper", x: 0, xanchor: "left", yref: `y${number} domain`, y: 1, yanchor: "bottom" };
     layout.annotations.push({ text, showarrow: false, ...atTopLeft });
-    layout[`yaxis${number}`] = { zeroline: false, nticks: 4 };
+    layout[`yaxis${number}`] = { zeroline: false, nticks: 6 };
     return [bandTrace(series), lineTrace(series)].map((trace) => ({ ...trace, yaxis: `y${number}` }));
   });
   const table = {
