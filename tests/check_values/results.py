@@ -161,8 +161,8 @@ def _of_job(job, **keys):
         results |= _of_table(path.name, pd.read_csv(path, comment="#"))
     for path in result.folder.glob("*.nc"):
         results |= _of_dataset(path.name, xr.load_dataset(path))
-    for path in result.folder.glob("report.html"):
-        results |= _of_report(path.read_text("utf-8"))
+    if (result.folder / "reconstruction.nc").exists() and (result.folder / "report.html").exists():
+        results |= _of_report((result.folder / "report.html").read_text("utf-8"))
     return results
 
 

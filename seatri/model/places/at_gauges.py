@@ -11,7 +11,7 @@ from seatri.model.estimator import RelativeSeries
 from seatri.model.frame import RELATIVE, reference_frame
 from seatri.model.hindcast import Hindcast
 from seatri.model.places.doubts import find_doubts
-from seatri.model.places.series import _gauge_heights_m, _own_records, _weather_m
+from seatri.model.places.series import gauge_heights_m, own_records, weather_at_sites_m
 from seatri.model.places.sites import Sites, locate
 from seatri.study.corrections import with_weather
 from seatri.units import MM_PER_M
@@ -57,9 +57,9 @@ def gauge_series(
     if relative is None:
         heights, trends_mm_per_year = sea, None
         gauges, datums_m = hindcast.gauges, np.full(len(sites), np.nan)
-        observed, jumps = _own_records(hindcast, sites)
+        observed, jumps = own_records(hindcast, sites)
     else:
-        weather_m, weather_levels_m = _weather_m(hindcast, sites)
+        weather_m, weather_levels_m = weather_at_sites_m(hindcast, sites)
         frames_m[RELATIVE] = relative.heights_m[:, stations] + weather_m
         errors_m = relative.errors_m[:, stations], relative.annual_errors_m[:, stations]
         heights = Heights(frames_m[RELATIVE], *errors_m)
@@ -78,5 +78,5 @@ def gauge_series(
         },
         coords={"frame": list(frames_m), "time": calendar.to_dates(hindcast.months)},
     )
-    own_m = _gauge_heights_m(gauges, sites, series, datums_m).T
+    own_m = gauge_heights_m(gauges, sites, series, datums_m).T
     return GaugeSeries(heights, own_m, trends_mm_per_year, find_doubts(series, hindcast, sites, jumps).values)

@@ -189,7 +189,7 @@ def compute_series(
             _warn_of_method(hindcast.method, frame)
             variables, used = summarise_maps(hindcast, sites)
         else:
-            weather_m, weather_levels_m = _weather_m(hindcast, sites)
+            weather_m, weather_levels_m = weather_at_sites_m(hindcast, sites)
             variables, used = _summarise_ensemble(hindcast, signal, weather_m)
             variables |= summarise_land(signal, months)
     dataset = _series_dataset(sites, months, variables, (frame,) if signal is None else (frame, RELATIVE))
@@ -199,14 +199,14 @@ def compute_series(
 
     if signal is None:
         gauges, datums_m = hindcast.gauges, np.full(len(sites), np.nan)
-        observed, jumps = _own_records(hindcast, sites)
+        observed, jumps = own_records(hindcast, sites)
     else:
         gauges, datums_m = with_weather(hindcast.gauges), signal.datums_m + weather_levels_m
         observed, jumps = signal.observed(months), signal.jumps
     observed = observed.T & dataset["height"].notnull().any("frame").values
     is_from_altimetry = np.isin(months, estimator.training.months) & estimator.models_records
     dataset = dataset.assign(
-        gauge_height=(("place", "time"), _gauge_heights_m(gauges, sites, dataset, datums_m)),
+        gauge_height=(("place", "time"), gauge_heights_m(gauges, sites, dataset, datums_m)),
         observed=(("place", "time"), observed.astype(np.int8)),
         observed_months=("place", observed.sum(axis=1, dtype=np.int32)),
         datum=("place", datums_m),
@@ -278,7 +278,7 @@ def _member_count(hindcast: Hindcast) -> int:
     return hindcast.estimator.ensemble.members or _DEFAULT_MEMBERS
 
 
-def _weather_m(hindcast: Hindcast, sites: Sites) -> tuple[np.ndarray, np.ndarray]:
+def weather_at_sites_m(hindcast: Hindcast, sites: Sites) -> tuple[np.ndarray, np.ndarray]:
     """Return what the corrections for the atmosphere and the nodal tide took out of the sea at the sites.
 
     The first result is (months, places), about the training's mean, and the second is that (places,) mean.
@@ -289,10 +289,13 @@ def _weather_m(hindcast: Hindcast, sites: Sites) -> tuple[np.ndarray, np.ndarray
     removed_m = removed_response_m(hindcast.gauges, network.ids, months)
     weather_m = np.zeros((len(months), len(sites)))
     known = np.isfinite(removed_m)
+    is_complete = known[known.any(axis=1)].all(axis=0)
     for row in np.append(sites.rows_of(GAUGE), sites.rows_of(POINT)) if removed_m[known].any() else ():
         position = sites.table[["longitude", "latitude"]].to_numpy(dtype=float)[row]
         distances_km = sphere.distance_km(network.vectors, sphere.unit_vectors(*position))
         order = np.argsort(distances_km, kind="stable")
+        # No month looks further than to enough gauges that have every month.
+        order = order[: np.searchsorted(is_complete[order].cumsum(), _WEATHER_GAUGES) + 1]
         is_taken = known[:, order] & (known[:, order].cumsum(axis=1) <= _WEATHER_GAUGES)
         weights = is_taken / np.maximum(distances_km[order], _LEAST_DISTANCE_KM) ** 2
         with np.errstate(invalid="ignore"):  # A month that no gauge covers has no series either.
@@ -303,7 +306,7 @@ def _weather_m(hindcast: Hindcast, sites: Sites) -> tuple[np.ndarray, np.ndarray
     return period_m - levels_m, levels_m
 
 
-def _own_records(hindcast: Hindcast, sites: Sites) -> tuple[np.ndarray, list[Jumps]]:
+def own_records(hindcast: Hindcast, sites: Sites) -> tuple[np.ndarray, list[Jumps]]:
     """Return `SiteSignal.observed` and `SiteSignal.jumps` for a method that does not look for jumps."""
     gauges, found = sites.table["gauge"].to_numpy(), []
     if (gauges >= 0).any():
@@ -330,9 +333,7 @@ def _summarise_ensemble(
     return variables, np.isfinite(heights_m) & has_value[:, None]
 
 
-def _gauge_heights_m(
-    gauges: xr.Dataset, sites: Sites, series: xr.Dataset, datums_m: np.ndarray
-) -> np.ndarray:
+def gauge_heights_m(gauges: xr.Dataset, sites: Sites, series: xr.Dataset, datums_m: np.ndarray) -> np.ndarray:
     """Return the (places, months) heights of the gauges at the places, with their land's motion in them.
 
     A gauge that its series does not follow has an unknown datum, and is given the mean of that series.
