@@ -13,11 +13,11 @@ from scipy.spatial import cKDTree
 from seatri import sphere
 from seatri.errors import InputError, name_some
 from seatri.io.places import Place
-from seatri.model.places.waterways import cell_by_water
 from seatri.notices import Log
 from seatri.study.areas import in_shape
 from seatri.study.joining import PointRates
 from seatri.study.network import HARBOUR_KM, Network, cell_height_km
+from seatri.study.waterways import cell_by_water
 
 log = Log(__name__)
 

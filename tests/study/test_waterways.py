@@ -5,8 +5,8 @@ import pytest
 from support.seas import small_sea
 
 import seatri
-from seatri.model.places.waterways import cell_by_water
 from seatri.sphere import distance_km, unit_vectors
+from seatri.study.waterways import cell_by_water
 
 AABENRAA, MYEIK = (9.42, 55.04), (98.6, 12.43)
 
