@@ -7,6 +7,7 @@ manual's reference are generated from that declaration.
 import inspect
 import math
 import numbers
+import re
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import MISSING, Field, field, fields
@@ -114,6 +115,24 @@ def paths(name: str, value: object) -> str | tuple[str, ...] | None:
     if not several or len(several) < len(value):
         raise InputError(f"{name} is an empty list, or has an empty entry. Write it as [first,second].")
     return several if len(several) > 1 else several[0]
+
+
+def escaped(value: Any) -> Any:
+    """Escape the texts in a config's value, so that Hydra takes no `${...}` for an interpolation."""
+    return _with_texts(value, lambda each: re.sub(r"(\\*)\$\{", r"\1\1\\${", each))
+
+
+def unescaped(value: Any) -> Any:
+    """Undo `escaped`. A text that was never escaped stays as it is."""
+    return _with_texts(value, lambda each: re.sub(r"(?<!\\)(\\*)\1\\\$\{", r"\1${", each))
+
+
+def _with_texts(value: Any, change: Callable[[str], str]) -> Any:
+    if isinstance(value, dict):
+        return {name: _with_texts(each, change) for name, each in value.items()}
+    if isinstance(value, list):
+        return [_with_texts(each, change) for each in value]
+    return change(value) if isinstance(value, str) else value
 
 
 def as_given(_: str, value: Any) -> Any:

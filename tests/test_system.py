@@ -20,8 +20,7 @@ from support.windows import windows_rules
 
 from seatri import system
 from seatri.cli import launchers, ui
-from seatri.cli.printing import say
-from seatri.cli.process import describe_failure, set_up_process
+from seatri.cli.process import describe_failure, say, set_up_process
 from seatri.errors import InputError
 from seatri.tracking import relocation
 from seatri.tracking.runs import end_abandoned_runs, open_run

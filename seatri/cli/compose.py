@@ -23,7 +23,7 @@ from seatri.cli.hydra_private import Hydra, HydraLoader
 from seatri.cli.overrides import key_of, quoted
 from seatri.errors import InputError, first_line
 from seatri.notices import Log
-from seatri.options import declared_keys, defaults_of
+from seatri.options import declared_keys, defaults_of, escaped, unescaped
 from seatri.workflows.config import Config
 from seatri.workflows.running.manifest import SUMMARY_FILE, read_manifest
 
@@ -94,7 +94,7 @@ class Loader(HydraLoader):
             if is_job:
                 self._templates.setdefault(template_key, _Template(overrides, self._composed[key]))
         if self.sweep_folder is not None:
-            config.hydra.sweep.dir = str(self.sweep_folder)
+            config.hydra.sweep.dir = escaped(str(self.sweep_folder))
         return config
 
     def amend(self, config_name: str, overrides: list[str], config: DictConfig) -> None:
@@ -152,6 +152,8 @@ def add_user_config(name: str, folders: Sequence[str], overrides: list[str]) -> 
     config: Any = OmegaConf.to_container(OmegaConf.load(path))
     if not isinstance(config, dict):
         raise InputError(f"{path} is not a config. Write lines of key: value.")
+    if _is_in_results(path):  # Its values are all plain text, but the first releases did not escape them.
+        config = escaped(unescaped(config))
     typed_keys = set(map(key_of, overrides))
     config |= _changes_for_a_repeat(config, path, typed_keys)
     config["defaults"] = _take_defaults(config, typed_keys)
@@ -189,7 +191,7 @@ def _changes_for_a_repeat(config: Mapping[str, Any], path: Path, typed_keys: set
     They keep a repeat from moving an alias for no reason. The command line's `typed_keys` go before them.
     """
     folder = path.absolute().parent
-    is_in_results = path.name == "config.yaml" and (folder / SUMMARY_FILE).is_file()
+    is_in_results = _is_in_results(path)
     if not (is_in_results or config.get("recorded")):
         return {}
     # Version 0.3.0 and those before it gave each job the sweep's `register`, and not the sweep's test.
@@ -199,6 +201,10 @@ def _changes_for_a_repeat(config: Mapping[str, Any], path: Path, typed_keys: set
         log.info("This is a repeat, so the alias %s moves only to a better model.", config["alias"])
         return {"promote": "if_better"}
     return {}
+
+
+def _is_in_results(path: Path) -> bool:
+    return path.name == "config.yaml" and (path.parent / SUMMARY_FILE).is_file()
 
 
 def _is_of_sweep(folder: Path) -> bool:

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from seatri.cli.launch import launch
 from seatri.cli.overrides import key_of, quoted
-from seatri.cli.printing import say, short_path
+from seatri.cli.printing import short_path
+from seatri.cli.process import say
 from seatri.cli.request import Request, read_request
 from seatri.errors import InputError
 from seatri.evaluation.trends import describe_trend

@@ -1,6 +1,6 @@
 """`seatri fetch`: download, and print the command that trains on the files."""
 
-from seatri.cli.printing import say
+from seatri.cli.process import say
 from seatri.cli.request import Request
 from seatri.errors import InputError
 from seatri.system import command_line

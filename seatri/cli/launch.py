@@ -22,6 +22,7 @@ from seatri.cli.request import Request, as_config
 from seatri.cli.search import aim_search, score_of
 from seatri.errors import InputError, first_line
 from seatri.notices import Log, keeping_warnings
+from seatri.options import escaped
 from seatri.tracking.address import redact
 from seatri.tracking.store import Store
 from seatri.workflows.running.inputs import Reader, input_files
@@ -53,7 +54,7 @@ def _run_one(request: Request, planner: Planner) -> Result:
     folder = Path(config.output or request.master.hydra.run.dir)
     job = prepare_job(request.command, planner(Reader(), config, ()), config, folder, input_files([config]))
     job.output.check()  # Hydra makes the folder, so the check has to come first.
-    request.master.hydra.run.dir = str(job.output.folder)
+    request.master.hydra.run.dir = escaped(str(job.output.folder))
     home = Path.cwd()
 
     def task(_: DictConfig) -> Result | Exception:

@@ -11,7 +11,7 @@ from typing import NoReturn
 
 from seatri import __version__
 from seatri.cli.help import COMMANDS, help_text
-from seatri.cli.process import EXPECTED_ERRORS, collect_garbage_rarely, describe_failure, set_up_process
+from seatri.cli.process import EXPECTED_ERRORS, collect_garbage_rarely, describe_failure, say, set_up_process
 from seatri.errors import InputError
 
 _BAD_INPUT, _SYSTEM_FAILURE, _INTERRUPTED = 2, 1, 130  # Exit statuses.
@@ -81,11 +81,11 @@ def _dispatch(argv: Sequence[str]) -> None:
     name = arguments.config_name or ("config" if arguments.config_path else None)
     printing = arguments.cfg or arguments.info or arguments.hydra_help
     if arguments.version:
-        print(f"seatri {__version__}")
+        say(f"seatri {__version__}")
     elif arguments.shell_completion:
         import_module("seatri.cli.showing").complete([word for word in arguments.words if "=" in word])
     elif arguments.help or (command is None and not printing):
-        print(help_text(command))
+        say(help_text(command))
     elif command not in COMMANDS and not (printing and (command is None or "=" in command)):
         raise InputError(f"'{command}' is not a command. Use one of {', '.join(COMMANDS)}.")
     elif arguments.package and not arguments.cfg:

@@ -1,6 +1,7 @@
 """`seatri models`: the versions in the registry, or one model in full."""
 
-from seatri.cli.printing import say, say_paragraphs
+from seatri.cli.printing import say_paragraphs
+from seatri.cli.process import say
 from seatri.cli.request import Request
 from seatri.tracking.address import redact, resolve_uri
 from seatri.tracking.descriptions import is_off

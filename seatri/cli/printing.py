@@ -1,15 +1,13 @@
 """What a command prints when it is done."""
 
-import errno
-import os
 import re
-import sys
 import textwrap
 from pathlib import Path
 
 import pandas as pd
 
 from seatri import months as calendar
+from seatri.cli.process import say
 from seatri.evaluation.leaderboard import without_former_names
 from seatri.workflows.running.plan import Result
 
@@ -17,16 +15,6 @@ _LINE_CHARACTERS = 110
 _MOST_RATES = 40
 _RATE = re.compile(r"(trend|acceleration)(_low|_high)?_mm_per_year")
 _INTERVAL_END = re.compile(r"(?P<quantity>\w+)_(?P<end>low|high)(?P<unit>_mm_per_year|_percent)")
-
-
-def say(text: str) -> None:
-    """Print a line. If the reader has closed the pipe, as `head` does, the run goes on without printing."""
-    try:
-        print(text, flush=True)
-    except OSError as error:
-        if error.errno not in (errno.EPIPE, errno.EINVAL):  # Windows reports a closed pipe as EINVAL.
-            raise
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def say_paragraphs(text: str) -> None:

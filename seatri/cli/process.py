@@ -51,6 +51,16 @@ class _Lines(logging.Handler):
         print(f"seatri: {level}{line}", file=sys.stderr, flush=True)
 
 
+def say(text: str, end: str = "\n") -> None:
+    """Print a line. If the reader has closed the pipe, as `head` does, the run goes on without printing."""
+    try:
+        print(text, end=end, flush=True)
+    except OSError as error:
+        if error.errno not in (errno.EPIPE, errno.EINVAL):  # Windows reports a closed pipe as EINVAL.
+            raise
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def printed_warnings() -> set[str]:
     """Return a copy of the warnings that this command has printed."""
     handlers = logging.getLogger("seatri").handlers

@@ -12,6 +12,7 @@ from omegaconf import OmegaConf
 from seatri.cli.compose import explained, start_hydra
 from seatri.cli.help import COMMANDS
 from seatri.cli.hydra_private import print_hydra_help
+from seatri.cli.process import say
 from seatri.cli.request import Request
 from seatri.errors import InputError
 from seatri.tracking.address import redact
@@ -21,14 +22,14 @@ from seatri.workflows.config import config_yaml
 def show(request: Request, arguments: argparse.Namespace) -> None:
     """Print what the flag asks for. A job's keys are always resolved, and a sweep shows its first job."""
     if arguments.cfg:
-        print(_config_text(request, arguments.cfg, arguments.package, arguments.resolve), end="")
+        say(_config_text(request, arguments.cfg, arguments.package, arguments.resolve), end="")
         return
     with explained(), redirect_stdout(io.StringIO()) as printed:
         if arguments.hydra_help:
             print_hydra_help(request.hydra)
         else:
             request.hydra.show_info(arguments.info, request.config_name, request.overrides)
-    print(redact(printed.getvalue()), end="")
+    say(redact(printed.getvalue()), end="")
 
 
 def _config_text(request: Request, part: str, package: str | None, resolve: bool) -> str:
@@ -68,7 +69,7 @@ def complete(options: list[str]) -> None:
     if line.endswith(" "):
         words.append("")  # The word to complete has no letter yet.
     if len(words) <= 1:
-        print(" ".join(name for name in COMMANDS if name.startswith("".join(words))))
+        say(" ".join(name for name in COMMANDS if name.startswith("".join(words))))
         return
     folders = [words[at + 1] for at, word in enumerate(words[:-2]) if word in ("-cd", "--config-dir")]
     # Hydra's grammar would refuse some values that seatri takes, and only the groups matter here.

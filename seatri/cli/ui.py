@@ -9,6 +9,7 @@ from contextlib import suppress
 
 import psutil
 
+from seatri.cli.process import say
 from seatri.cli.request import Request
 from seatri.errors import InputError, name_some
 from seatri.tracking.address import is_server, redact
@@ -30,9 +31,7 @@ def main(request: Request) -> None:
     store = Store(config.tracking.uri)
     experiment_id = _experiment_id(store, config.tracking.experiment)
     if is_server(store.uri):
-        print(
-            f"The tracking server has its own UI. Open\n{_addresses(store, experiment_id, store.shown_uri)}"
-        )
+        say(f"The tracking server has its own UI. Open\n{_addresses(store, experiment_id, store.shown_uri)}")
         return
     if experiment_id is not None:
         end_abandoned_runs(store, experiment_id)
@@ -44,7 +43,7 @@ def main(request: Request) -> None:
             f"ui.port={port} is taken or not allowed. Choose another, such as ui.port=5050."
         ) from None
     addresses = _addresses(store, experiment_id, f"http://{_HOST}:{port}")
-    print(f"Serving {store.shown_uri}. In a few seconds, open\n{addresses}\nStop with Ctrl-C.", flush=True)
+    say(f"Serving {store.shown_uri}. In a few seconds, open\n{addresses}\nStop with Ctrl-C.")
     # The addresses go into the environment, since other users can see a command's arguments.
     environment = os.environ | {
         "MLFLOW_BACKEND_STORE_URI": store.uri,

@@ -1,5 +1,7 @@
 """Tables and sentences about places and stations, such as the rates that `Model.series` gives."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -21,6 +23,7 @@ _LEAST_CHANGE_MM_PER_YEAR = 0.001
 _GAUGES_IN_WORDS = 3
 _LEAST_WEIGHT_IN_WORDS = 0.005
 _MOST_SPANS_IN_WORDS = 4
+_ROMAN_NUMERAL = re.compile(r"\b(Ii|Iii|Iv|Vi|Vii|Viii|Ix)\b")
 
 
 def frames_of(place: xr.Dataset) -> list[str]:
@@ -32,13 +35,21 @@ def frame_in_words(frame: str) -> str:
     return "relative to the land" if frame == RELATIVE else frame
 
 
+def name_in_words(name: str) -> str:
+    """Return a gauge's name for a sentence. One in capitals, as PSMSL's are, keeps only its initials."""
+    if not name.isupper():
+        return name
+    name = _ROMAN_NUMERAL.sub(lambda numeral: numeral[0].upper(), name.title())
+    return re.sub(r"(?<=\w')S\b", "s", name)  # As in St. John's.
+
+
 def label_of_place(place: xr.Dataset) -> str:
     """Return a place's label. A gauge's label has its station id, and its name if it was asked for by id."""
     name, station, station_name = (str(place[key].item()) for key in ("place", "station", "station_name"))
     if not station:
         return name
     if name == station and station_name not in ("", station):
-        name = station_name.title() if station_name.isupper() else station_name
+        name = name_in_words(station_name)
     return f"Station {station}" if name == station else f"{name} (station {station})"
 
 
@@ -197,7 +208,7 @@ def _describe_influence(series: xr.Dataset, frame: str) -> str:
     """Name the gauges with most weight in one series' trend, and the one whose absence would move it most."""
     weights, changes = series["influence_weight"].values, series["influence_change"].values
     names = [
-        f"{name.title() if name.isupper() else name} ({station})"
+        f"{name_in_words(name)} ({station})"
         for name, station in zip(series["gauge_name"].values, series["gauge"].values, strict=True)
     ]
     heaviest = np.argsort(-weights)[:_GAUGES_IN_WORDS]

@@ -56,7 +56,11 @@ def write_dataset(path: Path, dataset: xr.Dataset) -> None:
             for name, variable in dataset.data_vars.items()
         }
         # CF forbids a fill value on an axis.
-        axes = {name: {"_FillValue": None} for name in ("latitude", "longitude") if name in dataset.dims}
+        axes: dict = {
+            name: {"_FillValue": None} for name in ("latitude", "longitude") if name in dataset.dims
+        }
+        # CF allows only numbers on an axis. Labels go as arrays of characters, which xarray reads back alike.
+        axes |= {name: {"dtype": "S1"} for name in dataset.indexes if dataset[name].dtype.kind in "OU"}
         dataset.to_netcdf(draft, encoding=encoding | axes)
 
 

@@ -16,8 +16,10 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.image import imsave
+from matplotlib.text import Text
 
 from seatri.files import whole
+from seatri.plots.fonts import make_legible
 
 # Okabe and Ito's palette, which the colour-blind can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -81,6 +83,7 @@ class Page:
 
     def save(self, figure: Figure) -> None:
         options = _QUICK if self.quick else _FINE
+        make_legible(figure.findobj(Text))
         with whole(self.path) as draft:
             figure.savefig(draft, **options)
 
@@ -90,7 +93,7 @@ class Page:
     def add_heading(self, figure: Figure, title: str, arranged: bool) -> None:
         """Set the figure's heading, replacing any that it has."""
         place: dict[str, Any] = {"y": 1 - _TITLE_MARGIN_INCHES / figure.get_figheight()} if arranged else {}
-        figure.suptitle(self.heading(title), **place)
+        make_legible([figure.suptitle(self.heading(title), **place)])
 
     def save_pixels(self, pixels: np.ndarray) -> None:
         """Save a quick figure that is rendered already, as (rows, columns, 4) RGBA bytes."""

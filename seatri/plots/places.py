@@ -29,6 +29,7 @@ from seatri.evaluation.scores import NORMAL_90
 from seatri.model.frame import RELATIVE
 from seatri.model.places.rates import RUNNING_YEARS
 from seatri.plots.curves import FEW_GAUGES_COLOUR, LEAST_YEARS_FOR_ANNUAL_MEANS, label_years
+from seatri.plots.fonts import make_legible
 from seatri.plots.page import COLOURS, QUICK_DPI, Page, styled
 from seatri.units import CM_PER_M
 
@@ -67,6 +68,7 @@ def plot_places(pages: Iterable[Page], series: xr.Dataset, about: str) -> None:
                 figure.legend(handles=labelled, loc="lower left", bbox_to_anchor=(0, 0.09), fontsize=8)
             )
             artists.append(_write_note(figure, place))
+            make_legible(figure.texts)
             if page.quick:
                 page.save_pixels(backgrounds.pixels_with(artists))
             else:

@@ -23,7 +23,7 @@ from seatri.files import whole
 from seatri.system import ENDING_SIGNALS
 from seatri.tracking import limits
 from seatri.tracking.address import is_database, is_server, redact, resolve_uri, sqlite_path, sqlite_uri
-from seatri.tracking.failures import describe_other_schema, diagnose
+from seatri.tracking.failures import describe_other_schema, diagnose, is_of_artifact_store
 from seatri.tracking.mlflow_private import SCHEMA_REVISION_QUERY, TRAINING_LAYOUT_TAGS, schema_revisions
 
 ANSWER_SECONDS = 4  # A server or database that is silent for this long counts as unreachable.
@@ -102,7 +102,9 @@ class Connection:
                 yield
         except InputError:
             raise
-        except failures as error:
+        except Exception as error:
+            if not isinstance(error, failures) and not is_of_artifact_store(error):
+                raise
             self.check_reachable()
             raise self.failure(error) from None
 

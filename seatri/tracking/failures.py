@@ -19,6 +19,11 @@ _SERVER_LOGIN = (
     "Correct the user and password in {key}, or set MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD, "
     "or MLFLOW_TRACKING_TOKEN."
 )
+_STORAGE_LIBRARIES = ("boto3", "botocore", "s3transfer", "google", "azure", "paramiko", "ftplib")
+STORAGE_CURE = (
+    "Check the storage's library, credentials and address (for S3: boto3, AWS_ACCESS_KEY_ID, "
+    "AWS_SECRET_ACCESS_KEY and MLFLOW_S3_ENDPOINT_URL), or name another experiment in tracking.experiment."
+)
 # Each row holds a pattern, the cause and the cure. The first pattern that the reason matches decides.
 _CAUSES = [
     (
@@ -88,7 +93,13 @@ _CAUSES = [
     ),
     ("read-?only", "is read-only", "Ask for the right to write there, or name another in {key}."),
     (
-        "permission.denied|Access is denied|error code 403",
+        "PERMISSION_DENIED|error code 403",
+        "denies access",
+        "If the experiment is somebody else's, name your own in tracking.experiment, and likewise a model in "
+        "register. Otherwise ask for the right to write there, or name another store in {key}.",
+    ),
+    (
+        "permission.denied|Access is denied",
         "denies access",
         "Ask for the right to write there, or name another in {key}.",
     ),
@@ -128,11 +139,19 @@ _CAUSES = [
 ]
 
 
+def is_of_artifact_store(error: BaseException) -> bool:
+    """Say whether an error comes from the library of a cloud's storage, which MLflow lets through."""
+    return type(error).__module__.partition(".")[0] in _STORAGE_LIBRARIES
+
+
 def diagnose(error: BaseException, uri: str, key: str) -> str:
     """Return the end of a sentence about the store: the cause, the store's own words, and the cure."""
     revision = re.search(r"(?:schema \(found version |locate revision identified by ')(\w+)", str(error))
     if revision:
         return describe_other_schema(revision[1], uri, key)
+    if is_of_artifact_store(error) or getattr(error, "name", None) in _STORAGE_LIBRARIES:
+        reason = redact(first_line(error, _QUOTED_CHARACTERS))
+        return f"keeps this experiment's files in a storage that fails ({reason}). {STORAGE_CURE}"
     # MLflow wraps the database's own error twice.
     inner: BaseException | None = error
     while inner is not None and not isinstance(inner, DBAPIError):

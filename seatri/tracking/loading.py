@@ -15,6 +15,7 @@ from seatri.errors import InputError, first_line, name_some
 from seatri.model.model import Model, load_folder
 from seatri.tracking.address import is_server, redact
 from seatri.tracking.connection import Connection
+from seatri.tracking.failures import STORAGE_CURE, is_of_artifact_store
 from seatri.tracking.relocation import local_path, place_after_move
 from seatri.tracking.store import Store, open_store_and_registry
 
@@ -42,8 +43,13 @@ def load_and_pin(uri: str, tracking_uri: str | None) -> tuple[Model, str]:
                 uri = _with_version(uri, registry)
                 location = _locate(uri, store, registry)
                 folder = download(location, scratch, registry if is_server(registry.uri) else store)
-        except (MlflowException, OSError) as error:
-            cure = "Check the URI." if registry is None else _cure(error, uri, registry)
+        except Exception as error:
+            if isinstance(error, MlflowException | OSError):
+                cure = "Check the URI." if registry is None else _cure(error, uri, registry)
+            elif isinstance(error, ImportError) or is_of_artifact_store(error):
+                cure = STORAGE_CURE
+            else:
+                raise
             raise InputError(
                 f"model={redact(uri)} cannot be loaded ({redact(first_line(error))}). {cure}"
             ) from None

@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from seatri.options import escaped
 from seatri.study.corrections import ATMOSPHERIC
 from seatri.system import command_line
 
@@ -67,8 +68,8 @@ def _as_override(value: Any) -> str:
     if not isinstance(value, str) or re.fullmatch(r"[1-9][\d:-]*|0|[A-Za-z/][\w/.:-]*", value, re.ASCII):
         return str(value)
     # Hydra's grammar takes a backslash for an escape only before a quote.
-    escaped = re.sub(r"(\\+)(?='|$)", r"\1\1", value).replace("'", r"\'")
-    return f"'{escaped}'"
+    in_quotes = re.sub(r"(\\+)(?='|$)", r"\1\1", escaped(value)).replace("'", r"\'")
+    return f"'{in_quotes}'"
 
 
 def _literal(text: str) -> str:

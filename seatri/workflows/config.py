@@ -22,6 +22,7 @@ from seatri.options import (
     Section,
     as_mapping,
     documented,
+    escaped,
     key,
     parse_choice,
     parse_order,
@@ -350,7 +351,7 @@ def config_yaml(config: Config, values: dict[str, Any] | None = None) -> str:
     """Return the config, or these `values` of it, as YAML for `--config-name`, without credentials."""
     values = as_mapping(config) if values is None else values
     values["tracking"]["uri"] = resolve_uri(config.tracking.uri)
-    return redact(yaml.safe_dump(values, sort_keys=False, allow_unicode=True))
+    return redact(yaml.safe_dump(escaped(values), sort_keys=False, allow_unicode=True))
 
 
 def keys_read(command: str, config: Config) -> set[str]:

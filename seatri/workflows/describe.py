@@ -13,6 +13,7 @@ from seatri.api import is_uri
 from seatri.errors import InputError, name_some
 from seatri.model.frame import reference_frame
 from seatri.model.model import Model, label_of_area
+from seatri.options import unescaped
 from seatri.study.regions import PRESETS, region_settings
 from seatri.tracking.address import redact
 from seatri.tracking.descriptions import SKILL
@@ -97,7 +98,7 @@ def _find_training(model: Model, location: str, tracking_uri: str | None) -> _Tr
                 metrics = run.data.metrics
                 text = logged_text(store, run, "config.yaml")
     with suppress(InputError, TypeError, yaml.YAMLError):
-        if text is not None and (config := Config(**yaml.safe_load(text))).method == model.method:
+        if text is not None and (config := Config(**unescaped(yaml.safe_load(text)))).method == model.method:
             return _Training(config, metrics)
     return _Training(None, metrics)
 

@@ -52,6 +52,7 @@ from seatri.workflows.running.record import name_of_result, result_attributes
 _TABLES = ("rates.csv", "annual_means.csv", "influence.csv", "stations.csv", "causes.csv", "outlook.csv")
 _MOST_PLACES_IN_WORDS = 5
 _LONGEST_FILE_STEM = 60
+_MOST_BYTES_IN_A_STEM = 180  # A file's name may have 255 bytes, and a letter takes up to four.
 
 
 def series(config: Config) -> Result:
@@ -236,6 +237,7 @@ def _file_stems(places: list[str]) -> list[str]:
     stems: dict[str, None] = {}  # Unlike a set, this keeps their order.
     for place in places:
         plain = re.sub(r"\W+", "-", place.casefold()).strip("-")[:_LONGEST_FILE_STEM]
+        plain = plain.encode()[:_MOST_BYTES_IN_A_STEM].decode(errors="ignore")
         stem, number = plain, 1
         while stem in stems:
             number += 1

@@ -79,7 +79,11 @@ def test_a_missing_run_or_model_is_named(command):
 
 @pytest.mark.parametrize(
     ("status", "expected"),
-    [(401, "refused the credentials"), (403, "denies access"), (404, "is not an MLflow server")],
+    [
+        (401, "refused the credentials"),
+        (403, "denies access.*tracking.experiment"),
+        (404, "is not an MLflow server"),
+    ],
 )
 def test_a_server_that_refuses_is_told_from_one_that_is_none(command, status, expected):
     class Refusing(BaseHTTPRequestHandler):

@@ -52,7 +52,8 @@ def test_the_files_pass_a_cf_checker(command, sea, files, method, frame):
     command("reconstruct", *files, "model=model", "period=2000", "output=out")
     assert "Permanent Service" in xr.load_dataset("out/reconstruction.nc").attrs["acknowledgement"]
     CheckSuite.load_all_available_checkers()
-    for file in ("out/reconstruction.nc", "out/trend.nc"):
+    command("series", *files, "model=model", "places=[1,2]", "report=false", "output=at")
+    for file in ("out/reconstruction.nc", "out/trend.nc", "at/series.nc"):
         passed, crashed = ComplianceChecker.run_checker(
             file, ["cf:1.8"], 0, "strict", output_filename="cf.txt"
         )

@@ -108,6 +108,13 @@ FRAMES_DIFFER = (
 _WEATHER_GAUGES = 3  # A place without a gauge takes its weather from so many of the nearest.
 _LEAST_DISTANCE_KM = 0.01  # Keeps a weight finite, and still gives a gauge its own weather.
 _MEANINGS: dict[Any, dict[str, str]] = {
+    "time": {"standard_name": "time", "long_name": "first day of the month", "axis": "T"},
+    "year": {"long_name": "calendar year"},
+    "member": {"long_name": "number of the ensemble's member"},
+    "place": {"long_name": "name of the place"},
+    "frame": {"long_name": "reference frame"},
+    "gauge": {"long_name": "id of a gauge of the model"},
+    "gauge_name": {"long_name": "name of that gauge"},
     "gauge_height": {
         "long_name": "the gauge's own heights, on the zero of the relative series",
         "units": "m",
@@ -221,7 +228,7 @@ def compute_series(
     if signal is not None:
         uplift, errors = signal.land_motion_mm_per_year
         dataset = dataset.assign(land_motion=("gauge", uplift), land_motion_error=("gauge", errors))
-    for name in _MEANINGS.keys() & dataset.keys():
+    for name in _MEANINGS.keys() & dataset.variables.keys():
         dataset[name].attrs = _MEANINGS[name]
     further_inputs = rate_files.provenance()
     if context is not None:
@@ -269,8 +276,7 @@ def _series_dataset(
     if members_m is not None and np.fmax.reduce(np.abs(members_m), axis=None, initial=0) < _LARGEST_PACKED_M:
         chunk = len(members_m), 1, 1, len(months)
         dataset["height_members"].encoding = _MEMBERS_ENCODING | {"chunksizes": chunk}
-    dataset["time"].attrs["long_name"] = "first day of the month"
-    dataset["time"].encoding["units"] = "days since 1950-01-01"
+    dataset["time"].encoding = {"units": "days since 1950-01-01", "calendar": "standard", "dtype": "int32"}
     return dataset
 
 
