@@ -140,8 +140,11 @@ _CAUSES = [
 
 
 def is_of_artifact_store(error: BaseException) -> bool:
-    """Say whether an error comes from the library of a cloud's storage, which MLflow lets through."""
-    return type(error).__module__.partition(".")[0] in _STORAGE_LIBRARIES
+    """Say whether an error comes from the library of a cloud's storage, even if MLflow has wrapped it."""
+    module = error.name if isinstance(error, ImportError) else type(error).__module__
+    if str(module).partition(".")[0] in _STORAGE_LIBRARIES:
+        return True
+    return error.__context__ is not None and is_of_artifact_store(error.__context__)
 
 
 def diagnose(error: BaseException, uri: str, key: str) -> str:
@@ -149,7 +152,7 @@ def diagnose(error: BaseException, uri: str, key: str) -> str:
     revision = re.search(r"(?:schema \(found version |locate revision identified by ')(\w+)", str(error))
     if revision:
         return describe_other_schema(revision[1], uri, key)
-    if is_of_artifact_store(error) or getattr(error, "name", None) in _STORAGE_LIBRARIES:
+    if is_of_artifact_store(error):
         reason = redact(first_line(error, _QUOTED_CHARACTERS))
         return f"keeps this experiment's files in a storage that fails ({reason}). {STORAGE_CURE}"
     # MLflow wraps the database's own error twice.

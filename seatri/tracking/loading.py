@@ -44,10 +44,10 @@ def load_and_pin(uri: str, tracking_uri: str | None) -> tuple[Model, str]:
                 location = _locate(uri, store, registry)
                 folder = download(location, scratch, registry if is_server(registry.uri) else store)
         except Exception as error:
-            if isinstance(error, MlflowException | OSError):
-                cure = "Check the URI." if registry is None else _cure(error, uri, registry)
-            elif isinstance(error, ImportError) or is_of_artifact_store(error):
+            if is_of_artifact_store(error):
                 cure = STORAGE_CURE
+            elif isinstance(error, MlflowException | OSError):
+                cure = "Check the URI." if registry is None else _cure(error, uri, registry)
             else:
                 raise
             raise InputError(

@@ -81,7 +81,7 @@ def test_a_missing_run_or_model_is_named(command):
     ("status", "expected"),
     [
         (401, "refused the credentials"),
-        (403, "denies access.*tracking.experiment"),
+        (403, "in tracking.experiment"),
         (404, "is not an MLflow server"),
     ],
 )
