@@ -249,7 +249,7 @@ class _Reader:
         self._lone_dataset: tuple[xr.Dataset, Origin] | None = None
         self._credits: dict[str, None] = {}  # A dict of None serves as a set that keeps its order.
         self._passed_over: list[str] = []
-        self._without_datum: dict[str, None] = {}
+        self._without_datum: dict[str, str] = {}  # What each file gives as its datum.
         self._seen: set[Path] = set()
         self._tables: dict[Source, _StationTable] = {}
         names = [module.name for module in pkgutil.iter_modules(formats.__path__) if module.name != "csv"]
@@ -264,8 +264,9 @@ class _Reader:
         if self._without_datum:
             log.warning(
                 "These files mark their heights as having no known datum, so a station's zero may jump or "
-                "drift: %s. Do not trust trends from them.",
+                "drift: %s. Do not trust trends from them. Their datum is given as %s.",
                 name_some(self._without_datum),
+                name_some(f"'{datum}'" for datum in dict.fromkeys(self._without_datum.values())),
             )
         if self._lone_dataset:
             dataset, origin = self._lone_dataset
@@ -331,8 +332,8 @@ class _Reader:
             if alone:
                 raise
             raise InputError(f"{error} If this is no gauge file, choose the others with a glob.") from None
-        if any(map(lacks_datum, datums)):
-            self._without_datum[file.label] = None
+        for datum in filter(lacks_datum, datums):
+            self._without_datum[file.label] = datum
         if not alone and table is None:
             dataset = _without_year_in_id(file, dataset)
         self._add_dataset(dataset, Origin(file.label, "csv", self.entry_number, datums))
@@ -350,7 +351,7 @@ class _Reader:
                     series = beside.entry(series) or series
                 known[key] = _placed(series, self._table(self._stations) or beside, file.label, name == PSMSL)
                 if lacks_datum(series.datum):
-                    self._without_datum[file.label] = None
+                    self._without_datum[file.label] = series.datum
             self._collection.add(replace(readings, series=known[key]), origin)
         if known:
             self.files_read += 1

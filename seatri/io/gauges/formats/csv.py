@@ -27,7 +27,14 @@ from seatri.io.gauges.collection import Spool, spooling
 from seatri.io.gauges.dataset import build_gauges
 from seatri.io.gauges.file import GaugeFile
 from seatri.io.gauges.records import NO_DATUM, GaugeOptions
-from seatri.io.gauges.tables.heights import Flags, HeightRanges, mask_missing_codes, refuse_climatology
+from seatri.io.gauges.tables.height_headings import names_height
+from seatri.io.gauges.tables.heights import (
+    Flags,
+    HeightRanges,
+    height_candidates,
+    mask_missing_codes,
+    refuse_climatology,
+)
 from seatri.io.gauges.tables.layouts import Records, choose_layout
 from seatri.io.packing import Source
 from seatri.io.text.dates import TimeReader, has_time
@@ -92,11 +99,17 @@ def read(file: GaugeFile, name: str) -> tuple[xr.Dataset, tuple[str, ...]]:
     refuse_climatology(means, description, path)
     gauges = build_gauges(stations, means, file.source.name)
     datums = stations["datum"][gauges["station"].values]
-    return gauges, tuple(f"{stated_datum} {datum}".strip() for datum in datums)
+    return gauges, tuple(_both_datums(stated_datum, datum) for datum in datums)
+
+
+def _both_datums(of_file: str, of_record: str) -> str:
+    return of_file if of_file.upper() == of_record else f"{of_file} {of_record}".strip()
 
 
 def _is_header(headings: list[str]) -> bool:
     """Say whether a line has a time among its headings, and is no note such as `Start date, 2000-01-01`."""
+    if len(headings) == 2 and names_height(headings[1]):
+        return has_time(roles_in(headings[:1]))
     return has_time(roles_in(headings)) and not (len(headings) == 2 and _DATE.match(headings[1]))
 
 
@@ -107,7 +120,7 @@ def _sheets(
     path = Path(str(source))
 
     def lists_stations(headings: list[str]) -> bool:
-        return is_station_header(headings) and not (_is_header(headings) and "height" in roles_in(headings))
+        return is_station_header(headings) and not (_is_header(headings) and height_candidates(headings))
 
     texts, skipped = {}, []
     for name, text in read_sheets(source).items():

@@ -6,6 +6,9 @@ follow are ignored. A blank or 999 is missing.
 
 The century is taken to be the latest that the year in the file's name allows, or else that today's date does.
 Predicted tides have the same layout, so a file that is not named as observations are is warned of.
+
+Files named org... are the paper ledgers as they were copied. JMA has corrected changes of datum and bad
+values only in the files named hry..., so the ledgers are warned of, and never joined to those.
 """
 
 import re
@@ -20,6 +23,7 @@ from seatri.io.gauges.file import AS_DELIVERED, GaugeFile, usable_m
 from seatri.io.gauges.records import Readings, Series
 
 CREDIT = "Japan Meteorological Agency"
+_LEDGER_DATUM = "unknown: JMA's uncorrected ledger, whose corrected copy is named hry..."
 _DAY = r"([-\d ]{72})([ \d]\d)([ \d]\d)([ \d]\d)([A-Z][A-Z\d]|\d[A-Z])[-\d ]*$"
 
 
@@ -28,9 +32,14 @@ def recognises(file: GaugeFile) -> bool:
 
 
 def read(file: GaugeFile) -> Iterator[Readings]:
-    named = re.match(r"(?:hry|org)(\d{4})", file.stem)
-    if not named:
-        file.warn("is not named hry..., as JMA's observations are. Check that it holds no predicted tides.")
+    named = re.search(r"(?i)(?<![a-z])(?:hry|org)[_ -]?(\d{4})", file.stem)
+    is_ledger = re.search(r"(?i)(?<![a-z])org(?![a-z])", file.stem)
+    if not named and not is_ledger:
+        file.warn(
+            "is not named hry..., as JMA's corrected observations are. Check that it holds neither predicted "
+            "tides nor an uncorrected ledger (org...), whose datum may change."
+        )
+    datum = _LEDGER_DATUM if is_ledger else ""
     last_year = int(named[1]) + 1 if named else date.today().year
     for lines_above, piece in file.pieces():
         days = defaultdict(list)
@@ -46,4 +55,6 @@ def read(file: GaugeFile) -> Iterator[Readings]:
             days[station].append((np.datetime64(when, "h") + np.arange(24), written, [number] * 24))
         for station, columns in days.items():
             times, heights_cm, numbers = map(np.concatenate, zip(*columns, strict=True))
-            yield Readings(Series(station), times, usable_m(file, heights_cm, "cm", [999]), numbers)
+            yield Readings(
+                Series(station, datum=datum), times, usable_m(file, heights_cm, "cm", [999]), numbers
+            )

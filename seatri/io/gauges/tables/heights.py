@@ -14,12 +14,12 @@ import pandas as pd
 
 from seatri.errors import InputError, name_some
 from seatri.io.gauges.records import GaugeOptions
+from seatri.io.gauges.tables.height_headings import height_unit, names_height
 from seatri.io.text.headings import (
     METRES_PER_UNIT,
     columns_of,
     find_column,
-    split_unit,
-    two_candidates,
+    role_of,
     unit_named,
     words_before_brackets,
 )
@@ -55,18 +55,40 @@ _BAD_WORDS = re.compile(
 _IOC_GOOD, _IOC_BAD = {"0", "1", "2", "5", "8"}, {"3", "4", "9"}
 
 
+def height_candidates(headings: list[str]) -> list[int]:
+    """Return all columns that could hold the heights, in the order of the table."""
+    return [at for at, each in enumerate(headings) if columns_of([each], "height") or names_height(each)]
+
+
 def height_column(table: Table, station_column: int | None) -> int:
-    """Return the column of heights. Among several, it is the only one whose values change at a station."""
-    find_column(table.headings, "height", table.path)  # Refuse two headings of the same rank.
-    columns = columns_of(table.headings, "height")
-    if len(columns) == 1:
-        return columns[0]
+    """Return the column of heights. Among several, it is the only one whose values change at a station.
+
+    A plain heading goes before one with a datum or a sensor, and a warning then names both.
+    """
+    headings = table.headings
+    candidates, plainest = height_candidates(headings), columns_of(headings, "height")
+    if len(candidates) == 1:
+        return candidates[0]
     stations = np.zeros(len(table.cells)) if station_column is None else table.cells[station_column]
-    filled = table.cells[columns].where(table.cells[columns] != "")
-    changing = [at for at in columns if filled[at].groupby(stations).nunique().max() > 1]
-    if len(changing) != 1:
-        raise two_candidates(table.headings, changing or columns, "height", table.path)
-    return changing[0]
+    filled = table.cells[candidates].where(table.cells[candidates] != "")
+    counts = {at: filled[at].groupby(stations).nunique().max() for at in candidates}
+    changing = [at for at in candidates if counts[at] > 1]
+    chosen = [at for at in plainest if at in changing] or changing or plainest or candidates
+    if len(plainest) > 1 and role_of(headings[plainest[0]]) == role_of(headings[plainest[1]]):
+        chosen = plainest
+    if len(chosen) > 1:
+        first, second, *further = (f"'{headings[at]}'" for at in chosen)
+        raise InputError(
+            f"{table.path}: both {first} and {second} could be the height"
+            f"{f', as could {name_some(further)}' if further else ''}. Remove or rename all but one."
+        )
+    # A column that is empty here may have values further down.
+    if others := [f"'{headings[at]}'" for at in candidates if at not in chosen and counts[at] != 1]:
+        log.warning(
+            "%s: the heights are read from '%s', and not from %s. To read another, keep only that column.",
+            *(table.path, headings[chosen[0]], name_some(others)),
+        )
+    return chosen[0]
 
 
 def settled_unit(table: Table, column: int, unit: str | None, options: GaugeOptions) -> str:
@@ -90,7 +112,7 @@ class HeightReader:
 
     def column(self, table: Table, column: int, commented_unit: str | None) -> tuple[np.ndarray, np.ndarray]:
         """Return the numbers as written, and their factors to metres, which a column of units may give."""
-        unit = split_unit(table.headings[column])[1]
+        unit = height_unit(table.headings[column])
         units = find_column(table.headings, "unit", table.path)
         codes, texts = (np.zeros(len(table.cells)), [""]) if units is None else distinct(table.cells[units])
         written, to_m = np.full(len(codes), np.nan), np.ones(len(codes))
@@ -156,7 +178,7 @@ class Flags:
         # The flag of a missing height says nothing of the convention for the others.
         is_missing = np.isnan(written) | (is_missing_code(written) & (abs(written) > _LEAST_SURE_CODE))
         counts = np.bincount(groups, ~is_missing)
-        headings, numbers = [table.headings[at] for at in columns], []
+        headings, numbers = [_with_legend(table.headings[at], table.headings) for at in columns], []
         for texts, count in zip(firsts[columns].to_numpy(), counts, strict=True):
             combination = tuple(zip(headings, texts, strict=True))
             numbers.append(self._numbers.setdefault(combination, len(self._numbers)))
@@ -173,6 +195,15 @@ class Flags:
             return text in bad.get(heading, ()) or not self._counts[heading][text]
 
         return np.array([any(is_bad(*flag) for flag in combination) for combination in self._numbers])
+
+
+def _with_legend(heading: str, headings: list[str]) -> str:
+    """Return a flag's heading, with its legend if the table is the Irish Marine Institute's.
+
+    There 0 marks a reading that has not been checked yet, which is kept as the IOC's 0 is.
+    """
+    is_irish = any(re.match("Water_Level_(OD_Malin|LAT)", each) for each in headings)
+    return f"{heading} (0=ok, 1=good, 9=missing)" if is_irish and heading == "QC_Flag" else heading
 
 
 def _bad_flags(heading: str, counts: Counter[str], path: object) -> set[str]:

@@ -16,7 +16,15 @@ import pandas as pd
 
 from seatri.errors import InputError, name_some
 from seatri.io.gauges.records import GaugeOptions
-from seatri.io.gauges.tables.heights import Flags, HeightReader, flagged_subject, height_column, settled_unit
+from seatri.io.gauges.tables.height_headings import IOC_SENSOR, datum_of, sensor_datum
+from seatri.io.gauges.tables.heights import (
+    Flags,
+    HeightReader,
+    flagged_subject,
+    height_candidates,
+    height_column,
+    settled_unit,
+)
 from seatri.io.text.dates import time_columns
 from seatri.io.text.headings import (
     METRES_PER_UNIT,
@@ -49,6 +57,8 @@ _ENTRY = re.compile(
     r"(?:^|[,;\t] *|  +)[#%\" ]*([A-Za-z][\w ().°]*?) *[:=][ ,\t]*(.+?)(?=[,;\t ]+\w+ *[:=]|[,;\t\" ]*$)"
 )
 _PAIR = re.compile(r"[#% ]*([A-Za-z][\w ().°]*?) *[,;\t] *([^,;\t]+)[,;\t ]*")
+
+_MOST_HEADINGS_NAMED = 20
 
 # A flag about one of these quantities says nothing of the height.
 _OTHER_SUBJECTS = ("temp", "pres", "sal", "psal", "wind", "air", "atm", "wave", "depth", "deph", "sst")
@@ -141,6 +151,8 @@ def choose_layout(
     """Return the reader for the table's layout. `name` is the id of a lone station that has none there."""
     headings = table.headings
     roles, plain = roles_in(headings), roles_in(headings, wordy=False)
+    roles |= {"height"} if height_candidates(headings) else set()
+    seen = name_some((f"'{heading}'" for heading in headings if heading), _MOST_HEADINGS_NAMED)
     # A column named for a listed station makes the table wide, unless a plain heading says otherwise.
     named = [headings[at] for at in columns_of(headings, "height")] if "height" in plain else headings
     is_wide = not has_station(plain) and any(
@@ -148,13 +160,11 @@ def choose_layout(
     )
     placed = (roles | roles_in(_comment_table(table).headings)) >= set(POSITION)
     if "height" not in roles and not is_wide and (has_station(roles) or placed):
-        raise InputError(
-            f"{table.path} has no height among its columns {name_some(table.headings)}. Name it height_m."
-        )
+        raise InputError(f"{table.path} has no height among its columns {seen}. Name it height_m.")
     if not placed and records.listed is None:
         raise InputError(
-            f"{table.path} lacks a station, longitude or latitude column. Add them, or give a table of "
-            "station, longitude and latitude in data.stations."
+            f"{table.path} lacks a station, longitude or latitude column among {seen}. Add them, or give a "
+            "table of station, longitude and latitude in data.stations."
         )
     if is_wide or "height" not in roles:
         return Wide(table, records, flags, options)
@@ -175,7 +185,12 @@ class Long:
         self._station = id_column(table, wordy) if has_station(roles) else None
         self._height = height_column(table, self._station)
         self._datums = [at for at in columns_of(headings, "record") if _tells_datums(table, at)]
-        self._columns = {role: find_column(headings, role, table.path, wordy) for role in (*POSITION, "name")}
+        self._sensor = _sensor_column(table)
+        self._headed_datum = datum_of(headings[self._height])
+        # The LAT of `Water_Level_LAT` is the lowest astronomical tide, and no latitude.
+        heights = height_candidates(headings)
+        others = ["" if at in heights else heading for at, heading in enumerate(headings)]
+        self._columns = {role: find_column(others, role, table.path, wordy) for role in (*POSITION, "name")}
         self._flag_columns = [at for at, heading in enumerate(headings) if _flags_the_height(heading)]
         if "flagged" in headings and self._station is not None:
             # In a saved dataset of gauges, `flagged` marks whole stations, and their readings are kept.
@@ -212,10 +227,11 @@ class Long:
 
     def _number(self, table: Table) -> np.ndarray:
         """Return each row's record. Rows that say the same about their station are parsed only once."""
-        columns = [at for at in (self._station, *self._datums, *self._columns.values()) if at is not None]
+        telling = self._station, self._sensor, *self._datums, *self._columns.values()
+        columns = [at for at in telling if at is not None]
         groups, cells = distinct_rows(table, columns)
         firsts = Table(table.path, table.headings, cells, table.separator)
-        rows = self._defaults | {"datum": ""}
+        rows = self._defaults | {"datum": self._headed_datum}
         if self._station is not None:
             rows["station"] = ids = cells[self._station]
             if (ids == "").any():
@@ -230,6 +246,8 @@ class Long:
                 rows[role] = read_degrees(firsts, at)
         if self._datums:
             rows["datum"] = ["-".join(filter(None, each)).upper() for each in cells[self._datums].to_numpy()]
+        elif self._sensor is not None:
+            rows["datum"] = [sensor and sensor_datum(sensor) for sensor in cells[self._sensor]]
         return self._records.number(pd.DataFrame(rows, cells.index))[groups]
 
 
@@ -255,9 +273,10 @@ class Wide:
                 unit = settled_unit(table, column, unit, options)
                 self._columns_by_unit.setdefault(unit, []).append(column)
         if not columns:
+            seen = name_some((f"'{table.headings[at]}'" for at in others), _MOST_HEADINGS_NAMED)
             raise InputError(
-                f"No column of {table.path} is a station of {records.listed_in}. Name the columns by id, "
-                "or height_m if the file has only one station."
+                f"No column of {table.path} is a station of {records.listed_in}: it has {seen or 'none'}. "
+                "Name the columns by id, or height_m if the file has only one station."
             )
         rows = pd.DataFrame(
             {"station": list(columns), "datum": "", "name": None} | dict.fromkeys(POSITION, np.nan)
@@ -328,6 +347,12 @@ def _comment_table(table: Table) -> Table:
                 entries[heading] = text.strip()
     cells = pd.DataFrame([list(entries.values())], [table.preamble.count("\n")], dtype=object)
     return replace(table, headings=list(entries), cells=cells)
+
+
+def _sensor_column(table: Table) -> int | None:
+    """Return the column that names each reading's sensor by the IOC's code, if there is one."""
+    columns = (at for at, heading in enumerate(table.headings) if "sensor" in words_of(heading))
+    return next((at for at in columns if table.cells[at].str.fullmatch(IOC_SENSOR).any()), None)
 
 
 def _flags_the_height(heading: str) -> bool:
