@@ -1,6 +1,7 @@
 """A region's area, which is its box and polygon, and the stations that the paper's network takes from it."""
 
 from collections.abc import Sequence
+from os import PathLike
 from pathlib import Path
 
 import numpy as np
@@ -17,8 +18,9 @@ from seatri.io.gauges.dataset import heights_of, labels_of, station_order
 from seatri.notices import Log
 from seatri.study.corrections import warn_of_uncorrected_stations
 from seatri.study.exclusions import excluded_stations
-from seatri.study.network import Network
+from seatri.study.network import HARBOUR_KM, Network, Positions
 from seatri.study.regions import PRESETS, Region, as_region
+from seatri.study.shores import REACH_KM, are_beside, are_within, in_shape, land_share, with_swapped_axes
 
 log = Log(__name__)
 
@@ -28,6 +30,8 @@ SAME_POSITION_KM = 0.01  # Stations within 10 m of each other cannot both be cor
 _LEAST_LISTED_MONTHS = 12
 _SHORT_BASELINE_MONTHS = 24
 _ROUNDING = 1e-9  # Without it, rounding could pass a station that has exactly the least coverage.
+# An outline is swapped if over the first share of it is land, and under the second with its axes exchanged.
+_MOSTLY_LAND, _HARDLY_LAND = 0.5, 0.15
 
 
 def in_box(region: Region, longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
@@ -43,13 +47,46 @@ def in_polygon(region: Region, longitude: np.ndarray, latitude: np.ndarray) -> n
     """Mark the places in the region's polygon, or all places if it has no polygon."""
     if region.polygon is None:
         return np.ones(np.shape(longitude), dtype=bool)
-    return in_shape(_area(Path(region.polygon).expanduser()), longitude, latitude)
+    return in_shape(_outline(region.polygon), longitude, latitude)
 
 
-def in_shape(shape: shapely.Geometry, longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
-    """Mark the places in a shape, whose longitudes may run past the date line."""
-    wrapped = sphere.wrap_longitude(longitude)
-    return np.any([shapely.intersects_xy(shape, wrapped + turn, latitude) for turn in (-360, 0, 360)], 0)
+def on_shores(region: Region, gauges: Positions) -> np.ndarray:
+    """Mark the gauges in the region's polygon or beside its sea, or all gauges if it has no polygon."""
+    if region.polygon is None:
+        return np.ones(len(gauges.longitude), dtype=bool)
+    return are_beside(_outline(region.polygon), gauges)
+
+
+def within_area(
+    gauges: xr.Dataset, region: Region, candidates: np.ndarray, is_listed: np.ndarray, has_record: np.ndarray
+) -> np.ndarray:
+    """Mark those of the `candidates` that lie in the region's box and on the shores of its polygon.
+
+    All three masks are (stations,). A warning names each listed station that is left out. Among those with
+    a long enough record, it also names the ones that are near the polygon but outside it, kept or not.
+    """
+    positions, labels = Positions(gauges["longitude"].values, gauges["latitude"].values), labels_of(gauges)
+    boxed = candidates & in_box(region, *positions)
+    if (unboxed := candidates & is_listed & ~boxed).any():
+        log.warning("Listed stations %s lie outside region.box; left out.", name_some(labels[unboxed]))
+    if region.polygon is None:
+        return boxed
+    outline, chosen = _outline(region.polygon), boxed.copy()
+    chosen[boxed] = are_beside(outline, positions.take(boxed))
+    if (ashore := chosen & has_record & ~in_shape(outline, *positions)).any():
+        log.warning(
+            "%s: stations %s lie outside %s but stand beside its sea, so they count as its own. "
+            "region.exclude leaves stations out.",
+            *(_KEY, name_some(labels[ashore]), region.polygon),
+        )
+    is_expected = is_listed | (has_record & are_within(outline, positions, REACH_KM))
+    if (lost := boxed & ~chosen & is_expected).any():
+        log.warning(
+            "%s: stations %s lie outside %s, by another sea or far from its own; left out. "
+            "To use one, draw the polygon around it.",
+            *(_KEY, name_some(labels[lost]), region.polygon),
+        )
+    return chosen
 
 
 def describe_polygon(region: Region) -> dict[str, str] | None:
@@ -57,7 +94,7 @@ def describe_polygon(region: Region) -> dict[str, str] | None:
     if region.polygon is None:
         return None
     path = Path(region.polygon).expanduser()
-    return {"source": path.name, "sha256": sha256([path]), "wkt": shapely.to_wkt(_area(path))}
+    return {"source": path.name, "sha256": sha256([path]), "wkt": shapely.to_wkt(_outline(path))}
 
 
 def area_label(
@@ -75,24 +112,46 @@ def area_label(
     return f"custom [{','.join(f'{side:zg}' for side in box)}]"
 
 
-def warn_of_long_sides(region: Region) -> None:
-    """Warn if a side of the region's polygon may have been meant to cross the date line."""
-    if region.polygon is not None:
-        path = Path(region.polygon)
-        geojson.warn_of_long_sides(_polygons(path.expanduser()), path, _KEY)
+def check_polygon(region: Region, gauges: xr.Dataset, altimetry: xr.DataArray, least_stations: int) -> None:
+    """Refuse a polygon whose axes are swapped, and warn of a side that may be meant to cross the date line.
+
+    Two seas can mirror each other, as the Baltic and the Arabian Sea do. So more gauges in the mirror image
+    prove nothing, unless the polygon as written has fewer than the `least_stations` or lies on land.
+    """
+    if region.polygon is None:
+        return
+    written = geojson.read_outline(Path(region.polygon).expanduser(), _KEY, warn=True)
+    west, south, east, north = written.bounds
+    if max(-west, east) > 90:
+        return
+    swapped = with_swapped_axes(written)
+    positions = Positions(gauges["longitude"].values, gauges["latitude"].values)
+    positions = positions.take(_are_near_grid(positions, altimetry))
+    count, swapped_count = (are_within(each, positions, HARBOUR_KM).sum() for each in (written, swapped))
+    if swapped_count <= count:
+        return
+    if count < least_stations <= swapped_count:
+        evidence = f"has {count} gauges within the altimetry"
+    elif land_share(written) > _MOSTLY_LAND and land_share(swapped) < _HARDLY_LAND:
+        evidence = "is mostly land"
+    else:
+        return
+    raise InputError(
+        f"{_KEY}: the axes of {region.polygon} seem swapped. It spans longitudes {west:g} to {east:g} and "
+        f"latitudes {south:g} to {north:g}, and {evidence}; the other way round it has {swapped_count} "
+        "gauges. Give each corner as longitude, then latitude. If it is so, give data that cover it."
+    )
 
 
-def _area(path: Path) -> shapely.Geometry:
-    """Return the union of a GeoJSON file's polygons."""
-    return shapely.union_all(shapely.make_valid(_polygons(path)))
+def _are_near_grid(positions: Positions, altimetry: xr.DataArray) -> np.ndarray:
+    """Mark the positions that lie within the altimetry's grid, or within reach of it."""
+    west, width = sphere.longitude_span(altimetry["longitude"].values)
+    latitude = altimetry["latitude"].values
+    return are_within(shapely.box(west, latitude.min(), west + width, latitude.max()), positions, REACH_KM)
 
 
-def _polygons(path: Path) -> list[shapely.Polygon]:
-    parts = [part for feature in geojson.read_features(path, _KEY) for part in feature.parts]
-    polygons = geojson.polygons_among(parts)
-    if not polygons or not geojson.is_in_degrees(polygons):
-        raise InputError(f"{_KEY}: {path} holds no polygon in degrees. Give longitude, then latitude.")
-    return polygons
+def _outline(polygon: str | PathLike) -> shapely.Geometry:
+    return geojson.read_outline(Path(polygon).expanduser(), _KEY)
 
 
 def select_stations(gauges: xr.Dataset, region: Region, baseline: np.ndarray) -> xr.Dataset:
@@ -100,10 +159,7 @@ def select_stations(gauges: xr.Dataset, region: Region, baseline: np.ndarray) ->
     ids = gauges["station"].values.astype(str)
     longitude, latitude = gauges["longitude"].values, gauges["latitude"].values
     counts = np.isfinite(heights_of(gauges, ids, baseline)).sum(axis=0)
-    chosen = in_box(region, longitude, latitude) & in_polygon(region, longitude, latitude)
-    chosen &= ~np.isin(ids, excluded_stations(region.exclude))
     listed = listed_ids(gauges, region)
-    chosen = warn_of_uncorrected_stations(gauges, chosen if listed is None else chosen & np.isin(ids, listed))
     if listed is None:
         enough = counts > region.min_coverage * len(baseline) + _ROUNDING
         rule = f"values in more than {region.min_coverage:.0%} (region.min_coverage)"
@@ -111,12 +167,13 @@ def select_stations(gauges: xr.Dataset, region: Region, baseline: np.ndarray) ->
         least = 1 if len(baseline) < _SHORT_BASELINE_MONTHS else _LEAST_LISTED_MONTHS
         enough = counts >= least
         rule = "at least 1 month" if least == 1 else f"at least {least} months"
-        if (chosen & ~enough).any():
-            log.warning(
-                "Left out for want of %s of the baseline: stations %s.",
-                rule,
-                name_some(labels_of(gauges)[chosen & ~enough]),
-            )
+    is_listed = np.isin(ids, listed or [])
+    candidates = ~np.isin(ids, excluded_stations(region.exclude)) & (is_listed | (listed is None))
+    chosen = warn_of_uncorrected_stations(gauges, within_area(gauges, region, candidates, is_listed, enough))
+    if (short := chosen & is_listed & ~enough).any():
+        log.warning(
+            "Left out for want of %s of the baseline: stations %s.", rule, name_some(labels_of(gauges)[short])
+        )
     best_first = sorted(np.flatnonzero(chosen & enough), key=lambda at: (-counts[at], station_order(ids[at])))
     kept = _one_for_each_position(np.array(best_first, dtype=int), labels_of(gauges), longitude, latitude)
     if len(kept) < 3:

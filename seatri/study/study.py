@@ -17,7 +17,7 @@ from seatri.io.altimetry import altimetry_months
 from seatri.io.gauges.dataset import gauge_months
 from seatri.io.provenance import provenance
 from seatri.notices import Log, keeping_warnings
-from seatri.study.areas import area_label, describe_polygon, select_stations, warn_of_long_sides
+from seatri.study.areas import area_label, check_polygon, describe_polygon, select_stations
 from seatri.study.corrections import check_corrected, corrections_of, describe_uncorrected, uncorrected_months
 from seatri.study.exclusions import exclude
 from seatri.study.network import Network, Overlap, Record
@@ -122,6 +122,7 @@ def prepare_hull_study(inputs: Inputs, months: object, key: str, check_count: Co
     with keeping_warnings(passing_on=True) as month_warnings:
         asked = altimetry_months(altimetry, key, months)
     with keeping_warnings(passing_on=True) as warnings:
+        check_polygon(region, inputs.gauges, altimetry, least_stations=3)
         gauges, baseline, used = _check_inputs(inputs, asked, key, is_default=months is None)
         stations = select_stations(gauges, region, baseline)
         check_count(stations.sizes["station"])
@@ -153,6 +154,7 @@ def prepare_whole_sea_study(
     region, altimetry = as_region(inputs.region), inputs.altimetry
     with keeping_warnings(passing_on=True) as warnings:
         asked = altimetry_months(altimetry, key, months)
+        check_polygon(region, inputs.gauges, altimetry, least_stations=1)
         gauges, baseline, used = _check_inputs(inputs, asked, key, is_default=months is None)
         stations, network = whole_sea_network(gauges, altimetry, region, used, check_count, also)
         network, overlap = read_and_tie(network, stations, altimetry, used, key)
@@ -177,7 +179,6 @@ def _check_inputs(
     are an error.
     """
     region, gauges = as_region(inputs.region), inputs.gauges
-    warn_of_long_sides(region)
     baseline = baseline_months(gauges, inputs.altimetry, inputs.baseline)
     if is_default:
         months = np.setdiff1d(months, uncorrected_months(gauges, months))

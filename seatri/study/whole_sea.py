@@ -16,7 +16,7 @@ from seatri.errors import InputError, name_some
 from seatri.io.altimetry import read_months, window_around
 from seatri.io.gauges.dataset import gauge_months, heights_of, labels_of, station_order
 from seatri.notices import Log
-from seatri.study.areas import in_box, in_polygon, listed_ids, warn_of_flags
+from seatri.study.areas import in_box, in_polygon, listed_ids, on_shores, warn_of_flags, within_area
 from seatri.study.corrections import ATMOSPHERIC, corrections_of, warn_of_uncorrected_stations
 from seatri.study.exclusions import excluded_stations
 from seatri.study.network import (
@@ -103,7 +103,11 @@ def outside_stations(gauges: xr.Dataset, region: Region, network: Network) -> xr
     area = _with_outline(region, gauges)
     positions = Positions(gauges["longitude"].values, gauges["latitude"].values)
     is_inside = _are_wanted(positions, area, Positions(network.longitude, network.latitude), None)
-    return gauges.isel(station=~is_inside & ~np.isin(gauges["station"].values.astype(str), network.ids))
+    is_outside = ~is_inside & ~np.isin(gauges["station"].values.astype(str), network.ids)
+    if region.polygon is not None:
+        boxed = is_outside & in_box(region, *positions)
+        is_outside[boxed] = ~on_shores(region, positions.take(boxed))
+    return gauges.isel(station=is_outside)
 
 
 def _are_near_sea(
@@ -162,19 +166,21 @@ def _useful_stations(gauges: xr.Dataset, region: Region, area: Region) -> xr.Dat
     ids, longitude, latitude = (gauges[name].values for name in ("station", "longitude", "latitude"))
     ids = ids.astype(str)
     if area.stations is None:
-        # A preset's own stations are kept even outside its outline, if the gauges have them.
-        chosen = in_polygon(area, longitude, latitude)
-        listed = [] if region.stations is None else list(map(str, region.stations))
+        is_listed = np.isin(ids, list(map(str, [] if region.stations is None else region.stations)))
+        # A preset's outline is drawn around its gauges, and its listed stations are kept even outside it.
+        candidates = is_listed | (region.polygon is not None or in_polygon(area, longitude, latitude))
     else:
-        chosen = np.zeros(len(ids), dtype=bool)
-        listed = listed_ids(gauges, region) or []
-    if listed:
-        chosen |= np.isin(ids, listed) & in_polygon(region, longitude, latitude)
-    chosen &= in_box(region, longitude, latitude) & ~np.isin(ids, excluded_stations(region.exclude))
+        candidates = is_listed = np.isin(ids, listed_ids(gauges, region) or [])
+    has_record = gauges["height"].count("time").values >= LEAST_MONTHS
+    candidates = candidates & ~np.isin(ids, excluded_stations(region.exclude))
+    chosen = within_area(gauges, region, candidates, is_listed, has_record)
     # A station is left out if the atmosphere's files lack it, but not if it only lacks a rate.
     if not corrections_of(gauges).keys().isdisjoint(ATMOSPHERIC):
         chosen = warn_of_uncorrected_stations(gauges, chosen)
-    chosen &= gauges["height"].count("time").values >= LEAST_MONTHS
+    if area.stations is not None and (short := chosen & ~has_record).any():
+        labels = name_some(labels_of(gauges)[short])
+        log.warning("Left out for want of %d months: stations %s.", LEAST_MONTHS, labels)
+    chosen &= has_record
     if not chosen.any():
         raise InputError(f"region={region.name} has no station with {LEAST_MONTHS} months. Widen the region.")
     return gauges.isel(station=sorted(np.flatnonzero(chosen), key=lambda at: station_order(ids[at])))

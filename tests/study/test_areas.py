@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import seatri
-from seatri.study.areas import in_box, in_polygon, warn_of_long_sides
+from seatri.io.geojson import read_outline
+from seatri.study.areas import in_box, in_polygon
 
 LONGITUDE = np.arange(-177.5, 180, 5)
 
@@ -25,13 +26,15 @@ def region_of(tmp_path, *spans):
         ([(170, 190)], (170, -170), False),
         ([(170, 180), (-180, -170)], (170, -170), False),
         ([(-180, 180)], (-180, 180), False),
+        ([(-180, 179.9999)], (-180, 180), False),
+        ([(179.9, -179.9)], (-180, 180), True),
     ],
 )
 def test_sides_are_straight_in_longitude(tmp_path, caplog, spans, box, is_warned_of):
     region = region_of(tmp_path, *spans)
     expected = in_box(seatri.Region(box=[*box, -9, 9]), LONGITUDE, 0 * LONGITUDE)
     assert (in_polygon(region, LONGITUDE, 0 * LONGITUDE) == expected).all()
-    warn_of_long_sides(region)
+    read_outline(region.polygon, "region.polygon", warn=True)
     assert ("date line" in caplog.text) == is_warned_of
 
 
