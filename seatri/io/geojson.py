@@ -274,8 +274,8 @@ def _crs_of(item: dict[str, Any]) -> str | None:
 def _from_geographic(crs: str) -> pyproj.Transformer | None:
     """Return the transformation to WGS84, or None unless PROJ knows `crs` as a geographic system."""
     code = None if "[" in crs else _EPSG_CODE.search(crs)  # Well-known text has the codes of its parts too.
-    spellings = [f"EPSG:{code[1]}"] if code else [crs, f"EPSG:{crs}", "OGC:" + crs.replace(":", "")]
-    for spelling in spellings:
+    spellings = [crs, f"GCS_{crs}", "OGC:" + crs.replace(":", "")]  # As in ETRS89, ETRS_1989 and CRS:83.
+    for spelling in [f"EPSG:{code[1]}"] if code else spellings:
         try:
             system = pyproj.CRS(spelling)
             if system.is_geographic and system.axis_info[0].unit_name.lower().startswith("degree"):

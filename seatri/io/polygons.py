@@ -83,7 +83,12 @@ def _valid_parts(polygon: shapely.Polygon) -> list[shapely.Polygon]:
     """
     if polygon.is_valid:
         return [polygon]
-    faces = shapely.get_parts(shapely.polygonize([shapely.union_all(shapely.get_rings(polygon))]))
+    rings = shapely.get_rings(polygon)
+    lines = shapely.union_all(rings)
+    # Sides that meet at their corners escape the count of crossings. A crossing makes two more lines.
+    if shapely.get_num_geometries(lines) > 2 * (MOST_CROSSINGS + len(rings)):
+        raise TangleError(f"sides that meet each other over {MOST_CROSSINGS:,} times")
+    faces = shapely.get_parts(shapely.polygonize([lines]))
     shapely.prepare(polygon)
     within = shapely.get_coordinates(shapely.point_on_surface(faces))
     return list(faces[shapely.intersects_xy(polygon, *within.T)])

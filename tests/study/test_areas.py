@@ -34,7 +34,7 @@ def test_sides_are_straight_in_longitude(tmp_path, caplog, spans, box, is_warned
     region = region_of(tmp_path, *spans)
     expected = in_box(seatri.Region(box=[*box, -9, 9]), LONGITUDE, 0 * LONGITUDE)
     assert (in_polygon(region, LONGITUDE, 0 * LONGITUDE) == expected).all()
-    read_outline(region.polygon, "region.polygon", warn=True)
+    read_outline(tmp_path / "area.json", "region.polygon", warn=True)
     assert ("date line" in caplog.text) == is_warned_of
 
 

@@ -14,9 +14,9 @@ from seatri import sphere
 from seatri.errors import InputError, name_some
 from seatri.io.places import Place
 from seatri.notices import Log
-from seatri.study.areas import in_shape
 from seatri.study.joining import PointRates
 from seatri.study.network import HARBOUR_KM, Network, cell_height_km
+from seatri.study.shores import in_shape, with_swapped_axes
 from seatri.study.waterways import cell_by_water
 
 log = Log(__name__)
@@ -29,6 +29,10 @@ _SAME_COAST_KM = 25.0
 _OTHER_SEA_CELLS = 2  # Unmapped sea must be nearer by this many cells' widths to count as another sea.
 _MOST_REFUSALS_NAMED = 3  # More reasons would make the error unreadable.
 _MOST_UNMAPPED_SHARE = 0.1  # A polygon that loses more of its sea than this is warned of.
+_FAR_OUTSIDE_KM = 300.0  # A nearer point may have its mirror image in the model by chance.
+_SWAPPED = (
+    "Its axes seem swapped, since the other way round it lies in the model. Give longitude, then latitude."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,6 +181,10 @@ class _Finder:
         network = self._network
         cells = np.flatnonzero(in_shape(place.outline, network.cell_longitude, network.cell_latitude))
         if len(cells) == 0:
+            if in_shape(
+                with_swapped_axes(place.outline), network.cell_longitude, network.cell_latitude
+            ).any():
+                raise _OutOfReachError(f"holds none of the model's sea. {_SWAPPED}")
             raise _OutOfReachError(
                 "holds the centre of none of the model's sea cells. Check that its corners are longitude and "
                 "latitude, or give a small area as a point."
@@ -238,6 +246,11 @@ class _Finder:
         )
         is_cut_off = is_across_land or nearest_km <= reach_km < distance_km
         if not is_by_a_gauge and (is_by_other_sea or is_cut_off or nearest_km > reach_km):
+            swapped_km = _arc_km(self._cells.query(_vector(latitude, longitude))[0])
+            if abs(longitude) <= 90 and swapped_km <= reach_km and nearest_km > _FAR_OUTSIDE_KM:
+                raise _OutOfReachError(
+                    f"(longitude {longitude:g}, latitude {latitude:g}) is outside the model. {_SWAPPED}"
+                )
             where = "is inland or outside the model"
             if is_by_other_sea or (is_cut_off and nearest_km <= reach_km):
                 where = "lies by a sea that the model does not map"
