@@ -32,8 +32,6 @@ _LOOKS_LIKE_PATH = re.compile(r"[/\\]|\.[A-Za-z]\w*$")
 _NAME_WORDS = ("name", "title", "label", "place", "placename", "town", "city", "port", "harbour", "harbor")
 # A table with one of these headings is meant to give positions, and is no list of stations.
 _PROJECTED_WORDS = {"x", "y", "easting", "northing", "coordinates", "geometry", "wkt"}
-# EPSG:4979 is WGS84 with heights.
-_WGS84 = re.compile(r"(CRS:?84h?|WGS ?84|\b4326|\b4979)$", re.IGNORECASE)
 _SEPARATOR = re.compile(r"[,;\t|]")
 
 
@@ -231,8 +229,6 @@ def _read_geojson(text: str, path: Path) -> list[Place]:
         raise InputError(
             f"{_KEY}: {path} holds no point and no polygon. Check that it is the file you meant."
         )
-    parts = [part for feature in features for part in feature.parts]
-    geojson.warn_of_long_sides(geojson.polygons_among(parts), path, _KEY)
     return places
 
 
@@ -247,14 +243,13 @@ def _name_of(feature: geojson.Feature) -> str | None:
 
 def _places_of_feature(name: str, feature: geojson.Feature, path: Path) -> list[Place]:
     """Return a feature's polygons as one area, or each of its points as a place. Several are numbered."""
-    cure = "Export it in WGS84 (EPSG:4326), with longitude before latitude."
-    if feature.crs is not None and not _WGS84.search(feature.crs):
-        raise InputError(f"{_KEY}: {path} is in the coordinate system {feature.crs}. {cure}")
-    if not geojson.is_in_degrees(feature.parts):
-        raise InputError(f"{_KEY}: '{name}' in {path} has coordinates that are not degrees. {cure}")
     kinds = {part.geom_type for part in feature.parts}
     if kinds == {"Polygon"}:
-        return [Place(name, outline=_outline(name, feature.parts, path))]
+        if feature.outline is None:
+            raise InputError(
+                f"{_KEY}: '{name}' in {path} encloses no area. Give corners that are not in line."
+            )
+        return [Place(name, outline=feature.outline)]
     if kinds == {"Point"}:
         count = len(feature.parts)
         names = [name] if count == 1 else [f"{name} {number}" for number in range(1, count + 1)]
@@ -264,13 +259,3 @@ def _places_of_feature(name: str, feature: geojson.Feature, path: Path) -> list[
             f"{_KEY}: '{name}' in {path} is a line. Close it into a polygon, or give points along it."
         )
     raise InputError(f"{_KEY}: '{name}' in {path} has both points and polygons. Make each its own feature.")
-
-
-def _outline(name: str, polygons: list[shapely.Polygon], path: Path) -> shapely.Geometry:
-    """Return the union of the polygons, with any self-intersections mended."""
-    # Mending a polygon may leave lines beside it, where it had no width.
-    mended = shapely.union_all(shapely.make_valid(shapely.force_2d(polygons)))
-    outline = shapely.union_all(geojson.polygons_among(shapely.get_parts(mended)))
-    if outline.is_empty:
-        raise InputError(f"{_KEY}: '{name}' in {path} encloses no area. Give corners that are not in line.")
-    return outline
