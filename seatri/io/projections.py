@@ -15,6 +15,7 @@ import xarray as xr
 
 from seatri.errors import InputError, name_some
 from seatri.files import sha256
+from seatri.io import limits
 from seatri.io.grids.opening import attribute, find_sources, open_checked
 from seatri.io.packing import Source
 from seatri.io.provenance import names_attribute, provenance
@@ -171,6 +172,8 @@ def _read_file(source: Source) -> xr.DataArray:
         stored = _with_axis_of_locations(opened)
         _check_layout(stored, source)
         chosen = stored[[_VARIABLE, "lon", "lat"]].isel(quantiles=_quantile_rows(stored, source))
+        if chosen[_VARIABLE].size > limits.MOST_VALUES_IN_MAP:
+            raise limits.over_limit(source, limits.MOST_VALUES_IN_MAP, "heights", "Cut it to your region.")
         dataset = xr.decode_cf(chosen.load(), decode_times=False, decode_timedelta=False)
     units = attribute(dataset[_VARIABLE], "units")
     if units not in _UNITS_PER_M:

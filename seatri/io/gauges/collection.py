@@ -5,7 +5,7 @@ their number.
 """
 
 import tempfile
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -17,12 +17,14 @@ import xarray as xr
 
 from seatri import months as calendar
 from seatri.errors import InputError, name_some
+from seatri.io import limits
 from seatri.io.gauges.averaging import LEAST_DAYS_OF_MONTH, Averager
 from seatri.io.gauges.dataset import build_gauges
 from seatri.io.gauges.records import Readings, Series, lacks_datum
 from seatri.io.text.stations import SAME_STATION_KM
 from seatri.notices import Log
 from seatri.progress import progress
+from seatri.triangulation.candidates import MOST_POINTS
 
 log = Log(__name__)
 
@@ -31,6 +33,7 @@ _SAME_HEIGHT_M = 0.0011  # Two deliveries may round one reading differently.
 
 SPOOLED_COLUMNS = {"height_m": "f8", "line": "i4", "file": "i4", "rank": "i1"}
 BATCH_ROWS = 250_000  # About this many readings are in memory at once.
+_LEAST_ROWS_COUNTED = 100  # Fewer rows of a month in one block cannot add up to the limit.
 _MONTHS = 1 << 15  # A sort key is record * _MONTHS + month. No month has so high a number.
 
 
@@ -42,18 +45,39 @@ class Spool:
         self._row = np.dtype([("record", "i4"), ("time", "M8[s]"), *columns.items()])
         # For each block, its distinct keys and the row of the file at which each starts and ends.
         self._blocks: list[tuple[np.ndarray, np.ndarray]] = []
+        self._key_count = 0
+        self._rows_by_key: Counter[int] = Counter()
 
-    def add(self, readings: Mapping[str, Any]) -> None:
-        """Write a block. `readings` maps `record`, `time` and the spool's own columns to their values."""
+    def add(self, readings: Mapping[str, Any], path: object) -> None:
+        """Write a block of the file `path`. `readings` has `record`, `time` and the spool's own columns."""
         rows = np.empty(len(readings["time"]), self._row)
         for name in self._row.names or ():
             rows[name] = readings[name]
         rows = rows[~np.isnat(rows["time"])]
         keys = rows["record"].astype(np.int64) * _MONTHS + calendar.from_dates(rows["time"])
         distinct, counts = np.unique(keys, return_counts=True)
+        self._refuse_too_many(distinct, counts, path)
         first_row = self._file.tell() // self._row.itemsize
         self._blocks.append((distinct, first_row + np.append(0, counts.cumsum())))
         self._file.write(rows.take(np.argsort(keys, kind="stable")).tobytes())
+
+    def _refuse_too_many(self, keys: np.ndarray, counts: np.ndarray, path: object) -> None:
+        """Refuse what would not fit in memory: the list of all keys, or one key's rows."""
+        self._key_count += len(keys)
+        if self._key_count > limits.MOST_STATION_MONTHS:
+            raise limits.over_limit(
+                f"data.gauges, read as far as {path},",
+                limits.MOST_STATION_MONTHS,
+                "months at all its stations",
+                "Keep only those of your region, and sort the rows by station or by time.",
+            )
+        is_counted = counts >= _LEAST_ROWS_COUNTED
+        for key, count in zip(keys[is_counted].tolist(), counts[is_counted].tolist(), strict=True):
+            self._rows_by_key[key] += count
+            if self._rows_by_key[key] > limits.MOST_READINGS_IN_MONTH:
+                what = f"readings of one station in {calendar.label(key % _MONTHS)}"
+                cure = "Remove repeated rows, or average the readings to minutes."
+                raise limits.over_limit(path, limits.MOST_READINGS_IN_MONTH, what, cure)
 
     def batches(self, what: str) -> Iterator[np.ndarray]:
         """Yield structured arrays that split no record's month. `what` labels the progress."""
@@ -146,12 +170,23 @@ class Collection:
             record = _Record(series, origin, self._count)
             same_id.append(record)
             self._count += 1
+            if self._count > MOST_POINTS:
+                name = f"data.gauges, read as far as {origin.label},"
+                raise limits.over_limit(name, MOST_POINTS, "stations", "Keep only those of your region.")
         times = readings.times
         if series.monthly:  # The spool drops rows without a time, so a missing month takes no room.
             times = np.where(np.isnan(readings.heights_m), np.datetime64("NaT"), times.astype("M8[M]"))
         file = record.files.setdefault(origin.label, len(record.files))
-        columns = dict(time=times, height_m=readings.heights_m, line=readings.lines, rank=readings.ranks)
-        self._spool.add(columns | dict(record=record.number, file=file))
+        columns: dict[str, Any] = dict(
+            time=times, height_m=readings.heights_m, line=readings.lines, rank=readings.ranks
+        )
+        columns |= dict(record=record.number, file=file)
+        for start in range(
+            0, max(len(times), 1), BATCH_ROWS
+        ):  # A netCDF file gives all its readings at once.
+            rows = slice(start, start + BATCH_ROWS)
+            block = {name: np.broadcast_to(each, len(times))[rows] for name, each in columns.items()}
+            self._spool.add(block, origin.label)
 
     def add_dataset(self, gauges: xr.Dataset, origin: Origin) -> None:
         """Add each station of a dataset of monthly heights."""

@@ -6,6 +6,7 @@ import xarray as xr
 
 from seatri import months as calendar
 from seatri.errors import InputError, station_labels
+from seatri.io import limits
 from seatri.sphere import wrap_longitude
 
 
@@ -33,6 +34,9 @@ def build_gauges(stations: pd.DataFrame, readings: pd.DataFrame, source: str, cr
         )
     month = readings["month"].to_numpy(dtype=np.int64)
     months = np.arange(month.min(), month.max() + 1)
+    if len(months) * len(stations) > limits.MOST_GAUGE_VALUES:
+        cure = f"Its months span {calendar.describe_span(months)}. Keep only the stations and years you need."
+        raise limits.over_limit(source, limits.MOST_GAUGE_VALUES, "stations times months", cure)
     heights_m = np.full((len(months), len(stations)), np.nan)
     heights_m[month - months[0], stations.index.get_indexer(readings["station"])] = readings["height_m"]
     longitude = stations["longitude"].to_numpy(dtype=float)

@@ -93,7 +93,7 @@ class GaugeFile:
     def pieces(self, skipped: int = 0) -> Iterator[tuple[int, str]]:
         """Yield the text below the first `skipped` lines in pieces, each with the count of lines above."""
         lines_above = skipped
-        for piece in text_pieces(self.source, self.options.encoding, quiet=True):
+        for piece in text_pieces(self.source, self.options.encoding, quiet=True, streamed=True):
             piece, skipped = "".join(piece.split("\n", skipped)[skipped:]), 0
             yield lines_above, piece
             lines_above += piece.count("\n")

@@ -5,6 +5,7 @@ Values come as they are stored: neither masked nor scaled.
 
 import glob
 import io
+import math
 import os
 import re
 import threading
@@ -21,6 +22,7 @@ import xarray as xr
 from scipy.io import netcdf_file
 
 from seatri.errors import InputError, first_line, name_some
+from seatri.io import limits
 from seatri.io.packing import ARCHIVE_SUFFIXES, ZIP_STARTS, Source, Unpacker
 from seatri.notices import Log
 
@@ -137,6 +139,7 @@ def open_checked(source: Source) -> Iterator[xr.Dataset]:
     """Yield a file as a lazy dataset, after checking that it is netCDF or Zarr and is not cut short."""
     if isinstance(source, _ZarrStore):
         with _open_zarr(source) as dataset:
+            _refuse_large_variables(dataset, source)
             yield dataset
         return
     start = source.start()
@@ -146,15 +149,28 @@ def open_checked(source: Source) -> Iterator[xr.Dataset]:
         raise InputError(f"{source} is packed in a way that seatri does not read. Unpack it first.")
     # The netCDF library would read the missing end of a classic file as zeros, so its length is checked.
     content = source.unpacked()
-    cut_short = InputError(f"{source} is cut short. {_cure(content)}")
-    if start.startswith(_CLASSIC_STARTS) and not _is_whole_classic(content or source.path):
+    cut_short = InputError(f"{source} is cut short. {_cure(source)}")
+    if start.startswith(_CLASSIC_STARTS) and not _is_whole_classic(content):
         raise cut_short
     with _open_netcdf(source) as file:
         dataset = xr.open_dataset(xr.backends.NetCDF4DataStore(file), **_AS_STORED)
-        size_bytes = len(content) if content else source.path.stat().st_size
+        size_bytes = len(content) if isinstance(content, bytes) else content.stat().st_size
         if start.startswith(b"CDF") and size_bytes <= dataset.nbytes:
             raise cut_short
+        _refuse_large_variables(dataset, source)
         yield dataset
+
+
+def _refuse_large_variables(dataset: xr.Dataset, source: Source) -> None:
+    """Refuse series and maps that cannot be read. These formats compress, so a small file may have them."""
+    cure = "Cut it to the region and the years that you need."
+    for name, variable in dataset.variables.items():
+        if math.prod(variable.shape[-2:]) > limits.MOST_VALUES_IN_MAP:
+            raise limits.over_limit(
+                source, limits.MOST_VALUES_IN_MAP, f"values in a series or map of {name}", cure
+            )
+        if variable.ndim > 2 and max(variable.shape) > limits.LONGEST_AXIS:
+            raise limits.over_limit(source, limits.LONGEST_AXIS, f"steps along an axis of {name}", cure)
 
 
 @contextmanager
@@ -172,15 +188,16 @@ def open_variable(source: Source, name: str) -> Iterator[xr.Variable | netCDF4.V
 @contextmanager
 def _open_netcdf(source: Source) -> Iterator[netCDF4.Dataset]:
     content = source.unpacked()
-    memory = content + _PADDING if content and content.startswith(_CLASSIC_STARTS) else content
-    name = source.path if content is None else "unpacked"
+    name, memory = (content, None) if isinstance(content, Path) else ("unpacked", content)
+    if memory and memory.startswith(_CLASSIC_STARTS):
+        memory += _PADDING
     try:
         with _ONE_READER, netCDF4.Dataset(name, memory=memory) as file:
             yield file
     except (OSError, RuntimeError, EOFError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(
-            f"{source} is not netCDF, or is damaged or cut short ({reason}). {_cure(content)}"
+            f"{source} is not netCDF, or is damaged or cut short ({reason}). {_cure(source)}"
         ) from None
 
 
@@ -206,8 +223,8 @@ def _open_zarr(source: Source) -> Iterator[xr.Dataset]:
         ) from None
 
 
-def _cure(content: bytes | None) -> str:
-    return "Download it again." if content is None else "Its packing is sound, so replace the file inside."
+def _cure(source: Source) -> str:
+    return "Its packing is sound, so replace the file inside." if source.is_packed() else "Download it again."
 
 
 def _is_whole_classic(file: Path | bytes) -> bool:

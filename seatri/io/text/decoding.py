@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Iterator
 
 from seatri.errors import InputError
+from seatri.io import limits
 from seatri.io.packing import Source
 from seatri.notices import Log
 
@@ -49,11 +50,14 @@ def start_as_text(start: bytes, encoding: str | None) -> str:
     return _normalised(start.decode(codec or "utf-8", "replace" if codec else "surrogateescape"))
 
 
-def text_pieces(source: Source, encoding: str | None = None, quiet: bool = False) -> Iterator[str]:
+def text_pieces(
+    source: Source, encoding: str | None = None, quiet: bool = False, streamed: bool = False
+) -> Iterator[str]:
     """Yield the file's text in pieces of whole lines, a few megabytes at a time.
 
     Without an `encoding`, bytes that are not UTF-8 are read as Windows-1252, with a warning. `quiet` is for
     agencies' files: it omits that warning, and drops the single zero bytes that a data logger may leave.
+    A text may be of any length only if it is `streamed`, which means that the caller keeps no piece.
     """
     with source.opened() as stream:
         start = stream.peek()
@@ -63,8 +67,10 @@ def text_pieces(source: Source, encoding: str | None = None, quiet: bool = False
         codec = _codec(start, encoding)
         file = io.TextIOWrapper(stream, codec or "utf-8", "strict" if codec else "surrogateescape", "")
         drops_zeros = quiet and b"\0\0" not in start
+        size = limits.TextSize(source, streamed)
+        longest_line = limits.LONGEST_LINE_CHARACTERS if streamed else limits.MOST_CHARACTERS
         try:
-            while text := _next_piece(file):
+            while text := _next_piece(file, longest_line):
                 text = text.replace("\0", "") if drops_zeros else text.rstrip("\0")
                 if "\0" in text:
                     raise _not_text(source)
@@ -75,7 +81,9 @@ def text_pieces(source: Source, encoding: str | None = None, quiet: bool = False
                         "If names look wrong, set data.encoding.",
                         source,
                     )
-                yield _normalised(text)
+                text = _normalised(text)
+                size.add(text)
+                yield text
         except UnicodeError as error:
             if b"\0\0\0\0" in start:
                 raise _not_text(source) from None
@@ -106,14 +114,17 @@ def _codec(start: bytes, encoding: str | None) -> str | None:
     return None if is_utf8 and len(start.decode(encoding, "replace")) == len(start) else encoding
 
 
-def _next_piece(file: io.TextIOWrapper) -> str:
-    """Read about PIECE_CHARACTERS, and go on to the end of a line that is not inside quotes."""
-    text = file.read(PIECE_CHARACTERS) + file.readline()
+def _next_piece(file: io.TextIOWrapper, longest_line: int) -> str:
+    """Read about PIECE_CHARACTERS, and go on to the end of a line that is not inside quotes.
+
+    A line of over `longest_line` characters is cut, but stays long enough to be refused.
+    """
+    text = file.read(PIECE_CHARACTERS) + file.readline(longest_line + 1)
     quotes = text.count('"') if '"' in text else 0  # Searching is much faster than counting.
     for _ in range(_MOST_LINES_IN_QUOTES):
-        if quotes % 2 == 0:
+        if quotes % 2 == 0 or len(text) > PIECE_CHARACTERS + longest_line:
             break
-        line = file.readline()
+        line = file.readline(longest_line + 1)
         text += line
         quotes += line.count('"')
     return text

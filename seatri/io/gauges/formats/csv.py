@@ -78,7 +78,7 @@ def read(file: GaugeFile, name: str) -> tuple[xr.Dataset, tuple[str, ...]]:
     if workbook_engine(file.source):
         sheets, listed = _sheets(file.source, name, listed)
     else:
-        sheets = [_Sheet(path, name, partial(text_pieces, file.source, options.encoding))]
+        sheets = [_Sheet(path, name, partial(text_pieces, file.source, options.encoding, streamed=True))]
     records, flags = Records(path, listed, options.stations or path), Flags()
     description, stated_datum = file.source.name, file.field(r"# *(?:vertical[ _])?datum *[:=]")
     block_count = file.source.path.stat().st_size // PIECE_CHARACTERS + 1
@@ -89,7 +89,7 @@ def read(file: GaugeFile, name: str) -> tuple[xr.Dataset, tuple[str, ...]]:
                 if layout is None:
                     layout = choose_layout(table, sheet.name, records, flags, options)
                     description += " ".join([sheet.name, table.preamble, *table.headings])
-                spool.add(layout.read(table, times.read(table)))
+                spool.add(layout.read(table, times.read(table)), path)
                 # UHSLC's tables mark heights without a datum by an X in this column.
                 if "reference_code" in table.headings:
                     codes = table.cells[table.headings.index("reference_code")]

@@ -20,6 +20,7 @@ import xarray as xr
 
 from seatri import months as calendar
 from seatri.errors import InputError, name_some
+from seatri.io import limits
 from seatri.io.gauges.dataset import build_gauges
 from seatri.io.gauges.file import GaugeFile
 from seatri.io.gauges.records import Readings, Series
@@ -143,7 +144,10 @@ def _text_of(file: Source) -> str:
 
 def _read_records(files: dict[str, Source], archive: Source) -> pd.DataFrame:
     """Return the columns station, month and height_m. One table of all files parses much faster than each."""
-    sources, texts = list(files.values()), [_text_of(file) for file in files.values()]
+    sources, texts, size = list(files.values()), [], limits.TextSize(archive, streamed=False)
+    for source in sources:
+        texts.append(_text_of(source))
+        size.add(texts[-1])
     numbers, lines = split_numbers("\n".join(texts), ";", 4)
     file_of_row = np.searchsorted(np.cumsum([text.count("\n") + 1 for text in texts]), lines)
     numbers[np.isinf(numbers)] = np.nan

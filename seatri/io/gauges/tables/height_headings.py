@@ -19,7 +19,7 @@ _LEVEL = r"level|height|elevation|stage"
 # Names of national datums. Many end in a year, as RH2000 and DVR90 do.
 _LAND_DATUM = (
     r"(a?od|ordnance datum)( (malin( head)?|newlyn|belfast|dublin|poolbeg))?|a?odn|nap|taw|ahd|n?hn|nn|pnp"
-    r"|ngf|tp|(navd|ngvd|cgvd|igld|nzvd|evrf|egm|ign|dvr|dhhn|bscd|rh|nn|n|bhs|las|eh) ?(\d\d|\d{4})|navd|ngvd"
+    r"|ngf|tp|(navd|ngvd|cgvd|igld|nzvd|evrf|egm|ign|dvr|dhhn|bscd|rh|nn?|bhs|las|eh) ?(\d\d|\d{4})|n(a|g)vd"
 )
 _TIDAL_DATUM = r"a?cd|lat|mllw|msl|zh|stnd|rlr|lowest astronomical tide|mean lower low water"
 _ABOVE = r"above|over|relative to|rel(?: to)?|wrt|ref(?:erred|erenced)? to|tov|boven|über"
