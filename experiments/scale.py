@@ -2,7 +2,7 @@
 
 The second part writes 365 files (1.5 GB) to a temporary folder. Name methods after the data folder to train
 others than `paper`. With `size` there instead, only the size of `reconstruction.nc` is measured, on a few
-months.
+months. With `points`, only the memory of series at many points in the North Sea is.
 """
 
 import os
@@ -15,6 +15,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from common import data_folder, read_altimetry, show
 from scipy.ndimage import gaussian_filter
@@ -163,8 +164,28 @@ def quarter_degree(data, methods):
             }
 
 
+def many_points(data):
+    """Yield the cost of `seatri series` for 30 years, at ever more points that lie at random in the sea."""
+    gauges = ["data=files", f"data.gauges={data / 'gauges' / 'rlr_monthly.zip'}"]
+    altimetry = f"data.altimetry={data / 'altimetry' / 'duacs-north-sea.nc'}"
+    with tempfile.TemporaryDirectory() as scratch:
+        run_command(scratch, "train", *gauges, altimetry, "method=historical", "output=trained")
+        network = seatri.load_model(Path(scratch, "trained", "model")).network
+        for count in (100, 1_000, 10_000):
+            cells = np.random.default_rng(0).integers(len(network.cells), size=count)
+            points = {"longitude": network.cell_longitude[cells], "latitude": network.cell_latitude[cells]}
+            names = pd.Index([f"point {number}" for number in range(count)], name="name")
+            pd.DataFrame(points, names).to_csv(Path(scratch, "points.csv"))
+            options = ["model=trained/model", "places=points.csv", "period=1960:1989", "members=4"]
+            yield {"points": count, **run_command(scratch, "series", *gauges, *options)}
+
+
 if __name__ == "__main__":
     folder = data_folder()
+    if sys.argv[2:] in ([], ["points"]):
+        show("Series at many points, with 4 members", list(many_points(folder)))
+    if sys.argv[2:] == ["points"]:
+        sys.exit()
     show("ssa and ssa_error on the 0.25 degree globe", list(file_sizes(folder)))
     if sys.argv[2:] == ["size"]:
         sys.exit()

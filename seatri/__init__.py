@@ -33,8 +33,12 @@ check a model against withheld gauges                              `validate`
 "seatri". Each function's own help, such as `help(seatri.fit)`, describes every parameter.
 """
 
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+# Arrow's allocator would reserve 1 GB of addresses at once, which counts against a cluster's `ulimit -v`.
+os.environ.setdefault("MIMALLOC_ARENA_RESERVE", "64MiB")
 
 if TYPE_CHECKING:
     from seatri.api import load_model as load_model

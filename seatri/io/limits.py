@@ -31,7 +31,7 @@ _MOST_WORDS_IN_PROSE = 1_000
 _SHORTEST_MEAN_LINE_CHARACTERS = 8  # No row with a time and a height is shorter.
 _ODF_COST = 10  # OpenDocument's library takes about this many times the memory for each byte.
 _ROW = re.compile(rb'<(?:\w+:)?row\b(?:[^<>]*? r="(\d{1,9})")?')
-_CELL = re.compile(rb'<(?:\w+:)?c\b(?:[^<>]*? r="([A-Z]{1,3}))?[^<>]*?(/?)>')
+_CELL = re.compile(rb'<(?:\w+:)?c\b(?:[^<>]*? r="([A-Z]{1,3}))?[^<>]*>(\s*<(?:\w+:)?(?:v|is|f)\b)?')
 
 
 def over_limit(name: object, most: float, what: str, cure: str) -> InputError:
@@ -124,9 +124,9 @@ def _cells_of_sheet(sheet: bytes) -> int:
         following = _ROW.search(sheet, start.end())
         column = 0
         for cell in _CELL.finditer(sheet, start.end(), following.start() if following else len(sheet)):
-            letters, is_empty = cell.groups()
+            letters, has_value = cell.groups()
             column = _column_number(letters) if letters else column + 1
-            if not is_empty:
+            if has_value:
                 rows, columns = max(rows, row), max(columns, column)
             if column > MOST_COLUMNS:
                 return MOST_CELLS + 1

@@ -173,7 +173,8 @@ class Model:
             Files as `seatri.correct_gauges` takes them, for the land at points without a gauge. Without
             them, its motion comes from the neighbouring gauges alone.
         members
-            The size of the ensemble. The default, 0, stands for 80.
+            The size of the ensemble. The default, 0, stands for 80, or for fewer if very many places leave no
+            room for those.
         seed
             Each seed gives another ensemble. The standard errors come from random draws too, and change with
             it by a few per cent. The estimates do not.

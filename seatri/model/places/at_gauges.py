@@ -11,7 +11,8 @@ from seatri.model.estimator import RelativeSeries
 from seatri.model.frame import RELATIVE, reference_frame
 from seatri.model.hindcast import Hindcast
 from seatri.model.places.doubts import find_doubts
-from seatri.model.places.series import gauge_heights_m, own_records, weather_at_sites_m
+from seatri.model.places.ensemble import weather_at_sites_m
+from seatri.model.places.series import gauge_heights_m, own_records
 from seatri.model.places.sites import Sites, locate
 from seatri.study.corrections import with_weather
 from seatri.units import MM_PER_M

@@ -5,11 +5,9 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from seatri import months as calendar
-from seatri import sphere
 from seatri.errors import InputError, name_some
 from seatri.io.gauges.dataset import heights_of
 from seatri.io.places import Place
@@ -18,23 +16,22 @@ from seatri.io.rates import gia_shift_m
 from seatri.model.estimator import Estimator
 from seatri.model.frame import GEOCENTRIC, RELATIVE, reference_frame
 from seatri.model.gauge_checks.ports import count_ports, warn_of_few_gauges
-from seatri.model.hindcast import MOST_VALUES_IN_MEMORY, Hindcast, warn_of_empty_months
+from seatri.model.hindcast import Hindcast, warn_of_empty_months
 from seatri.model.methods.historical.cleaning import clean, gauge_seasons
 from seatri.model.methods.historical.constants import CleaningConstants
 from seatri.model.places.causes import NEEDS_HISTORICAL, with_causes
 from seatri.model.places.doubts import Jumps, find_doubts
+from seatri.model.places.ensemble import DEFAULT_MEMBERS, member_count, summarise_ensemble
 from seatri.model.places.outlook import with_outlook
 from seatri.model.places.rates import (
     RUNNING_YEARS,
-    summarise_land,
     summarise_maps,
-    summarise_signal,
     years_of,
 )
-from seatri.model.places.sites import GAUGE, POINT, LandFiles, Sites, SiteSignal, locate, whole_region
+from seatri.model.places.sites import GAUGE, Sites, locate, whole_region
 from seatri.notices import Log
 from seatri.study.atmosphere import Locations
-from seatri.study.corrections import ATMOSPHERIC, removed_response_m, with_weather
+from seatri.study.corrections import ATMOSPHERIC, with_weather
 from seatri.study.drivers import Drivers, read_drivers
 from seatri.study.joining import RateFiles
 from seatri.study.rates import removed_rates, with_every_station
@@ -94,7 +91,6 @@ _MEMBERS_ENCODING = {
     "shuffle": True,
 }
 _LARGEST_PACKED_M = 32.0  # Heights below this fit into that encoding with room to spare.
-_DEFAULT_MEMBERS = 80  # Their spread is good to 8%, and a century at a place takes 0.3 MB.
 _FRAMES_COMMENT = (
     "A relative height is measured from the land at the place, as a tide gauge there would measure it. It "
     "has about the mean of the other frame in the training months. Errors are standard errors, against the "
@@ -105,8 +101,6 @@ FRAMES_DIFFER = (
     "series lack. The difference of the frames is therefore not the land's motion, which is land_height in "
     "series.nc and land_m in annual_means.csv."
 )
-_WEATHER_GAUGES = 3  # A place without a gauge takes its weather from so many of the nearest.
-_LEAST_DISTANCE_KM = 0.01  # Keeps a weight finite, and still gives a gauge its own weather.
 _MEANINGS: dict[Any, dict[str, str]] = {
     "time": {"standard_name": "time", "long_name": "first day of the month", "axis": "T"},
     "year": {"long_name": "calendar year"},
@@ -171,11 +165,12 @@ def find_sites(hindcast: Hindcast, places: list[Place] | None) -> Sites:
         sites = whole_region(hindcast.network, hindcast.area)
     else:
         sites = locate(places, hindcast.network, hindcast.gauges, reports.sum(axis=0))
-    members = _member_count(hindcast)
-    if 2 * len(sites) * len(months) * members > MOST_VALUES_IN_MEMORY:
-        raise InputError(
-            f"places: {len(sites)} places in {len(months)} months with {members} members are too many "
-            "to hold in memory. Ask for fewer places at a time, or set members lower."
+    members = member_count(hindcast, len(sites))
+    if 0 < members < (hindcast.estimator.ensemble.members or DEFAULT_MEMBERS):
+        log.warning(
+            "places: so many series have room for %d members instead of %d. The errors do not depend on "
+            "them. For more, ask for fewer places at a time.",
+            *(members, DEFAULT_MEMBERS),
         )
     return sites
 
@@ -185,31 +180,25 @@ def compute_series(
 ) -> xr.Dataset:
     """Return the dataset that `Model.series` describes. Without a `context`, it has no causes or outlook."""
     estimator, network, months = hindcast.estimator, hindcast.network, hindcast.months
-    frame, points = reference_frame(hindcast.description), sites.table.iloc[sites.rows_of(POINT)]
-    land = LandFiles(
-        rate_files.at(points["longitude"].to_numpy(), points["latitude"].to_numpy()),
-        rate_files.at(network.longitude, network.latitude),
-    )
+    frame = reference_frame(hindcast.description)
     with threads_for(len(network.ids)):
-        signal = estimator.at_sites(sites, land)
-        if signal is None:
+        ensemble = summarise_ensemble(hindcast, sites, rate_files)
+        if ensemble is None:
             _warn_of_method(hindcast.method, frame)
             variables, used = summarise_maps(hindcast, sites)
         else:
-            weather_m, weather_levels_m = weather_at_sites_m(hindcast, sites)
-            variables, used = _summarise_ensemble(hindcast, signal, weather_m)
-            variables |= summarise_land(signal, months)
-    dataset = _series_dataset(sites, months, variables, (frame,) if signal is None else (frame, RELATIVE))
+            variables, used = ensemble.variables, ensemble.used
+    dataset = _series_dataset(sites, months, variables, (frame,) if ensemble is None else (frame, RELATIVE))
     estimator.warn_of(months[used.any(axis=1)])
     warn_of_few_gauges(network, months, used)
     _warn_of_empty(dataset, months[~used.any(axis=1)])
 
-    if signal is None:
+    if ensemble is None:
         gauges, datums_m = hindcast.gauges, np.full(len(sites), np.nan)
         observed, jumps = own_records(hindcast, sites)
     else:
-        gauges, datums_m = with_weather(hindcast.gauges), signal.datums_m + weather_levels_m
-        observed, jumps = signal.observed(months), signal.jumps
+        gauges, datums_m = with_weather(hindcast.gauges), variables["datum"]
+        observed, jumps = variables["observed"].T, ensemble.jumps
     observed = observed.T & dataset["height"].notnull().any("frame").values
     is_from_altimetry = np.isin(months, estimator.training.months) & estimator.models_records
     dataset = dataset.assign(
@@ -225,8 +214,8 @@ def compute_series(
         log.warning(calendar.NO_RATE)
     dataset.coords["gauge"] = network.ids.tolist()
     dataset.coords["gauge_name"] = "gauge", network.names
-    if signal is not None:
-        uplift, errors = signal.land_motion_mm_per_year
+    if ensemble is not None:
+        uplift, errors = ensemble.land_motion_mm_per_year
         dataset = dataset.assign(land_motion=("gauge", uplift), land_motion_error=("gauge", errors))
     for name in _MEANINGS.keys() & dataset.variables.keys():
         dataset[name].attrs = _MEANINGS[name]
@@ -273,43 +262,16 @@ def _series_dataset(
         dataset["height_members"] = ("member", "place", "frame", "time"), members_m, attributes
         dataset.coords["member"] = np.arange(len(members_m), dtype=np.int32)
     dataset = dataset.reindex(frame=labels, copy=False)
-    if members_m is not None and np.fmax.reduce(np.abs(members_m), axis=None, initial=0) < _LARGEST_PACKED_M:
+    if members_m is not None and _largest_m(members_m) < _LARGEST_PACKED_M:
         chunk = len(members_m), 1, 1, len(months)
         dataset["height_members"].encoding = _MEMBERS_ENCODING | {"chunksizes": chunk}
     dataset["time"].encoding = {"units": "days since 1950-01-01", "calendar": "standard", "dtype": "int32"}
     return dataset
 
 
-def _member_count(hindcast: Hindcast) -> int:
-    return hindcast.estimator.ensemble.members or _DEFAULT_MEMBERS
-
-
-def weather_at_sites_m(hindcast: Hindcast, sites: Sites) -> tuple[np.ndarray, np.ndarray]:
-    """Return what the corrections for the atmosphere and the nodal tide took out of the sea at the sites.
-
-    The first result is (months, places), about the training's mean, and the second is that (places,) mean.
-    A site takes it from the nearest gauges that have it, by inverse squared distance. An area has zero.
-    """
-    network, training_months = hindcast.network, hindcast.estimator.training.months
-    months = np.append(hindcast.months, training_months)
-    removed_m = removed_response_m(hindcast.gauges, network.ids, months)
-    weather_m = np.zeros((len(months), len(sites)))
-    known = np.isfinite(removed_m)
-    is_complete = known[known.any(axis=1)].all(axis=0)
-    for row in np.append(sites.rows_of(GAUGE), sites.rows_of(POINT)) if removed_m[known].any() else ():
-        position = sites.table[["longitude", "latitude"]].to_numpy(dtype=float)[row]
-        distances_km = sphere.distance_km(network.vectors, sphere.unit_vectors(*position))
-        order = np.argsort(distances_km, kind="stable")
-        # No month looks further than to enough gauges that have every month.
-        order = order[: np.searchsorted(is_complete[order].cumsum(), _WEATHER_GAUGES) + 1]
-        is_taken = known[:, order] & (known[:, order].cumsum(axis=1) <= _WEATHER_GAUGES)
-        weights = is_taken / np.maximum(distances_km[order], _LEAST_DISTANCE_KM) ** 2
-        with np.errstate(invalid="ignore"):  # A month that no gauge covers has no series either.
-            weather_m[:, row] = np.nansum(weights * removed_m[:, order], axis=1) / weights.sum(axis=1)
-    period_m, trained_m = np.split(weather_m, [len(hindcast.months)])
-    # Gauges that lack the training's months leave only the period's own mean to count from.
-    levels_m = pd.DataFrame(trained_m).mean().fillna(pd.DataFrame(period_m).mean()).to_numpy()
-    return period_m - levels_m, levels_m
+def _largest_m(heights_m: np.ndarray) -> float:
+    """Return the largest absolute height, without a copy of the array."""
+    return max(np.fmax.reduce(heights_m, None, initial=0), -np.fmin.reduce(heights_m, None, initial=0))
 
 
 def own_records(hindcast: Hindcast, sites: Sites) -> tuple[np.ndarray, list[Jumps]]:
@@ -320,23 +282,6 @@ def own_records(hindcast: Hindcast, sites: Sites) -> tuple[np.ndarray, list[Jump
         found = clean(record, gauge_seasons(record, constants), hindcast.network.vectors, constants).jumps
     jumps = [[(jump.month, jump.size_m) for jump in found if jump.gauge == gauge] for gauge in gauges]
     return np.isfinite(hindcast.heights_m[:, gauges]) & (gauges >= 0), jumps
-
-
-def _summarise_ensemble(
-    hindcast: Hindcast, signal: SiteSignal, weather_m: np.ndarray
-) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    """Return the variables by frame, and the (months, stations) mask of the gauges that were used."""
-    months, heights_m = hindcast.months, hindcast.heights_m
-    variables = summarise_signal(signal, months, heights_m, weather_m, _member_count(hindcast))
-    has_value = np.isfinite(variables["height"][0, 0])
-    if np.isfinite(variables["trend"]).any():
-        influence = signal.influence(months[has_value], heights_m[has_value])
-        if influence is not None:
-            variables |= {
-                "influence_weight": influence.weights,
-                "influence_change": influence.changes_mm_per_year,
-            }
-    return variables, np.isfinite(heights_m) & has_value[:, None]
 
 
 def gauge_heights_m(gauges: xr.Dataset, sites: Sites, series: xr.Dataset, datums_m: np.ndarray) -> np.ndarray:

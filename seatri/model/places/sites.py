@@ -47,6 +47,10 @@ class Sites:
     def __len__(self) -> int:
         return len(self.table)
 
+    def part(self, rows: slice) -> "Sites":
+        """Return the sites of these rows."""
+        return Sites(self.table.iloc[rows], self.weights[rows])
+
     def rows_of(self, kind: str) -> np.ndarray:
         """Return the rows of the sites of one kind: `REGION`, `AREA`, `GAUGE` or `POINT`."""
         return np.flatnonzero(self.table["kind"] == kind)
@@ -67,6 +71,9 @@ class SiteSignal(Protocol):
     datums_m: np.ndarray
     land_motion_mm_per_year: np.ndarray  # As `Estimator.land_motion_mm_per_year` gives it.
     jumps: list[list[tuple[int, float]]]  # For each site, the month and size in metres of its gauge's jumps.
+
+    def at_others(self, sites: Sites, files: "LandFiles") -> "SiteSignal":
+        """Return the signal at other sites, with the same draws and without solving the model again."""
 
     def has_value(self, month: int, heights_m: np.ndarray) -> bool:
         """Say whether these tied (stations,) heights give the month a map."""

@@ -1,5 +1,7 @@
 """A historical model's sea level at sites, in both frames, and each gauge's influence on its trend."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import linalg
 
@@ -35,6 +37,7 @@ class AtSites:
     ) -> None:
         """Prepare the sites. `solved` is None for format 2, which has no land at points and no influence."""
         self._learned, self._posterior, self._solved = learned, posterior, solved
+        self._network, self._training_months = network, training_months
         self.error_draw_count = posterior.error_draw_count
         self._place_count = len(sites)
         self._to_sites = posterior.to_places(sites.weights)
@@ -74,6 +77,19 @@ class AtSites:
         self._warn_of_jumps(sites)
         self.datums_m = np.full(len(sites), np.nan)
         self.datums_m[self._gauge_rows] = self._relative.datums_m[self._own]
+
+    def at_others(self, sites: Sites, files: LandFiles) -> "AtSites":
+        others = AtSites(
+            self._learned, self._posterior, self._solved, self._network, self._training_months, sites, files
+        )
+        if self._solved is not None:
+            others._gauge_influence = self._gauge_influence
+        return others
+
+    @cached_property
+    def _gauge_influence(self) -> "_GaugeInfluence":
+        assert self._solved is not None
+        return _GaugeInfluence(self._solved)
 
     def has_value(self, month: int, heights_m: np.ndarray) -> bool:
         return len(self._posterior.usable_gauges(month, heights_m)) > 0
@@ -131,7 +147,7 @@ class AtSites:
     def influence(self, months: np.ndarray, heights_m: np.ndarray) -> Influence | None:
         if self._solved is None:
             return None
-        gauge_influence = _GaugeInfluence(self._solved)
+        gauge_influence = self._gauge_influence
         weights = self._trend_changes_m_per_year(gauge_influence.of_rising(), None, months, heights_m)
         left_out = np.flatnonzero(gauge_influence.observation_counts)
         if not gauge_influence.can_leave_out_all:
@@ -218,6 +234,7 @@ class _GaugeInfluence:
         self._gaussian, self._equations = solved.gaussian, solved.system.equations
         self._centre_year = solved.system.model.centre_year
         self._gauge_count = len(solved.system.model.gauge_modes)
+        self._left_out: dict[int, np.ndarray] = {}  # The (terms,) changes without each gauge, once known.
         self._years, self._means_years = [], []
         for year in solved.system.years():
             means = self._equations.annual_means(year)
@@ -243,12 +260,13 @@ class _GaugeInfluence:
 
     def of_leaving_out(self, gauges: np.ndarray) -> np.ndarray:
         """Return the (terms, gauges) changes if the heights of one of these gauges were not there."""
-        sizes = self._equations.size * np.cumsum(self.observation_counts[gauges])
+        new = gauges[~np.isin(gauges, list(self._left_out))]
+        sizes = self._equations.size * np.cumsum(self.observation_counts[new])
         batch_of_gauge = sizes // (constants.MOST_VALUES_LEFT_OUT + 1)
-        batches = [gauges[batch_of_gauge == batch] for batch in np.unique(batch_of_gauge)]
-        return np.hstack(
-            [self._leave_out(each) for each in progress(batches, "Leaving out gauges", len(batches))]
-        )
+        batches = [new[batch_of_gauge == batch] for batch in np.unique(batch_of_gauge)]
+        for batch in progress(batches, "Leaving out gauges", len(batches)):
+            self._left_out.update(zip(batch.tolist(), self._leave_out(batch).T, strict=True))
+        return np.column_stack([self._left_out[gauge] for gauge in gauges.tolist()])
 
     def _leave_out(self, gauges: np.ndarray) -> np.ndarray:
         """Return the (terms, gauges) changes for one batch of gauges, by Woodbury's identity.
