@@ -32,6 +32,7 @@ _SHORT_BASELINE_MONTHS = 24
 _ROUNDING = 1e-9  # Without it, rounding could pass a station that has exactly the least coverage.
 # An outline is swapped if over the first share of it is land, and under the second with its axes exchanged.
 _MOSTLY_LAND, _HARDLY_LAND = 0.5, 0.15
+_HARDLY_COVERED, _MOSTLY_COVERED = 0.3, 0.7  # The same holds for its share within the altimetry's grid.
 
 
 def in_box(region: Region, longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
@@ -116,7 +117,8 @@ def check_polygon(region: Region, gauges: xr.Dataset, altimetry: xr.DataArray, l
     """Refuse a polygon whose axes are swapped, and warn of a side that may be meant to cross the date line.
 
     Two seas can mirror each other, as the Baltic and the Arabian Sea do. So more gauges in the mirror image
-    prove nothing, unless the polygon as written has fewer than the `least_stations` or lies on land.
+    prove nothing, unless the polygon as written has fewer than the `least_stations`, or lies off the grid or
+    on land.
     """
     if region.polygon is None:
         return
@@ -126,12 +128,15 @@ def check_polygon(region: Region, gauges: xr.Dataset, altimetry: xr.DataArray, l
         return
     swapped = with_swapped_axes(written)
     positions = Positions(gauges["longitude"].values, gauges["latitude"].values)
-    positions = positions.take(_are_near_grid(positions, altimetry))
+    grid = _extent(altimetry)
+    positions = positions.take(are_within(grid, positions, REACH_KM))
     count, swapped_count = (are_within(each, positions, HARBOUR_KM).sum() for each in (written, swapped))
     if swapped_count <= count:
         return
     if count < least_stations <= swapped_count:
         evidence = f"has {count} gauges within the altimetry"
+    elif _share_within(written, grid) < _HARDLY_COVERED and _share_within(swapped, grid) > _MOSTLY_COVERED:
+        evidence = "lies mostly outside the altimetry"
     elif land_share(written) > _MOSTLY_LAND and land_share(swapped) < _HARDLY_LAND:
         evidence = "is mostly land"
     else:
@@ -139,15 +144,21 @@ def check_polygon(region: Region, gauges: xr.Dataset, altimetry: xr.DataArray, l
     raise InputError(
         f"{_KEY}: the axes of {region.polygon} seem swapped. It spans longitudes {west:g} to {east:g} and "
         f"latitudes {south:g} to {north:g}, and {evidence}; the other way round it has {swapped_count} "
-        "gauges. Give each corner as longitude, then latitude. If it is so, give data that cover it."
+        "gauges. Give each corner as longitude, then latitude. If they are so, give data that cover it."
     )
 
 
-def _are_near_grid(positions: Positions, altimetry: xr.DataArray) -> np.ndarray:
-    """Mark the positions that lie within the altimetry's grid, or within reach of it."""
+def _extent(altimetry: xr.DataArray) -> shapely.Geometry:
+    """Return the box of the altimetry's grid, which stands twice so that it covers both hemispheres."""
     west, width = sphere.longitude_span(altimetry["longitude"].values)
-    latitude = altimetry["latitude"].values
-    return are_within(shapely.box(west, latitude.min(), west + width, latitude.max()), positions, REACH_KM)
+    south, north = altimetry["latitude"].values.min(), altimetry["latitude"].values.max()
+    return shapely.union_all(
+        [shapely.box(start, south, start + width, north) for start in (west, west - 360)]
+    )
+
+
+def _share_within(outline: shapely.Geometry, extent: shapely.Geometry) -> float:
+    return outline.intersection(extent).area / outline.area
 
 
 def _outline(polygon: str | PathLike) -> shapely.Geometry:

@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 import shapely
+import xarray as xr
 from support.seas import small_sea
 
 import seatri
 from seatri.io.coastlines import land
+from seatri.study.areas import check_polygon
 from seatri.study.network import Positions
 from seatri.study.shores import are_beside, in_shape, with_swapped_axes
 from seatri.study.study import Inputs, prepare_hull_study, prepare_whole_sea_study
@@ -113,6 +115,26 @@ def test_swapped_axes_are_refused_for_that_cause(prepare, tmp_path, ocean):
     outline, sea = ocean
     with pytest.raises(seatri.InputError, match=r"sea\.json seem swapped.*longitude, then latitude"):
         study_of(prepare, tmp_path, with_swapped_axes(outline), sea)
+
+
+@pytest.mark.parametrize(
+    ("shape", "grid", "evidence"),
+    [
+        (shapely.box(-6, 30, 36, 46), (-6, 30, 37, 46), "outside the altimetry"),
+        (shapely.Polygon([(16, 33), (34, 32), (35, 35), (16, 36)]), (-180, -80, 179, 80), "mostly land"),
+    ],
+)
+def test_a_swapped_sea_that_still_has_gauges_is_refused(tmp_path, shape, grid, evidence):
+    longitude, latitude = [34, 34.5, 33.5, 18, 20, 22, 24], [33, 34, 33, 34, 34, 34, 34]
+    gauges = xr.Dataset(coords={"longitude": ("station", longitude), "latitude": ("station", latitude)})
+    axes = {"longitude": np.arange(grid[0], grid[2]), "latitude": np.arange(grid[1], grid[3])}
+    altimetry = xr.DataArray(0.0, axes, list(axes))
+    region = seatri.Region(polygon=tmp_path / "sea.json")
+    (tmp_path / "sea.json").write_text(shapely.to_geojson(shape))
+    check_polygon(region, gauges, altimetry, least_stations=3)
+    (tmp_path / "sea.json").write_text(shapely.to_geojson(with_swapped_axes(shape)))
+    with pytest.raises(seatri.InputError, match=f"seem swapped.*{evidence}"):
+        check_polygon(region, gauges, altimetry, least_stations=3)
 
 
 def test_swapped_places_are_refused_for_that_cause(tmp_path, ocean):
