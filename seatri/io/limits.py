@@ -14,7 +14,7 @@ from seatri.errors import InputError
 MOST_PACKING_RATIO, UNPACKED_BYTES_AT_ANY_RATIO = 250, 250_000_000
 MOST_FILES_IN_ARCHIVE = 200_000  # GESLA has about 5,000, and a century of JMA's months at 70 stations 84,000.
 # A text that is read whole, as all are but the gauges' readings.
-MOST_CHARACTERS, MOST_LINES = 64_000_000, 2_000_000
+MOST_CHARACTERS, MOST_LINES = 100_000_000, 2_000_000
 # One line of a table has room for a column for each of the most stations, and one for its flag.
 LONGEST_LINE_CHARACTERS, MOST_COLUMNS = 4_000_000, 250_000
 MOST_CELLS = 12_000_000  # Of a workbook, or of a text or its piece. Empty cells count.

@@ -12,7 +12,7 @@ from seatri.model.places.doubts import Jumps
 from seatri.model.places.rates import summarise_land, summarise_signal
 from seatri.model.places.sites import GAUGE, POINT, LandFiles, Sites, SiteSignal
 from seatri.study.corrections import removed_response_m
-from seatri.study.joining import PointRates, RateFiles
+from seatri.study.joining import GnssRates, PointRates, RateFiles
 
 DEFAULT_MEMBERS = 80  # Their spread is good to 8%, and a century at a place takes 0.3 MB.
 # The most places x months x (members + `_OTHER_VALUES`). Each takes 8 bytes, and up to thrice that while the
@@ -90,7 +90,7 @@ def _rates_of(rates: PointRates, chosen: np.ndarray) -> PointRates:
     """Return the rates at the points that the mask chooses."""
     gia, gia_errors, gnss = rates
     gia = None if gia is None else gia[chosen]
-    return PointRates(gia, gia_errors[chosen], gnss._make(each[chosen] for each in gnss))
+    return PointRates(gia, gia_errors[chosen], GnssRates(*(each[chosen] for each in gnss)))
 
 
 def _summarise_batch(
