@@ -104,6 +104,8 @@ def files_over_limits(folder: Path) -> Iterator[tuple[str, Path]]:
     yield "seatri", write_repeated(folder / "one-month.gz", gauges, "7,4,53,2000-01-01,7\n", 5000)
     yield "seatri", write_repeated(folder / "one-line.gz", gauges, "7", 5000)
     yield "seatri", write_repeated(folder / "empty-lines.gz", gauges, "\n", 5000)
+    ragged = "".join(f"7{',' * count}\n" for count in range(3000))
+    yield "seatri", write_repeated(folder / "ragged-lines.gz", gauges + ragged, "\n", 0)
     yield "seatri", write_repeated(folder / "padded-lines.gz", wide, "2000-02,7\n", 5)
     with zipfile.ZipFile(folder / "members.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("filelist.txt", "".join(f"{each};53;4;Alder;1;1;N\n" for each in range(20)))
@@ -129,7 +131,7 @@ def files_under_limits(folder: Path) -> Iterator[tuple[str, Path]]:
     yield "seatri", folder / "months.csv"
     with (folder / "places.csv").open("w") as file:
         file.write("name,longitude,latitude,a,b,c\n")
-        file.writelines(f"p{each},4.{each},53.5,1,2,3\n" for each in range(limits.MOST_LINES - 1))
+        file.writelines(f"p{each},4.{each},53.5,1,2,3\n" for each in range(100_000))
     yield "places", folder / "places.csv"
 
 

@@ -14,9 +14,12 @@ from seatri.errors import InputError
 MOST_PACKING_RATIO, UNPACKED_BYTES_AT_ANY_RATIO = 250, 250_000_000
 MOST_FILES_IN_ARCHIVE = 200_000  # GESLA has about 5,000, and a century of JMA's months at 70 stations 84,000.
 # A text that is read whole, as all are but the gauges' readings.
-MOST_CHARACTERS, MOST_LINES = 100_000_000, 2_000_000
+MOST_CHARACTERS, MOST_LINES = 50_000_000, 2_000_000
+MOST_JSON_CHARACTERS = 100_000_000
 # One line of a table has room for a column for each of the most stations, and one for its flag.
 LONGEST_LINE_CHARACTERS, MOST_COLUMNS = 4_000_000, 250_000
+# Lines of each width are parsed as a table of their own, so the different widths of long lines add up.
+MOST_RAGGED_COLUMNS = 1_500_000
 MOST_CELLS = 12_000_000  # Of a workbook, or of a text or its piece. Empty cells count.
 MOST_WORKBOOK_BYTES = 300_000_000  # Unpacked. A full sheet of a million rows and five columns fits.
 MOST_READINGS_IN_MONTH = 3_000_000  # Of one station. A reading each second gives 2.7 million.
@@ -27,6 +30,7 @@ MOST_GAUGE_VALUES = 60_000_000  # Stations times the months from the earliest to
 MOST_VALUES_IN_MAP, LONGEST_AXIS = 30_000_000, 1_000_000
 
 _HEADER_LINES = 200  # A table's header is among this many first lines.
+_STRIDE_CHARACTERS = 500
 _MOST_WORDS_IN_PROSE = 1_000
 _SHORTEST_MEAN_LINE_CHARACTERS = 8  # No row with a time and a height is shorter.
 _ODF_COST = 10  # OpenDocument's library takes about this many times the memory for each byte.
@@ -60,8 +64,9 @@ class TextSize:
         self._characters += len(piece)
         self._lines += 0 if self._is_json else piece.count("\n")
         cure = "Keep only what your region needs, without empty lines and columns."
-        if not self._streamed and self._characters > MOST_CHARACTERS:
-            raise over_limit(self._name, MOST_CHARACTERS, "characters", cure)
+        most_characters = MOST_JSON_CHARACTERS if self._is_json else MOST_CHARACTERS
+        if not self._streamed and self._characters > most_characters:
+            raise over_limit(self._name, most_characters, "characters", cure)
         if self._lines > MOST_LINES:
             raise over_limit(
                 self._name, MOST_LINES, "nearly empty lines" if self._streamed else "lines", cure
@@ -75,8 +80,8 @@ class TextSize:
             raise over_limit(self._name, MOST_CELLS, "cells in its lines and columns", cure)
 
     def _refuse_long_lines(self, piece: str) -> None:
-        """Refuse a line that is too long or too wide. Only a line that covers a whole stride can be."""
-        stride, end = MOST_COLUMNS // 2, 0
+        """Refuse lines that are too long or too wide. Only those that cover a whole stride can be."""
+        stride, end, widths = _STRIDE_CHARACTERS, 0, set()
         cure = "Check that it is a table, with a line for each row."
         for at in range(0, len(piece), stride):
             if at < end or piece.find("\n", at, at + stride) >= 0:
@@ -84,15 +89,22 @@ class TextSize:
             start, end = piece.rfind("\n", 0, at) + 1, piece.find("\n", at) + 1 or len(piece)
             if end - start > LONGEST_LINE_CHARACTERS:
                 raise over_limit(self._name, LONGEST_LINE_CHARACTERS, "characters in one line", cure)
-            if max(_widths(piece[start:end])) > MOST_COLUMNS:
-                raise over_limit(self._name, MOST_COLUMNS, "columns", cure)
+            widths.add(max(_widths(piece[start:end])))
+        if max(widths, default=0) > MOST_COLUMNS:
+            raise over_limit(self._name, MOST_COLUMNS, "columns", cure)
+        if sum(widths) > MOST_RAGGED_COLUMNS:
+            what, cure = (
+                "columns in lines of different widths",
+                "Give each line as many fields as the header.",
+            )
+            raise over_limit(self._name, MOST_RAGGED_COLUMNS, what, cure)
 
 
 def _widths(text: str) -> tuple[int, int]:
     """Return the most fields in the first lines: without words and comments, and with them."""
     columns = words = 0
     for found in islice(re.finditer(".*", text), 2 * _HEADER_LINES):  # Each line's end matches too.
-        line = found[0]
+        line = re.sub('"[^"]*"', "", found[0])  # A quoted cell, such as a geometry, may hold many commas.
         fields = 1 + max(map(line.count, ",;\t|"))
         columns, words = max(columns, 0 if line[:1] == "#" else fields), max(words, fields, len(line.split()))
     return columns, words

@@ -104,7 +104,8 @@ def test_gauges_may_be_longer_but_not_psmsls_archive(monkeypatch):
     ("limit", "text", "cause"),
     [
         ("LONGEST_LINE_CHARACTERS", GAUGES + "7" * 200_000, "in one line"),
-        ("MOST_COLUMNS", GAUGES + "," * 500, "columns"),
+        ("MOST_COLUMNS", GAUGES + "," * 1000, "columns"),
+        ("MOST_RAGGED_COLUMNS", GAUGES + "," * 1000, "different widths"),
         ("MOST_LINES", GAUGES + "\n" * 500, "empty lines"),
         ("MOST_CELLS", GAUGES + "\n" * 50, "cells"),
         ("MOST_READINGS_IN_MONTH", GAUGES + "7,4,53,2000-02,7.2\n" * 200, "in 2000-02"),

@@ -68,7 +68,7 @@ def text_pieces(
         file = io.TextIOWrapper(stream, codec or "utf-8", "strict" if codec else "surrogateescape", "")
         drops_zeros = quiet and b"\0\0" not in start
         size = limits.TextSize(source, streamed)
-        longest_line = limits.LONGEST_LINE_CHARACTERS if streamed else limits.MOST_CHARACTERS
+        longest_line = limits.LONGEST_LINE_CHARACTERS if streamed else limits.MOST_JSON_CHARACTERS
         try:
             while text := _next_piece(file, longest_line):
                 text = text.replace("\0", "") if drops_zeros else text.rstrip("\0")
