@@ -19,7 +19,7 @@ MOST_JSON_CHARACTERS = 100_000_000
 # One line of a table has room for a column for each of the most stations, and one for its flag.
 LONGEST_LINE_CHARACTERS, MOST_COLUMNS = 4_000_000, 250_000
 # Lines of each width are parsed as a table of their own, so the different widths of long lines add up.
-MOST_RAGGED_COLUMNS = 1_500_000
+MOST_RAGGED_COLUMNS = 300_000
 MOST_CELLS = 12_000_000  # Of a workbook, or of a text or its piece. Empty cells count.
 MOST_WORKBOOK_BYTES = 300_000_000  # Unpacked. A full sheet of a million rows and five columns fits.
 MOST_READINGS_IN_MONTH = 3_000_000  # Of one station. A reading each second gives 2.7 million.
