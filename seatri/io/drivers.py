@@ -14,6 +14,7 @@ import pandas as pd
 
 from seatri import months as calendar
 from seatri.errors import InputError, name_some
+from seatri.io import limits
 from seatri.io.text.dates import DATE_ORDERS, TimeReader, has_time, time_columns
 from seatri.io.text.headings import role_of, roles_in
 from seatri.io.text.numbers import decimal_mark, is_missing_code, read_numbers
@@ -48,6 +49,9 @@ _LEAST_VALUES_FOR_A_RANGE = 20
 def read_monthly_table(path: Path, encoding: str | None = None) -> pd.DataFrame:
     """Return a file's series by heading, indexed by month, with NaN where a value is missing."""
     text = read_text(path, KEY, encoding, quiet=True)
+    if text.count("\n") > limits.MOST_LINES_OF_DRIVERS:
+        cure = "Give a row for each month or year, without empty lines."
+        raise limits.over_limit(path, limits.MOST_LINES_OF_DRIVERS, "lines", cure)
     series = _read_rows_of_years(text, path)
     if series is None:
         series = _read_rows_of_months(text, path)
