@@ -52,6 +52,9 @@ def read_monthly_table(path: Path, encoding: str | None = None) -> pd.DataFrame:
     if text.count("\n") > limits.MOST_LINES_OF_DRIVERS:
         cure = "Give a row for each month or year, without empty lines."
         raise limits.over_limit(path, limits.MOST_LINES_OF_DRIVERS, "lines", cure)
+    if len(text) > limits.MOST_CHARACTERS_OF_DRIVERS:
+        cure = "Keep only the columns that you need."
+        raise limits.over_limit(path, limits.MOST_CHARACTERS_OF_DRIVERS, "characters", cure)
     series = _read_rows_of_years(text, path)
     if series is None:
         series = _read_rows_of_months(text, path)

@@ -16,7 +16,8 @@ MOST_FILES_IN_ARCHIVE = 200_000  # GESLA has about 5,000, and a century of JMA's
 # A text that is read whole, as all are but the gauges' readings.
 MOST_CHARACTERS, MOST_LINES = 50_000_000, 2_000_000
 MOST_JSON_CHARACTERS = 100_000_000
-MOST_LINES_OF_DRIVERS = 200_000  # Two centuries have 2,400 months.
+# Drivers are tried in several layouts, which takes more memory. Two centuries have only 2,400 months.
+MOST_CHARACTERS_OF_DRIVERS, MOST_LINES_OF_DRIVERS = 10_000_000, 200_000
 # One line of a table has room for a column for each of the most stations, and one for its flag.
 LONGEST_LINE_CHARACTERS, MOST_COLUMNS = 4_000_000, 250_000
 # Lines of each width are parsed as a table of their own, so the different widths of long lines add up.

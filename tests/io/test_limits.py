@@ -90,9 +90,11 @@ def test_a_text_that_is_read_whole(read, monkeypatch):
     assert is_refused(GAUGES + "\n" * 100, "100 lines", read)
 
 
-def test_drivers_have_fewer_lines(monkeypatch):
+def test_drivers_have_lower_limits(monkeypatch):
     monkeypatch.setattr(limits, "MOST_LINES_OF_DRIVERS", 2)
     assert is_refused("time,nao\n2000-01,1\n2000-02,2\n", "2 lines", read_monthly_table)
+    monkeypatch.setattr(limits, "MOST_CHARACTERS_OF_DRIVERS", 10)
+    assert is_refused("time,nao\n2000-01,1\n", "10 characters", read_monthly_table)
 
 
 def test_gauges_may_be_longer_but_not_psmsls_archive(monkeypatch):
