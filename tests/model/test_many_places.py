@@ -29,6 +29,8 @@ def test_only_the_default_ensemble_shrinks_to_fit(tmp_path, monkeypatch, caplog)
     monkeypatch.setattr(ensemble, "MOST_SERIES_VALUES", 3 * 60 * (12 + 5))
     assert series(tmp_path).sizes["member"] == 5
     assert "room for 5 members" in caplog.text
+    assert series(tmp_path, members=6).sizes["member"] == 6
+    monkeypatch.setattr(ensemble, "_MOST_ASKED_VALUES", 0)
     with pytest.raises(seatri.InputError, match=r"at most 2 places.*members=5"):
         series(tmp_path, members=6)
     monkeypatch.setattr(ensemble, "MOST_PLACES", 2)

@@ -19,6 +19,7 @@ DEFAULT_MEMBERS = 80  # Their spread is good to 8%, and a century at a place tak
 # dataset is written.
 MOST_SERIES_VALUES = 64_000_000
 _OTHER_VALUES = 12  # The other variables of a month take as much room as so many members.
+_MOST_ASKED_VALUES = 200_000_000  # A user who sets `members` may ask for more, and then needs up to 5 GB.
 MOST_PLACES = 20_000  # However short the period, each has a row for each gauge in its influence.
 # A site holds a draw for each year, and as many again as 40 years for the month in hand and for its land.
 _SITE_YEARS_IN_BATCH, _WORKING_YEARS = 50_000, 40
@@ -47,6 +48,8 @@ def member_count(hindcast: Hindcast, site_count: int) -> int:
         )
     month_count, asked = len(hindcast.months), hindcast.estimator.ensemble.members
     has_members = hindcast.estimator.models_records
+    if has_members and asked and site_count * month_count * max(asked, DEFAULT_MEMBERS) <= _MOST_ASKED_VALUES:
+        return asked
     least = (asked or 1) if has_members else 0
     room = MOST_SERIES_VALUES // (site_count * month_count) - _OTHER_VALUES
     if room < least:
