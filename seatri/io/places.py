@@ -3,6 +3,7 @@
 import math
 import numbers
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -14,14 +15,17 @@ import pandas as pd
 import shapely
 
 from seatri import sphere
-from seatri.errors import InputError
+from seatri.errors import InputError, name_some
 from seatri.io import geojson
-from seatri.io.text.headings import columns_of, find_column, roles_in, words_of
-from seatri.io.text.stations import clean_id, has_station, is_station_header, read_coordinates, read_ids
-from seatri.io.text.table import SHEET_BREAK, Table, has_header, parse_table, read_text
+from seatri.io.text.headings import columns_of, plain_words, role_of, roles_in, words_of
+from seatri.io.text.positions import has_position, read_coordinates
+from seatri.io.text.stations import clean_id, has_station, read_gauge_ids
+from seatri.io.text.table import SHEET_BREAK, Table, has_header, parse_table, read_text, refuse_many_rows
 from seatri.notices import Log
 
 log = Log(__name__)
+
+MOST_PLACES = 100_000
 
 _KEY = "places"
 _FORMS = "Give station ids such as [7,78], a table of name, longitude and latitude, or a GeoJSON file."
@@ -29,9 +33,11 @@ _COLUMNS = "name, longitude and latitude, or with station ids"
 # A suffix starts with a letter, so that 7.0 and "St. Helier" remain ids.
 _LOOKS_LIKE_PATH = re.compile(r"[/\\]|\.[A-Za-z]\w*$")
 # A place is named by the first of these columns or properties that it has.
-_NAME_WORDS = ("name", "title", "label", "place", "placename", "town", "city", "port", "harbour", "harbor")
-# A table with one of these headings is meant to give positions, and is no list of stations.
-_PROJECTED_WORDS = {"x", "y", "easting", "northing", "coordinates", "geometry", "wkt"}
+_NAME_WORDS = (
+    *("name", "title", "label", "place", "placename", "portname", "mainportname", "town", "city", "port"),
+    *("harbour", "harbor", "nombre", "nom", "nome", "naam", "navn", "namn", "nimi", "nazwa"),
+)
+_QUOTED_CELL = re.compile(r'(?<![^\n,;\t|])"(?:[^"]|"")*+"(?![^\n,;\t|])')
 _SEPARATOR = re.compile(r"[,;\t|]")
 
 
@@ -50,32 +56,55 @@ def read_places(places: object, encoding: str | None = None) -> list[Place]:
     """Return the places in their given order, each of them once.
 
     `places` is a station id, the path of a table or of GeoJSON, a DataFrame, a mapping of names to
-    (longitude, latitude), or a list of any of these. `encoding` is that of the files.
+    (longitude, latitude), or a list of any of these. `encoding` is that of the files. Different places of
+    one name are numbered from the second on, as in `Portland (2)`.
     """
     if isinstance(places, str | bytes | Mapping | pd.DataFrame) or not isinstance(places, Iterable):
         places = [places]
-    found: dict[str, Place] = {}
-    sources: dict[str, str] = {}
+    found: dict[tuple, Place] = {}
     for item in places:
         source, read = _read_item(item, encoding)
         for place in read:
-            sources.setdefault(place.name, source)
-            if not _is_same(found.setdefault(place.name, place), place):
-                where = " and ".join(dict.fromkeys([sources[place.name], source]))
-                raise InputError(
-                    f"{_KEY}: two different places in {where} are named '{place.name}'. "
-                    "Give each its own name."
-                )
+            found.setdefault(_identity(place), place)
+        if len(found) > MOST_PLACES:
+            raise _too_many(source)
     if not found:
         raise InputError(f"{_KEY} is empty. {_FORMS}")
-    return list(found.values())
+    return _with_distinct_names(list(found.values()))
 
 
-def _is_same(first: Place, second: Place) -> bool:
-    if first.outline is not None and second.outline is not None:
-        return bool(first.outline.equals(second.outline))
-    here, there = ((place.longitude, place.latitude) for place in (first, second))
-    return first.station == second.station and bool(np.allclose(here, there, rtol=0, equal_nan=True))
+def _too_many(source: object) -> InputError:
+    return InputError(
+        f"{_KEY}: {source} brings more places than the limit of {MOST_PLACES:,}. "
+        "Keep only those of your region."
+    )
+
+
+def _identity(place: Place) -> tuple:
+    """Return what two mentions of one place have in common."""
+    if place.outline is not None:
+        return place.name, place.outline.normalize().wkb
+    if place.station is not None:
+        return place.name, place.station
+    return place.name, round(place.longitude, 8), round(place.latitude, 8)
+
+
+def _with_distinct_names(places: list[Place]) -> list[Place]:
+    """Number the places whose name an earlier place has, and say so."""
+    taken, distinct = {place.name for place in places}, []
+    counts: Counter[str] = Counter()
+    for place in places:
+        counts[place.name] += 1
+        name = place.name
+        if counts[name] > 1:
+            while (name := f"{place.name} ({counts[place.name]})") in taken:
+                counts[place.name] += 1
+        distinct.append(replace(place, name=name))
+    if renamed := [place.name for place in distinct if place.name not in taken]:
+        log.warning(
+            "%s: different places share a name, so the later ones are called %s.", _KEY, name_some(renamed)
+        )
+    return distinct
 
 
 def _read_item(item: object, encoding: str | None) -> tuple[str, list[Place]]:
@@ -139,25 +168,26 @@ def _point_of_pair(name: str, pair: Any) -> Place:
 def _read_table(text: str, path: Path) -> list[Place]:
     """Read a table as points if it has positions, and otherwise as a list of stations."""
     try:
-        if has_header(text, path, _is_header_of_points):
-            return _points(parse_table(text, path, _is_header_of_points, _COLUMNS))
+        refuse_many_rows(text, path, MOST_PLACES)
+        if has_header(text, path, has_position):
+            return _points(parse_table(text, path, has_position, _COLUMNS))
         padded = SHEET_BREAK.join(map(_with_column_of_zeros, text.split(SHEET_BREAK)))
-        return _stations(parse_table(padded, path, _is_header_of_stations, _COLUMNS))
+        table = parse_table(padded, path, _is_header_of_stations, _COLUMNS)
+        cells = table.cells.drop(columns=0).rename(columns=lambda at: at - 1)
+        return _stations(
+            replace(table, headings=table.headings[1:], cells=cells) if table.headings[0] == "0" else table
+        )
     except InputError as error:
         raise _with_key(error) from None
 
 
 def _with_name(headings: list[str]) -> list[str]:
     """Return the headings, with one such as `place` or `town` renamed to `name` if no other is a name."""
-    words = ["".join(words_of(heading)) for heading in headings]
+    words = ["".join(plain_words(heading)) for heading in headings]
     columns = [words.index(word) for word in _NAME_WORDS if word in words]
     if not columns or "name" in roles_in(headings, wordy=False):
         return headings
     return ["name" if at == columns[0] else heading for at, heading in enumerate(headings)]
-
-
-def _is_header_of_points(headings: list[str]) -> bool:
-    return is_station_header(_with_name(headings))
 
 
 def _is_header_of_stations(headings: list[str]) -> bool:
@@ -169,7 +199,7 @@ def _with_column_of_zeros(text: str) -> str:
 
     The table reader needs two columns, and takes a first row without digits for a row of units.
     """
-    lines = text.split("\n")
+    lines = _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", " "), text.rstrip()).split("\n")
     header = next((line for line in lines if _is_header_of_stations(_SEPARATOR.split(line))), None)
     if header is None:
         return text
@@ -180,45 +210,53 @@ def _with_column_of_zeros(text: str) -> str:
     )
 
 
-def _names(table: Table) -> pd.Series:
-    """Return each row's name, or its station id if it has no name."""
-    has_plain_ids = columns_of(table.headings, "station", wordy=False)
-    column = find_column(table.headings, "name", table.path, wordy=not has_plain_ids)
-    if column is None:
-        return read_ids(table)
-    names = table.cells[column].map(clean_id)
-    unnamed = names == ""
-    if unnamed.any():
-        if not columns_of(table.headings, "station"):
-            raise table.error(column, unnamed, "but every place needs a name. Fill it in.")
-        return names.where(~unnamed, read_ids(table))
-    return names
+def _name_column(table: Table) -> int | None:
+    """Return the column that names the points: one so headed, or else one of words, or else one of ids."""
+    headings = _with_name(table.headings)
+    ids = columns_of(headings, "station")
+    headed = columns_of(headings, "name", wordy=not columns_of(headings, "station", wordy=False))
+    unknown = [
+        at for at, heading in enumerate(headings) if not role_of(heading) and "name" in words_of(heading)
+    ]
+    wordy = [
+        at for at in table.cells if table.cells[at].astype(object).str.match(r"(?!POINT)[^\W\d_]{2}").all()
+    ]
+    # The column with most distinct words is likelier to name ports than their countries.
+    wordy.sort(key=lambda at: (-table.cells[at].nunique(), at not in unknown))
+    return next(iter(headed or ids or wordy), None)
 
 
 def _points(table: Table) -> list[Place]:
-    """Return a point for each row of a table that has positions."""
-    table = replace(table, headings=_with_name(table.headings))
-    degrees = read_coordinates(table)
+    """Return a point for each row of a table that has positions. Without names, the points are numbered."""
+    degrees, column = read_coordinates(table), _name_column(table)
+    if column is None:
+        names = [f"{table.path.stem} {number}" for number in range(1, len(degrees) + 1)]
+    else:
+        texts = table.cells[column]
+        for ids in columns_of(table.headings, "station"):
+            texts = texts.where(texts != "", table.cells[ids])
+        if (texts == "").any():
+            raise table.error(column, texts == "", "but every place needs a name. Fill it in.")
+        names = list(map(clean_id, texts))
     return [
-        _point(name, degrees["longitude"][line], degrees["latitude"][line], f"{table.path}, line {line}")
-        for line, name in _names(table).items()
+        _point(name, longitude, latitude, f"{table.path}, line {line}")
+        for name, (line, longitude, latitude) in zip(names, degrees.itertuples(), strict=True)
     ]
 
 
 def _stations(table: Table) -> list[Place]:
-    """Return a gauge for each row of a table. A table that seems meant to give positions is refused."""
-    for heading in table.headings:
-        if roles_in([heading]) & {"longitude", "latitude"} or _PROJECTED_WORDS & set(words_of(heading)):
-            raise InputError(
-                f"{table.path} has the column '{heading}', but not both a longitude and a latitude. "
-                "Give those two columns in degrees, and head them so."
-            )
+    """Return a gauge for each row of a table. A table that may be meant to give positions is refused."""
     table = replace(table, headings=_with_name(table.headings))
-    return [Place(name, station) for name, station in zip(_names(table), read_ids(table), strict=True)]
+    ids = read_gauge_ids(table)
+    headed = columns_of(table.headings, "name", wordy=not columns_of(table.headings, "station", wordy=False))
+    names = map(clean_id, table.cells[headed[0]]) if headed else ids
+    return [Place(name or station, station) for name, station in zip(names, ids, strict=True)]
 
 
 def _read_geojson(text: str, path: Path) -> list[Place]:
     features, places = geojson.parse_features(text, path, _KEY), []
+    if len(features) > MOST_PLACES:
+        raise _too_many(path)
     for number, feature in enumerate(features, 1):
         name = _name_of(feature) or f"{path.stem} {number}"
         if feature.parts:

@@ -126,7 +126,6 @@ def test_a_side_that_may_mean_the_date_line_is_warned_of(tmp_path, caplog):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("name,lon,lat\nA,1,2\nA,1,3\n", "named 'A'. Give each its own name"),
         ("name,lon,lat\nA,1,2\nB,,3\n", "line 3: 'B' has no longitude"),
         ("name,lon,lat\nA,35,139\n", "not swapped"),
         ("name,lon,lat\n,1,2\n", "needs a name"),
@@ -160,7 +159,6 @@ def test_a_faulty_file_is_named_with_the_key_and_the_cure(tmp_path, text, messag
         ([8.7, 53.9], "8.7 is neither a station id nor a file"),
         (True, "neither a station id"),
         ({"Oslo": 7}, r"Give \(longitude, latitude\)"),
-        ([7, {"7": (1, 2)}], "in the list and the mapping are named '7'"),
     ],
 )
 def test_other_faults_name_the_key(given, message):

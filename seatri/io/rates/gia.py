@@ -25,6 +25,7 @@ from seatri.io.rates.tables import (
     read_rates_text,
     site_table,
 )
+from seatri.io.rates.velocities import GLOBK, PBO
 from seatri.notices import Log
 from seatri.units import MM_PER_M
 
@@ -58,7 +59,7 @@ def read_gia(path: Path) -> pd.DataFrame | xr.DataArray:
     text = read_rates_text(path, _KEY)
     if start := _CARON_START.search(text):
         return _parse_caron(text[start.end() :], path).assign_attrs(credit=_CARON_CREDIT)
-    if re.search(r"(?m)^\s*>>\s*\d|\bV_GPS\b|\sMIDAS\d", text):
+    if re.search(r"(?m)^\s*>>\s*\d|\bV_GPS\b|\sMIDAS\d", text) or GLOBK.search(text) or PBO.search(text):
         raise InputError(f"{_KEY}: {path} holds GNSS velocities. Give it as corrections.land_motion.")
     header = _PELTIER_HEADER.search(text)
     rows = _parse_peltier(text, path, header.start()) if header else read_columns(text, path, of_land=False)

@@ -1,7 +1,7 @@
 """Reading vertical land velocities from GNSS.
 
 A file may be one of the Nevada Geodetic Laboratory (NGL), namely its table at the gauges or a MIDAS file, or
-one of SONEL's tables, or any table with a header.
+one of SONEL's tables, a velocity field in the layout of GLOBK or PBO, or any table with a header.
 """
 
 import re
@@ -23,6 +23,7 @@ from seatri.io.rates.tables import (
     read_rates_text,
     site_table,
 )
+from seatri.io.rates.velocities import GLOBK, PBO, parse_globk, parse_pbo
 
 _KEY = "corrections.land_motion"
 # Patterns that tell the producers' formats apart.
@@ -60,6 +61,10 @@ def _parse(text: str, path: Path) -> pd.DataFrame:
     elif first := re.search(_MIDAS, text):
         # The format fixes the unit, so the check for rates that are too fast is not needed.
         return site_table(_parse_midas(text[first.start() :], path), path)
+    elif header := GLOBK.search(text):
+        rows = parse_globk(text[header.end() :], path)
+    elif PBO.search(text):
+        rows = parse_pbo(text, path)
     else:
         rows = read_columns(_without_sonel_layout(text), path, of_land=True)
     sites = site_table(rows, path)

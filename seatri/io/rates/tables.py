@@ -6,7 +6,6 @@ tell which column holds the rates, in which unit, and with which sign.
 
 import re
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,10 +13,27 @@ import pandas as pd
 
 from seatri.errors import InputError
 from seatri.io.grids.quantities import METRES
-from seatri.io.text.headings import columns_of, roles_in, split_unit, two_candidates, words_of
+from seatri.io.text.headings import columns_of, list_headings, roles_in, split_unit, two_candidates, words_of
 from seatri.io.text.numbers import is_missing_code, read_numbers
-from seatri.io.text.stations import POSITION, has_station, id_column, read_coordinates, read_ids
-from seatri.io.text.table import Table, has_header, parse_table, read_text
+from seatri.io.text.positions import has_position, read_coordinates
+from seatri.io.text.stations import (
+    POSITION,
+    has_station,
+    id_column,
+    numbers_the_rows,
+    psmsl_column,
+    read_gauge_ids,
+    read_ids,
+)
+from seatri.io.text.table import (
+    MOST_ROWS,
+    Table,
+    has_header,
+    headings_seen,
+    parse_table,
+    read_text,
+    refuse_many_rows,
+)
 from seatri.notices import Log
 from seatri.units import MM_PER_M
 
@@ -27,6 +43,8 @@ COLUMNS = ["station", "longitude", "latitude", "mm_per_year", "error_mm_per_year
 SPAN_COLUMNS = ["first_year", "last_year"]  # A GNSS site's record starts and ends in these decimal years.
 FASTEST_MM_PER_YEAR = 50  # The fastest rebound is about 40 mm/yr, in Patagonia and West Antarctica.
 _SLOWEST_TABLE_MM_PER_YEAR = 0.05  # A table whose rates are all below this is probably in m/yr.
+_SLOWEST_MEDIAN_MM_PER_YEAR = 0.01  # So is one whose rates are mostly below this, and all below 1.
+_FASTEST_UNNAMED_MM_PER_YEAR = 15  # Larger values under a heading such as `Up` are probably heights in m.
 
 _UNIT = re.compile(rf"(?<![a-z])({'|'.join(METRES)})[\W_]*(per)?[\W_]*(year|yr|y|a)\b")
 _HAS_SOME_UNIT = re.compile(r"[(\[/]|[\W_]([cm]?m$|per[\W_])")
@@ -34,13 +52,18 @@ _HAS_SOME_UNIT = re.compile(r"[(\[/]|[\W_]([cm]?m$|per[\W_])")
 _ERROR = re.compile(r"\b(err(or)?s?|sig(ma)?|std(d?ev|err)?|s[deu]|svu|unc(ert\w*)?|s gps|ci|deviation)\b")
 _NOT_ONE_SIGMA = re.compile(r"(?<!\d)9[059]\b|\b[23] (sig|s[de]|std)|\bci\b")
 _HORIZONTAL = re.compile(r"\b(east|north|horizontal|lon|lat|longitude|latitude)\b")
-_MAY_BE_HORIZONTAL = re.compile(r"\b(s?v?n|s?ve|e|(east|north)(ward|ing))\b")
-_POSITION = re.compile(r"\b(height|elevation|altitude|position)\b")
+_MAY_BE_HORIZONTAL = re.compile(r"\b(s?v?n|s?ve|e|d[ne] dt|(east|north)(ward|ing))\b")
+_POSITION = re.compile(
+    r"\b(height|hgt|elev|elevation|alt|altitude|pos|position|ref|reference|coord\w*|offset|ellips\w*)\b"
+)
 _PER_TIME = re.compile(
     r"\b(rates?|vel|velocity|trend|change|year|yr|[cm]?myr|y|a|"
-    r"uplift|subsidence|vlm|motion|s?v ?u|[sv] gps)\b"
+    r"uplift|subsidence|rebound|vlm|motion|speed|dt|s?v ?u|[sv] gps)\b"
 )
-_LAND = re.compile(r"\b(uplift|rebound|subsidence|vlm|vertical|land|crustal|radial|v ?u|v gps|v up)\b")
+_LAND = re.compile(
+    r"\b(uplift|rebound|subsidence|vlm|vertical|land|crustal|radial|v ?u|v gps|v up|"
+    r"d ?[uh] dt|([uh]|height) rate)\b"
+)
 _UP = re.compile(r"\b(up(ward)?|vert|s?v?u|s gps)\b")
 _VELOCITY = re.compile(r"\b(up|vel|velocity|gnss rate|gps rate)\b")
 _SEA = re.compile(r"\b(sea ?level|rsl)\b")
@@ -56,7 +79,9 @@ _CONVENTION_REVERSED = re.compile(rf"{_SIGN} (?:for |is |means )?{_WAY}")
 
 def read_rates_text(path: Path, key: str) -> str:
     """Return a file's text. Only a CSV file's encoding is warned of, since producers' names are not used."""
-    return read_text(path, key, quiet=path.suffix.lower() != ".csv")
+    text = read_text(path, key, quiet=path.suffix.lower() != ".csv")
+    refuse_many_rows(text, path, MOST_ROWS)
+    return text
 
 
 def site_table(rows: pd.DataFrame, path: Path) -> pd.DataFrame:
@@ -115,7 +140,7 @@ def read_columns(text: str, path: Path, of_land: bool) -> pd.DataFrame:
     """
     rate = "uplift_mm_per_year" if of_land else "rate_mm_per_year (of relative sea level)"
     if not has_header(text, path, _is_header) and has_header(text, path, _has_rate):
-        raise no_positions(path)
+        raise no_positions(path, seen=headings_seen(text))
     table = parse_table(text, path, _is_header, f"station (or longitude and latitude) and {rate}")
     column = _rate_column(table, of_land)
     heading = table.headings[column]
@@ -123,16 +148,15 @@ def read_columns(text: str, path: Path, of_land: bool) -> pd.DataFrame:
     if to_mm is None and _HAS_SOME_UNIT.search(heading.lower()):
         raise InputError(f"{path}: the unit of '{heading}' is unknown. Give it in mm/yr, and say so.")
     rates = _values(table, column)
-    if of_land and to_mm is None and 0 < rates.abs().max() < _SLOWEST_TABLE_MM_PER_YEAR:
-        raise InputError(f"{path}: '{heading}' seems to be in m/yr. Add its unit, as in 'uplift (m/yr)'.")
+    if of_land and to_mm is None:
+        _check_unstated_unit(table, column, rates.abs())
     sign = _land_sign(heading, path) if of_land else _sea_sign(heading, path)
     rows = pd.DataFrame({"mm_per_year": sign * (to_mm or 1) * rates})
-    roles = roles_in(table.headings)
-    is_placed = roles >= set(POSITION)
-    if is_placed:
+    if has_position(table.headings):
         rows[POSITION] = read_coordinates(table)
-    if has_station(roles):
-        rows["station"] = _ids(table, is_placed)
+        rows["station"] = _ids_of_placed_sites(table, is_placed(rows))
+    else:
+        rows["station"] = _ids_of_gauges(table)
     errors = _error_column(table, column) if of_land else None
     if errors is not None:
         errors_to_mm = _stated_to_mm(table.headings[errors]) or to_mm or 1
@@ -140,10 +164,33 @@ def read_columns(text: str, path: Path, of_land: bool) -> pd.DataFrame:
     return rows
 
 
-def no_positions(path: object, layout: str = "a table of rates", other: str = "station") -> InputError:
+def _check_unstated_unit(table: Table, column: int, speeds: pd.Series) -> None:
+    """Refuse a column without a unit if its sizes, or the other headings, suggest that it is not in mm/yr."""
+    heading = table.headings[column]
+    is_mostly_slow = 0 < speeds.median() < _SLOWEST_MEDIAN_MM_PER_YEAR and speeds.max() < 1
+    if is_mostly_slow or 0 < speeds.max() < _SLOWEST_TABLE_MM_PER_YEAR:
+        raise InputError(
+            f"{table.path}: '{heading}' seems to be in m/yr. Add its unit, as in 'uplift (m/yr)'."
+        )
+    if _PER_TIME.search(_words(heading)) or roles_in([heading]):
+        return
+    has_other_rate = any(
+        re.search(r"\b(rate|vel|velocity|trend|dt|v[enz])\b", words) and not _ERROR.search(words)
+        for words in map(_words, table.headings)
+    )
+    if has_other_rate or speeds.median() > _FASTEST_UNNAMED_MM_PER_YEAR:
+        raise InputError(
+            f"{table.path}: '{heading}' may be the sites' height, and not their rate. Its headings are "
+            f"{list_headings(table.headings)}. Name the column of rates uplift_mm_per_year."
+        )
+
+
+def no_positions(
+    path: object, layout: str = "a table of rates", other: str = "station", seen: str = ""
+) -> InputError:
     """Return the error for a whole file of rates that does not say where its sites are."""
     return InputError(
-        f"{path} is {layout} that gives no positions of its sites. "
+        f"{path} is {layout} that gives no positions of its sites.{seen} "
         f"Give a table with columns headed longitude and latitude, or {other}."
     )
 
@@ -153,19 +200,41 @@ def _has_rate(headings: list[str]) -> bool:
 
 
 def _is_header(headings: list[str]) -> bool:
-    roles = roles_in(headings)
-    return (has_station(roles) or roles >= set(POSITION)) and _has_rate(headings)
+    return _has_rate(headings) and (has_station(roles_in(headings)) or has_position(headings))
 
 
-def _ids(table: Table, is_placed: bool) -> pd.Series:
-    """Return each row's id. PSMSL's ids are preferred, since other ids may be those of GNSS sites."""
-    headings = [each if "psmsl" in words_of(each) else "" for each in table.headings]
-    if columns_of(headings, "station"):
-        table = replace(table, headings=headings)
-    column = id_column(table)
-    if not is_placed and "domes" in map(_words, table.headings) and _words(table.headings[column]) == "site":
-        raise no_positions(table.path, "a SONEL table")
-    return read_ids(table, column, required=not is_placed)
+def _ids_of_placed_sites(table: Table, has_degrees: np.ndarray) -> pd.Series | None:
+    """Return each row's id, or None if it is in doubt which ids are the gauges'. The positions then serve.
+
+    PSMSL's ids are preferred, since other ids may be those of GNSS sites.
+    """
+    column = psmsl_column(table)
+    if column is None and has_station(roles_in(table.headings)):
+        try:
+            column = id_column(table)
+        except InputError:
+            return None
+        # A row without a position would be joined by its number alone.
+        if (
+            not has_degrees.all()
+            and _words(table.headings[column]) == "id"
+            and numbers_the_rows(table.cells[column])
+        ):
+            return None
+    return None if column is None else read_ids(table, column, required=False)
+
+
+def _ids_of_gauges(table: Table) -> pd.Series:
+    """Return the ids of a table that has no positions."""
+    words = [_words(heading) for heading in table.headings]
+    if {"domes", "site"} <= set(words) and psmsl_column(table) is None:
+        raise no_positions(
+            table.path, "a SONEL table", seen=f" Its headings are {list_headings(table.headings)}."
+        )
+    kinds = (_PER_TIME, _ERROR, _LAND, _UP, _SEA, _GIA)
+    return read_gauge_ids(
+        table, [at for at, each in enumerate(words) if any(kind.search(each) for kind in kinds)]
+    )
 
 
 def _words(heading: str) -> str:

@@ -6,9 +6,10 @@ level` is not. Where several columns have one role, the heading with the lowest 
 """
 
 import re
+import unicodedata
 from functools import lru_cache
 
-from seatri.errors import InputError
+from seatri.errors import InputError, name_some
 from seatri.io.grids.quantities import METRES
 
 METRES_PER_UNIT = METRES | {"ft": 0.3048, "feet": 0.3048}
@@ -16,6 +17,28 @@ _STARTS = "start starttime startdate timestart datestart periodstart monthstart 
 _ENDS = (
     "end endtime enddate timeend dateend periodend monthend endofmonth endofperiod periodending monthending"
 )
+# The words for each axis, without accents. PBO's files have Nlat and Elong.
+_AXES = {
+    "longitude": "longitude lon long lng longitud longitudine longtitude elong elon xlong xlon londd longdd "
+    "lange laenge langengrad laengengrad lengte lengtegraad lengdegrad længdegrad pituusaste dlugosc boylam "
+    "bujur долгота 経度 经度 經度 경도",
+    "latitude": "latitude lat latitud latitudine lattitude nlat ylat xlat latdd breite breitengrad breedte "
+    "breedtegraad breddegrad leveysaste szerokosc enlem lintang широта 緯度 纬度 위도",
+}
+_AXIS_OF_WORD = {word: axis for axis, words in _AXES.items() for word in words.split()}
+# The words for the parts of an angle that may have columns of their own.
+_PARTS = {
+    "degrees": "deg degs degree degrees d grad grados gradi degres graden graus",
+    "minutes": "min mins minute minutes minuten minutos minuti minuter m mm",
+    "seconds": "sec secs second seconds sek sekunden segundos secondes secondi seconden ss",
+    "hemisphere": "hem hemi hemis hemisphere hemisferio h dir direction ns ew sign card cardinal",
+}
+# A heading with one of these words says something about a position, and does not give it.
+_ABOUT_AN_ANGLE = re.compile(
+    r"\b(err\w*|sig|sigma|std\w*|sd|unc\w*|accuracy|precision|rate|vel\w*|speed|yr|year|max\w*|minimum|"
+    r"range|diff\w*|delta|offset|rad|radians?|km|flag|qc|source|term|name|id|bnds|bounds)\b"
+)
+_MOST_HEADINGS_LISTED, _MOST_CHARACTERS_QUOTED = 40, 60
 # Each role's plain names, without spaces or signs. A name's rank is the index of its group.
 _ROLES = {
     "station": (
@@ -51,18 +74,19 @@ _SITE = "station site gauge location"
 _OBSERVED = "observed observation observations obs measured measurement recorded reading sample sampling"
 _CLOCKS = f"{_OBSERVED} local standard utc gmt lst iso 8601 calendar record and"
 _DEGREES = f"{_SITE} gnss gps place point position geodetic geographic decimal dec deg degrees wgs84 wgs 84"
+_DEGREES += f" port harbour harbor town city ref geo geogr geografische geographische dms {_PARTS['degrees']}"
 _HEIGHTS = (
     f"{_OBSERVED} {_SITE} verified validated quality controlled corrected adjusted raw still total relative "
     "local mean average avg monthly daily hourly anomaly value height elevation data rlr msl navd88 mllw"
 )
 # Each entry has a role, the phrase that a wordy heading must hold, and the other words that it may hold.
 _WORDY = (
-    ("name", "name", f"{_SITE} psmsl place port harbour harbor town city full"),
+    ("name", "name", f"{_SITE} psmsl place port harbour harbor town city full main"),
     ("station", "psmsl|(station|site|gauge) (id|identifier)|id of", f"{_SITE} id no number code noaa unique"),
     ("station", "(station|site|gauge) (no|nr|num|number|code)", f"{_SITE} noaa"),
     ("station", "gauge", "station site"),
-    ("longitude", "longitude|long?", f"{_DEGREES} east west"),
-    ("latitude", "latitude|lat", f"{_DEGREES} north south"),
+    ("longitude", _AXES["longitude"].replace(" ", "|"), f"{_DEGREES} east west"),
+    ("latitude", _AXES["latitude"].replace(" ", "|"), f"{_DEGREES} north south"),
     ("time", "date (and )?time|time ?stamp|datetime|year (and )?month|month (and )?year", _CLOCKS),
     ("time", "date|(decimal|fractional) years?|year fraction", f"{_CLOCKS} time decimal"),
     ("time", "time( of day)?", _CLOCKS),
@@ -117,6 +141,61 @@ def words_of(heading: str) -> list[str]:
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower())
 
 
+def plain_words(heading: str) -> list[str]:
+    """Return the heading's words without their accents."""
+    letters = unicodedata.normalize("NFD", heading.replace("ł", "l"))
+    bare = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return words_of(unicodedata.normalize("NFC", bare))
+
+
+def axes_named(heading: str) -> list[str]:
+    """Return `longitude` and `latitude`, as far as the heading names them, and in its order."""
+    return list(dict.fromkeys(_AXIS_OF_WORD[word] for word in _angle_words(heading) if word in _AXIS_OF_WORD))
+
+
+def without_axis(heading: str) -> str:
+    """Return the words of a heading other than those that tell its axis or its direction."""
+    directions = ("e", "n", "x", "y", "east", "north")
+    return " ".join(
+        word for word in _angle_words(heading) if word not in _AXIS_OF_WORD and word not in directions
+    )
+
+
+@lru_cache(maxsize=1 << 17)
+def part_of_angle(heading: str) -> tuple[str | None, str] | None:
+    """Return the axis and the part of an angle, such as its `minutes`, that a heading may stand for.
+
+    The axis is None for a heading such as `Minutes`, which names only the part.
+    """
+    words, axes = _angle_words(heading), axes_named(heading)
+    parts = [part for part, names in _PARTS.items() if set(names.split()) & set(words)]
+    if len(axes) > 1 or _ABOUT_AN_ANGLE.search(" ".join(words)):
+        return None
+    if not axes:
+        return (
+            (None, parts[0]) if len(parts) == len([word for word in words if word.isalpha()]) == 1 else None
+        )
+    is_whole = len(parts) != 1 or "dd" in words
+    return axes[0], "degrees" if is_whole else parts[0]
+
+
+def _angle_words(heading: str) -> list[str]:
+    """Return a heading's plain words, with those of `LATMIN`, `lat2`, `N/S` and `Lat (')` made out."""
+    for mark, word in (("°", "deg"), ("[\"″]|''", "sec"), ("(?<![a-z])['′]", "min")):
+        heading = re.sub(mark, f" {word} ", heading)
+    heading = re.sub(r"(?i)^([ne])[ /_-]([sw])$", lambda match: (match[1] + match[2]).lower(), heading)
+    text = " ".join(plain_words(heading))
+    return re.sub(
+        r"\b(lat|long?|latitude|longitude)(?=(deg|min|sec|hemi?|dir|[dms]|\d+)\b)", r"\1 ", text
+    ).split()
+
+
+def list_headings(headings: list[str]) -> str:
+    """Return the headings for a message, each in quotes."""
+    quoted = (f"'{heading[:_MOST_CHARACTERS_QUOTED]}'" for heading in headings if heading)
+    return name_some(quoted, _MOST_HEADINGS_LISTED)
+
+
 def words_before_brackets(heading: str) -> list[str]:
     return words_of(re.sub(r"[(\[].*", "", heading))
 
@@ -129,6 +208,8 @@ def role_of(heading: str, wordy: bool = True) -> tuple[str, int] | None:
     if found is None and wordy:
         found = _wordy_role(name)
     if found and found[0] == "height" and _NOT_MEASURED.search(heading.lower()):
+        return None
+    if found and found[0] in _AXES and (part_of_angle(heading) or ("", "degrees"))[1] != "degrees":
         return None
     return found
 
@@ -147,7 +228,7 @@ def _plain_role(heading: str) -> tuple[str, int] | None:
 
 
 def _wordy_role(heading: str) -> tuple[str, int] | None:
-    text = _DATUM.sub("", " ".join(words_before_brackets(heading)))
+    text = _DATUM.sub("", " ".join(plain_words(" ".join(words_before_brackets(heading)))))
     text = re.sub(r"\b(tide ?gau?ge|tg)\b", "gauge", text)
     for rank, (role, phrase, harmless) in enumerate(_WORDY, _FIRST_WORDY_RANK):
         rest, count = re.subn(rf"\b({phrase})\b", "", text)

@@ -19,7 +19,7 @@ import pandas as pd
 from seatri.errors import InputError, first_line
 from seatri.io.packing import ZIP_STARTS, Source
 from seatri.io.text.decoding import text_pieces
-from seatri.io.text.headings import METRES_PER_UNIT, roles_in, split_unit, unit_named
+from seatri.io.text.headings import METRES_PER_UNIT, list_headings, roles_in, split_unit, unit_named
 from seatri.io.text.rows import split_fields, split_rows
 from seatri.notices import Log
 from seatri.triangulation.candidates import MOST_POINTS
@@ -31,6 +31,10 @@ _SEPARATORS = (",", ";", "\t", "|", " ")
 _MOST_LINES_ABOVE_HEADER = 200
 _MOST_TIME_COLUMNS = 6  # A time takes most columns when it is split from the year to the second.
 _LOOKAHEAD_CHARACTERS = 200_000  # The first row of data is sought within this distance below a header.
+_MOST_LINES_IN_A_ROW = 20  # Quoted cells with line breaks spread a row over at most this many lines.
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"(?:[^"]|"")*+\Z')
+# These limits hold for the files that are read whole, which are all but those of gauges.
+MOST_CHARACTERS, MOST_ROWS, _MOST_CELLS = 100_000_000, 2_000_000, 20_000_000
 SHEET_BREAK = "\0"  # The separator of a workbook's sheets. Decoded text never holds it.
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 
@@ -52,7 +56,7 @@ class Table:
     def error(self, column: int, faulty: pd.Series | np.ndarray, fault: str) -> InputError:
         """Return an error that quotes the column's first `faulty` cell, followed by the text `fault`."""
         at = int(np.asarray(faulty, dtype=bool).argmax())
-        line, text = self.cells.index[at], self.cells[column].iloc[at]
+        line, text = self.cells.index[at], self.cells[column].iloc[at][:200]
         return InputError(f"{self.path}, line {line}: {self.headings[column]} is {text!r}, {fault}")
 
 
@@ -73,7 +77,25 @@ def read_text(path: Path, key: str, encoding: str | None = None, quiet: bool = F
     source = Source(path, key=key)
     if workbook_engine(source):
         return SHEET_BREAK.join(read_sheets(source).values())
-    return "".join(text_pieces(source, encoding, quiet))
+    pieces, length = [], 0
+    for piece in text_pieces(source, encoding, quiet):
+        pieces.append(piece)
+        length += len(piece)
+        if length > MOST_CHARACTERS:
+            raise InputError(
+                f"{key}: {path} is longer than the limit of {MOST_CHARACTERS:,} characters. "
+                "Keep only the part for your region."
+            )
+    return "".join(pieces)
+
+
+def refuse_many_rows(text: str, path: Path, most_rows: int) -> None:
+    """Refuse a text that has too many rows, without splitting it. Lines above a header are allowed for."""
+    most_lines = most_rows + _MOST_LINES_ABOVE_HEADER
+    if text.count("\n") > most_lines and next(islice(re.finditer(r"\w.*", text), most_lines, None), None):
+        raise InputError(
+            f"{path} has more rows than the limit of {most_rows:,}. Keep only those of your region."
+        )
 
 
 def distinct_rows(table: Table, columns: list[int]) -> tuple[np.ndarray, pd.DataFrame]:
@@ -90,13 +112,21 @@ def has_header(text: str, path: Path, is_header: IsHeader) -> bool:
     return any(_find_header(sheet, path, is_header) for sheet in text.split(SHEET_BREAK))
 
 
-def parse_table(text: str, path: Path, is_header: IsHeader, wanted: str) -> Table:
+def parse_table(text: str, path: Path, is_header: IsHeader, wanted: str, most_rows: int = MOST_ROWS) -> Table:
     """Return the table below the first line that `is_header` accepts. Errors call that header `wanted`."""
     if SHEET_BREAK in text:
         sheets = [sheet for sheet in text.split(SHEET_BREAK) if has_header(sheet, path, is_header)]
         if len(sheets) > 1:
             raise InputError(f"{path} has {len(sheets)} sheets with {wanted}. Keep only the one you mean.")
-        text = "".join(sheets)
+        if not sheets:
+            raise _no_header(text, path, wanted)
+        (text,) = sheets
+    refuse_many_rows(text, path, most_rows)
+    header = _find_header(text, path, is_header)
+    if header and len(header[0]) * text.count("\n") > _MOST_CELLS:
+        raise InputError(
+            f"{path} has more cells than the limit of {_MOST_CELLS:,}. Remove empty rows and unused columns."
+        )
     (table,) = parse_blocks([text], path, is_header, wanted)
     return table
 
@@ -135,16 +165,20 @@ def parse_blocks(pieces: Iterable[str], path: Path, is_header: IsHeader, wanted:
 
 def _find_header(text: str, path: Path, is_header: IsHeader) -> tuple[list[str], str, str, int] | None:
     """Return the headings, the separator, the text above the header, and the offset of the text below it."""
-    lines, end = io.StringIO(text), 0
-    for line in islice(lines, _MOST_LINES_ABOVE_HEADER):
-        start, end = end, end + len(line)
+    for start, end in islice(_lines(text), _MOST_LINES_ABOVE_HEADER):
+        line = text[start:end]
         if line.lstrip().startswith(("{", "<", "[{")):  # JSON and XML may hold the words of a header too.
             continue
+        line = _whole_row(text, start, end)
+        end = start + len(line)
         for separator in _SEPARATORS:
-            headings = split_fields(line.lstrip("#"), separator)
-            if len(headings) > MOST_POINTS + _MOST_TIME_COLUMNS:
+            # Counting first spares the splitting of a huge line.
+            count = line.count(separator) + 1
+            headings = split_fields(line.lstrip("#"), separator) if count <= MOST_ROWS else []
+            count = len(headings) or count
+            if count > MOST_POINTS + _MOST_TIME_COLUMNS:
                 raise InputError(
-                    f"{path} has {len(headings):,} columns, and the limit is {MOST_POINTS:,} stations. "
+                    f"{path} has {count:,} columns, and the limit is {MOST_POINTS:,} stations. "
                     "Keep only those of your region."
                 )
             if (
@@ -154,6 +188,37 @@ def _find_header(text: str, path: Path, is_header: IsHeader) -> tuple[list[str],
             ):
                 return headings, separator, text[:start], end
     return None
+
+
+def _lines(text: str, start: int = 0) -> Iterator[tuple[int, int]]:
+    """Yield the offsets at which each line starts and ends, with its line break."""
+    while start < len(text):
+        end = text.find("\n", start) + 1 or len(text)
+        yield start, end
+        start = end
+
+
+def _whole_row(text: str, start: int, end: int) -> str:
+    """Return a line, together with the next ones if a quoted cell goes on in them and closes there."""
+    ends = chain([end], (later for _, later in _lines(text, end)))
+    rows = (text[start:later] for later in islice(ends, _MOST_LINES_IN_A_ROW))
+    return next(
+        (row for row in rows if row.count('"') % 2 == 0 or not _OPEN_QUOTE.search(row)), text[start:end]
+    )
+
+
+def headings_seen(text: str) -> str:
+    """Return a sentence that lists the fields of the line that is most like a header, or else nothing."""
+    start = text[:_LOOKAHEAD_CHARACTERS].replace(SHEET_BREAK, "\n")
+    lines = [line for line in start.split("\n")[:_MOST_LINES_ABOVE_HEADER] if re.search(r"\w", line)]
+    best: tuple[tuple[bool, int, int], list[str]] = ((False, -1, 0), [])
+    for line, below in zip(lines, [*lines[1:], *lines[-1:]], strict=True):
+        separator = max(_SEPARATORS[:-1], key=line.count) if re.search(r"[,;\t|]", line) else " "
+        fields, values = split_fields(line.lstrip("#"), separator), split_fields(below, separator)
+        has_numbers = any(re.fullmatch(r"[-+.,\d]+", field) for field in fields)
+        likeness = (len(fields) == len(values) and not has_numbers, len(roles_in(fields)), len(fields))
+        best = max(best, (likeness, fields), key=lambda pair: pair[0])
+    return f" Its headings seem to be {list_headings(best[1])}." if best[1] else ""
 
 
 def _no_header(text: str, path: Path, wanted: str) -> InputError:
@@ -166,17 +231,20 @@ def _no_header(text: str, path: Path, wanted: str) -> InputError:
         return InputError(f"{path} is {language}, and no table. Export it as CSV.")
     if start.startswith("version https://git-lfs"):
         return InputError(f"{path} only points to a file in Git LFS. Run git lfs pull.")
-    return InputError(f"{path} has no header with {wanted}. Add such a line above the values.")
+    return InputError(
+        f"{path} has no header with {wanted}.{headings_seen(text)} Put such a header above the values."
+    )
 
 
 def _is_followed_by_data(
     text: str, start: int, separator: str, is_header: IsHeader, headings: list[str]
 ) -> bool:
     """Say whether a row of data follows, which tells a header from a title with the same words."""
+    below = text[start : start + _LOOKAHEAD_CHARACTERS]
     following = (
-        line
-        for line in text[start : start + _LOOKAHEAD_CHARACTERS].split("\n")
-        if line.strip(' \t,;|"') and line[0] != "#"
+        _whole_row(below, first, end)
+        for first, end in _lines(below)
+        if below[first:end].strip(' \t,;|"\n') and below[first] != "#"
     )
     fields = split_fields(next(following, f"0{separator}0"), separator)
     other_separator = separator == " " and any(re.search(r"[;|\t]|,.*,", field) for field in fields)
