@@ -62,7 +62,7 @@ def parse_pbo(text: str, path: Path) -> pd.DataFrame:
 def _decimal_years(table: Table, column: int) -> pd.Series:
     """Read epochs such as 20050131120000, with NaN for any others."""
     dates = pd.to_datetime(table.cells[column].astype(object).str[:8], format="%Y%m%d", errors="coerce")
-    return dates.dt.year + (dates.dt.dayofyear - 0.5) / 365.25
+    return dates.dt.year + (dates.dt.day_of_year - 0.5) / 365.25
 
 
 def _merge_repeats(rows: pd.DataFrame, sites: list[str]) -> pd.DataFrame:
