@@ -107,3 +107,39 @@ def test_velocity_fields_give_the_upward_rate_once(text):
     (site,) = read_land_motion(written(text)).itertuples()
     found = (site.longitude, site.latitude, site.mm_per_year, site.error_mm_per_year)
     assert found == pytest.approx((358, 52, -1.5, 0.4))
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_known_rates_in_any_layout_are_right_or_refused(seed):
+    chance = random.Random(seed)
+    rates = [round(chance.uniform(-6, 6), 2) for _ in range(3)]
+    heading, factor = chance.choice(
+        [("uplift_mm_per_year", 1), ("subsidence_mm_per_year", -1), ("Vu (m/yr)", 0.001), ("V_up (mm/yr)", 1)]
+    )
+    east, north = chance.choice(
+        [("lon", "lat"), ("longitud", "latitud"), ("site_lon", "site_lat"), ("c1", "c2")]
+    )
+    columns = {heading: [factor * rate for rate in rates], east: [2.5, 3.5, 4.5], north: [51.5, 52.5, 53.5]}
+    decoys = {
+        "id": [7, 9, 20],
+        "Up": [41.3, 12.9, 55.1],
+        "height_m": [3.1, 4.2, 1.3],
+        "Ref_Up": [9.5, 8.5, 7.5],
+    }
+    columns |= dict(chance.sample(sorted(decoys.items()), 2))
+    order, separator = chance.sample(list(columns), len(columns)), chance.choice(",;\t")
+    rows = [order, *zip(*(columns[name] for name in order), strict=True)]
+    text = "".join(separator.join(map(str, row)) + "\n" for row in rows)
+    try:
+        table = read_land_motion(written(text))
+    except InputError:
+        # The plainest layout must be read, so that refusing everything cannot pass.
+        assert (heading, east) != ("uplift_mm_per_year", "lon") or "Up" in columns
+        return
+    assert table["mm_per_year"].tolist() == pytest.approx(rates)
+    assert table["longitude"].tolist() == columns[east] and table["latitude"].tolist() == columns[north]
+
+
+def test_of_several_ids_psmsl_s_is_the_station():
+    (place,) = read_places(written("id,psmsl_id,name\n1,7,Quay\n"))
+    assert (place.name, place.station) == ("Quay", "7")

@@ -13,6 +13,7 @@ import pandas as pd
 
 from seatri.errors import InputError
 from seatri.io.grids.quantities import METRES
+from seatri.io.limits import MOST_LINES
 from seatri.io.text.headings import columns_of, list_headings, roles_in, split_unit, two_candidates, words_of
 from seatri.io.text.numbers import is_missing_code, read_numbers
 from seatri.io.text.positions import has_position, read_coordinates
@@ -26,7 +27,6 @@ from seatri.io.text.stations import (
     read_ids,
 )
 from seatri.io.text.table import (
-    MOST_ROWS,
     Table,
     has_header,
     headings_seen,
@@ -80,7 +80,7 @@ _CONVENTION_REVERSED = re.compile(rf"{_SIGN} (?:for |is |means )?{_WAY}")
 def read_rates_text(path: Path, key: str) -> str:
     """Return a file's text. Only a CSV file's encoding is warned of, since producers' names are not used."""
     text = read_text(path, key, quiet=path.suffix.lower() != ".csv")
-    refuse_many_rows(text, path, MOST_ROWS)
+    refuse_many_rows(text, path, MOST_LINES)
     return text
 
 

@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from seatri.errors import InputError, first_line
+from seatri.io.limits import MOST_COLUMNS, MOST_LINES
 from seatri.io.packing import ZIP_STARTS, Source
 from seatri.io.text.decoding import text_pieces
 from seatri.io.text.headings import METRES_PER_UNIT, list_headings, roles_in, split_unit, unit_named
@@ -33,8 +34,6 @@ _MOST_TIME_COLUMNS = 6  # A time takes most columns when it is split from the ye
 _LOOKAHEAD_CHARACTERS = 200_000  # The first row of data is sought within this distance below a header.
 _MOST_LINES_IN_A_ROW = 20  # Quoted cells with line breaks spread a row over at most this many lines.
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"(?:[^"]|"")*+\Z')
-# These limits hold for the files that are read whole, which are all but those of gauges.
-MOST_CHARACTERS, MOST_ROWS, _MOST_CELLS = 100_000_000, 2_000_000, 20_000_000
 SHEET_BREAK = "\0"  # The separator of a workbook's sheets. Decoded text never holds it.
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 
@@ -77,16 +76,7 @@ def read_text(path: Path, key: str, encoding: str | None = None, quiet: bool = F
     source = Source(path, key=key)
     if workbook_engine(source):
         return SHEET_BREAK.join(read_sheets(source).values())
-    pieces, length = [], 0
-    for piece in text_pieces(source, encoding, quiet):
-        pieces.append(piece)
-        length += len(piece)
-        if length > MOST_CHARACTERS:
-            raise InputError(
-                f"{key}: {path} is longer than the limit of {MOST_CHARACTERS:,} characters. "
-                "Keep only the part for your region."
-            )
-    return "".join(pieces)
+    return "".join(text_pieces(source, encoding, quiet))
 
 
 def refuse_many_rows(text: str, path: Path, most_rows: int) -> None:
@@ -112,7 +102,9 @@ def has_header(text: str, path: Path, is_header: IsHeader) -> bool:
     return any(_find_header(sheet, path, is_header) for sheet in text.split(SHEET_BREAK))
 
 
-def parse_table(text: str, path: Path, is_header: IsHeader, wanted: str, most_rows: int = MOST_ROWS) -> Table:
+def parse_table(
+    text: str, path: Path, is_header: IsHeader, wanted: str, most_rows: int = MOST_LINES
+) -> Table:
     """Return the table below the first line that `is_header` accepts. Errors call that header `wanted`."""
     if SHEET_BREAK in text:
         sheets = [sheet for sheet in text.split(SHEET_BREAK) if has_header(sheet, path, is_header)]
@@ -122,11 +114,6 @@ def parse_table(text: str, path: Path, is_header: IsHeader, wanted: str, most_ro
             raise _no_header(text, path, wanted)
         (text,) = sheets
     refuse_many_rows(text, path, most_rows)
-    header = _find_header(text, path, is_header)
-    if header and len(header[0]) * text.count("\n") > _MOST_CELLS:
-        raise InputError(
-            f"{path} has more cells than the limit of {_MOST_CELLS:,}. Remove empty rows and unused columns."
-        )
     (table,) = parse_blocks([text], path, is_header, wanted)
     return table
 
@@ -174,7 +161,7 @@ def _find_header(text: str, path: Path, is_header: IsHeader) -> tuple[list[str],
         for separator in _SEPARATORS:
             # Counting first spares the splitting of a huge line.
             count = line.count(separator) + 1
-            headings = split_fields(line.lstrip("#"), separator) if count <= MOST_ROWS else []
+            headings = split_fields(line.lstrip("#"), separator) if count <= MOST_COLUMNS else []
             count = len(headings) or count
             if count > MOST_POINTS + _MOST_TIME_COLUMNS:
                 raise InputError(
