@@ -143,3 +143,8 @@ def test_known_rates_in_any_layout_are_right_or_refused(seed):
 def test_of_several_ids_psmsl_s_is_the_station():
     (place,) = read_places(written("id,psmsl_id,name\n1,7,Quay\n"))
     assert (place.name, place.station) == ("Quay", "7")
+
+
+def test_missing_minutes_are_not_taken_as_none():
+    with pytest.raises(InputError, match="line 2: lat_min"):
+        read_places(written("name,lat_deg,lat_min,lon\nAlder,54,,1.5\nBirch,53,30,2.5\n"))

@@ -198,7 +198,10 @@ def _with_minutes(table: Table, degrees: pd.Series, parts: dict[str, int]) -> pd
     fraction, is_negative = pd.Series(0.0, degrees.index), np.signbit(degrees)
     for part, per_degree in (("minutes", 60), ("seconds", 3600)):
         if part in parts:
-            values = read_numbers(table, parts[part]).fillna(0)
+            values = read_numbers(table, parts[part])
+            if part == "minutes" and (lacking := values.isna() & (degrees % 1 == 0)).any():
+                raise table.error(parts[part], lacking, "but whole degrees need their minutes. Fill them in.")
+            values = values.fillna(0)
             faulty = (values.abs() > 60) | ((values < 0) & (degrees > 0))
             if faulty.any():
                 raise table.error(parts[part], faulty, f"but {part} run from 0 to 60. Correct it.")
