@@ -4,6 +4,7 @@ defaults:
   - _self_
   - data: demo
   - region: north_sea
+  - seatri_study  # The working folder's seatri.yaml, if it has one.
   - experiment: null
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none

@@ -1,6 +1,7 @@
 """A job's config, composed by Hydra from seatri's configs, the user's own, and the command line."""
 
 import difflib
+import io
 import pickle
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -29,22 +30,29 @@ from seatri.workflows.running.manifest import SUMMARY_FILE, read_manifest
 
 log = Log(__name__)
 
-_KEYS = [name for name, _, _ in declared_keys(Config)]
+KEYS = [name for name, _, _ in declared_keys(Config)]
 _GROUPS = ("data", "region", "experiment")  # Keys that choose a file in their folder of conf/.
-_LEAF_KEYS = {key for key in _KEYS if not any(other.startswith(f"{key}.") for other in _KEYS)}
+_LEAF_KEYS = {key for key in KEYS if not any(other.startswith(f"{key}.") for other in KEYS)}
 _KEYS_OF_THE_MONTHS = {"period", "holdout_months", "holdout_without"}
+
+# YAML takes a station such as 057 for an octal number, and 7:19 for one in base 60.
+_NOT_DECIMAL = re.compile(r"0+[1-7][0-7]+|[1-9]\d*(:[0-5]?\d)+")
 
 _USER_CONFIG_NAME = "seatri_user_config"
 _PLUGIN_PACKAGES = {"submitit": "hydra-submitit-launcher", "optuna": "hydra-optuna-sweeper"}
 
 
-def start_hydra(folders: Sequence[str]) -> tuple[Hydra, "Loader"]:
-    """Return Hydra and its loader, which searches the user's `folders` before seatri's configs."""
+def start_hydra(folders: Sequence[str], study: dict[str, Any] | None = None) -> tuple[Hydra, "Loader"]:
+    """Return Hydra and its loader, which searches the user's `folders` before seatri's configs.
+
+    `study` holds the values of seatri.yaml.
+    """
     for folder in folders:
         if not Path(folder).expanduser().is_dir():
             raise InputError(f"The config folder {folder} is not a folder. Check the path.")
     version.setbase("1.3")
     ConfigStore.instance().store("seatri_keys", defaults_of(Config))
+    ConfigStore.instance().store("seatri_study", study or {})
     loader = Loader([Path(folder).expanduser().absolute() for folder in folders])
     return Hydra("seatri", loader), loader
 
@@ -149,9 +157,7 @@ def add_user_config(name: str, folders: Sequence[str], overrides: list[str]) -> 
         raise InputError(
             f"--config-name {name}: there is no {candidates[-1]}. Give its folder in --config-dir."
         )
-    config: Any = OmegaConf.to_container(OmegaConf.load(path))
-    if not isinstance(config, dict):
-        raise InputError(f"{path} is not a config. Write lines of key: value.")
+    config = read_config_file(path)
     if _is_in_results(path):  # Its values are all plain text, but the first releases did not escape them.
         config = escaped(unescaped(config))
     typed_keys = set(map(key_of, overrides))
@@ -161,6 +167,25 @@ def add_user_config(name: str, folders: Sequence[str], overrides: list[str]) -> 
         overrides = [f"tracking.uri={quoted(uri)}", *overrides]
     ConfigStore.instance().store(_USER_CONFIG_NAME, config)
     return _USER_CONFIG_NAME, overrides
+
+
+def read_config_file(path: Path) -> dict[str, Any]:
+    """Return the values of a user's YAML file, which may be in UTF-8 or UTF-16."""
+    content = path.read_bytes()
+    try:
+        if not isinstance(yaml.compose(content), yaml.MappingNode | None):
+            raise InputError(f"{path} is not a config. Write lines of key: value.")
+        values: Any = OmegaConf.to_container(OmegaConf.load(io.BytesIO(content)))
+    except (OmegaConfBaseException, yaml.YAMLError) as error:
+        reason = " ".join(re.sub(r'in "<[^"]*>",', "at", str(error)).split())
+        raise InputError(f"{path} is not valid YAML in UTF-8 ({reason}). Correct it.") from None
+    for token in yaml.scan(content):
+        if isinstance(token, yaml.ScalarToken) and token.plain and _NOT_DECIMAL.fullmatch(token.value):
+            raise InputError(
+                f"{path}, line {token.start_mark.line + 1}: YAML would read {token.value} as the number "
+                f"{yaml.safe_load(token.value)}. Put it in quotes."
+            )
+    return dict(values)
 
 
 def _take_defaults(config: dict[str, Any], overridden_keys: set[str]) -> list[Any]:
@@ -258,8 +283,8 @@ def resolved(config: DictConfig) -> dict[str, Any]:
             OmegaConf.set_readonly(config.hydra, False)
     nested = [f"{name}.{key}" for name, part in values.items() if isinstance(part, dict) for key in part]
     for key in [*values, *nested]:
-        if key not in _KEYS:
-            raise _unknown_key(key)
+        if key not in KEYS:
+            raise unknown_key(key)
     return values
 
 
@@ -276,16 +301,16 @@ def explained() -> Iterator[None]:
         raise _unknown_choice(error) from None
     except (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError) as error:
         if named := re.match(r"Could not override '([\w./]+)'", str(error)):
-            raise _unknown_key(named[1]) from None
+            raise unknown_key(named[1]) from None
         reason = " ".join(str(error).split()) if isinstance(error, yaml.YAMLError) else first_line(error)
         raise InputError(
             f"The config cannot be composed ({reason}). Correct it; see seatri --help."
         ) from None
 
 
-def _unknown_key(key: str) -> InputError:
-    in_a_section = [known for known in _KEYS if known.endswith(f".{key}")]
-    similar = in_a_section or difflib.get_close_matches(key, [*_KEYS, "experiment"], n=1)
+def unknown_key(key: str) -> InputError:
+    in_a_section = [known for known in KEYS if known.endswith(f".{key}")]
+    similar = in_a_section or difflib.get_close_matches(key, [*KEYS, "experiment"], n=1)
     cure = f"Did you mean {similar[0]}?" if similar else "See seatri COMMAND --help."
     return InputError(f"{key} is not a key. {cure}")
 

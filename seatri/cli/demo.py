@@ -7,13 +7,14 @@ import time
 from pathlib import Path
 
 from seatri.cli.launch import launch
-from seatri.cli.overrides import key_of, quoted
+from seatri.cli.overrides import quoted
 from seatri.cli.printing import short_path
 from seatri.cli.process import say
 from seatri.cli.request import Request, read_request
 from seatri.errors import InputError
 from seatri.evaluation.trends import describe_trend
 from seatri.model.frame import GEOCENTRIC
+from seatri.options import escaped
 from seatri.study.synthetic import TREND_M_PER_YEAR
 from seatri.system import command_line
 from seatri.tracking.address import redact, resolve_uri
@@ -29,13 +30,16 @@ def main(request: Request) -> None:
     if request.sweeping or not config.synthetic:
         raise InputError("demo makes its own data and sweep. For yours, use seatri train.")
     folder = Path(config.output or time.strftime("outputs/%Y-%m-%d/%H-%M-%S-demo"))
-    shared = [each for each in request.overrides if key_of(each) in ("data.seed", "tracking.experiment")]
+    shared = [
+        f"data.seed={config.data.seed}",
+        f"tracking.experiment={quoted(escaped(config.tracking.experiment))}",
+    ]
     shared.append(f"tracking.uri={quoted(request.tracking_uri)}")
 
     def step(name: str, command: str, options: str, sweeping: bool = False) -> tuple[Result, str | None]:
         say(f"\n$ seatri {command} {'-m ' if sweeping else ''}{options}")
         words = [*options.split(), *shared, f"output={quoted(folder / name)}"]
-        return launch(read_request(command, words, sweeping))
+        return launch(read_request(command, words, sweeping, reads_study_file=False))
 
     say("All data of this demo are synthetic.")
     century = "data.first_year=1900"

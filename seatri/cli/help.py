@@ -55,6 +55,7 @@ _OPTIONS = """options:
   -m, --multirun        sweep over comma-separated values, as in k=1,2,3
   --config-dir FOLDER   a folder with region/ or experiment/ files of your own
   --config-name FILE    a config file of your own, such as the config.yaml of an earlier run
+  --no-study-file       do not start from the working folder's seatri.yaml; --config-name implies it
   --cfg [job|hydra|all] print the config and stop; --package KEY prints a part of it
   --info, --hydra-help  what Hydra has to say of the config, and of itself
   -sc install=bash      print the script for tab completion (bash, zsh or fish)

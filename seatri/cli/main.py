@@ -53,7 +53,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(add_help=False, allow_abbrev=False)
     parser.add_argument("words", nargs="*")
     switches = "-h --help", "--version", "-m --multirun", "-r --run", "--hydra-help", "-sc --shell-completion"
-    for flags in (*switches, "--resolve"):
+    for flags in (*switches, "--resolve", "--no-study-file"):
         parser.add_argument(*flags.split(), action="store_true")
     for flags in ("-cd --config-dir", "-cp --config-path", "-cn --config-name", "-p --package"):
         parser.add_argument(*flags.split())
@@ -95,7 +95,7 @@ def _dispatch(argv: Sequence[str]) -> None:
 
         if command not in COMMANDS:
             command, words = "train", arguments.words
-        request = read_request(command, words, arguments.multirun, folders, name)
+        request = read_request(command, words, arguments.multirun, folders, name, not arguments.no_study_file)
         if printing:
             import_module("seatri.cli.showing").show(request, arguments)
         elif command in ("demo", "ui", "models", "fetch"):

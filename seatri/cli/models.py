@@ -3,6 +3,7 @@
 from seatri.cli.printing import say_paragraphs
 from seatri.cli.process import say
 from seatri.cli.request import Request
+from seatri.cli.study_file import STUDY_FILE, WITHOUT_STUDY_FILE
 from seatri.tracking.address import redact, resolve_uri
 from seatri.tracking.descriptions import is_off
 from seatri.tracking.usage import overrides
@@ -43,6 +44,7 @@ def _describe(config: Config) -> None:
         say("\nIts training gave these warnings:")
         say_paragraphs("\n\n".join(f"- {warning}" for warning in description.warnings))
     say("\nThis command trains it again:")
-    say(f"  seatri train {overrides(description.settings)}")
+    flags = f"{WITHOUT_STUDY_FILE} " if STUDY_FILE.is_file() else ""  # Its keys could change the model.
+    say(f"  seatri train {flags}{overrides(description.settings)}")
     for caveat in description.caveats:
         say(caveat)

@@ -14,7 +14,8 @@ from omegaconf import DictConfig, OmegaConf
 
 from seatri.cli.compose import Loader, add_user_config, explained, resolved, start_hydra
 from seatri.cli.hydra_private import Hydra
-from seatri.cli.overrides import describe_values, key_of, normalise
+from seatri.cli.overrides import describe_values, key_of, normalise, values_of
+from seatri.cli.study_file import NO_STUDY_FILE, read_study_file
 from seatri.errors import InputError
 from seatri.notices import Log
 from seatri.tracking.address import resolve_uri
@@ -69,13 +70,19 @@ def read_request(
     sweeping: bool = False,
     folders: Sequence[str] = (),
     name: str | None = None,
+    reads_study_file: bool = True,
 ) -> Request:
-    """Compose the jobs. `folders` hold the user's own configs, and `name` is that of `--config-name`."""
-    overrides = [normalise(word, sweeping) for word in words]
+    """Compose the jobs. `folders` hold the user's own configs, and `name` is that of `--config-name`.
+
+    A config that is named takes the place of seatri.yaml, so that a repeat is the same in any folder.
+    """
+    typed = [normalise(word, sweeping) for word in words]
+    study = read_study_file(command, values_of(typed)) if reads_study_file and name is None else NO_STUDY_FILE
+    overrides = [*study.overrides, *typed]
     if command == "paper" and name is None and "experiment" not in map(key_of, overrides):
         overrides.append(f"experiment={','.join(_PAPER_EXPERIMENTS)}")
         sweeping = True
-    hydra, loader = start_hydra(folders)
+    hydra, loader = start_hydra(folders, study.values)
     with explained():
         name, overrides = ("config", overrides) if name is None else add_user_config(name, folders, overrides)
         parser = OverridesParser.create(loader)
@@ -98,7 +105,7 @@ def read_request(
     jobs = tuple(as_config(each, uri) for each in values)
     if len({job.tracking for job in jobs}) > 1:
         raise InputError("A sweep has one tracking.experiment. Give one value.")
-    _warn_of_ignored_keys(command, overrides, jobs[0])
+    _warn_of_ignored_keys(command, typed, jobs[0])
     return Request(
         command, hydra, loader, name, overrides, master, uri, jobs, sweeping, swept_keys, description
     )
@@ -189,7 +196,7 @@ def _keys_that_vary(job_overrides: list[list[str]]) -> tuple[str, ...]:
 
 
 def _warn_of_ignored_keys(command: str, overrides: list[str], config: Config) -> None:
-    read = {*keys_read(command, config), "hydra"}
+    read = {*keys_read(command, config), "hydra", "tracking.uri"}
     for key in map(key_of, overrides):
         if not is_among(key, read):
             unaffected = "a trained model" if is_among(key, KEYS_READ[command]) else command

@@ -188,7 +188,8 @@ def check_same_corrections(trained: list[str], given: list[str]) -> None:
             )
     for kind in set(given) - set(trained):
         raise InputError(
-            f"The model was trained without corrections.{kind}. Leave it out, or train again with it."
+            f"The model was trained without corrections.{kind}. Leave it out, as corrections.{kind}=null "
+            "does, or train again with it."
         )
 
 
