@@ -89,7 +89,12 @@ KEYS_READ = {
         "members",
         "seed",
         "report",
-        "region.exclude",
+        "method",
+        "world",
+        "epoch",
+        *_REGISTERING,
+        *_RESTRAINTS,
+        *_LEARNING,
         *_EVERY_RUN,
     ),
     "evaluate": ("period", "pairs", "model", "method", "workers", *_LEARNING, *_EVERY_RUN),
@@ -280,9 +285,15 @@ class Config(Section):
         count_from(1),
         auto=True,
     )
-    model: str | None = key(None, "A model folder, or an MLflow URI such as `models:/NAME@ALIAS`.")
+    model: str | None = key(
+        None,
+        "A model folder, or an MLflow URI such as `models:/NAME@ALIAS`. Without it, `series` and `validate` "
+        "train one.",
+    )
     register: str | None = key(
-        None, "The name under which to register the model; in a sweep, the best model."
+        None,
+        "The name under which to register the model that `train` or `series` trains. A sweep of `train` "
+        "registers its best.",
     )
     alias: str | None = key(None, "An alias to point at the registered model.")
     promote: str = key(
@@ -358,9 +369,17 @@ def keys_read(command: str, config: Config) -> set[str]:
     """Return the keys that this job reads. With a trained model, it reads none that say how to train one."""
     keys = set(KEYS_READ[command])
     if "region" in keys and "model" in keys and config.model is not None:
-        return keys - {"method", "world", "epoch", "pairs", "workers", *_RESTRAINTS, *_LEARNING} | {
-            "region.exclude"
+        of_training = {
+            "method",
+            "world",
+            "epoch",
+            "pairs",
+            "workers",
+            *_RESTRAINTS,
+            *_LEARNING,
+            *_REGISTERING,
         }
+        return keys - of_training | {"region.exclude"}
     return keys
 
 

@@ -4,12 +4,14 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from seatri import months as calendar
+from seatri.errors import InputError
 from seatri.evaluation.causes import causes_of, causes_table, describe_causes, weather_free_table
 from seatri.evaluation.outlook import describe_outlook, outlook_table, sources_of
 from seatri.evaluation.place_rates import (
@@ -24,15 +26,24 @@ from seatri.evaluation.place_rates import (
     stations_table,
 )
 from seatri.files import sha256
-from seatri.io.places import read_places
+from seatri.io.places import Place, read_places
 from seatri.io.provenance import provenance
 from seatri.io.writers import write_csv, write_dataset
 from seatri.model.estimator import Ensemble
 from seatri.model.frame import RELATIVE
+from seatri.model.gauge_checks.heights import tie_gauges
 from seatri.model.hindcast import Hindcast
-from seatri.model.model import hindcast_of
-from seatri.model.places.series import FRAMES_DIFFER, Context, compute_series, find_sites, read_context
-from seatri.model.places.sites import Sites
+from seatri.model.methods import estimator_of
+from seatri.model.model import Model, hindcast_of, load_folder
+from seatri.model.places.series import (
+    FRAMES_DIFFER,
+    Context,
+    check_any_gauge_reports,
+    compute_series,
+    find_sites,
+    read_context,
+)
+from seatri.model.places.sites import Sites, locate, whole_region
 from seatri.plots.causes import plot_causes
 from seatri.plots.outlook import plot_outlook
 from seatri.plots.page import Page, subject
@@ -41,15 +52,26 @@ from seatri.plots.report.places import write_places_page
 from seatri.study.corrections import corrections_of
 from seatri.study.joining import RateFiles
 from seatri.tracking.descriptions import ANNUAL_MEAN
+from seatri.tracking.pyfunc import save_pyfunc
 from seatri.workflows.config import Config, place_files
 from seatri.workflows.results.report import REPORT_FILE, gather_about, wants_report
+from seatri.workflows.running.holdout import referee_of
 from seatri.workflows.running.inputs import Reader
-from seatri.workflows.running.job import run_alone
+from seatri.workflows.running.job import MODEL_FOLDER, run_alone
 from seatri.workflows.running.output import Output
 from seatri.workflows.running.plan import Measurements, Plan, Result, input_parameters, model_parameters
 from seatri.workflows.running.record import name_of_result, result_attributes
+from seatri.workflows.running.training import Training, chosen_parameters, prepare_training
 
-_TABLES = ("rates.csv", "annual_means.csv", "influence.csv", "stations.csv", "causes.csv", "outlook.csv")
+_FILES = (
+    "series.nc",
+    "rates.csv",
+    "annual_means.csv",
+    "influence.csv",
+    "stations.csv",
+    "causes.csv",
+    "outlook.csv",
+)
 _MOST_PLACES_IN_WORDS = 5
 _LONGEST_FILE_STEM = 60
 _MOST_BYTES_IN_A_STEM = 180  # A file's name may have 255 bytes, and a letter takes up to four.
@@ -63,14 +85,16 @@ def series(config: Config) -> Result:
     Parameters
     ----------
     config
-        It needs `model`, and the gauges in `data`. `places` and `period` say what is asked for.
+        `places` and `period` say what is asked for, and `data` holds the gauges. Without `model`, one is
+        trained first as `train` would train it, and is logged and registered likewise, but not scored.
         `corrections.gia` and `corrections.land_motion` give the land's motion at points without a gauge.
         `drivers` and `projections` add to the causes and to the outlook.
 
     Returns
     -------
     Result
-        Its `table` is rates.csv. Its `metrics` are the rates of the first place.
+        Its `table` is rates.csv. Its `metrics` are the rates of the first place. Its `model_uri` locates a
+        model that it trained.
 
     Examples
     --------
@@ -103,50 +127,116 @@ class _Presentation:
         return [*(f"place_{stem}.png" for stem in self.stems), *further, "running_rates.png", *report]
 
 
-def plan(reader: Reader, config: Config, sweep: Sequence[Config] = ()) -> Plan:
-    places = None if config.places is None else read_places(config.places, config.data.encoding)
-    model = reader.model(config)
-    rate_files = RateFiles(config.corrections.gia, config.corrections.land_motion)
-    context = read_context(model.estimator, config.drivers, config.projections, config.data.encoding)
-    # The model holds the rates of its own gauges, so the files of rates serve only the points.
-    without_rates = replace(config, corrections=replace(config.corrections, gia=None, land_motion=None))
-    named_stations = [place.station for place in places or () if place.station]
-    gauges = reader.gauges_for(without_rates, model, named_stations)
-    hindcast = hindcast_of(model, gauges, config.period, ensemble=Ensemble(config.members, config.seed))
-    sites = find_sites(hindcast, places)
+@dataclass(frozen=True)
+class _Question:
+    """What a job asks of its model."""
 
-    inputs = corrections_of(gauges) | rate_files.provenance() | context.provenance()
-    inputs["gauges"] = provenance(gauges)
-    parameters = model_parameters(reader, config) | input_parameters(inputs)
+    config: Config
+    in_sweep: bool
+    places: list[Place] | None  # None asks for the whole region.
+    rate_files: RateFiles
+    context: Context
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The name and the checksum of each file of the question, as parameters of a run."""
+        parameters = input_parameters(self.rate_files.provenance() | self.context.provenance())
+        if files := place_files(self.config):
+            parameters["places_sha256"] = sha256(files)
+        return parameters
+
+    def hindcast(self, reader: Reader, model: Model) -> Hindcast:
+        config = self.config
+        # The model holds the rates of its own gauges, so the files of rates serve only the points.
+        without_rates = replace(config, corrections=replace(config.corrections, gia=None, land_motion=None))
+        named_stations = [place.station for place in self.places or () if place.station]
+        gauges = reader.gauges_for(without_rates, model, named_stations)
+        return hindcast_of(model, gauges, config.period, ensemble=Ensemble(config.members, config.seed))
+
+    def presentation(self, parameters: dict[str, Any], sites: Sites) -> _Presentation:
+        return _Presentation(
+            subject=subject(parameters["area"], parameters["method"]),
+            stems=_file_stems(sites.table.index.tolist()),
+            in_sweep=self.in_sweep,
+            has_report=wants_report(self.config, self.in_sweep),
+            synthetic=self.config.synthetic,
+        )
+
+    def run_name(
+        self, parameters: dict[str, Any], sites: Sites, months: np.ndarray, heights_m: np.ndarray
+    ) -> str:
+        name = name_of_result("series", self.config, parameters, months, heights_m)
+        if self.places is None:
+            return name
+        more = f" and {len(sites) - 1} more" if len(sites) > 1 else ""
+        return f"{name} at {sites.table.index[0]}{more}"
+
+
+def plan(reader: Reader, config: Config, sweep: Sequence[Config] = ()) -> Plan:
+    """Read and check the input. Without `model`, the work starts with a training."""
+    places = None if config.places is None else read_places(config.places, config.data.encoding)
+    estimator = estimator_of(config.method) if config.model is None else reader.model(config).estimator
+    rate_files = RateFiles(config.corrections.gia, config.corrections.land_motion)
+    context = read_context(estimator, config.drivers, config.projections, config.data.encoding)
+    question = _Question(config, bool(sweep), places, rate_files, context)
+    if config.model is None:
+        return _plan_with_training(reader, question, sweep)
+    hindcast = question.hindcast(reader, reader.model(config))
+    sites = find_sites(hindcast, places)
+    inputs = corrections_of(hindcast.gauges) | {"gauges": provenance(hindcast.gauges)}
+    parameters = model_parameters(reader, config) | input_parameters(inputs) | question.parameters
     parameters["period"] = calendar.describe(hindcast.months)
-    if files := place_files(config):
-        parameters["places_sha256"] = sha256(files)
-    names = sites.table.index.tolist()
-    name = name_of_result("series", config, parameters, hindcast.months, hindcast.heights_m)
-    if places is not None:
-        name += f" at {names[0]}" if len(names) == 1 else f" at {names[0]} and {len(names) - 1} more"
-    presentation = _Presentation(
-        subject=subject(hindcast.area, hindcast.method),
-        stems=_file_stems(names),
-        in_sweep=bool(sweep),
-        has_report=wants_report(config, bool(sweep)),
-        synthetic=config.synthetic,
+    name = question.run_name(parameters, sites, hindcast.months, hindcast.heights_m)
+    files = (*_FILES, *question.presentation(parameters, sites).files)
+    return Plan(name, parameters, files, partial(_series, question, hindcast, sites, parameters))
+
+
+def _plan_with_training(reader: Reader, question: _Question, sweep: Sequence[Config]) -> Plan:
+    """Check the period and the places against the network that the model will have, before it is trained."""
+    config = question.config
+    if not config.synthetic and config.data.altimetry is None:
+        raise InputError(
+            "series needs a model, or altimetry to train one on. Add model=models:/NAME@ALIAS, or the model/ "
+            "folder that train wrote, or else data.altimetry=PATH."
+        )
+    training = prepare_training(reader, config, sweep)
+    study = training.study
+    corrections = list(corrections_of(study.stations))
+    record, months = tie_gauges(study.network, corrections, study.stations, config.period, None)
+    heights_m = pd.DataFrame(record.heights_m, record.months).reindex(months).to_numpy()
+    check_any_gauge_reports(months, heights_m)
+    if question.places is None:
+        sites = whole_region(study.network, study.label)
+    else:
+        month_counts = np.isfinite(heights_m).sum(axis=0)
+        sites = locate(question.places, study.network, reader.gauges(config), month_counts)
+    parameters = question.parameters | training.parameters | {"period": calendar.describe(months)}
+    name = question.run_name(parameters, sites, months, heights_m)
+    files = (MODEL_FOLDER, *_FILES, *question.presentation(parameters, sites).files)
+    work = partial(_train_and_answer, reader, question, training, parameters)
+    # Here `period` names the months of the series, and not those of a contest for an alias.
+    return Plan(name, parameters, files, work, referee=referee_of(reader, [replace(config, period=None)]))
+
+
+def _train_and_answer(
+    reader: Reader, question: _Question, training: Training, parameters: dict[str, Any], output: Output
+) -> Measurements:
+    """Train a model and write it. The stored model answers, so that it gives the same again later."""
+    save_pyfunc(training.fit(), output.file(MODEL_FOLDER))
+    model = load_folder(output.file(MODEL_FOLDER))
+    hindcast, of_model = question.hindcast(reader, model), {"model_sha256": model.sha256}
+    measured = _series(
+        question, hindcast, find_sites(hindcast, question.places), parameters | of_model, output
     )
-    attributes = result_attributes("series", config, parameters)
-    work = partial(_series, hindcast, sites, rate_files, context, attributes, presentation)
-    return Plan(name, parameters, ("series.nc", *_TABLES, *presentation.files), work)
+    return replace(measured, parameters=measured.parameters | chosen_parameters(model) | of_model)
 
 
 def _series(
-    hindcast: Hindcast,
-    sites: Sites,
-    rate_files: RateFiles,
-    context: Context,
-    attributes: dict[str, str],
-    presentation: _Presentation,
-    output: Output,
+    question: _Question, hindcast: Hindcast, sites: Sites, parameters: dict[str, Any], output: Output
 ) -> Measurements:
-    dataset = compute_series(hindcast, sites, rate_files, context).assign_attrs(attributes)
+    context, presentation = question.context, question.presentation(parameters, sites)
+    attributes = result_attributes("series", question.config, parameters)
+    dataset = compute_series(hindcast, sites, question.rate_files, context).assign_attrs(attributes)
     write_dataset(output.file("series.nc"), dataset)
     rates = rates_table(dataset)
     if context.drivers is not None:

@@ -14,7 +14,7 @@ from seatri.evaluation.scores import CM2_PER_M2, describe_control, describe_stri
 from seatri.files import write_json
 from seatri.io.writers import write_csv
 from seatri.model.estimator import TrainingFit
-from seatri.model.fit import check_restraints, fit_study, takes_restraints
+from seatri.model.fit import takes_restraints
 from seatri.model.methods import estimator_of
 from seatri.model.model import Model
 from seatri.notices import Log
@@ -22,15 +22,15 @@ from seatri.plots.kept_sheet import KeptSheets
 from seatri.plots.maps import Mesh, plot_triangles
 from seatri.plots.page import subject
 from seatri.study.outlines import triangles_geojson
-from seatri.study.study import Study
 from seatri.system import threads_for
 from seatri.tracking.pyfunc import save_pyfunc
 from seatri.workflows.config import Config
-from seatri.workflows.running.holdout import epoch_of, holdout_of, referee_of, warn_of_short_test
+from seatri.workflows.running.holdout import holdout_of, referee_of, warn_of_short_test
 from seatri.workflows.running.inputs import Reader
-from seatri.workflows.running.job import run_alone
+from seatri.workflows.running.job import MODEL_FOLDER, run_alone
 from seatri.workflows.running.output import Output
-from seatri.workflows.running.plan import Measurements, Plan, Result, study_parameters
+from seatri.workflows.running.plan import Measurements, Plan, Result
+from seatri.workflows.running.training import Training, chosen_parameters, prepare_training
 
 log = Log(__name__)
 
@@ -61,42 +61,32 @@ def train(config: Config) -> Result:
 
 def plan(reader: Reader, config: Config, sweep: Sequence[Config] = ()) -> Plan:
     """Read and check the input. `sweep` holds the configs of all jobs that this one is ranked against."""
-    estimator, epoch = estimator_of(config.method), epoch_of(reader, config)
-    check_restraints(config.restraints, [job.method for job in (config, *sweep)])
-    study = reader.study(config, "epoch", epoch, config.order, config.method)
-    estimator.check_training(study.overlap)
+    training = prepare_training(reader, config, sweep)
+    study, parameters = training.study, training.parameters
     holdout = holdout_of(reader, config, study, sweep)
     if sweep and config.register is not None and holdout is None:
         raise InputError(
             f"register={config.register} needs held-out months to tell the best model. "
             "Leave some months out of every epoch, and keep holdout_months above 0."
         )
-    parameters = {"method": config.method, "epoch": epoch, **study_parameters(study)}
-    if config.k is not None or not estimator.chooses_k:
-        parameters["k"] = config.order
-    restraints = {}
-    if takes_restraints(config.method):
-        parameters |= config.restraints._asdict()
-        restraints = config.restraints.given()
-    if estimator.models_records:
-        parameters["world"] = config.world
+    restraints = config.restraints.given() if takes_restraints(config.method) else {}
     if holdout is not None:
         parameters |= holdout.parameters()
-    name = f"train {study.label} {config.method} k={parameters.get('k', 'auto')} epoch={epoch}"
+    name = f"train {study.label} {config.method} k={parameters.get('k', 'auto')} epoch={training.epoch}"
     name += "".join(f" {key}={str(value).lower()}" for key, value in restraints.items())
-    name += " world=false" if estimator.models_records and not config.world else ""
-    files = ("model", "triangles.geojson", "triangles.png", "stations.csv", "holdout.csv")
-    work = partial(_train, config, study, holdout, bool(sweep), reader.sheets)
+    name += " world=false" if estimator_of(config.method).models_records and not config.world else ""
+    files = (MODEL_FOLDER, "triangles.geojson", "triangles.png", "stations.csv", "holdout.csv")
+    work = partial(_train, training, holdout, bool(sweep), reader.sheets)
     return Plan(name, parameters, files, work, referee=referee_of(reader, [config]))
 
 
 def _train(
-    config: Config, study: Study, holdout: Holdout | None, in_sweep: bool, sheets: KeptSheets, output: Output
+    training: Training, holdout: Holdout | None, in_sweep: bool, sheets: KeptSheets, output: Output
 ) -> Measurements:
     """Fit the model, write it with its triangles, and score it on the held-out months."""
-    model = fit_study(study, config.method, config.k, config.time_limit_seconds, config.restraints)
+    study, model = training.study, training.fit()
     fits = model.estimator.training_fits()
-    save_pyfunc(model, output.file("model"))
+    save_pyfunc(model, output.file(MODEL_FOLDER))
     # A method may have several triangulations. The latest of those with the most stations is shown.
     shown = max(reversed(fits), key=lambda fit: len(np.unique(fit.triangulation.triangles)))
     _write_triangles(model, shown, output, in_sweep, sheets)
@@ -131,9 +121,9 @@ def _train(
                 log.warning("%s", stripes)
         elif stripes:
             finding = f"{finding} {stripes}"
-    elif config.holdout_months != 0:
+    elif training.config.holdout_months != 0:
         log.warning("No month of the altimetry is left over, so the model has no held-out score.")
-    return Measurements(metrics, parameters={"k": model.k, **model.description["tuned"]}, finding=finding)
+    return Measurements(metrics, parameters=chosen_parameters(model), finding=finding)
 
 
 def _write_triangles(model: Model, fit: TrainingFit, output: Output, quick: bool, sheets: KeptSheets) -> None:

@@ -20,7 +20,7 @@ from seatri.evaluation.validation import (
 )
 from seatri.io.provenance import provenance
 from seatri.io.writers import write_csv
-from seatri.model.fit import check_restraints, fit_study, study_for
+from seatri.model.fit import fit_study, study_for
 from seatri.model.frame import frame_of_gauges, reference_frame
 from seatri.model.methods import estimator_of
 from seatri.model.model import Model, hindcast_of
@@ -32,7 +32,6 @@ from seatri.study.exclusions import without
 from seatri.study.network import Network
 from seatri.study.study import Inputs
 from seatri.workflows.config import Config
-from seatri.workflows.running.holdout import epoch_of
 from seatri.workflows.running.inputs import Reader
 from seatri.workflows.running.job import run_alone
 from seatri.workflows.running.output import Output
@@ -44,6 +43,7 @@ from seatri.workflows.running.plan import (
     model_parameters,
     study_parameters,
 )
+from seatri.workflows.running.training import prepare_training
 
 
 def validate(config: Config) -> Result:
@@ -83,15 +83,13 @@ def plan(reader: Reader, config: Config, sweep: Sequence[Config] = ()) -> Plan:
         parameters |= input_parameters({**corrections_of(gauges), "gauges": provenance(gauges)})
         model_without = lambda _: model  # noqa: E731
     else:
-        estimator, epoch = estimator_of(config.method), epoch_of(reader, config)
-        check_restraints(config.restraints, [job.method for job in (config, *sweep)])
-        study = reader.study(config, "epoch", epoch, config.order, config.method)
-        estimator.check_training(study.overlap)
+        prepared = prepare_training(reader, config, sweep)
+        study, epoch = prepared.study, prepared.epoch
         gauges, network, training = study.stations, study.network, study.overlap
         months = calendar.select_months("period", config.period, study.record().months, "the gauges")
         heights_m = study.heights(months)
         parameters = {"method": config.method, "epoch": epoch, **study_parameters(study)}
-        if estimator.models_records:
+        if estimator_of(config.method).models_records:
             parameters["world"] = config.world
         model_without = partial(_train_without, reader, config, epoch)
     is_long_enough = np.isfinite(heights_m).sum(axis=0) >= LEAST_MONTHS_OF_A_YEAR * LEAST_YEARS

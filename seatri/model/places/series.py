@@ -140,7 +140,7 @@ class Context(NamedTuple):
 
 
 def read_context(
-    estimator: Estimator,
+    estimator: Estimator | type[Estimator],
     drivers: Locations | None,
     projections: Locations | None,
     encoding: str | None = None,
@@ -154,17 +154,21 @@ def read_context(
     )
 
 
-def find_sites(hindcast: Hindcast, places: list[Place] | None) -> Sites:
-    """Find the places in the model, or refuse their series. The default place is the whole region."""
-    months, reports = hindcast.months, np.isfinite(hindcast.heights_m)
-    if not reports.any():
+def check_any_gauge_reports(months: np.ndarray, heights_m: np.ndarray) -> None:
+    """Raise InputError if the period's (months, stations) heights are all missing."""
+    if not np.isfinite(heights_m).any():
         raise InputError(
             f"period: no gauge of the model reports in {calendar.describe(months)}. Choose other months."
         )
+
+
+def find_sites(hindcast: Hindcast, places: list[Place] | None) -> Sites:
+    """Find the places in the model, or refuse their series. The default place is the whole region."""
+    check_any_gauge_reports(hindcast.months, hindcast.heights_m)
     if places is None:
         sites = whole_region(hindcast.network, hindcast.area)
     else:
-        sites = locate(places, hindcast.network, hindcast.gauges, reports.sum(axis=0))
+        sites = locate(places, hindcast.network, hindcast.gauges, np.isfinite(hindcast.heights_m).sum(axis=0))
     members = member_count(hindcast, len(sites))
     if 0 < members < (hindcast.estimator.ensemble.members or DEFAULT_MEMBERS):
         log.warning(

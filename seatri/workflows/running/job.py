@@ -44,7 +44,8 @@ OUTPUT_TAG = "seatri.output"  # The job's output folder.
 JOB_TAG = "seatri.job"  # The job's number in its sweep, and 0 for a job that runs alone.
 FINGERPRINT_TAG = "seatri.fingerprint"  # Jobs with the same fingerprint give the same results.
 
-_CONFIG_FILE, _MODEL_FOLDER = "config.yaml", "model"
+_CONFIG_FILE = "config.yaml"
+MODEL_FOLDER = "model"  # A job that writes this folder has it logged as an MLflow model.
 
 
 @dataclass(frozen=True)
@@ -158,7 +159,7 @@ def prepare_job(command: str, plan: Plan, config: Config, folder: Path, inputs: 
         config_text=recorded_config(command, config, plan.parameters),
         output=Output(folder, files, inputs, config.synthetic),
         tracking=config.tracking,
-        registration=registration_of(config, plan.referee),
+        registration=registration_of(config, plan.referee) if MODEL_FOLDER in plan.files else None,
     )
 
 
@@ -233,12 +234,14 @@ def _log(job: Job, run: Run, measured: Measurements) -> str | None:
     links = link_to_model(run, parameters["model"]) if "model" in parameters else ""
     description = job.labels.description(parameters, _defined(measured.metrics), measured.finding, links)
     _log_children(job, run, measured)
-    for name in set(job.output.written) - {_MODEL_FOLDER, SUMMARY_FILE}:
+    for name in set(job.output.written) - {MODEL_FOLDER, SUMMARY_FILE}:
         run.log_file(job.output.folder / name)
-    if _MODEL_FOLDER in job.output.written:
-        folder = job.output.folder / _MODEL_FOLDER
-        return log_model(run, folder, parameters, job.labels.tags, measured.metrics, description)
     curves = measured.curves | _axes(measured.curves)
+    if MODEL_FOLDER in job.output.written:
+        if curves:
+            run.log(curves=curves)
+        folder = job.output.folder / MODEL_FOLDER
+        return log_model(run, folder, parameters, job.labels.tags, measured.metrics, description)
     run.log(parameters=measured.parameters, metrics=measured.metrics, curves=curves, tags=description)
     return None
 

@@ -81,6 +81,8 @@ def shaping_settings(command: str, config: Config) -> dict[str, Any]:
     if "region" in read:  # A preset's list of stations needs no repeating.
         changed = {key: value for key, value in changed.items() if not key.startswith("region.")}
         changed |= region_settings(config.region)
+    if config.model is not None and command != "evaluate":  # Only scoring a trained model takes altimetry.
+        changed = {key: value for key, value in changed.items() if key not in _ALTIMETRY_KEYS}
     return {
         key: value
         for key, value in changed.items()
@@ -146,6 +148,8 @@ def name_of_result(
     name = f"{command} {parameters['area']} {parameters['method']} {span}"
     if config.region.exclude:
         name += f" without {name_some(config.region.exclude, _MOST_EXCLUSIONS_IN_A_NAME)}"
+    if "model" not in parameters:  # The run trains its own.
+        return f"{name} (trained on {parameters['epoch']})"
     if version := re.fullmatch(r"models:/([^/]+)/(\d+)", parameters["model"]):
         return f"{name} ({version[1]} v{version[2]})"
     return f"{name} (model {parameters['model_sha256'][:_CHECKSUM_DIGITS_IN_A_NAME]})"

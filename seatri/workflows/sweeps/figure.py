@@ -130,7 +130,11 @@ def _draw_edges(store: Store, jobs: list[StoredRun], winner: int | None, output:
     is written unless the sweep has several epochs.
     """
     swept = standings.swept_values(jobs)
-    trained = [row for row, job in enumerate(jobs) if MODEL_URI_TAG in job.data.tags]
+    trained = [
+        row
+        for row, job in enumerate(jobs)
+        if MODEL_URI_TAG in job.data.tags and "triangles" in job.data.metrics
+    ]
     if "epoch" not in swept or not trained:
         return
     shown = trained[-1] if winner is None else winner

@@ -61,6 +61,8 @@ def open_sweep(
     """Open the parent run, unless no job can use its input. The caller runs the jobs, and then concludes."""
     if command == "train":
         _check_one_winner(configs)
+    elif command == "series":
+        _check_nothing_to_register(configs)
     _check_any_job_can_run(planner, reader, configs)
     first, labels = configs[0], Labels(command, configs[0].synthetic)
     registration = registration_of(first, referee_of(reader, configs)) if command == "train" else None
@@ -213,6 +215,15 @@ def _check_one_winner(configs: Sequence[Config]) -> None:
         raise InputError("A sweep registers its best model under one name. Give one register and one alias.")
     if configs[0].register and len({(job.region, job.data) for job in configs}) > 1:
         raise InputError("Models of different regions or data have no best. Sweep without register.")
+
+
+def _check_nothing_to_register(configs: Sequence[Config]) -> None:
+    for job in configs:
+        if job.register is not None and job.model is None:
+            raise InputError(
+                f"A sweep of series has no best model to register as {job.register}. Sweep with "
+                "register=null alias=null, and register the variant that you choose in a single run."
+            )
 
 
 def _check_any_job_can_run(planner: Planner, reader: Reader, configs: Sequence[Config]) -> None:
