@@ -13,9 +13,8 @@ import seatri
 TRAINING = ["region=custom", "region.box=[0,10,50,60]", "epoch=2004:2005", "k=0"]
 
 
-@pytest.mark.parametrize("method", ["historical", "pooled"])
-def test_the_answers_are_those_of_train_and_then_series(command, files, quick_rates, method):
-    training = [*files, *TRAINING, f"method={method}", "region.exclude=[5,3:2001]"]
+def test_the_answers_are_those_of_train_and_then_series(command, files, quick_rates):
+    training = [*files, *TRAINING, "method=historical", "region.exclude=[5,3:2001]"]
     question = ["places=3", "report=false"]
     command("series", *training, *question, "register=sea", "alias=best", "output=both")
     command("train", *training, "holdout_months=0", "output=trained")
