@@ -1,9 +1,9 @@
 """Scores method=historical on real decades that it has not seen, with the reference data's tools/decades.py.
 
-usage: python experiments/real_decades.py DATA_FOLDER [design] [more] [unseen] [step]
+usage: python experiments/real_decades.py DATA_FOLDER [seen] [unseen] [step]
 
 Each sea is learned on 15 years of the altimetry and scored on the other 15, in both directions. Without a
-part it runs all four, which takes about ten minutes of two cores.
+part it runs all three, which takes about ten minutes of two cores.
 """
 
 import sys
@@ -95,8 +95,8 @@ def step(data, sea, box):
 if __name__ == "__main__":
     folder = data_folder()
     design_seas = reference_tool(folder, "decades").SEAS
-    parts = sys.argv[2:] or ["design", "more", "unseen", "step"]
-    for part, boxes in (("design", design_seas), ("more", MORE_SEAS), ("unseen", UNSEEN_SEAS)):
+    parts = sys.argv[2:] or ["seen", "unseen", "step"]
+    for part, boxes in (("seen", design_seas | MORE_SEAS), ("unseen", UNSEEN_SEAS)):
         if part in parts:
             score_seas(folder, f"Seas: {part}", boxes)
     if "step" in parts:
