@@ -85,7 +85,7 @@ def wander_mm2(months: np.ndarray, baseline: np.ndarray) -> np.ndarray:
 
 
 def wander_of_sum_mm2(months: np.ndarray, weights: np.ndarray, baseline: np.ndarray) -> float:
-    """Return the variance of the sum of the gauges' datums, with (months, gauges) weights."""
+    """Return the variance of a sum of datums, with (months, gauges) weights (errors.md, E.4 and E.6)."""
     first, last = min(months[0], baseline[0]), max(months[-1], baseline[-1])
     steps = np.zeros((last - first + 1, weights.shape[1]))
     steps[months - first] = weights
