@@ -6,7 +6,7 @@ PIP := $(BIN)/pip install --quiet --disable-pip-version-check --prefer-binary
 UV := UV_NATIVE_TLS=true $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python \
 	--only-binary cryptography --only-binary netcdf4 --only-binary pyproj
 
-.PHONY: demo test lint check-install check-wheels docs
+.PHONY: demo test lint check-install check-wheels docs site
 
 demo: $(VENV)/installed
 	$(BIN)/seatri demo
@@ -19,8 +19,15 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-docs: $(VENV)/installed
+docs: $(VENV)/installed-docs
 	$(BIN)/python -m seatri.cli.help docs/configuration.md
+	$(MAKE) site
+
+# Any warning, such as that of a broken link, anchor or formula, fails the build.
+site: $(VENV)/installed-docs
+	rm -rf site
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --conf-dir docs/site . site
+	@echo "Open site/index.html."
 
 check-install: $(VENV)/installed-dev
 	.ci/check-install $(BIN)
@@ -39,3 +46,7 @@ $(VENV)/installed-dev: pyproject.toml
 	$(PIP) uv
 	$(UV) --editable '.[dev]' || $(PIP) --editable '.[dev]'
 	touch $(VENV)/installed $@
+
+$(VENV)/installed-docs: $(VENV)/installed-dev
+	$(UV) --editable '.[docs]' || $(PIP) --editable '.[docs]'
+	touch $@
