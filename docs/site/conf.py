@@ -20,7 +20,7 @@ import seatri
 PARTS = {
     "Learn": ["tutorial", "examples"],
     "Use": ["inputs", "methods", "historical", "errors", "series", "causes", "outlook", "sweeps", "store"],
-    "Look up": ["configuration", "python", "site/api", "equations", "performance", "development"],
+    "Look up": ["configuration", "outputs", "python", "site/api", "equations", "performance", "development"],
 }
 
 project = "seatri"
