@@ -185,7 +185,20 @@ def read_config_file(path: Path) -> dict[str, Any]:
                 f"{path}, line {token.start_mark.line + 1}: YAML would read {token.value} as the number "
                 f"{yaml.safe_load(token.value)}. Put it in quotes."
             )
-    return dict(values)
+    return dict(_with_open_spans(values))
+
+
+def _with_open_spans(value: Any) -> Any:
+    """Restore entries of lists such as `80:2015:`, which YAML reads as a key without a value."""
+    if isinstance(value, dict):
+        return {name: _with_open_spans(inner) for name, inner in value.items()}
+    if not isinstance(value, list):
+        return value
+    return [f"{next(iter(entry))}:" if _is_open_span(entry) else entry for entry in value]
+
+
+def _is_open_span(entry: Any) -> bool:
+    return isinstance(entry, dict) and list(entry.values()) == [None] and ":" in str(next(iter(entry)))
 
 
 def _take_defaults(config: dict[str, Any], overridden_keys: set[str]) -> list[Any]:

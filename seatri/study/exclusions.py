@@ -46,7 +46,9 @@ def parse_exclusion(entry: object) -> Exclusion:
 
 
 def check_exclusions(name: str, entries: Any) -> tuple[str, ...]:
-    """Check the entries of the config key `name`, and return them as text."""
+    """Check the entries of the config key `name`, and return them as text. One entry needs no list."""
+    if isinstance(entries, str | int) and not isinstance(entries, bool):
+        entries = [entries]
     if not isinstance(entries, list | tuple | np.ndarray):
         raise InputError(f"{name}={entries} is not a list. Write it as [7,80:2014-12:2015-06].")
     for entry in entries:

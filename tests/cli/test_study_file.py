@@ -46,6 +46,12 @@ def test_the_command_line_and_its_experiment_go_first():
     assert config_of("train", text="region: baltic\nregion.exclude: [3]").region.name == "baltic"
 
 
+def test_exclusions_are_written_as_on_the_command_line():
+    config = config_of("train", text="region.exclude: [7,80:2014-12:,20::1950, 22:2019:]")
+    assert config.region.exclude == ("7", "80:2014-12:", "20::1950", "22:2019:")
+    assert config_of("train", "region.exclude=24").region.exclude == ("24",)
+
+
 def test_unread_keys_are_passed_over_quietly(caplog):
     config = config_of("reconstruct", "model=model")
     assert (config.k, config.register, config.places, config.data.gauges) == (None, None, None, "gauges.zip")

@@ -48,7 +48,7 @@ def test_ids_pass_the_command_line_as_they_are_written():
         (["77:2001"], "has no station 77"),
         (["3:2001-13"], "not a span"),
         (["3:2003:2001"], "not a span"),
-        ("3", "not a list"),
+        (3.5, "not a list"),
     ],
 )
 def test_a_wrong_entry_is_refused(sea, entries, message):
