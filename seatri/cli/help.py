@@ -27,7 +27,7 @@ COMMANDS = {
     "reconstruct": Command("draw monthly maps from gauges alone", f"{_MODEL_AND_GAUGES} period=1965:1992"),
     "series": Command(
         "give the sea level, its trend and its acceleration at gauges, points and areas",
-        f"{_MODEL_AND_GAUGES} 'places=[7,80]' period=1900:2020",
+        f"{_MODEL_AND_GAUGES} places=7 period=1900:2020",
     ),
     "evaluate": Command(
         "score triangulations against Delaunay: q by span, or a trained model by month",

@@ -133,7 +133,7 @@ def _existing_matches(pattern: Path) -> list[Path]:
     if found := matches(pattern):
         return found
     if "," in str(pattern) and Path(str(pattern).split(",")[0]).exists():
-        raise InputError(f"{pattern} does not exist. Write several sources as 'data.gauges=[{pattern}]'.")
+        raise InputError(f'{pattern} does not exist. Write several sources as "data.gauges=[{pattern}]".')
     if glob.escape(str(pattern)) != str(pattern):
         raise InputError(f"No gauge file matches {pattern}. Check the pattern in data.gauges.")
     raise InputError(f"The gauge file {pattern} does not exist. Check the path in data.gauges.")

@@ -213,7 +213,8 @@ class _Finder:
         if station not in ids or "longitude" not in self._gauges.coords:
             raise _OutOfReachError(
                 f"is no station of the model or of {self._gauges.attrs.get('source', 'the gauges')}. Give a "
-                f"station's id, such as {self._network.ids[0]}, or a table of name, longitude and latitude."
+                f"station's id, such as {self._network.ids[0]}, or a table of name, longitude and latitude. "
+                'Write several as "places=[first,second]".'
             )
         own = self._gauges.isel(station=ids.index(station))
         site = self._point(own["longitude"].item(), own["latitude"].item())
