@@ -50,6 +50,7 @@ def heights_m(command):
 
 def test_the_examples_of_series_find_the_truth(command, heights_m):
     page = ROOT / "docs" / "series.md"
+    Path("seatri.yaml").write_text("data:\n  gauges: rlr_monthly.zip\n  altimetry: duacs-north-sea.nc\n")
     run_commands(command, blocks(page, "sh")[0])
     variables = run_python(page)
 
