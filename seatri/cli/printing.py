@@ -9,6 +9,7 @@ import pandas as pd
 from seatri import months as calendar
 from seatri.cli.process import say
 from seatri.evaluation.leaderboard import without_former_names
+from seatri.evaluation.sensitivity import RATES, Rate, blocks_of
 from seatri.workflows.running.plan import Result
 
 _LINE_CHARACTERS = 110
@@ -23,7 +24,9 @@ def say_paragraphs(text: str) -> None:
 
 
 def print_result(result: Result, best: str | None = None, verdict: str | None = None) -> None:
-    if result.table is not None and "place" in result.table:
+    if result.table is not None and "variant" in result.table:
+        _print_variants(result.table)
+    elif result.table is not None and "place" in result.table:
         _print_rates(result.table)
     elif result.table is not None:
         table = without_former_names(result.table)
@@ -71,6 +74,38 @@ def _print_rates(rates: pd.DataFrame) -> None:
     say(trends.to_string(index=False, float_format="{:.2f}".format, na_rep=""))
     if len(rates) > len(trends):
         say(f"rates.csv has the other {len(rates) - len(trends)} rows.")
+
+
+def _print_variants(rates: pd.DataFrame) -> None:
+    """Print the rates of a sweep of `series`, as a table for each place and frame."""
+    room = _MOST_RATES
+    for title, rows, spans in blocks_of(rates):
+        if room < min(len(rows), _MOST_RATES):
+            break
+        columns = {"variant": rows["variant"]} | ({} if spans is None else {"months": spans})
+        for rate in RATES:
+            if rows[rate.column()].notna().any():
+                columns[f"{rate.name}, {rate.unit} (90%)"] = _with_intervals(rows, rate)
+        if rows["doubts"].notna().any():
+            columns["doubts"] = rows["doubts"].notna().map({True: "yes", False: ""})
+        table = pd.DataFrame(columns).head(room)
+        say(f"{title}\n{table.to_string(index=False, col_space=_spacious(table))}\n")
+        room -= len(table)
+    if hidden := len(rates) - (_MOST_RATES - room):
+        say(f"variants.csv has the other {hidden} rows.")
+
+
+def _with_intervals(rows: pd.DataFrame, rate: Rate) -> pd.Series:
+    texts = []
+    for value, low, high in rate.of(rows).T:
+        interval = "" if pd.isna(low) else f" ({rate.number(low)} to {rate.number(high)})"
+        texts.append("" if pd.isna(value) else rate.number(value) + interval)
+    return pd.Series(texts, rows.index)
+
+
+def _spacious(table: pd.DataFrame) -> list[int]:
+    """Return widths that part the columns by more than the spaces within them."""
+    return [2 + max(len(str(name)), column.str.len().max()) for name, column in table.items()]
 
 
 def short_path(path: Path) -> Path:

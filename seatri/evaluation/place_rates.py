@@ -44,8 +44,12 @@ def name_in_words(name: str) -> str:
 
 
 def label_of_place(place: xr.Dataset) -> str:
+    """Return the label of one place of a dataset."""
+    return place_in_words(*(str(place[key].item()) for key in ("place", "station", "station_name")))
+
+
+def place_in_words(name: str, station: str, station_name: str) -> str:
     """Return a place's label. A gauge's label has its station id, and its name if it was asked for by id."""
-    name, station, station_name = (str(place[key].item()) for key in ("place", "station", "station_name"))
     if not station:
         return name
     if name == station and station_name not in ("", station):

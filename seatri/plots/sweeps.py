@@ -19,6 +19,7 @@ _MOST_COLUMNS_WITH_NUMBERS = 30  # The cells of a wider heat map are too narrow 
 _LEAST_SCORE_WITH_EXPONENT = 1000  # The digits of a larger score would not fit in its cell.
 _MOST_ROWS = 30  # The chart of skills shows this many of the best jobs.
 _MOST_UPRIGHT_CHARACTERS = 40  # Longer rows of tick labels are turned.
+_MOST_CHARACTERS_OF_KEYS = 24  # More would not fit the title of one effect.
 _LEAST_YEARS_FOR_ANNUAL_MEANS = 5  # Shorter reconstructions are drawn month by month.
 _EFFECTS_INCHES = 2.6  # The height of the row of effects.
 _LEAST_SHOWN_POINTS = 1.0  # In percentage points. A shorter axis would exaggerate a negligible effect.
@@ -207,7 +208,10 @@ def _draw_effect(axes: Axes, effect: Effect) -> None:
     axes.axhline(0, color="0.3", linewidth=0.6)
     axes.update_datalim([(0, -_LEAST_SHOWN_POINTS), (0, _LEAST_SHOWN_POINTS)])
     _label_values(axes, effect.table.index)
-    averaged = f",\naveraged over {' and '.join(effect.others)}" if effect.others else ""
+    others = " and ".join(effect.others)
+    if len(others) > _MOST_CHARACTERS_OF_KEYS:
+        others = "the other keys"
+    averaged = f",\naveraged over {others}" if others else ""
     title = f"{effect.key} makes no difference" if effect.is_idle else f"Effect of {effect.key}{averaged}"
     axes.set(title=title, xlabel=effect.key, xlim=(-0.5, len(middle) - 0.5))
     axes.grid(axis="y", linewidth=0.3)

@@ -52,6 +52,7 @@ _REFERENCE_ENTRY = re.compile(
     r"(baseline|corrections\.(dac|pressure|gia|land_motion))=.+|corrections\.nodal_tide=true"
 )
 _REGISTERING = ("register", "alias", "promote")
+TRAINING_KEYS = ("method", "world", "epoch", *_RESTRAINTS, *_LEARNING)
 
 # A section's name stands for all of its keys.
 KEYS_READ = {
@@ -89,27 +90,13 @@ KEYS_READ = {
         "members",
         "seed",
         "report",
-        "method",
-        "world",
-        "epoch",
+        *TRAINING_KEYS,
         *_REGISTERING,
-        *_RESTRAINTS,
-        *_LEARNING,
         *_EVERY_RUN,
     ),
     "evaluate": ("period", "pairs", "model", "method", "workers", *_LEARNING, *_EVERY_RUN),
     "compare": ("epoch", "world", "period", *_RESTRAINTS, *_LEARNING, *_EVERY_RUN),
-    "validate": (
-        "model",
-        "method",
-        "world",
-        "epoch",
-        "period",
-        "folds",
-        *_RESTRAINTS,
-        *_LEARNING,
-        *_EVERY_RUN,
-    ),
+    "validate": ("model", "period", "folds", *TRAINING_KEYS, *_EVERY_RUN),
     "paper": ("paper", "epoch", "period", "method", "pairs", "workers", *_LEARNING, *_EVERY_RUN),
     "fetch": ("period", "fetch"),
     "models": ("model", "tracking.uri"),
@@ -369,17 +356,7 @@ def keys_read(command: str, config: Config) -> set[str]:
     """Return the keys that this job reads. With a trained model, it reads none that say how to train one."""
     keys = set(KEYS_READ[command])
     if "region" in keys and "model" in keys and config.model is not None:
-        of_training = {
-            "method",
-            "world",
-            "epoch",
-            "pairs",
-            "workers",
-            *_RESTRAINTS,
-            *_LEARNING,
-            *_REGISTERING,
-        }
-        return keys - of_training | {"region.exclude"}
+        return keys - {*TRAINING_KEYS, "pairs", "workers", *_REGISTERING} | {"region.exclude"}
     return keys
 
 

@@ -40,6 +40,11 @@ class Child(NamedTuple):
     swept: dict[str, str]  # The job's values of the swept keys, as they were typed.
     folder: Path  # Where the job writes, unless the sweep gives each job an `output` of its own.
 
+    @property
+    def tags(self) -> dict[str, str]:
+        """The tags that place the job's run in its sweep."""
+        return {JOB_TAG: str(self.number), SWEPT_TAG: json.dumps(self.swept)}
+
 
 def label_of(swept: dict[str, str]) -> str:
     """Return a job's name within its sweep, such as `k=2 epoch=2015`."""
@@ -78,7 +83,7 @@ def run_child(parent: Parent, child: Child, reader: Reader, store: Store) -> dic
             return earlier.data.metrics
         job.output.check()
     except Exception as error:
-        _record_refusal(parent_run, name, labels.tags | {JOB_TAG: str(child.number)}, error)
+        _record_refusal(parent_run, name, labels.tags | child.tags, error)
         raise
     result = run_job(job, parent_run)
     log.info("Finished %s.", job.plan.name)
@@ -101,8 +106,7 @@ def _prepare(parent: Parent, child: Child, reader: Reader) -> Job:
     job = prepare_job(parent.command, plan, config, Path(config.output or child.folder), parent.inputs)
     if job.output.folder.parent == parent.folder:
         job.output.sweep_id = parent.run_id
-    tags = {JOB_TAG: str(child.number), SWEPT_TAG: json.dumps(child.swept)}
-    return replace(job, tags=job.tags | tags)
+    return replace(job, tags=job.tags | child.tags)
 
 
 def _record_refusal(parent_run: Run, name: str, tags: dict[str, str], error: Exception) -> None:

@@ -32,6 +32,7 @@ from seatri.tracking.store import Store
 from seatri.workflows.running.output import Output
 from seatri.workflows.sweeps import standings
 from seatri.workflows.sweeps.child import label_of
+from seatri.workflows.sweeps.variants import Variants
 
 FIGURE_FILE = "sweep.png"
 
@@ -40,23 +41,31 @@ _OF_AN_END = ("station", "longitude", "latitude")  # A node at sea has no statio
 
 
 def draw_sweep(
-    parent: Run, jobs: list[StoredRun], table: pd.DataFrame, verdict: standings.Verdict | None, output: Output
+    parent: Run,
+    jobs: list[StoredRun],
+    variants: Variants,
+    table: pd.DataFrame,
+    verdict: standings.Verdict | None,
+    output: Output,
 ) -> None:
     """Draw the sweep's figure, unless its jobs have nothing to show."""
-    finished = [job for job in jobs if job.info.status == "FINISHED"]
-    headline, swept = next(iter(standings.headlines(table)), None), standings.swept_values(jobs)
-    mapped = [job for job in finished if "trend_period" in job.data.params]
-    at_places = [job for job in finished if ANNUAL_MEAN in job.data.metrics and "place" in job.data.params]
-    with_q = [job for job in finished if "q_cm2" in job.data.metrics]
-    _draw_edges(parent.store, jobs, None if verdict is None else verdict.winner, output)
+    finished = [each for each in zip(variants.labels, jobs, strict=True) if each[1].info.status == "FINISHED"]
+    headline, swept = next(iter(standings.headlines(table)), None), variants.short
+    mapped = [(label, job) for label, job in finished if "trend_period" in job.data.params]
+    at_places = [
+        (label, job)
+        for label, job in finished
+        if ANNUAL_MEAN in job.data.metrics and "place" in job.data.params
+    ]
+    with_q = {label: job for label, job in finished if "q_cm2" in job.data.metrics}
+    _draw_edges(parent.store, jobs, swept, None if verdict is None else verdict.winner, output)
     if verdict is not None:
         _draw_standings(output.page(FIGURE_FILE), swept, verdict)
     elif mapped:
-        plot_reconstructions_together(
-            output.page(FIGURE_FILE), [_area_mean_curve(parent, job) for job in mapped]
-        )
+        curves = [_area_mean_curve(parent, label, job) for label, job in mapped]
+        plot_reconstructions_together(output.page(FIGURE_FILE), curves)
     elif at_places:
-        curves = [curve for job in at_places for curve in _curves_of_first_place(parent, job)]
+        curves = [curve for label, job in at_places for curve in _curves_of_first_place(parent, label, job)]
         plot_places_together(output.page(FIGURE_FILE), curves)
     elif headline is not None and swept.shape[1] == 2:
         label = standings.HEADLINES[headline]
@@ -64,7 +73,7 @@ def draw_sweep(
     elif with_q:
         _draw_quality(output.page(FIGURE_FILE), parent, with_q)
     elif headline is not None:
-        scores = table.set_index("name")[headline].dropna()
+        scores = table.set_index("label")[headline].dropna()
         plot_bars(output.page(FIGURE_FILE), scores, "Runs of the sweep", standings.HEADLINES[headline])
 
 
@@ -76,16 +85,16 @@ def _draw_standings(page: Page, swept: pd.DataFrame, verdict: standings.Verdict)
     else:
         is_tied = pd.Series(False, table.index)
         title = "Models of the sweep, on different tests"
-    skills = table.reindex(columns=["name", *standings.SKILLS])
+    skills = table.reindex(columns=["label", *standings.SKILLS])
     shown = Standings(swept, skills, is_tied, verdict.winner, verdict.is_clear, verdict.effects)
     plot_standings(page, shown, title, standings.HEADLINES[SKILL])
 
 
-def _area_mean_curve(parent: Run, job: StoredRun) -> Curve:
+def _area_mean_curve(parent: Run, variant: str, job: StoredRun) -> Curve:
     means = logged_csv(parent.store, job, "area_mean.csv")
     months = calendar.from_dates(means["time"].to_numpy(dtype="datetime64[M]"))
     means_m = means[["ssa_m", "ssa_low_m", "ssa_high_m"]].set_axis(months)
-    label = f"{job.data.tags['mlflow.runName']}: {job.data.params['frame']}"
+    label = f"{variant}: {job.data.params['frame']}"
     if is_too_short_for_a_rate(job.data.params):
         label += f". {calendar.TOO_SHORT}."
     elif job.data.metrics.keys() >= set(standings.TRENDS):
@@ -95,13 +104,13 @@ def _area_mean_curve(parent: Run, job: StoredRun) -> Curve:
     return Curve(label, means_m.reindex(every_month), annual_half_widths_m(means, months))
 
 
-def _curves_of_first_place(parent: Run, job: StoredRun) -> list[Curve]:
+def _curves_of_first_place(parent: Run, variant: str, job: StoredRun) -> list[Curve]:
     annual, rates = (logged_csv(parent.store, job, name) for name in ("annual_means.csv", "rates.csv"))
     place = str(rates["place"].iloc[0])
     curves = []
     for _, rate in rates[rates["place"].astype(str) == place].iterrows():
         own = annual[(annual["place"].astype(str) == place) & (annual["frame"] == rate["frame"])]
-        label = f"{job.data.tags['mlflow.runName']}: {job.data.params['place']}, {rate['frame']}"
+        label = f"{variant}: {job.data.params['place']}, {rate['frame']}"
         if is_too_short_for_a_rate(job.data.params):
             label += f". {calendar.TOO_SHORT}."
         elif rate[list(standings.TRENDS)].notna().all():
@@ -113,23 +122,24 @@ def _curves_of_first_place(parent: Run, job: StoredRun) -> list[Curve]:
     return curves
 
 
-def _draw_quality(page: Page, parent: Run, jobs: list[StoredRun]) -> None:
+def _draw_quality(page: Page, parent: Run, jobs: dict[str, StoredRun]) -> None:
     curves = {}
-    for job in jobs:
+    for label, job in jobs.items():
         run = replace(parent, id=job.info.run_id)
         curve = pd.DataFrame({column: run.curve(column) for column in Q_COLUMNS})
-        curves[job.data.tags["mlflow.runName"]] = curve.rename_axis("span_months").reset_index()
-    regions = {job.data.params["region"] for job in jobs if "region" in job.data.params}
+        curves[label] = curve.rename_axis("span_months").reset_index()
+    regions = {job.data.params["region"] for job in jobs.values() if "region" in job.data.params}
     plot_quality(page, curves, subject(" and ".join(sorted(regions)), "paper"))
 
 
-def _draw_edges(store: Store, jobs: list[StoredRun], winner: int | None, output: Output) -> None:
+def _draw_edges(
+    store: Store, jobs: list[StoredRun], swept: pd.DataFrame, winner: int | None, output: Output
+) -> None:
     """Write edges.csv and edges.png for the models that differ from the winner only in their epoch.
 
     They show what in a triangulation is lasting. Without a winner, the last model stands in for it. Nothing
     is written unless the sweep has several epochs.
     """
-    swept = standings.swept_values(jobs)
     trained = [
         row
         for row, job in enumerate(jobs)

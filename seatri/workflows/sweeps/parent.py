@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -36,15 +37,32 @@ from seatri.workflows.running.plan import Planner, Result
 from seatri.workflows.sweeps import standings
 from seatri.workflows.sweeps.child import reused_runs
 from seatri.workflows.sweeps.figure import FIGURE_FILE, draw_sweep
+from seatri.workflows.sweeps.sensitivity import EFFECTS_FILE, FOREST_FILE, VARIANTS_FILE, write_sensitivity
+from seatri.workflows.sweeps.variants import Variants, variants_of
 
 log = Log(__name__)
 
 _HYDRA_FILES = ("multirun.yaml", "optimization_results.yaml")
-_FIGURE_FILES = (FIGURE_FILE, "edges.png", "edges.csv")
-_FILES = (JOBS_FILE, "effects.csv", *_FIGURE_FILES, SUMMARY_FILE, WARNINGS_FILE, *_HYDRA_FILES)
+_FIGURE_FILES = (FIGURE_FILE, FOREST_FILE, "edges.png", "edges.csv")
+_TABLES = (JOBS_FILE, VARIANTS_FILE, EFFECTS_FILE)
+_FILES = (*_TABLES, *_FIGURE_FILES, SUMMARY_FILE, WARNINGS_FILE, *_HYDRA_FILES)
 # What the parent run takes from its winner, so that the UI's table shows it in the sweep's row.
 _WINNER_PARAMETERS = ("method", "k", "epoch", "smoothing_km", "damping", "region")
 _WINNER_METRICS = (*standings.SKILLS, CONTROL, SLOPE_RATIO, "holdout_months")
+_NOTHING_HELD_OUT = (
+    "No month was held out, so these models cannot be ranked; their training cost always favours a large k. "
+    "To see how the choices move a trend, run the same sweep as seatri series -m. To rank the models, leave "
+    "some months out of every epoch, and keep holdout_months above 0."
+)
+
+
+class _Outcome(NamedTuple):
+    """What the jobs show together."""
+
+    printed: pd.DataFrame | None = None
+    verdict: standings.Verdict | None = None
+    finding: str | None = None  # What there is to say besides a verdict.
+    description: str = ""  # The parent run's, in Markdown.
 
 
 class Conclusion(NamedTuple):
@@ -107,7 +125,7 @@ class Sweep:
         if self.resumes:
             counts["resumed_jobs"] = len(reused)
 
-        shown, verdict, description = self._rank(jobs) if jobs else (None, None, "")
+        shown, verdict, finding, description = self._compare(jobs) if jobs else _Outcome()
         winner = None if verdict is None else jobs[verdict.winner]
         summary: dict[str, Any] = {"run_id": self.run.id, "metrics": counts}
         if verdict is not None and winner is not None:
@@ -115,37 +133,59 @@ class Sweep:
             if not interrupted:
                 summary |= self._register(winner)
             summary |= {"clear_winner": verdict.is_clear, "verdict": verdict.text}
+        if finding is not None:
+            summary["finding"] = finding
         self._write_and_log(summary, jobs)
         if jobs:
             self._add_links(description, jobs, winner, summary.get("registered_uri"))
 
         uris = summary.get("model_uri"), summary.get("registered_uri")
-        finding = calendar.NO_RATE if calendar.NO_RATE in description else None
         result = Result("sweep", self.run.id, self.output.folder, counts, *uris, shown, finding=finding)
         failure = self._failure(counts, unfinished, has_winner=verdict is not None)
         return Conclusion(result, summary.get("best"), summary.get("verdict"), failure)
 
-    def _rank(self, jobs: list[StoredRun]) -> tuple[pd.DataFrame, standings.Verdict | None, str]:
-        """Make the table and the figure. Return the rows to print, the verdict and the description."""
-        table = standings.jobs_table(jobs).drop(columns=[*CURVE_AXES.values(), K_LABEL], errors="ignore")
-        verdict = standings.judge(table, jobs, lambda job: logged_csv(self.run.store, job, "holdout.csv"))
+    def _compare(self, jobs: list[StoredRun]) -> _Outcome:
+        """Write the tables and draw the figures that set the jobs side by side."""
+        variants = variants_of(jobs)
+        table, verdict = self._rank(jobs, variants)
+        is_short = [is_too_short_for_a_rate(job.data.params) for job in jobs]
+        trends = table.columns.intersection(list(standings.TRENDS))
+        table[trends] = table[trends].mask(pd.Series(is_short), axis=0)
+        printed = standings.rows_to_print(table).dropna(axis=1, how="all")
+        overview, findings = standings.describe(table, verdict), list[str]()
+        if (table["status"] == "FINISHED").any():
+            if self.labels.command == "series":
+                rates, findings = write_sensitivity(self.run.store, jobs, variants, self.output)
+                printed, overview = (printed if rates.empty else rates), standings.count_finished(table)
+            elif self.labels.command == "train" and verdict is None:
+                findings = [_NOTHING_HELD_OUT]
+        if any(is_short):
+            findings.append(calendar.NO_RATE)
+        description = "\n\n".join([*findings, overview])
+        self.run.tag(DESCRIPTION_TAG, description)  # It stays if the registration fails.
+        draw_sweep(self.run, jobs, variants, table, verdict, self.output)
+        return _Outcome(printed, verdict, "\n\n".join(findings) or None, description)
+
+    def _rank(
+        self, jobs: list[StoredRun], variants: Variants
+    ) -> tuple[pd.DataFrame, standings.Verdict | None]:
+        """Write and return the table of the jobs, with the verdict on their models if those were scored."""
+        table = standings.jobs_table(jobs, variants.labels)
+        table = table.drop(columns=[*CURVE_AXES.values(), K_LABEL], errors="ignore")
+        verdict = standings.judge(
+            table, jobs, variants, partial(logged_csv, self.run.store, name="holdout.csv")
+        )
         if verdict is not None:
             table = verdict.table
             if verdict.effects:
-                write_csv(self.output.file("effects.csv"), effects_table(verdict.effects))
+                write_csv(
+                    self.output.file(EFFECTS_FILE), variants.spelled_out(effects_table(verdict.effects))
+                )
             if not verdict.is_clear:
                 log.warning("%s", verdict.sentence)
         write_csv(self.output.file(JOBS_FILE), table)
         self.run.log_table(table, "children.json")
-        is_short = [is_too_short_for_a_rate(job.data.params) for job in jobs]
-        trends = table.columns.intersection(list(standings.TRENDS))
-        table[trends] = table[trends].mask(pd.Series(is_short), axis=0)
-        description = standings.describe(table, verdict)
-        if any(is_short):
-            description += f"\n\n{calendar.NO_RATE}"
-        self.run.tag(DESCRIPTION_TAG, description)  # It stays if the registration fails.
-        draw_sweep(self.run, jobs, table, verdict, self.output)
-        return standings.rows_to_print(table).dropna(axis=1, how="all"), verdict, description
+        return table, verdict
 
     def _add_links(
         self, description: str, jobs: list[StoredRun], winner: StoredRun | None, registered_uri: str | None

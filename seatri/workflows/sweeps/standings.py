@@ -1,6 +1,5 @@
 """The jobs of a sweep as one table, and the winner among its models."""
 
-import json
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -17,7 +16,7 @@ from seatri.tracking.runs import StoredRun
 from seatri.tracking.views import TEST_TAG
 from seatri.workflows.running.holdout import MORE_MONTHS_CURE
 from seatri.workflows.running.job import OUTPUT_TAG
-from seatri.workflows.sweeps.child import SWEPT_TAG
+from seatri.workflows.sweeps.variants import Variants
 
 log = Log(__name__)
 
@@ -31,9 +30,7 @@ HEADLINES = {
     "best_variance_cm2": "Misfit variance of the best method (cm²)",
     TRENDS[0]: "Trend of the area mean, with its 90% interval (mm/yr)",
     "median_misfit_cm": "Median misfit of the withheld gauges' annual means (cm)",
-    "cost_cm2": "Training cost (cm²), which always favours a large k",
 }
-_UNRANKED = (TRENDS[0], "cost_cm2")  # Neither a trend nor a training cost has a best value.
 _ALSO_PRINTED = (
     "holdout_damped_skill_percent",
     "holdout_slope_ratio",
@@ -80,7 +77,7 @@ def headlines(table: pd.DataFrame) -> list[str]:
     ]
 
 
-def jobs_table(jobs: list[StoredRun]) -> pd.DataFrame:
+def jobs_table(jobs: list[StoredRun], labels: pd.Series) -> pd.DataFrame:
     """Return a row for each job, with the parameters that differ between the jobs, and all metrics."""
     parameters = pd.DataFrame([job.data.params for job in jobs])
     metrics = pd.DataFrame([job.data.metrics for job in jobs])
@@ -96,16 +93,14 @@ def jobs_table(jobs: list[StoredRun]) -> pd.DataFrame:
     tests = pd.Series([job.data.tags.get(TEST_TAG) for job in jobs])
     if tests.nunique() > 1:
         table["test"] = tests
-    return table.assign(run_id=[job.info.run_id for job in jobs]).dropna(axis=1, how="all")
-
-
-def swept_values(jobs: list[StoredRun]) -> pd.DataFrame:
-    """Return a column for each swept key. A job that was refused has no values."""
-    return pd.DataFrame([json.loads(job.data.tags.get(SWEPT_TAG, "{}")) for job in jobs])
+    return table.assign(run_id=[job.info.run_id for job in jobs], label=labels).dropna(axis=1, how="all")
 
 
 def judge(
-    table: pd.DataFrame, jobs: list[StoredRun], monthly: Callable[[StoredRun], pd.DataFrame]
+    table: pd.DataFrame,
+    jobs: list[StoredRun],
+    variants: Variants,
+    monthly: Callable[[StoredRun], pd.DataFrame],
 ) -> Verdict | None:
     """Rank a sweep's models, or return None if none was scored. `monthly` reads a job's held-out scores."""
     if SKILL not in table or "model_uri" not in table:
@@ -120,7 +115,7 @@ def judge(
     variances_cm2 = np.array([test["variance_cm2"] for test in tests], dtype=float)
     delaunay_cm2 = tests[0]["delaunay_variance_cm2"].to_numpy(dtype=float)
     entrants = [
-        Entrant(table["name"][row], float(jobs[row].data.params["k"]), each)
+        Entrant(table["label"][row], float(jobs[row].data.params["k"]), each)
         for row, each in zip(rows, variances_cm2, strict=True)
     ]
     ranking = rank(entrants, delaunay_cm2)
@@ -129,11 +124,11 @@ def judge(
     )
     effects = []
     if ranking.has_enough_months:
-        effects = main_effects(swept_values(jobs).loc[rows], variances_cm2, delaunay_cm2)
+        effects = main_effects(variants.short.loc[rows], variances_cm2, delaunay_cm2)
     sentence = ranking.describe(MORE_MONTHS_CURE)
     verdict = Verdict(table, rows[ranking.winner], sentence, ranking.has_enough_months, effects)
     if verdict.stripes:
-        log.warning("%s: %s", table["name"][verdict.winner], verdict.stripes)
+        log.warning("%s: %s", table["label"][verdict.winner], verdict.stripes)
     return verdict
 
 
@@ -142,7 +137,7 @@ def _verdict_of_unlike_tests(table: pd.DataFrame, scored: pd.DataFrame) -> Verdi
     first = table.loc[order[0]]
     sentence = (
         "There is no clear winner: the jobs were scored on different months, cells or data, so their skills "
-        f"do not compare. The highest is {first[SKILL]:.2f}%, of {first['name']} on "
+        f"do not compare. The highest is {first[SKILL]:.2f}%, of {first['label']} on "
         f"{first['holdout_months']:.0f} held-out months. To choose a model, sweep over one region, one set "
         "of files and one period at a time."
     )
@@ -154,33 +149,39 @@ def describe(table: pd.DataFrame, verdict: Verdict | None) -> str:
     """Return the parent run's description in Markdown: the verdict and the leading rows."""
     finished, names = table[table["status"] == "FINISHED"], headlines(table)
     paragraphs = [] if verdict is None else [verdict.text]
-    paragraphs.append(f"{len(finished)} of {len(table)} jobs finished.")
+    paragraphs.append(count_finished(table))
     if names and len(finished):
         rows = _best_first(finished)
         if "test" in table:
             paragraphs.insert(0, "The jobs were scored on different gauges or months, so none is the best.")
-        elif verdict is None and names[0] not in _UNRANKED:
+        elif verdict is None and names[0] != TRENDS[0]:
             first = rows.iloc[0]
-            paragraphs.insert(0, f"The best is {first['name']}, with {names[0]} = {first[names[0]]:.3g}.")
+            paragraphs.insert(0, f"The best is {first['label']}, with {names[0]} = {first[names[0]]:.3g}.")
         lines = [
-            f"{place}. {row['name']}: {_score(row, names)}"
+            f"{place}. {row['label']}: {_score(row, names)}"
             for place, (_, row) in enumerate(rows.head(_ROWS_IN_DESCRIPTION).iterrows(), 1)
         ]
         paragraphs += [f"{HEADLINES[names[0]]}:", "\n".join(lines)]
     return "\n\n".join(paragraphs)
 
 
+def count_finished(table: pd.DataFrame) -> str:
+    return f"{(table['status'] == 'FINISHED').sum()} of {len(table)} jobs finished."
+
+
 def rows_to_print(table: pd.DataFrame) -> pd.DataFrame:
     """Return the rows and columns that fit a terminal, with the best job first."""
     further = [name for name in _ALSO_PRINTED if name in table]
-    rows = _best_first(table)[["name", "status", *headlines(table), *further]]
+    rows = _best_first(table)[["label", "status", *headlines(table), *further]].rename(
+        columns={"label": "name"}
+    )
     return rows.head(_MOST_MODELS_PRINTED) if "rank" in table else rows
 
 
 def _best_first(table: pd.DataFrame) -> pd.DataFrame:
     """Sort the jobs by rank or by their headline, unless that has no best value or their tests differ."""
-    name = "rank" if "rank" in table else next(iter(headlines(table)), "cost_cm2")
-    if name in _UNRANKED or "test" in table:
+    name = "rank" if "rank" in table else next(iter(headlines(table)), None)
+    if name is None or name == TRENDS[0] or "test" in table:
         return table
     return table.sort_values(name, ascending="skill" not in name, kind="stable")
 
