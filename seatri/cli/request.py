@@ -77,7 +77,9 @@ def read_request(
     A config that is named takes the place of seatri.yaml, so that a repeat is the same in any folder.
     """
     typed = [normalise(word, sweeping) for word in words]
-    study = read_study_file(command, values_of(typed)) if reads_study_file and name is None else NO_STUDY_FILE
+    study = NO_STUDY_FILE
+    if reads_study_file and name is None:
+        study = read_study_file(command, values_of(typed), sweeping)
     overrides = [*study.overrides, *typed]
     if command == "paper" and name is None and "experiment" not in map(key_of, overrides):
         overrides.append(f"experiment={','.join(_PAPER_EXPERIMENTS)}")

@@ -21,6 +21,7 @@ from seatri.model.frame import RELATIVE
 _ALIKE = ["place", "frame", "first_month", "last_month"]
 _MOST_COMPARISONS_IN_WORDS = 4
 _MOST_NAMED = 3
+_DECIMALS_OF_EFFECTS = 9  # A key without any effect then shows zero, and no rounding error.
 
 
 class Rate(NamedTuple):
@@ -96,7 +97,7 @@ def key_effects(rates: pd.DataFrame, settings: pd.DataFrame) -> pd.DataFrame:
                     effect[rate.column("most_change")] = changes.max()
                     effect[rate.column("half_interval")] = _half_interval(paired, rate)
                 effects.append(effect | {"in_doubt": paired["doubts"].notna().any()})
-    return pd.DataFrame(effects)
+    return pd.DataFrame(effects).round(_DECIMALS_OF_EFFECTS)
 
 
 def _pairs(settings: pd.DataFrame, key: str) -> Iterator[tuple[str, str, list[int], list[int]]]:
@@ -150,13 +151,9 @@ def _describe_comparison(rows: pd.DataFrame, settings: pd.DataFrame) -> str:
     with_acceleration = rows.dropna(subset=ACCELERATION.column())
     if len(with_acceleration) > 1:
         sentences.append(_describe_spread(with_acceleration, ACCELERATION))
+        sentences.append(_describe_swings(with_acceleration))
     if rows["frame"].iloc[0] == RELATIVE and _agree(rows, TREND) and rows["observed_months"].all():
         sentences.append("In the months that its gauge saw, this series follows the gauge's own record.")
-    if rows["months"].nunique() > 1:
-        sentences.append(
-            f"Gaps leave the variants from {rows['months'].min()} to {rows['months'].max()} months, which "
-            "adds to their spread."
-        )
     if doubted := rows["doubts"].notna().sum():
         sentences.append(f"variants.csv gives doubts about {doubted} of the {len(rows)} variants.")
     return " ".join(sentences)
@@ -185,6 +182,14 @@ def _describe_spread(rows: pd.DataFrame, rate: Rate) -> str:
     return f"{spread} beside a typical 90% interval of ±{rate.number(_half_interval(rows, rate))}. {verdict}"
 
 
+def _describe_swings(rows: pd.DataFrame) -> str:
+    """Count the accelerations that may be claimed, for which an interval without zero is not enough."""
+    verdicts = rows["acceleration_exceeds_swings"].dropna()
+    if verdicts.empty:
+        return "These accelerations cannot be told from the sea's own swings."
+    return f"The acceleration stands out from the sea's own swings in {verdicts.sum() or 'none'} of them."
+
+
 def _agree(rows: pd.DataFrame, rate: Rate) -> bool:
     """Say whether the rates are the same in all the digits that are printed."""
     return len(set(map(rate.number, rate.of(rows)[0]))) == 1
@@ -205,6 +210,10 @@ def _describe_unlike(rates: pd.DataFrame, settings: pd.DataFrame) -> list[str]:
     if any(_spans(rows).nunique() > 1 for rows in by_place):
         spans = name_some(_spans(rates).unique(), _MOST_NAMED)
         sentences.append(f"The variants cover different months ({spans}), and each span is compared apart.")
+        if "period" not in settings:
+            sentences.append("To compare them all, give a period that all of them cover.")
+    if (rates.groupby(_ALIKE)["months"].nunique() > 1).any():
+        sentences.append("Some variants have gaps that others lack, which adds to their spread.")
     if any(rows["variant"].nunique() < rates["variant"].nunique() for rows in by_place):
         sentences.append("Not every variant has every place.")
     measured = set(key_effects(rates, settings).get("key", ()))

@@ -51,7 +51,7 @@ _RESTRAINTS = ("smoothing_km", "damping")
 _REFERENCE_ENTRY = re.compile(
     r"(baseline|corrections\.(dac|pressure|gia|land_motion))=.+|corrections\.nodal_tide=true"
 )
-_REGISTERING = ("register", "alias", "promote")
+REGISTERING_KEYS = ("register", "alias", "promote")
 TRAINING_KEYS = ("method", "world", "epoch", *_RESTRAINTS, *_LEARNING)
 
 # A section's name stands for all of its keys.
@@ -66,7 +66,7 @@ KEYS_READ = {
         "holdout_without",
         "holdout_reference",
         "workers",
-        *_REGISTERING,
+        *REGISTERING_KEYS,
         *_RESTRAINTS,
         *_LEARNING,
         *_EVERY_RUN,
@@ -91,7 +91,7 @@ KEYS_READ = {
         "seed",
         "report",
         *TRAINING_KEYS,
-        *_REGISTERING,
+        *REGISTERING_KEYS,
         *_EVERY_RUN,
     ),
     "evaluate": ("period", "pairs", "model", "method", "workers", *_LEARNING, *_EVERY_RUN),
@@ -356,7 +356,7 @@ def keys_read(command: str, config: Config) -> set[str]:
     """Return the keys that this job reads. With a trained model, it reads none that say how to train one."""
     keys = set(KEYS_READ[command])
     if "region" in keys and "model" in keys and config.model is not None:
-        return keys - {*TRAINING_KEYS, "pairs", "workers", *_REGISTERING} | {"region.exclude"}
+        return keys - {*TRAINING_KEYS, "pairs", "workers", *REGISTERING_KEYS} | {"region.exclude"}
     return keys
 
 

@@ -26,7 +26,7 @@ FIGURES = {
     f"train -m {SEA} k=0,1 epoch=2009-01,2009-06 period=2005:2006": "edges sweep",
     f"train -m {SEA} k=0,1 epoch=2009-06 period=2005:2006": "sweep",
     f"reconstruct -m {GAUGES} model=model period=2008,2009": "sweep",
-    f"series -m {GAUGES} model=model places=[4],[6] period=2005:2009": "sweep",
+    f"series -m {GAUGES} model=model places=[4],[6] period=1995:2009": "sweep forest",
 }
 SHIPPED_DPI = 200
 WHITE = 255

@@ -50,10 +50,10 @@ _FILES = (*_TABLES, *_FIGURE_FILES, SUMMARY_FILE, WARNINGS_FILE, *_HYDRA_FILES)
 _WINNER_PARAMETERS = ("method", "k", "epoch", "smoothing_km", "damping", "region")
 _WINNER_METRICS = (*standings.SKILLS, CONTROL, SLOPE_RATIO, "holdout_months")
 _NOTHING_HELD_OUT = (
-    "No month was held out, so these models cannot be ranked; their training cost always favours a large k. "
-    "To see how the choices move a trend, run the same sweep as seatri series -m. To rank the models, leave "
-    "some months out of every epoch, and keep holdout_months above 0."
+    "No month was held out, so these models cannot be ranked. To rank them, leave some months out of every "
+    "epoch, and keep holdout_months above 0."
 )
+_TRY_SERIES = "To see how these choices move the trends, run the same sweep with seatri series -m."
 
 
 class _Outcome(NamedTuple):
@@ -158,7 +158,9 @@ class Sweep:
                 rates, findings = write_sensitivity(self.run.store, jobs, variants, self.output)
                 printed, overview = (printed if rates.empty else rates), standings.count_finished(table)
             elif self.labels.command == "train" and verdict is None:
-                findings = [_NOTHING_HELD_OUT]
+                findings = [_NOTHING_HELD_OUT, _TRY_SERIES]
+            elif verdict is not None and not verdict.is_clear:
+                findings = [_TRY_SERIES]
         if any(is_short):
             findings.append(calendar.NO_RATE)
         description = "\n\n".join([*findings, overview])

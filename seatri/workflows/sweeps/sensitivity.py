@@ -61,7 +61,6 @@ def _logged_rates(store: Store, job: StoredRun) -> pd.DataFrame:
         dtype=dict.fromkeys(_TEXT_COLUMNS, str),
         keep_default_na=False,
         na_values=[""],
-        float_precision="round_trip",
     )
 
 
