@@ -76,7 +76,8 @@ def mathml(node: nodes.Element, latex: str, display: str) -> str:
     markup = convert(latex.replace("{aligned}", "{split}"), display=display)
     if unknown := re.findall(r"\\[a-zA-Z]+", markup):
         getLogger(__name__).warning("unknown LaTeX: %s", ", ".join(unknown), location=node)
-    return markup
+    # Chromium does not stretch an overline over its formula, so site.css draws it.
+    return markup.replace('<mo accent="true">&#x02015;</mo>', '<mo class="overline"></mo>')
 
 
 def write_inline_formula(translator: HTML5Translator, node: nodes.math) -> None:
