@@ -17,6 +17,7 @@ def provenance(data: xr.Dataset | xr.DataArray) -> dict[str, Any]:
         "products_sha256",
         "reference_pressure",
         "credit",
+        "product_version",
         "synthetic",
     )
     return {key: str(data.attrs[key]) for key in keys if data.attrs.get(key)}

@@ -21,6 +21,7 @@ from seatri.study.corrections import corrections_of
 from seatri.study.study import Study
 from seatri.study.topex import altimetry_corrections
 from seatri.workflows.config import Config
+from seatri.workflows.results.writeup.files import WRITEUP_FILES, write_up_scores
 from seatri.workflows.running.inputs import Reader
 from seatri.workflows.running.job import run_alone
 from seatri.workflows.running.output import Output
@@ -107,7 +108,7 @@ def _plan_scores(reader: Reader, config: Config) -> Plan:
     return Plan(
         name,
         parameters,
-        ("scores.csv", "scores.png", "gain.csv", "gain.png"),
+        ("scores.csv", "scores.png", "gain.csv", "gain.png", *WRITEUP_FILES),
         partial(_score_model, hindcast, altimetry),
     )
 
@@ -115,6 +116,7 @@ def _plan_scores(reader: Reader, config: Config) -> Plan:
 def _score_model(hindcast: Hindcast, altimetry: xr.DataArray, output: Output) -> Measurements:
     scores, skills_percent = score_hindcast(hindcast, altimetry)
     write_csv(output.file("scores.csv"), scores.table)
+    write_up_scores(output, hindcast, altimetry, scores.table)
     about = subject(hindcast.description["region"], hindcast.method)
     title = f"{about}, k = {hindcast.estimator.k}, against Delaunay"
     plot_monthly_scores(output.page("scores.png"), scores.table, title)

@@ -25,6 +25,7 @@ from seatri.tracking.descriptions import ANNUAL_MEAN
 from seatri.workflows.config import Config
 from seatri.workflows.results.figures import Reconstruction, draw_figures, figure_files
 from seatri.workflows.results.report import REPORT_FILE, wants_report, write_report
+from seatri.workflows.results.writeup.files import WRITEUP_FILES, write_up_maps
 from seatri.workflows.running.inputs import Reader
 from seatri.workflows.running.job import run_alone
 from seatri.workflows.running.output import Output
@@ -69,7 +70,7 @@ def plan(reader: Reader, config: Config, sweep: Sequence[Config] = ()) -> Plan:
     parameters |= input_parameters({**corrections_of(gauges), "gauges": provenance(gauges)})
     attributes = result_attributes("reconstruct", config, parameters)
     work = partial(_reconstruct, config, hindcast, attributes, bool(sweep))
-    files = ("reconstruction.nc", "area_mean.csv", "trend.nc", *figure_files(config, months))
+    files = ("reconstruction.nc", "area_mean.csv", "trend.nc", *WRITEUP_FILES, *figure_files(config, months))
     if wants_report(config, bool(sweep)):
         files += (REPORT_FILE,)
     return Plan(name_of_result("reconstruct", config, parameters, months, heights_m), parameters, files, work)
@@ -117,6 +118,7 @@ def _reconstruct(
         _warn_of_changing_area(means["cells"].to_numpy()[drawn], months[drawn])
     metrics = {"months": len(months), "empty_months": int((~drawn).sum()), **trend.metrics()}
     metrics |= gia_metrics(trend, trend_map)
+    write_up_maps(output, hindcast, used, metrics)
 
     result = Reconstruction(
         hindcast,

@@ -38,6 +38,8 @@ CREDIT = (
     "Permanent Service for Mean Sea Level, Tide Gauge Data; "
     "Holgate et al. (2013), doi:10.2112/JCOASTRES-D-12-00175.1"
 )
+_EXTRACTION_NOTE = "extracted_from_database"
+_EXTRACTION_DATE = re.compile(rb"\d\d? [A-Z][a-z]{2} \d{4}")
 _MISSING_MM = -99999
 _RECORD_SUFFIXES = (".rlrdata", ".metdata")
 # The archive has these notes beside its records.
@@ -111,14 +113,24 @@ def read_archive(archive: Source, files: list[Source]) -> xr.Dataset:
     unlisted = [records.pop(station).name for station in sorted(records.keys() - set(stations.index))]
     if unlisted:
         log.warning("%s has data files that filelist.txt lacks, left out: %s.", archive, name_some(unlisted))
-    if any(file.name.endswith(".metdata") for file in own):
+    is_metric = any(file.name.endswith(".metdata") for file in own)
+    if is_metric:
         log.warning("%s %s", archive, _NO_DATUM_CONTROL)
     if others := [file.name for file in files if not is_member(file) and not _OWN_NOTES.search(str(file))]:
         log.warning(
             "%s is read as PSMSL's archive, without %s. List other gauge files as further sources.",
             *(archive, name_some(others)),
         )
-    return build_gauges(stations, _read_records(records, archive), archive.name, CREDIT)
+    credit = f"{CREDIT}; {_edition(files, is_metric)}"
+    return build_gauges(stations, _read_records(records, archive), archive.name, credit)
+
+
+def _edition(files: list[Source], is_metric: bool) -> str:
+    """Name the archive's set, and the day of its extraction, which PSMSL asks its users to cite."""
+    name = "metric set" if is_metric else "RLR set"
+    note = next((file.start() for file in files if file.name == _EXTRACTION_NOTE), b"")
+    date = _EXTRACTION_DATE.search(note)
+    return f"{name}, extracted {date[0].decode()}" if date else name
 
 
 def read_station_list(file: Source) -> pd.DataFrame:

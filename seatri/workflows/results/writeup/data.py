@@ -1,0 +1,205 @@
+"""The paragraphs of `methods.md` on the data and their corrections, and its list of files."""
+
+import numpy as np
+
+from seatri import months as calendar
+from seatri import sphere
+from seatri.model.frame import GEOCENTRIC, LESS_GIA, RELATIVE, reference_frame
+from seatri.plots.page import subject
+from seatri.study.atmosphere import CONSTANT_REFERENCE_HPA, OCEAN_MEAN
+from seatri.study.exclusions import parse_exclusion
+from seatri.study.network import Network
+from seatri.study.regions import PRESETS, Region, as_region
+from seatri.study.whole_sea import LEAST_MONTHS
+from seatri.workflows.results.writeup.facts import Facts
+from seatri.workflows.results.writeup.markup import blank, code, counted, listed, literal, paragraph
+from seatri.workflows.results.writeup.producers import name_altimetry, name_file, name_gauges, name_rates
+
+_LAST_MONTH_OF_TOPEX_A = 12 * 1999 + 1  # February 1999.
+_ROLES = {"dac": "DAC", "gia": "GIA", "land_motion": "GNSS", "polygon": "outline"}
+_FRAMES = {
+    RELATIVE: "The maps are relative to the land at the gauges, so their trends include its motion.",
+    LESS_GIA: (
+        "The maps are relative to the land at the gauges, less the modelled effect of GIA on both the land "
+        "and the geoid. Their trends include any other land motion."
+    ),
+    GEOCENTRIC: "The maps are geocentric, as far as GNSS measured the land's motion at the gauges.",
+}
+_FRAMES_OF_ESTIMATES = {
+    GEOCENTRIC: "The maps are geocentric, in the altimetry's frame.",
+    LESS_GIA: (
+        "The maps are free of the estimated land motion, and outside the training months also of most of "
+        "GIA's effect on the geoid."
+    ),
+}
+
+
+def describe_data(facts: Facts) -> str:
+    """Say which gauges and altimetry were used, and where."""
+    later = facts.later_inputs.get("gauges")
+    return paragraph(
+        f"We took monthly mean sea level at tide gauges from {name_gauges(facts.inputs['gauges'])}.",
+        _describe_stations(facts),
+        _describe_exclusions(facts),
+        f"Monthly grids of sea level anomaly came from {name_altimetry(facts.inputs['altimetry'])}.",
+        _describe_grid(facts.network),
+        f"Once trained, the model was given gauges from {name_gauges(later)}." if later else "",
+        "Months that these lack came from the training's."
+        if later and facts.estimator.models_records
+        else "",
+    )
+
+
+def _describe_stations(facts: Facts) -> str:
+    description, gauges = facts.description, counted(len(facts.network.ids), "gauge")
+    region = "the region"
+    if description["region"] != "custom":
+        region = f'the region "{literal(subject(description["region"]))}"'
+    if facts.estimator.takes_every_gauge:
+        return f"We used {gauges} in {region}, each with at least {LEAST_MONTHS} monthly values."
+    if not facts.is_of_current_format:
+        return f"We used {gauges} in {region}."
+    settings = description["settings"]
+    start = as_region(settings["region"]) if settings["region"] in PRESETS else Region()
+    if settings.get("region.stations", start.stations) is not None:
+        return f"We used {gauges} from a fixed list for {region}."
+    share = settings.get("region.min_coverage", start.min_coverage)
+    return (
+        f"We used {gauges} in {region}, each with values in over {100 * share:g}% of the baseline's months."
+    )
+
+
+def _describe_exclusions(facts: Facts) -> str:
+    trained = facts.description.get("exclude", ())
+    later = [entry for entry in facts.later_exclusions if entry not in trained]
+    return paragraph(
+        *(
+            f"{opening} {listed(map(_name_exclusion, entries))} {blank('give the reason')}."
+            for opening, entries in (("We excluded", trained), ("After the training, we excluded", later))
+            if entries
+        )
+    )
+
+
+def _name_exclusion(entry: str) -> str:
+    station, months = parse_exclusion(entry)
+    name = f"station {literal(station)}"
+    if months is None:
+        return name
+    first, last = calendar.label(months[0]), calendar.label(months[-1])
+    if first == last:
+        return f"{name} in {first}"
+    start = "" if months[0] // 12 == calendar.FIRST_YEAR else f" from {first}"
+    end = "" if months[-1] // 12 == calendar.LAST_YEAR else f" up to {last}"
+    return f"{name}{start}{end}"
+
+
+def _describe_grid(network: Network) -> str:
+    west, width = sphere.longitude_span(network.cell_longitude)
+    west, east = sphere.wrap_longitude(np.array([west, west + width]))
+    south, north = network.cell_latitude.min(), network.cell_latitude.max()
+    return (
+        f"The maps have {len(network.cells)} of its sea cells, with centres from {_degrees(west, 'EW')} "
+        f"eastward to {_degrees(east, 'EW')} and from {_degrees(south, 'NS')} to {_degrees(north, 'NS')}."
+    )
+
+
+def _degrees(value: float, sides: str) -> str:
+    return f"{abs(value):.1f}°{sides[0] if value >= 0 else sides[1]}"
+
+
+def describe_corrections(facts: Facts) -> str:
+    """Say what was taken out of the gauges and the altimetry, and what was not."""
+    tide = "The gauges were not corrected for the nodal tide."
+    if "nodal_tide" in facts.inputs:
+        tide = "We removed the 18.6-year nodal tide from every gauge as an equilibrium tide [@woodworth2012]."
+    return paragraph(_describe_rates(facts), _describe_atmosphere(facts), tide, _describe_topex_a(facts))
+
+
+def _describe_rates(facts: Facts) -> str:
+    gia, gnss = facts.inputs.get("gia"), facts.inputs.get("land_motion")
+    if gia is None and gnss is None:
+        return "No measured land motion and no model of glacial isostatic adjustment (GIA) were used."
+    sources = [f"Vertical land motion came from {name_rates(gnss)}."] if gnss else []
+    if gia:
+        sources.append(f"Rates of glacial isostatic adjustment (GIA) came from {name_rates(gia)}.")
+    rules = ""
+    if gnss and facts.is_of_current_format:
+        rules = (
+            "A GNSS rate was rejected if the gauge's own trend contradicted it, and shrunk towards "
+            f"{'that of GIA' if gia else 'zero'} if its standard error exceeded 1.5 mm/yr."
+        )
+    return paragraph(*sources, _count_rates(facts), rules)
+
+
+def _count_rates(facts: Facts) -> str:
+    """Say at how many gauges each kind of rate was removed."""
+    has_rate, has_gnss = facts.network.removed_mm_per_year != 0, facts.has_gnss
+    if has_gnss is None:
+        return f"We removed a steady rate from {has_rate.sum()} of the {len(has_rate)} gauges."
+    counts = []
+    if "land_motion" in facts.inputs:
+        counts.append(f"the GNSS rate at {counted(has_gnss.sum(), 'gauge')}")
+    if "gia" in facts.inputs:
+        counts.append(f"the GIA rate at {counted((has_rate & ~has_gnss).sum(), 'gauge')}")
+    if without_rate := (~has_rate & ~has_gnss).sum():
+        counts.append(f"none at {counted(without_rate, 'gauge')}")
+    return f"We removed at most one steady rate from each record in the region: {listed(counts)}."
+
+
+def _describe_atmosphere(facts: Facts) -> str:
+    dac, pressure = facts.inputs.get("dac"), facts.inputs.get("pressure")
+    if dac is None and pressure is None:
+        return "The gauges were not corrected for air pressure."
+    sentences = []
+    if dac:
+        sentences.append(f"We subtracted the dynamic atmospheric correction (DAC) of {name_file(dac)}.")
+    if pressure:
+        reference = f"a constant {CONSTANT_REFERENCE_HPA} hPa"
+        if pressure.get("reference_pressure") == OCEAN_MEAN:
+            reference = "each month's mean pressure over the ocean"
+        sentences.append(
+            f"{'Where it ends, we' if dac else 'We'} subtracted the inverse barometer response, "
+            f"-9.948 mm/hPa about {reference}, with sea level pressure from {name_file(pressure)}."
+        )
+        if dac or "products_sha256" in pressure:
+            sentences.append("Each product filled in for those before it, matched to them in shared months.")
+    sentences.append("Heights that these grids do not cover were left out.")
+    for role, name in (("dac", "the DAC"), ("pressure", "pressure")):
+        if role in facts.later_inputs:
+            sentences.append(f"After the training, {name} came from {name_file(facts.later_inputs[role])}.")
+    return paragraph(*sentences)
+
+
+def _describe_topex_a(facts: Facts) -> str:
+    if "topex_a" in facts.inputs:
+        return "The altimetry was corrected for the drift of TOPEX-A [@wcrp2018]."
+    if (
+        facts.inputs["altimetry"].get("synthetic")
+        or facts.estimator.training.months[0] > _LAST_MONTH_OF_TOPEX_A
+    ):
+        return ""
+    return "We did not correct the altimetry for the drift of TOPEX-A."
+
+
+def describe_reference_frame(facts: Facts) -> str:
+    """Say what the maps' heights are measured against."""
+    frame = reference_frame(facts.description)
+    if facts.estimator.models_records:
+        return _FRAMES_OF_ESTIMATES[frame]
+    return f"{_FRAMES[frame]} The altimetry sets their datum, and not their trend."
+
+
+def list_files(facts: Facts) -> str:
+    """Return a list of the inputs' names and checksums, which is empty if no input was a file."""
+    trained = facts.inputs | {"polygon": facts.description.get("polygon") or {}}
+    lines = [
+        f"- {stage}, {_ROLES.get(role, role)}: {code(source.get('source', ''))}, {code(source['sha256'])}"
+        for stage, sources in (("Training", trained), ("Afterwards", facts.later_inputs))
+        for role, source in sources.items()
+        if "sha256" in source
+    ]
+    if not lines:
+        return ""
+    opening = "Each input has its SHA-256 checksum. That of several files is taken of their joined checksums."
+    return "\n".join([opening, "", *lines])

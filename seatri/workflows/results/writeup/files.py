@@ -1,0 +1,117 @@
+"""The writing of `methods.md` and `references.bib`, with a function for each kind of result."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from seatri import __version__
+from seatri.evaluation.holdout import Holdout
+from seatri.files import write_text
+from seatri.io.projections import ACKNOWLEDGEMENT
+from seatri.io.provenance import provenance
+from seatri.model.hindcast import Hindcast
+from seatri.model.model import Model
+from seatri.model.places.sites import POINT
+from seatri.workflows.results.writeup import analyses
+from seatri.workflows.results.writeup.data import (
+    describe_corrections,
+    describe_data,
+    describe_reference_frame,
+    list_files,
+)
+from seatri.workflows.results.writeup.facts import Facts
+from seatri.workflows.results.writeup.markup import bibliography, cited_keys, paragraph
+from seatri.workflows.results.writeup.method import describe_method
+from seatri.workflows.results.writeup.producers import Provenance, name_altimetry, psmsl_date
+from seatri.workflows.running.output import Output
+
+METHODS_FILE, REFERENCES_FILE = WRITEUP_FILES = ("methods.md", "references.bib")
+
+_SYNTHETIC = "**SYNTHETIC: this result rests on made-up data, and says nothing about a real sea.**"
+_POINT_RATES = {"gia": "GIA at points", "land_motion": "GNSS at points"}
+
+
+def write_up_training(
+    output: Output, model: Model, holdout: Holdout | None, scores: pd.DataFrame | None
+) -> None:
+    """Describe a training, and its scores on held-out months if it has any."""
+    test = []
+    if holdout is not None and scores is not None:
+        test.append(analyses.describe_scores(holdout.months, scores, model.estimator.training.months))
+    _write(output, Facts.of(model.estimator, model.description), test)
+
+
+def write_up_scores(
+    output: Output, hindcast: Hindcast, altimetry: xr.DataArray, scores: pd.DataFrame
+) -> None:
+    """Describe a model's monthly scores against the altimetry."""
+    facts = _facts_of(hindcast).reading(altimetry=provenance(altimetry))
+    test = analyses.describe_scores(hindcast.months, scores, hindcast.estimator.training.months)
+    if "altimetry" in facts.later_inputs:
+        test += f" This altimetry came from {name_altimetry(facts.later_inputs['altimetry'])}."
+    _write(output, facts, [test])
+
+
+def write_up_maps(output: Output, hindcast: Hindcast, used: np.ndarray, metrics: dict[str, float]) -> None:
+    """Describe a reconstruction with these metrics, whose maps `used` the (months, stations) gauges."""
+    maps = analyses.describe_maps(hindcast, used, metrics.get("gia_correction_mm_per_year"))
+    _write(output, _facts_of(hindcast), [maps, analyses.describe_intervals(hindcast)])
+
+
+def write_up_series(
+    output: Output, hindcast: Hindcast, series: xr.Dataset, inputs: dict[str, Provenance]
+) -> None:
+    """Describe series at places. `inputs` has the job's rates, drivers and projections, by config key."""
+    used = {role: source for role, source in inputs.items() if role not in _POINT_RATES}
+    if hindcast.estimator.models_records and POINT in series["kind"].values:
+        used |= {label: inputs[role] for role, label in _POINT_RATES.items() if role in inputs}
+    facts = _facts_of(hindcast).reading(**used)
+    paragraphs = [
+        analyses.describe_places(facts, hindcast, series),
+        analyses.describe_intervals(hindcast),
+        analyses.describe_causes(series, inputs.get("drivers")),
+        analyses.describe_outlook(series),
+    ]
+    _write(output, facts, paragraphs, ACKNOWLEDGEMENT if analyses.scenarios_of(series) else "")
+
+
+def write_up_validation(
+    output: Output, facts: Facts, months: np.ndarray, fold_count: int, is_retrained: bool
+) -> None:
+    """Describe a test on withheld gauges."""
+    _write(output, facts, [analyses.describe_validation(months, fold_count, is_retrained)])
+
+
+def _facts_of(hindcast: Hindcast) -> Facts:
+    return Facts.of(hindcast.estimator, hindcast.description).given(hindcast.gauges)
+
+
+def _write(output: Output, facts: Facts, analysis: Sequence[str], acknowledgement: str = "") -> None:
+    """Write both files. The references are exactly those that the text cites."""
+    drawing, triangles = describe_method(facts)
+    is_synthetic = any(
+        each.get("synthetic") for each in (*facts.inputs.values(), *facts.later_inputs.values())
+    )
+    sections = {
+        "Data": [describe_data(facts), describe_corrections(facts)],
+        "Reconstruction": [drawing, paragraph(triangles, describe_reference_frame(facts))],
+        "Analysis": analysis,
+        "Acknowledgements": [acknowledgement],
+        "Input files": [list_files(facts)],
+    }
+    blocks = ["# Methods", *([_SYNTHETIC] if is_synthetic else [])]
+    for heading, paragraphs in sections.items():
+        if any(paragraphs):
+            blocks += [f"## {heading}", *filter(None, paragraphs)]
+    text = "\n\n".join(blocks) + "\n"
+    write_text(output.file(METHODS_FILE), text)
+    fields = {"seatri": {"note": f"Version {__version__}"}, "psmsl": _psmsl_fields(facts)}
+    write_text(output.file(REFERENCES_FILE), bibliography(cited_keys(text), fields))
+
+
+def _psmsl_fields(facts: Facts) -> dict[str, str]:
+    """Return the fields that date PSMSL's archive. One that was given after the training has precedence."""
+    date = psmsl_date(facts.later_inputs.get("gauges", {})) or psmsl_date(facts.inputs["gauges"])
+    return {"year": date[-4:], "note": f"Retrieved {date}"} if date else {"note": "Retrieved [date]"}
