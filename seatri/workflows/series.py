@@ -55,6 +55,7 @@ from seatri.tracking.descriptions import ANNUAL_MEAN
 from seatri.tracking.pyfunc import save_pyfunc
 from seatri.workflows.config import Config, place_files
 from seatri.workflows.results.report import REPORT_FILE, gather_about, wants_report
+from seatri.workflows.results.writeup.files import WRITEUP_FILES, write_up_series
 from seatri.workflows.running.holdout import referee_of
 from seatri.workflows.running.inputs import Reader
 from seatri.workflows.running.job import MODEL_FOLDER, run_alone
@@ -71,6 +72,7 @@ _FILES = (
     "stations.csv",
     "causes.csv",
     "outlook.csv",
+    *WRITEUP_FILES,
 )
 _MOST_PLACES_IN_WORDS = 5
 _LONGEST_FILE_STEM = 60
@@ -243,6 +245,7 @@ def _series(
         rates = rates.merge(weather_free_table(dataset).assign(frame=RELATIVE), "left", ["place", "frame"])
     write_csv(output.file("rates.csv"), rates)
     _write_other_tables(dataset, hindcast, output)
+    write_up_series(output, hindcast, dataset, question.rate_files.provenance() | context.provenance())
     _draw(dataset, presentation, output)
     if presentation.has_report:
         about = gather_about(dataset.attrs, presentation.synthetic)

@@ -25,6 +25,7 @@ from seatri.study.outlines import triangles_geojson
 from seatri.system import threads_for
 from seatri.tracking.pyfunc import save_pyfunc
 from seatri.workflows.config import Config
+from seatri.workflows.results.writeup.files import WRITEUP_FILES, write_up_training
 from seatri.workflows.running.holdout import holdout_of, referee_of, warn_of_short_test
 from seatri.workflows.running.inputs import Reader
 from seatri.workflows.running.job import MODEL_FOLDER, run_alone
@@ -75,7 +76,14 @@ def plan(reader: Reader, config: Config, sweep: Sequence[Config] = ()) -> Plan:
     name = f"train {study.label} {config.method} k={parameters.get('k', 'auto')} epoch={training.epoch}"
     name += "".join(f" {key}={str(value).lower()}" for key, value in restraints.items())
     name += " world=false" if estimator_of(config.method).models_records and not config.world else ""
-    files = (MODEL_FOLDER, "triangles.geojson", "triangles.png", "stations.csv", "holdout.csv")
+    files = (
+        MODEL_FOLDER,
+        "triangles.geojson",
+        "triangles.png",
+        "stations.csv",
+        "holdout.csv",
+        *WRITEUP_FILES,
+    )
     work = partial(_train, training, holdout, bool(sweep), reader.sheets)
     return Plan(name, parameters, files, work, referee=referee_of(reader, [config]))
 
@@ -107,7 +115,7 @@ def _train(
         "proven_optimal": int(proven),
         "optimality_gap": gap,
     }
-    finding = None
+    finding, scores = None, None
     if holdout is not None:
         with threads_for(len(study.network.ids)):
             scores = holdout.score(model.estimator.given(study.record()), study.heights(holdout.months))
@@ -123,6 +131,7 @@ def _train(
             finding = f"{finding} {stripes}"
     elif training.config.holdout_months != 0:
         log.warning("No month of the altimetry is left over, so the model has no held-out score.")
+    write_up_training(output, model, holdout, scores)
     return Measurements(metrics, parameters=chosen_parameters(model), finding=finding)
 
 

@@ -30,8 +30,9 @@ from seatri.progress import progress
 from seatri.study.corrections import corrections_of
 from seatri.study.exclusions import without
 from seatri.study.network import Network
-from seatri.study.study import Inputs
+from seatri.study.study import Inputs, Study
 from seatri.workflows.config import Config
+from seatri.workflows.results.writeup.files import WRITEUP_FILES, write_up_validation
 from seatri.workflows.running.inputs import Reader
 from seatri.workflows.running.job import run_alone
 from seatri.workflows.running.output import Output
@@ -74,6 +75,7 @@ def validate(config: Config) -> Result:
 def plan(reader: Reader, config: Config, sweep: Sequence[Config] = ()) -> Plan:
     """Read and check the input. A given model serves every fold; otherwise each fold gets a new one."""
     model_without: Callable[[list[str]], Model]
+    study = None
     if config.model is not None:
         model = reader.model(config)
         gauges, network, training = reader.gauges_for(config, model), model.network, model.estimator.training
@@ -100,9 +102,11 @@ def plan(reader: Reader, config: Config, sweep: Sequence[Config] = ()) -> Plan:
         )
     parameters |= {"period": calendar.describe(months), "folds": config.folds}
     withheld = pd.DataFrame(heights_m, months)
-    work = partial(_validate, config, model_without, gauges, network, withheld, int(training.months[0]))
+    work = partial(
+        _validate, config, model_without, gauges, network, withheld, int(training.months[0]), study
+    )
     name = f"validate {parameters['area']} {parameters['method']}"
-    return Plan(name, parameters, ("validation.csv", "validation.png"), work)
+    return Plan(name, parameters, ("validation.csv", "validation.png", *WRITEUP_FILES), work)
 
 
 def _train_without(reader: Reader, config: Config, epoch: str, stations: list[str]) -> Model:
@@ -119,9 +123,13 @@ def _validate(
     network: Network,
     heights_m: pd.DataFrame,
     trained_from: int,
+    study: Study | None,
     output: Output,
 ) -> Measurements:
-    """Score each gauge against the maps of `model_without` its fold. `heights_m` is (months, stations)."""
+    """Score each gauge against the maps of `model_without` its fold.
+
+    `heights_m` is (months, stations). There is a `study`, of all gauges, if each fold trains its own model.
+    """
     months, rows = heights_m.index.to_numpy(), {}
     folds = list(gauge_folds(network, config.folds))
     for fold, stations in enumerate(progress(folds, "Withholding gauges", len(folds))):
@@ -153,6 +161,7 @@ def _validate(
     table = pd.DataFrame(columns).join(pd.DataFrame.from_dict(rows, orient="index"))
     table["removed_mm_per_year"] = network.removed_mm_per_year
     write_csv(output.file("validation.csv"), table)
+    write_up_validation(output, hindcast, len(folds), study)
     about = subject(model.description["region"], model.method)
     title = f"{about}\nAnnual means of withheld gauges against the maps, {calendar.describe(months)}"
     frame = frame_of_gauges(model.description["inputs"])

@@ -80,8 +80,8 @@ def describe_intervals(hindcast: Hindcast) -> str:
     """Say what a 90% interval means, where it comes from, and what it leaves out."""
     meaning = (
         "Intervals are at 90%, or 1.645 standard errors to each side. They say how far a value may lie from "
-        "that of the true sea in the same months, so they do not count the sea's own variability as error, "
-        "as the interval of a regression would."
+        "that of the true sea in the same months. So unlike a regression's interval, they do not count "
+        "the sea's own variability as error."
     )
     estimator = hindcast.estimator
     if estimator.models_records:
@@ -103,7 +103,7 @@ def describe_intervals(hindcast: Hindcast) -> str:
         "and not against the land. They do not allow for jumps of a datum.",
         ""
         if estimator.follows_gauges
-        else "The maps have nearly one trend, so a cell's interval is too narrow where the sea's trends vary.",
+        else "The maps have nearly one trend, so a cell's interval is too narrow where true trends vary.",
     )
 
 
@@ -152,8 +152,8 @@ def _describe_relative_series(facts: Facts, kinds: set[str]) -> str:
     sentences = ["Each gauge or point also has a series relative to the land."]
     if GAUGE in kinds:
         sentences.append(
-            "At a gauge, that is its own record, with any jumps kept, and with its gaps and outliers filled by "
-            "the model."
+            "At a gauge, that is its own record, with any jumps kept, and with its gaps and outliers filled "
+            "by the model."
         )
     if POINT in kinds:
         sentences.append("At a point, the land's motion is interpolated from the gauges nearby.")

@@ -90,7 +90,7 @@ def _name_exclusion(entry: str) -> str:
     if first == last:
         return f"{name} in {first}"
     start = "" if months[0] // 12 == calendar.FIRST_YEAR else f" from {first}"
-    end = "" if months[-1] // 12 == calendar.LAST_YEAR else f" up to {last}"
+    end = "" if months[-1] // 12 == calendar.LAST_YEAR else f" until {last}"
     return f"{name}{start}{end}"
 
 
@@ -99,8 +99,8 @@ def _describe_grid(network: Network) -> str:
     west, east = sphere.wrap_longitude(np.array([west, west + width]))
     south, north = network.cell_latitude.min(), network.cell_latitude.max()
     return (
-        f"The maps have {len(network.cells)} of its sea cells, with centres from {_degrees(west, 'EW')} "
-        f"eastward to {_degrees(east, 'EW')} and from {_degrees(south, 'NS')} to {_degrees(north, 'NS')}."
+        f"We mapped {len(network.cells)} of their sea cells, with centres from {_degrees(west, 'EW')} to "
+        f"{_degrees(east, 'EW')} and from {_degrees(south, 'NS')} to {_degrees(north, 'NS')}."
     )
 
 
@@ -129,7 +129,7 @@ def _describe_rates(facts: Facts) -> str:
             "A GNSS rate was rejected if the gauge's own trend contradicted it, and shrunk towards "
             f"{'that of GIA' if gia else 'zero'} if its standard error exceeded 1.5 mm/yr."
         )
-    return paragraph(*sources, _count_rates(facts), rules)
+    return paragraph(*sources, rules, _count_rates(facts))
 
 
 def _count_rates(facts: Facts) -> str:
@@ -142,9 +142,9 @@ def _count_rates(facts: Facts) -> str:
         counts.append(f"the GNSS rate at {counted(has_gnss.sum(), 'gauge')}")
     if "gia" in facts.inputs:
         counts.append(f"the GIA rate at {counted((has_rate & ~has_gnss).sum(), 'gauge')}")
-    if without_rate := (~has_rate & ~has_gnss).sum():
-        counts.append(f"none at {counted(without_rate, 'gauge')}")
-    return f"We removed at most one steady rate from each record in the region: {listed(counts)}."
+    without_rate = (~has_rate & ~has_gnss).sum()
+    rest = f", and no rate at {counted(without_rate, 'gauge')}" if without_rate else ""
+    return f"In the region, we removed {listed(counts)}{rest}."
 
 
 def _describe_atmosphere(facts: Facts) -> str:

@@ -43,6 +43,11 @@ class Facts:
         """Whether the model was trained by today's rules, of which earlier releases lacked some."""
         return "settings" in self.description
 
+    @property
+    def has_chosen_k(self) -> bool:
+        """Whether cross-validation is known to have chosen k."""
+        return self.estimator.chooses_k and self.description.get("settings", {}).get("k") == "auto"
+
     def given(self, gauges: xr.Dataset) -> "Facts":
         """Add the gauges that the model is applied to. It keeps its own rates, whatever theirs are."""
         weather = {kind: source for kind, source in corrections_of(gauges).items() if kind in ATMOSPHERIC}
@@ -59,11 +64,10 @@ class Facts:
         key = "sha256" if "sha256" in source else "source"
         return role in self.inputs and self.inputs[role].get(key) == source.get(key)
 
-    def of_every_fold(self, study: Study, k: float | None) -> "Facts":
+    def of_every_fold(self, study: Study) -> "Facts":
         """Turn the facts of a model that lacks one fold of the study's gauges into those of all folds."""
-        is_chosen = k is None and self.estimator.chooses_k
         description = self.description | {"exclude": study.excluded, "tuned": {}}
-        if is_chosen:
+        if self.has_chosen_k:
             description["k"] = None
         has_gnss = np.isfinite(removed_rates(study.stations).error_mm_per_year)
         return replace(self, description=description, network=study.network, has_gnss=has_gnss)

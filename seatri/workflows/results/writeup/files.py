@@ -14,6 +14,7 @@ from seatri.io.provenance import provenance
 from seatri.model.hindcast import Hindcast
 from seatri.model.model import Model
 from seatri.model.places.sites import POINT
+from seatri.study.study import Study
 from seatri.workflows.results.writeup import analyses
 from seatri.workflows.results.writeup.data import (
     describe_corrections,
@@ -22,7 +23,7 @@ from seatri.workflows.results.writeup.data import (
     list_files,
 )
 from seatri.workflows.results.writeup.facts import Facts
-from seatri.workflows.results.writeup.markup import bibliography, cited_keys, paragraph
+from seatri.workflows.results.writeup.markup import bibliography, cited_keys
 from seatri.workflows.results.writeup.method import describe_method
 from seatri.workflows.results.writeup.producers import Provenance, name_altimetry, psmsl_date
 from seatri.workflows.running.output import Output
@@ -77,11 +78,10 @@ def write_up_series(
     _write(output, facts, paragraphs, ACKNOWLEDGEMENT if analyses.scenarios_of(series) else "")
 
 
-def write_up_validation(
-    output: Output, facts: Facts, months: np.ndarray, fold_count: int, is_retrained: bool
-) -> None:
-    """Describe a test on withheld gauges."""
-    _write(output, facts, [analyses.describe_validation(months, fold_count, is_retrained)])
+def write_up_validation(output: Output, last_fold: Hindcast, fold_count: int, study: Study | None) -> None:
+    """Describe a test on withheld gauges. It has a `study` of all gauges if each fold had its own model."""
+    facts = _facts_of(last_fold) if study is None else _facts_of(last_fold).of_every_fold(study)
+    _write(output, facts, [analyses.describe_validation(last_fold.months, fold_count, study is not None)])
 
 
 def _facts_of(hindcast: Hindcast) -> Facts:
@@ -90,13 +90,12 @@ def _facts_of(hindcast: Hindcast) -> Facts:
 
 def _write(output: Output, facts: Facts, analysis: Sequence[str], acknowledgement: str = "") -> None:
     """Write both files. The references are exactly those that the text cites."""
-    drawing, triangles = describe_method(facts)
     is_synthetic = any(
         each.get("synthetic") for each in (*facts.inputs.values(), *facts.later_inputs.values())
     )
     sections = {
         "Data": [describe_data(facts), describe_corrections(facts)],
-        "Reconstruction": [drawing, paragraph(triangles, describe_reference_frame(facts))],
+        "Reconstruction": [*describe_method(facts), describe_reference_frame(facts)],
         "Analysis": analysis,
         "Acknowledgements": [acknowledgement],
         "Input files": [list_files(facts)],

@@ -80,7 +80,7 @@ def _describe_datum(facts: Facts) -> str:
 def _describe_land(facts: Facts) -> str:
     if facts.inputs.keys().isdisjoint({"gia", "land_motion"}):
         return "The land's motion was estimated from the gauges and the altimetry alone."
-    return "The rates that were removed are first guesses of the land's motion, which the fit revises."
+    return "The GNSS or GIA rates inform the estimate of the land's motion, but do not fix it."
 
 
 def _describe_world(facts: Facts) -> str:
@@ -97,9 +97,7 @@ def _describe_triangles(facts: Facts) -> str:
     surface = "on the sphere, which is seatri's extension" if projection == SPHERE else f"in {plane}"
     # Models that chose k each for itself have none in common.
     order = None if description["k"] is None else parse_order(description["k"])
-    choice = ""
-    if facts.estimator.chooses_k and description.get("settings", {}).get("k") == "auto":
-        choice = "Cross-validation chose k."
+    choice = "Cross-validation chose k." if facts.has_chosen_k else ""
     if order == 0:
         return paragraph(f"With k = 0 the triangles are Delaunay's, drawn {surface}.", choice)
     if order == float("inf"):
