@@ -108,7 +108,10 @@ def describe_maps(description: dict[str, Any], gauges: dict[str, Any], area: str
         "title": f"{synthetic}Monthly sea surface anomaly from tide gauges, region {area}",
         "source": f"seatri {__version__}",
         "history": f"Reconstructed by seatri {__version__}",
-        "references": "Nitzke et al. (2021), Computers & Geosciences 157, 104920",
+        "references": (
+            "Nitzke et al. (2021), Computers & Geosciences 157, 104920, for method=paper; seatri's manual "
+            "for the other methods, smoothing and damping"
+        ),
         "acknowledgement": ". ".join(dict.fromkeys(filter(None, credits))) or "none",
         **{
             f"model_{key}": str(description[key])

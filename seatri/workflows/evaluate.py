@@ -21,7 +21,7 @@ from seatri.study.corrections import corrections_of
 from seatri.study.study import Study
 from seatri.study.topex import altimetry_corrections
 from seatri.workflows.config import Config
-from seatri.workflows.results.writeup.files import WRITEUP_FILES, write_up_scores
+from seatri.workflows.results.writeup.files import WRITEUP_FILES, write_up_pairs, write_up_scores
 from seatri.workflows.running.inputs import Reader
 from seatri.workflows.running.job import run_alone
 from seatri.workflows.running.output import Output
@@ -71,7 +71,8 @@ def plan(reader: Reader, config: Config, sweep: Sequence[Config] = ()) -> Plan:
     period = calendar.describe(study.overlap.months)
     parameters = {"k": config.order, "period": period, "pairs": config.pairs, **study_parameters(study)}
     name = f"evaluate {study.label} k={config.order}"
-    return Plan(name, parameters, ("q.csv", "q.png", "pairs.nc"), partial(_evaluate_pairs, config, study))
+    files = ("q.csv", "q.png", "pairs.nc", *WRITEUP_FILES)
+    return Plan(name, parameters, files, partial(_evaluate_pairs, config, study))
 
 
 def measure_quality(
@@ -86,6 +87,7 @@ def measure_quality(
 def _evaluate_pairs(config: Config, study: Study, output: Output) -> Measurements:
     pairs, curve, metrics = measure_quality(config, study, config.order)
     write_csv(output.file("q.csv"), curve)
+    write_up_pairs(output, study, config.order, config.time_limit_seconds, config.pairs == "climatological")
     title = f"Misfit variances of pairs of months, region {study.region}"
     if output.synthetic:
         title = f"SYNTHETIC: {title}"

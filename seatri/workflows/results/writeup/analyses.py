@@ -26,7 +26,7 @@ from seatri.workflows.results.writeup.markup import (
     months_in_words,
     paragraph,
 )
-from seatri.workflows.results.writeup.producers import Provenance, name_file, name_rates
+from seatri.workflows.results.writeup.producers import Provenance, name_altimetry, name_file, name_rates
 
 _MOST_PLACES_NAMED = 6
 _TREND = (
@@ -34,6 +34,10 @@ _TREND = (
     "harmonics."
 )
 _AREA_MEAN = "Area means are weighted by the cosine of latitude."
+_UNSTATED_BY_PROJECTIONS = "confirm the scenarios and the version, which the files' content does not state"
+_SHARED_LAND_MOTION = (
+    "Land motion that a whole coast shares cannot be seen before the altimetry, so its size is assumed."
+)
 
 
 def describe_maps(hindcast: Hindcast, used: np.ndarray, added_mm_per_year: float | None) -> str:
@@ -76,7 +80,7 @@ def _describe_period(hindcast: Hindcast, gauges: np.ndarray, opening: str) -> st
     return paragraph(*sentences)
 
 
-def describe_intervals(hindcast: Hindcast) -> str:
+def describe_intervals(facts: Facts, hindcast: Hindcast) -> str:
     """Say what a 90% interval means, where it comes from, and what it leaves out."""
     meaning = (
         "Intervals are at 90%, or 1.645 standard errors to each side. They say how far a value may lie from "
@@ -90,8 +94,8 @@ def describe_intervals(hindcast: Hindcast) -> str:
             f"The standard errors are the root mean square of {error_draw_count(len(hindcast.network.ids))} "
             f"random draws (seed {estimator.ensemble.seed}) of the errors of the slow change, of the land's "
             "motion and of the monthly anomaly, and of what no gauge sees. They assume that the covariances "
-            "and seasons of the training months hold at other times. Land motion that a whole coast shares "
-            "cannot be seen before the altimetry, so its size is assumed.",
+            "and seasons of the training months hold at other times.",
+            "" if facts.has_earlier_slow_model else _SHARED_LAND_MOTION,
         )
     misfit = "the maps' cross-validated misfit to the altimetry"
     if hindcast.uncertainty is None:
@@ -110,8 +114,9 @@ def describe_intervals(hindcast: Hindcast) -> str:
 def describe_places(facts: Facts, hindcast: Hindcast, series: xr.Dataset) -> str:
     """Say where `series` answered, in which frames, and how it fitted its rates."""
     kinds = set(series["kind"].values)
+    has_value = np.isfinite(series["height"].transpose("time", ...).values).any(axis=(1, 2))
     sentences = [
-        _describe_period(hindcast, np.isfinite(hindcast.heights_m), "A month has values from"),
+        _describe_period(hindcast, np.isfinite(hindcast.heights_m) & has_value[:, None], "A month has"),
         f"We took series for {_name_places(series)}.",
         "A gauge or point takes the maps' values in a nearby sea cell." if kinds & {GAUGE, POINT} else "",
         _AREA_MEAN if kinds & {AREA, REGION} else "",
@@ -128,8 +133,11 @@ def describe_places(facts: Facts, hindcast: Hindcast, series: xr.Dataset) -> str
         )
     if series["running_rate"].notnull().any():
         sentences.append(f"Running trends are fitted to {RUNNING_YEARS} years of annual means.")
-    if not facts.estimator.models_records and AREA in kinds:
-        sentences.append("An area's error is the mean of its cells' errors, which is an upper bound.")
+    if not facts.estimator.models_records:
+        sentences.append(
+            "The error of a year or of an outlined area is the mean of those of its months or cells, which "
+            "is an upper bound."
+        )
     if doubted := int((series["doubts"].values != "").any(axis=1).sum()):
         sentences.append(blank(f"address the doubts in rates.csv about {counted(doubted, 'place')}"))
     return paragraph(*sentences)
@@ -153,12 +161,13 @@ def _describe_relative_series(facts: Facts, kinds: set[str]) -> str:
     if GAUGE in kinds:
         sentences.append(
             "At a gauge, that is its own record, with any jumps kept, and with its gaps and outliers filled "
-            "by the model."
+            "by the model. A record of under 30 years also draws on any much longer one nearby."
         )
     if POINT in kinds:
         sentences.append("At a point, the land's motion is interpolated from the gauges nearby.")
     if rates := [source for role, source in facts.later_inputs.items() if role.endswith("at points")]:
         sentences.append(f"The points also took rates from {listed(map(name_rates, rates))}.")
+    sentences.append("The error of a relative series includes an assumed random walk of its datum.")
     is_corrected = not facts.inputs.keys().isdisjoint({*ATMOSPHERIC, NODAL_TIDE})
     sentences.append(
         "A relative series keeps the sea's response to air pressure and the nodal tide"
@@ -203,16 +212,16 @@ def describe_outlook(series: xr.Dataset) -> str:
     sources, sentences = _present(series, "outlook_height", "source"), []
     if TRAJECTORY in sources:
         sentences.append(
-            f"The trajectory extrapolates a quadratic fit of the relative annual means since {FIRST_YEAR} to "
-            f"{LAST_YEAR}. It is no projection, and its 90% interval bounds a single year's mean, including "
-            "the sea's own swings."
+            f"The trajectory is a quadratic fit of the relative annual means since {FIRST_YEAR}, carried on "
+            f"to {LAST_YEAR}. It is no projection, and its 90% interval bounds a single year's mean, "
+            "including the sea's own swings."
         )
     if scenarios := scenarios_of(series):
         sentences.append(
             f"Projections of relative sea level for {listed(scenarios)} are those of the IPCC's Sixth "
             "Assessment Report [@foxkemper2021; @garner2021; @kopp2023] "
-            f"{blank('confirm the version, and give the date of access')}, at the place's gauge or else at "
-            "the nearest cell of their grid. They include the report's own estimate of land motion, and "
+            f"{blank(_UNSTATED_BY_PROJECTIONS)}, at the place's gauge or else at the nearest cell of their "
+            "grid. They include the report's own estimate of land motion, and "
             "their 5th to 95th percentiles bound the long-term level."
         )
     if sentences:
@@ -234,15 +243,40 @@ def _present(series: xr.Dataset, name: str, axis: str) -> list[str]:
     return series[axis].values[np.isfinite(values).any(axis=tuple(range(1, values.ndim)))].tolist()
 
 
-def describe_scores(months: np.ndarray, scores: pd.DataFrame, training_months: np.ndarray) -> str:
+def describe_scores(facts: Facts, months: np.ndarray, scores: pd.DataFrame) -> str:
     """Say how the maps were scored against the altimetry. `scores` has a row for each of the months."""
     months = months[scores["variance_cm2"].notna().to_numpy()]
-    seen = len(np.intersect1d(months, training_months))
+    if len(months) == 0:
+        return "No month could be scored against the altimetry."
+    trained = len(np.intersect1d(months, facts.estimator.training.months))
+    tied = len(np.intersect1d(months, calendar.parse_described(facts.description["baseline"])))
+    sentences = [
+        f"We scored the maps inside the gauges' convex hull against {counted(len(months), 'month')} of "
+        f"altimetry ({months_in_words(months)}), {trained or 'none'} of which the model was trained on."
+    ]
+    if tied > trained and not facts.estimator.models_records:
+        sentences.append(f"The baseline that sets the gauges' datum includes {tied} of these months.")
+    if "altimetry" in facts.later_inputs:
+        sentences.append(f"This altimetry came from {name_altimetry(facts.later_inputs['altimetry'])}.")
+    sentences.append(
+        "The reference is linear interpolation in Delaunay's triangles, which also fills any gaps of a map. "
+        "The skill is the share of its mean squared misfit that the model removes, and the skill's 90% "
+        "interval is Student's over blocks of consecutive months."
+    )
+    if "damped_variance_cm2" in scores:
+        sentences.append("The control is the skill of Delaunay's triangles with seatri's damping.")
+    return paragraph(*sentences)
+
+
+def describe_pairs(months: np.ndarray, is_climatological: bool) -> str:
+    """Say how the measure q was computed from pairs of these months, and what its band means."""
+    pairs = "that lie whole years apart " if is_climatological else ""
     return (
-        f"We scored the maps against the altimetry of {counted(len(months), 'month')} "
-        f"({months_in_words(months)}), {seen or 'none'} of which the model was trained on. The skill is the "
-        "share of the mean monthly misfit variance of linear interpolation in Delaunay's triangles that the "
-        "model removes, and its 90% interval is Student's over blocks of consecutive months."
+        f"We took the ordered pairs of months {pairs}in {months_in_words(months)}, learned the triangles on "
+        "the first and mapped the second. The measure q is the map's misfit variance against the altimetry "
+        "less that of Delaunay's triangles, averaged over the pairs with the same span. The horizon is the "
+        "longest span up to which q is negative at every whole year. The 90% band of q is seatri's own. It "
+        "is a Bayesian bootstrap of blocks of 12 months, and says how much q depends on the months at hand."
     )
 
 
@@ -258,5 +292,6 @@ def describe_validation(months: np.ndarray, fold_count: int, is_retrained: bool)
         f"mapped {months_in_words(months)} from the others. {training} Each withheld gauge was compared with "
         "the nearest well-mapped sea cell, plus any land motion that the model expects there. The comparison "
         f"is of annual means without the seasonal cycle, in years with at least {LEAST_MONTHS_OF_A_YEAR} "
-        f"months, at gauges with at least {LEAST_YEARS} such years."
+        f"months, at gauges with at least {LEAST_YEARS} such years. The 90% intervals that the test checks "
+        "add to the maps' errors what a gauge adds to the sea, such as its unknown land motion."
     )

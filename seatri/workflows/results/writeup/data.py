@@ -13,7 +13,13 @@ from seatri.study.regions import PRESETS, Region, as_region
 from seatri.study.whole_sea import LEAST_MONTHS
 from seatri.workflows.results.writeup.facts import Facts
 from seatri.workflows.results.writeup.markup import blank, code, counted, listed, literal, paragraph
-from seatri.workflows.results.writeup.producers import name_altimetry, name_file, name_gauges, name_rates
+from seatri.workflows.results.writeup.producers import (
+    is_synthetic,
+    name_altimetry,
+    name_file,
+    name_gauges,
+    name_rates,
+)
 
 _LAST_MONTH_OF_TOPEX_A = 12 * 1999 + 1  # February 1999.
 _ROLES = {"dac": "DAC", "gia": "GIA", "land_motion": "GNSS", "polygon": "outline"}
@@ -23,10 +29,13 @@ _FRAMES = {
         "The maps are relative to the land at the gauges, less the modelled effect of GIA on both the land "
         "and the geoid. Their trends include any other land motion."
     ),
-    GEOCENTRIC: "The maps are geocentric, as far as GNSS measured the land's motion at the gauges.",
+    GEOCENTRIC: "The maps are geocentric, as far as the removed rates measure the land's motion.",
 }
 _FRAMES_OF_ESTIMATES = {
-    GEOCENTRIC: "The maps are geocentric, in the altimetry's frame.",
+    GEOCENTRIC: (
+        "The maps are geocentric, in the altimetry's frame. So their trends exclude the land's estimated "
+        "motion, and include GIA's effect on the geoid."
+    ),
     LESS_GIA: (
         "The maps are free of the estimated land motion, and outside the training months also of most of "
         "GIA's effect on the geoid."
@@ -36,18 +45,23 @@ _FRAMES_OF_ESTIMATES = {
 
 def describe_data(facts: Facts) -> str:
     """Say which gauges and altimetry were used, and where."""
-    later = facts.later_inputs.get("gauges")
     return paragraph(
-        f"We took monthly mean sea level at tide gauges from {name_gauges(facts.inputs['gauges'])}.",
+        f"We used monthly means of tide gauge records from {name_gauges(facts.inputs['gauges'])}.",
         _describe_stations(facts),
         _describe_exclusions(facts),
-        f"Monthly grids of sea level anomaly came from {name_altimetry(facts.inputs['altimetry'])}.",
+        f"The monthly means of gridded altimetry are from {name_altimetry(facts.inputs['altimetry'])}.",
         _describe_grid(facts.network),
-        f"Once trained, the model was given gauges from {name_gauges(later)}." if later else "",
-        "Months that these lack came from the training's."
-        if later and facts.estimator.models_records
-        else "",
+        _describe_later_gauges(facts),
     )
+
+
+def _describe_later_gauges(facts: Facts) -> str:
+    if "gauges" not in facts.later_inputs:
+        return ""
+    sentence = f"Once trained, the model was given gauges from {name_gauges(facts.later_inputs['gauges'])}."
+    if facts.estimator.models_records:
+        return f"{sentence} In months that these lack, its fit kept the records that it was trained with."
+    return sentence
 
 
 def _describe_stations(facts: Facts) -> str:
@@ -56,29 +70,27 @@ def _describe_stations(facts: Facts) -> str:
     if description["region"] != "custom":
         region = f'the region "{literal(subject(description["region"]))}"'
     if facts.estimator.takes_every_gauge:
-        return f"We used {gauges} in {region}, each with at least {LEAST_MONTHS} monthly values."
+        return f"The network has {gauges} in {region}, each with at least {LEAST_MONTHS} monthly values."
     if not facts.is_of_current_format:
-        return f"We used {gauges} in {region}."
+        return f"The network has {gauges} in {region}."
     settings = description["settings"]
     start = as_region(settings["region"]) if settings["region"] in PRESETS else Region()
     if settings.get("region.stations", start.stations) is not None:
-        return f"We used {gauges} from a fixed list for {region}."
-    share = settings.get("region.min_coverage", start.min_coverage)
-    return (
-        f"We used {gauges} in {region}, each with values in over {100 * share:g}% of the baseline's months."
-    )
+        return f"The network has {gauges} from a fixed list for {region}."
+    percent = 100 * settings.get("region.min_coverage", start.min_coverage)
+    return f"The network has {gauges} in {region}, each with values in over {percent:g}% of the baseline."
 
 
 def _describe_exclusions(facts: Facts) -> str:
     trained = facts.description.get("exclude", ())
     later = [entry for entry in facts.later_exclusions if entry not in trained]
-    return paragraph(
-        *(
-            f"{opening} {listed(map(_name_exclusion, entries))} {blank('give the reason')}."
-            for opening, entries in (("We excluded", trained), ("After the training, we excluded", later))
-            if entries
-        )
-    )
+    sentences = []
+    if "exclude" not in facts.description:
+        sentences.append(blank("name any stations that were excluded, which this model does not record"))
+    for opening, entries in (("We excluded", trained), ("After the training, we excluded", later)):
+        if entries:
+            sentences.append(f"{opening} {listed(map(_name_exclusion, entries))} {blank('give the reason')}.")
+    return paragraph(*sentences)
 
 
 def _name_exclusion(entry: str) -> str:
@@ -99,7 +111,7 @@ def _describe_grid(network: Network) -> str:
     west, east = sphere.wrap_longitude(np.array([west, west + width]))
     south, north = network.cell_latitude.min(), network.cell_latitude.max()
     return (
-        f"We mapped {len(network.cells)} of their sea cells, with centres from {_degrees(west, 'EW')} to "
+        f"We used {len(network.cells)} sea cells of that grid, with centres from {_degrees(west, 'EW')} to "
         f"{_degrees(east, 'EW')} and from {_degrees(south, 'NS')} to {_degrees(north, 'NS')}."
     )
 
@@ -110,7 +122,7 @@ def _degrees(value: float, sides: str) -> str:
 
 def describe_corrections(facts: Facts) -> str:
     """Say what was taken out of the gauges and the altimetry, and what was not."""
-    tide = "The gauges were not corrected for the nodal tide."
+    tide = "We did not remove the nodal tide."
     if "nodal_tide" in facts.inputs:
         tide = "We removed the 18.6-year nodal tide from every gauge as an equilibrium tide [@woodworth2012]."
     return paragraph(_describe_rates(facts), _describe_atmosphere(facts), tide, _describe_topex_a(facts))
@@ -119,15 +131,17 @@ def describe_corrections(facts: Facts) -> str:
 def _describe_rates(facts: Facts) -> str:
     gia, gnss = facts.inputs.get("gia"), facts.inputs.get("land_motion")
     if gia is None and gnss is None:
-        return "No measured land motion and no model of glacial isostatic adjustment (GIA) were used."
+        return "We used neither measured land motion nor a model of glacial isostatic adjustment (GIA)."
     sources = [f"Vertical land motion came from {name_rates(gnss)}."] if gnss else []
     if gia:
         sources.append(f"Rates of glacial isostatic adjustment (GIA) came from {name_rates(gia)}.")
     rules = ""
     if gnss and facts.is_of_current_format:
+        fallback = "GIA's" if gia else "zero"
         rules = (
-            "A GNSS rate was rejected if the gauge's own trend contradicted it, and shrunk towards "
-            f"{'that of GIA' if gia else 'zero'} if its standard error exceeded 1.5 mm/yr."
+            f"A GNSS rate was replaced by {fallback} if the gauge's own trend clearly favoured that, or did "
+            f"not bear out a rate of over 15 mm/yr. It was shrunk towards {fallback} if its standard error "
+            "exceeded 1.5 mm/yr."
         )
     return paragraph(*sources, rules, _count_rates(facts))
 
@@ -150,7 +164,7 @@ def _count_rates(facts: Facts) -> str:
 def _describe_atmosphere(facts: Facts) -> str:
     dac, pressure = facts.inputs.get("dac"), facts.inputs.get("pressure")
     if dac is None and pressure is None:
-        return "The gauges were not corrected for air pressure."
+        return "We did not correct the gauges for air pressure."
     sentences = []
     if dac:
         sentences.append(f"We subtracted the dynamic atmospheric correction (DAC) of {name_file(dac)}.")
@@ -159,12 +173,14 @@ def _describe_atmosphere(facts: Facts) -> str:
         if pressure.get("reference_pressure") == OCEAN_MEAN:
             reference = "each month's mean pressure over the ocean"
         sentences.append(
-            f"{'Where it ends, we' if dac else 'We'} subtracted the inverse barometer response, "
+            f"{'Where it has no value, we' if dac else 'We'} subtracted the inverse barometer response, "
             f"-9.948 mm/hPa about {reference}, with sea level pressure from {name_file(pressure)}."
         )
         if dac or "products_sha256" in pressure:
             sentences.append("Each product filled in for those before it, matched to them in shared months.")
-    sentences.append("Heights that these grids do not cover were left out.")
+    sentences.append("Heights that these grids do not cover were left out of the maps.")
+    if facts.estimator.outside_ids:
+        sentences.append("The gauges outside the region were not corrected for the atmosphere.")
     for role, name in (("dac", "the DAC"), ("pressure", "pressure")):
         if role in facts.later_inputs:
             sentences.append(f"After the training, {name} came from {name_file(facts.later_inputs[role])}.")
@@ -173,11 +189,8 @@ def _describe_atmosphere(facts: Facts) -> str:
 
 def _describe_topex_a(facts: Facts) -> str:
     if "topex_a" in facts.inputs:
-        return "The altimetry was corrected for the drift of TOPEX-A [@wcrp2018]."
-    if (
-        facts.inputs["altimetry"].get("synthetic")
-        or facts.estimator.training.months[0] > _LAST_MONTH_OF_TOPEX_A
-    ):
+        return "We corrected the altimetry for the drift of TOPEX-A [@wcrp2018]."
+    if is_synthetic(facts.inputs["altimetry"]) or facts.estimator.training.months[0] > _LAST_MONTH_OF_TOPEX_A:
         return ""
     return "We did not correct the altimetry for the drift of TOPEX-A."
 

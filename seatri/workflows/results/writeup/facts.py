@@ -6,15 +6,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from seatri import months as calendar
 from seatri.io.provenance import provenance
 from seatri.model.estimator import Estimator
+from seatri.model.frame import frame_of_gauges
 from seatri.model.methods.historical.estimator import Historical
 from seatri.model.methods.historical.learned import Slow
+from seatri.model.methods.paper import Paper
 from seatri.study.corrections import ATMOSPHERIC, corrections_of
 from seatri.study.network import Network
 from seatri.study.rates import removed_rates
 from seatri.study.study import Study
-from seatri.workflows.results.writeup.producers import Provenance
+from seatri.workflows.results.writeup.producers import Provenance, is_synthetic
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +34,25 @@ class Facts:
 
     @classmethod
     def of(cls, estimator: Estimator, description: dict[str, Any]) -> "Facts":
+        """Gather the facts of a trained model."""
         return cls(estimator, description, estimator.network, _has_gnss(estimator, description))
+
+    @classmethod
+    def of_pairs(cls, study: Study, k: float, time_limit_seconds: float | None) -> "Facts":
+        """Gather the facts of the measure q, which learns triangles in every month and stores no model."""
+        description = {
+            "method": "paper",
+            "k": str(k),
+            "time_limit_seconds": time_limit_seconds,
+            "region": study.region,
+            "baseline": calendar.describe(study.baseline),
+            "inputs": study.inputs,
+            "exclude": study.excluded,
+            "polygon": study.polygon,
+            "settings": study.settings,
+            "reference_frame": frame_of_gauges(study.inputs),
+        }
+        return cls.of(Paper(study.network, study.overlap, k, time_limit_seconds), description)
 
     @property
     def inputs(self) -> dict[str, Provenance]:
@@ -42,6 +63,16 @@ class Facts:
     def is_of_current_format(self) -> bool:
         """Whether the model was trained by today's rules, of which earlier releases lacked some."""
         return "settings" in self.description
+
+    @property
+    def is_synthetic(self) -> bool:
+        """Whether any input, of the training or of the job, is made up."""
+        return any(map(is_synthetic, (*self.inputs.values(), *self.later_inputs.values())))
+
+    @property
+    def has_earlier_slow_model(self) -> bool:
+        """Whether this is a `historical` model of format 2, which the manual's equations do not describe."""
+        return isinstance(self.estimator, Historical) and not isinstance(self.estimator.learned.slow, Slow)
 
     @property
     def has_chosen_k(self) -> bool:
@@ -74,6 +105,7 @@ class Facts:
 
 
 def _has_gnss(estimator: Estimator, description: dict[str, Any]) -> np.ndarray | None:
+    """Mark the (stations,) whose rate is from GNSS, or return None if the model does not record that."""
     if isinstance(estimator, Historical):
         slow = estimator.learned.slow
         if isinstance(slow, Slow):

@@ -1,6 +1,6 @@
 """The writing of `methods.md` and `references.bib`, with a function for each kind of result."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -24,8 +24,8 @@ from seatri.workflows.results.writeup.data import (
 )
 from seatri.workflows.results.writeup.facts import Facts
 from seatri.workflows.results.writeup.markup import bibliography, cited_keys
-from seatri.workflows.results.writeup.method import describe_method
-from seatri.workflows.results.writeup.producers import Provenance, name_altimetry, psmsl_date
+from seatri.workflows.results.writeup.method import describe_method, describe_method_of_pairs
+from seatri.workflows.results.writeup.producers import Provenance, psmsl_date
 from seatri.workflows.running.output import Output
 
 METHODS_FILE, REFERENCES_FILE = WRITEUP_FILES = ("methods.md", "references.bib")
@@ -38,10 +38,10 @@ def write_up_training(
     output: Output, model: Model, holdout: Holdout | None, scores: pd.DataFrame | None
 ) -> None:
     """Describe a training, and its scores on held-out months if it has any."""
-    test = []
+    facts, test = Facts.of(model.estimator, model.description), []
     if holdout is not None and scores is not None:
-        test.append(analyses.describe_scores(holdout.months, scores, model.estimator.training.months))
-    _write(output, Facts.of(model.estimator, model.description), test)
+        test.append(analyses.describe_scores(facts, holdout.months, scores))
+    _write(output, facts, test)
 
 
 def write_up_scores(
@@ -49,16 +49,23 @@ def write_up_scores(
 ) -> None:
     """Describe a model's monthly scores against the altimetry."""
     facts = _facts_of(hindcast).reading(altimetry=provenance(altimetry))
-    test = analyses.describe_scores(hindcast.months, scores, hindcast.estimator.training.months)
-    if "altimetry" in facts.later_inputs:
-        test += f" This altimetry came from {name_altimetry(facts.later_inputs['altimetry'])}."
-    _write(output, facts, [test])
+    _write(output, facts, [analyses.describe_scores(facts, hindcast.months, scores)])
+
+
+def write_up_pairs(
+    output: Output, study: Study, k: float, time_limit_seconds: float | None, is_climatological: bool
+) -> None:
+    """Describe the measure q over the pairs of the study's months."""
+    facts = Facts.of_pairs(study, k, time_limit_seconds)
+    test = analyses.describe_pairs(study.overlap.months, is_climatological)
+    _write(output, facts, [test], method=describe_method_of_pairs)
 
 
 def write_up_maps(output: Output, hindcast: Hindcast, used: np.ndarray, metrics: dict[str, float]) -> None:
     """Describe a reconstruction with these metrics, whose maps `used` the (months, stations) gauges."""
     maps = analyses.describe_maps(hindcast, used, metrics.get("gia_correction_mm_per_year"))
-    _write(output, _facts_of(hindcast), [maps, analyses.describe_intervals(hindcast)])
+    facts = _facts_of(hindcast)
+    _write(output, facts, [maps, analyses.describe_intervals(facts, hindcast)])
 
 
 def write_up_series(
@@ -71,7 +78,7 @@ def write_up_series(
     facts = _facts_of(hindcast).reading(**used)
     paragraphs = [
         analyses.describe_places(facts, hindcast, series),
-        analyses.describe_intervals(hindcast),
+        analyses.describe_intervals(facts, hindcast),
         analyses.describe_causes(series, inputs.get("drivers")),
         analyses.describe_outlook(series),
     ]
@@ -88,19 +95,22 @@ def _facts_of(hindcast: Hindcast) -> Facts:
     return Facts.of(hindcast.estimator, hindcast.description).given(hindcast.gauges)
 
 
-def _write(output: Output, facts: Facts, analysis: Sequence[str], acknowledgement: str = "") -> None:
+def _write(
+    output: Output,
+    facts: Facts,
+    analysis: Sequence[str],
+    acknowledgement: str = "",
+    method: Callable[[Facts], list[str]] = describe_method,
+) -> None:
     """Write both files. The references are exactly those that the text cites."""
-    is_synthetic = any(
-        each.get("synthetic") for each in (*facts.inputs.values(), *facts.later_inputs.values())
-    )
     sections = {
         "Data": [describe_data(facts), describe_corrections(facts)],
-        "Reconstruction": [*describe_method(facts), describe_reference_frame(facts)],
+        "Reconstruction": [*method(facts), describe_reference_frame(facts)],
         "Analysis": analysis,
         "Acknowledgements": [acknowledgement],
         "Input files": [list_files(facts)],
     }
-    blocks = ["# Methods", *([_SYNTHETIC] if is_synthetic else [])]
+    blocks = ["# Methods", *([_SYNTHETIC] if facts.is_synthetic else [])]
     for heading, paragraphs in sections.items():
         if any(paragraphs):
             blocks += [f"## {heading}", *filter(None, paragraphs)]

@@ -40,6 +40,7 @@ def listed(items: Iterable[str]) -> str:
 
 
 def counted(count: int, noun: str) -> str:
+    """Return the count with its noun, as in `1 gauge` or `2 gauges`."""
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
@@ -49,10 +50,12 @@ def in_words(ranges: str) -> str:
 
 
 def months_in_words(months: np.ndarray) -> str:
+    """Describe the months as ranges, such as `1993-01 to 1995-12`."""
     return in_words(calendar.describe(months))
 
 
 def cited_keys(text: str) -> set[str]:
+    """Return the keys that the Markdown cites. An `@` in code, or after a backslash, cites nothing."""
     return set(_CITATION.findall(_CODE.sub("", text)))
 
 

@@ -20,13 +20,13 @@ _SINGLE_MONTH = (
 )
 _DRAWING = {
     "paper": (
-        f"This is the method of @nitzke2021. {_SINGLE_MONTH} That is the nearest training month of the same "
-        "calendar month, or else the nearest of all."
+        f"{_SINGLE_MONTH} That month is the nearest one with the same calendar month, or else the nearest of "
+        "all."
     ),
     "similar": (
-        f"It varies the method of @nitzke2021. {_SINGLE_MONTH} That is the training month whose gauge "
-        "heights differ from the mapped month's with the least variance. Those authors suggest such a choice "
-        "as future work, and the measure is seatri's own."
+        f"{_SINGLE_MONTH} That month is the one whose gauge heights differ from the mapped month's with the "
+        "least variance. This varies the method of @nitzke2021, who suggest such a choice as future work. "
+        "The measure is seatri's own."
     ),
     "pooled": (
         "A month's map interpolates the reporting gauges linearly within their convex hull, in the triangles "
@@ -48,10 +48,14 @@ _DRAWING = {
         "the land's motion, and follows the altimetry in the training months. The monthly anomaly is an "
         "optimal interpolation from the reporting gauges, with covariances that are learned from the "
         "altimetry and tuned by blocked cross-validation. The maps are linear in one triangulation of the "
-        "gauges and of further nodes at sea. This statistical model is seatri's own, and its manual gives "
-        "the equations: only the idea of learning the triangles comes from @nitzke2021."
+        "gauges and of further nodes at sea. This statistical model is seatri's own: only the idea of "
+        "learning the triangles comes from @nitzke2021."
     ),
 }
+_EARLIER_SLOW_MODEL = (
+    "It has an earlier form than the manual's equations: each gauge's land has one steady rate, and regional "
+    "changes over decades are damped."
+)
 
 
 def describe_method(facts: Facts) -> list[str]:
@@ -62,12 +66,32 @@ def describe_method(facts: Facts) -> list[str]:
         f"We reconstructed monthly sea level with the method {code(method)} of seatri {__version__} "
         f"[@seatri], trained on {counted(month_count, 'month')} of altimetry "
         f"({in_words(description['epoch'])}).",
+        _credit_the_paper(facts) if method == "paper" else "",
         _DRAWING.get(method, blank("describe this method")),
         _describe_land(facts) if facts.estimator.models_records else _describe_datum(facts),
         _describe_world(facts),
         "" if trained_by == __version__ else f"The model had been trained with seatri {trained_by}.",
+        _EARLIER_SLOW_MODEL if facts.has_earlier_slow_model else "",
     )
     return [drawing, paragraph(_describe_triangles(facts), _describe_restraints(facts))]
+
+
+def describe_method_of_pairs(facts: Facts) -> list[str]:
+    """Return the two paragraphs of `describe_method` for the measure q, which has no model."""
+    drawing = paragraph(
+        f"We learned triangulations of the gauges with seatri {__version__} [@seatri].",
+        _credit_the_paper(facts),
+        _SINGLE_MONTH,
+        _describe_datum(facts),
+    )
+    return [drawing, _describe_triangles(facts)]
+
+
+def _credit_the_paper(facts: Facts) -> str:
+    description = facts.description
+    if description.get("smoothing_km") or description.get("damping") or facts.network.projection == SPHERE:
+        return "This builds on the method of @nitzke2021, with the changes that are named below."
+    return "This is the method of @nitzke2021."
 
 
 def _describe_datum(facts: Facts) -> str:

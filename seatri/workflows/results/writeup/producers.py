@@ -6,6 +6,7 @@ Each function takes the input's provenance, and returns a noun phrase. What it c
 import re
 from typing import Any
 
+from seatri.study.synthetic import SOURCE as SYNTHETIC_SOURCE
 from seatri.workflows.results.writeup.markup import blank, code, listed, literal
 
 Provenance = dict[str, Any]
@@ -36,8 +37,14 @@ _RATES_BY_CREDIT = {
 }
 
 
+def is_synthetic(source: Provenance) -> bool:
+    """Say whether the input is made up. Grids that were saved and read again say so only in their credit."""
+    return bool(source.get("synthetic")) or SYNTHETIC_SOURCE in source.get("credit", "")
+
+
 def name_gauges(source: Provenance) -> str:
-    if source.get("synthetic"):
+    """Name each archive that the gauges' files credit."""
+    if is_synthetic(source):
         return "seatri's synthetic sea"
     credits, names = source.get("credit", "").split("; "), []
     for credit in credits:
@@ -71,7 +78,8 @@ def _name_psmsl(source: Provenance) -> str:
 
 
 def name_altimetry(source: Provenance) -> str:
-    if source.get("synthetic"):
+    """Name the gridded product, with the version that its files state."""
+    if is_synthetic(source):
         return "seatri's synthetic sea"
     credit, version = source.get("credit", ""), source.get("product_version")
     if _DUACS.search(credit):
@@ -86,6 +94,7 @@ def name_altimetry(source: Provenance) -> str:
 
 
 def name_rates(source: Provenance) -> str:
+    """Name a model of GIA, or a table of GNSS velocities."""
     by_credit = (name for mark, name in _RATES_BY_CREDIT.items() if mark in source.get("credit", ""))
     return _RATES_BY_SHA256.get(source.get("sha256", "")) or next(by_credit, None) or name_file(source)
 
