@@ -18,7 +18,7 @@ import seatri
 
 # The navigation. A page that is not named here is listed at the end of the last part.
 PARTS = {
-    "Learn": ["tutorial", "examples"],
+    "Learn": ["tutorial", "examples", "citing"],
     "Use": ["inputs", "methods", "historical", "errors", "series", "causes", "outlook", "sweeps", "store"],
     "Look up": ["configuration", "outputs", "python", "site/api", "equations", "performance", "development"],
 }

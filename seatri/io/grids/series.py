@@ -62,6 +62,8 @@ def open_series(location: str | PathLike, quantity: Quantity, variable: str | No
         name=first.variable,
         attrs={"units": quantity.unit, "source": Path(location).name, "credit": first.credit},
     )
+    if any(file.attributes.get("synthetic") for file in files):
+        grids.attrs["synthetic"] = 1
     dates = [date for file in files if (date := date_in_name(file.source))]
     return _with_topex_marks(grids.assign_attrs(names_attribute(dates)), files)
 

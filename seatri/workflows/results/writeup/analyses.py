@@ -179,7 +179,7 @@ def _describe_relative_series(facts: Facts, kinds: set[str]) -> str:
 
 def describe_causes(series: xr.Dataset, drivers: Provenance | None) -> str:
     """Say how the relative series were split, naming only the causes that some place has."""
-    causes = [str(name) for name in _present(series, "cause_trend", "cause")]
+    causes = [str(name) for name in _present(series, "cause_height", "cause")]
     if not causes:
         return ""
     theory = ["the nodal tide [@woodworth2012]", *(["the inverse barometer"] if BAROMETER in causes else [])]

@@ -6,7 +6,6 @@ Each function takes the input's provenance, and returns a noun phrase. What it c
 import re
 from typing import Any
 
-from seatri.study.synthetic import SOURCE as SYNTHETIC_SOURCE
 from seatri.workflows.results.writeup.markup import blank, code, listed, literal
 
 Provenance = dict[str, Any]
@@ -38,8 +37,8 @@ _RATES_BY_CREDIT = {
 
 
 def is_synthetic(source: Provenance) -> bool:
-    """Say whether the input is made up. Grids that were saved and read again say so only in their credit."""
-    return bool(source.get("synthetic")) or SYNTHETIC_SOURCE in source.get("credit", "")
+    """Say whether the input is marked as made up."""
+    return bool(source.get("synthetic"))
 
 
 def name_gauges(source: Provenance) -> str:
