@@ -6,6 +6,9 @@ from support.programs import client, stored_runs, summary
 
 import seatri
 from seatri.workflows import train
+from seatri.workflows.running import training
+
+NEWER_THAN_THE_FIRST_RELEASE = ("warnings.txt", "methods.md", "references.bib")
 
 
 def listing(folder):
@@ -88,9 +91,9 @@ def test_a_failed_run_leaves_the_earlier_results(command, quick, monkeypatch):
 
 
 def test_a_file_that_appears_during_the_run_is_kept_and_so_are_the_results(command, quick, monkeypatch):
-    fit = train.fit_study
+    fit = training.fit_study
     monkeypatch.setattr(
-        train, "fit_study", lambda *given: (Path("out/config.yaml").write_text("mine"), fit(*given))[1]
+        training, "fit_study", lambda *given: (Path("out/config.yaml").write_text("mine"), fit(*given))[1]
     )
     assert "The results are in" in command(*quick, "output=out", status=2).err
     assert Path("out/config.yaml").read_text() == "mine"
@@ -100,15 +103,14 @@ def test_a_file_that_appears_during_the_run_is_kept_and_so_are_the_results(comma
 def test_a_folder_of_the_first_release_can_be_reused(command, quick):
     command(*quick, "-m", "k=1,2", "output=swept")
     command(*quick, "output=single")
-    for hidden in list(Path().rglob(".seatri")):
-        shutil.rmtree(hidden)
-    for newer in list(Path().rglob("warnings.txt")):
-        newer.unlink()
+    as_written_by("0.1.0", ".")
     for folder in ("swept", "single"):
         command(*quick, "holdout_months=0", f"output={folder}")
         assert listing(folder) == [
             "config.yaml",
+            "methods.md",
             "model",
+            "references.bib",
             "stations.csv",
             "summary.json",
             "triangles.geojson",
@@ -125,8 +127,9 @@ def as_written_by(release, sweep):
     """Take from a sweep's folder what that release did not write."""
     shutil.rmtree(Path(sweep, ".seatri/jobs"), ignore_errors=True)
     if release == "0.1.0":
-        for newer in [*Path(sweep).rglob(".seatri"), *Path(sweep).rglob("warnings.txt")]:
-            shutil.rmtree(newer) if newer.is_dir() else newer.unlink()
+        for name in (".seatri", *NEWER_THAN_THE_FIRST_RELEASE):
+            for newer in list(Path(sweep).rglob(name)):
+                shutil.rmtree(newer) if newer.is_dir() else newer.unlink()
 
 
 @pytest.mark.parametrize("release", ["0.1.0", "0.3.0", "this"])

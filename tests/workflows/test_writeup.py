@@ -200,7 +200,7 @@ def test_psmsl_is_dated_by_its_archive_or_else_by_the_author(sea):
     dated = seatri.read_gauges(seas.write_zip(Path("a.zip"), members | note))
     assert "Revised Local Reference set" in (text := text_of_training(fit(dated, altimetry, k=0)))
     assert "extracted on 05 Feb 2021" in text
-    assert "year = {2021},\n  note = {Retrieved 05 Feb 2021}" in Path("references.bib").read_text("utf-8")
+    assert "{2021},\n  howpublished = {Retrieved 05 Feb 2021}" in Path("references.bib").read_text("utf-8")
 
     metric = seatri.read_gauges(
         seas.write_zip(Path("rlr_monthly.zip"), seas.psmsl_members(gauges, "metdata"))

@@ -116,11 +116,14 @@ def _write(
             blocks += [f"## {heading}", *filter(None, paragraphs)]
     text = "\n\n".join(blocks) + "\n"
     write_text(output.file(METHODS_FILE), text)
-    fields = {"seatri": {"note": f"Version {__version__}"}, "psmsl": _psmsl_fields(facts)}
+    fields = {"seatri": {"howpublished": f"Version {__version__}"}, "psmsl": _psmsl_fields(facts)}
     write_text(output.file(REFERENCES_FILE), bibliography(cited_keys(text), fields))
 
 
 def _psmsl_fields(facts: Facts) -> dict[str, str]:
     """Return the fields that date PSMSL's archive. One that was given after the training has precedence."""
     date = psmsl_date(facts.later_inputs.get("gauges", {})) or psmsl_date(facts.inputs["gauges"])
-    return {"year": date[-4:], "note": f"Retrieved {date}"} if date else {"note": "Retrieved [date]"}
+    # Common styles leave out the field `note`, so `howpublished` holds the dates and versions.
+    if date is None:
+        return {"howpublished": "Retrieved [date]"}
+    return {"year": date[-4:], "howpublished": f"Retrieved {date}"}

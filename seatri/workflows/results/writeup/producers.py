@@ -37,7 +37,7 @@ _RATES_BY_CREDIT = {
 
 
 def is_synthetic(source: Provenance) -> bool:
-    """Say whether the input is marked as made up."""
+    """Say whether the input is marked as made up, as seatri's synthetic sea is."""
     return bool(source.get("synthetic"))
 
 
