@@ -124,7 +124,7 @@ def describe_sensitivity(rates: pd.DataFrame, settings: pd.DataFrame) -> list[st
     compared = [rows for block in blocks_of(rates) for _, rows in block.rows.groupby(_ALIKE) if len(rows) > 1]
     paragraphs = [_describe_comparison(rows, settings) for rows in compared[:_MOST_COMPARISONS_IN_WORDS]]
     if len(compared) > len(paragraphs):
-        wide = sum(_strays(rows, TREND).any() for rows in compared)
+        wide = sum(_strays(rows, TREND).any() for rows in compared) or "none"
         paragraphs.append(
             f"effects.csv has all {len(compared)} comparisons. In {wide} of them, a variant's trend lies "
             "outside another's interval."
@@ -163,7 +163,7 @@ def _describe_spread(rows: pd.DataFrame, rate: Rate) -> str:
     """Set the range of the variants' rates beside their intervals."""
     values, low, high = rate.of(rows)
     if _agree(rows, rate):
-        return f"All {len(rows)} {rate.name}s are {rate.number(values[0])} {rate.unit}."
+        return f"Each variant's {rate.name} is {rate.number(values[0])} {rate.unit}."
     spread = (
         f"The {len(rows)} {rate.name}s run from {rate.number(values.min())} to {rate.number(values.max())} "
         f"{rate.unit}, a spread of {rate.number(np.ptp(values))}"

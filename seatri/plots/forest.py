@@ -1,6 +1,7 @@
 """The forest plot of a sensitivity study: each variant's trend and acceleration, with their intervals."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ def plot_forest(page: Page, blocks: Sequence[Block]) -> None:
     height_inches = _FRAME_INCHES + _BLOCK_INCHES * len(shown) + _ROW_INCHES * sum(row_counts)
     with page.figure(title, width_inches, height_inches) as figure:
         grid = figure.subplots(len(shown), len(rates), sharey="row", squeeze=False, height_ratios=row_counts)
+        _share_scales(shown, grid)
         for block, panels in zip(shown, grid, strict=True):
             for rate, axes in zip(rates, panels, strict=True):
                 _draw_rates(axes, block.rows, rate)
@@ -50,6 +52,14 @@ def _first_that_fit(blocks: Sequence[Block]) -> list[Block]:
     """Return the first blocks whole, or the first rows of the first block if even that is too long."""
     fits = np.cumsum([len(block.rows) for block in blocks[:_MOST_BLOCKS]]) <= _MOST_ROWS
     return list(blocks[: fits.sum()]) or [blocks[0]._replace(rows=blocks[0].rows.head(_MOST_ROWS))]
+
+
+def _share_scales(blocks: Sequence[Block], grid: np.ndarray) -> None:
+    """Give the frames of a place one scale. On scales of their own, unlike rates would look alike."""
+    for (block, panels), (below, panels_below) in pairwise(zip(blocks, grid, strict=True)):
+        if block.rows["place"].iloc[0] == below.rows["place"].iloc[0]:
+            for axes, axes_below in zip(panels, panels_below, strict=True):
+                axes_below.sharex(axes)
 
 
 def _labels(block: Block) -> list[str]:

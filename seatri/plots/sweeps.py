@@ -61,7 +61,8 @@ def plot_standings(page: Page, standings: Standings, title: str, label: str) -> 
     if has_two_keys:
         width_inches, height_inches = _heat_map_inches(settings)
     else:
-        width_inches, height_inches = 7.0, 1.4 + 0.24 * min(len(settings), _MOST_ROWS)
+        width_inches = max(7.0, 5.5 + 0.07 * standings.skills.iloc[:, 0].str.len().max())
+        height_inches = 1.4 + 0.24 * min(len(settings), _MOST_ROWS)
     heights_inches = [height_inches, _EFFECTS_INCHES] if effects else [height_inches]
     with page.figure(title, max(width_inches, 3.2 * len(effects)), sum(heights_inches)) as figure:
         figure.set_layout_engine("constrained")  # The usual layout lets subfigures overlap.

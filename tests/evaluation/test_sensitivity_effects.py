@@ -7,7 +7,7 @@ import pytest
 
 from seatri.evaluation.place_rates import with_interval
 from seatri.evaluation.sensitivity import describe_sensitivity, key_effects
-from seatri.workflows.sweeps.variants import LONGEST_LABEL, Variants, short_labels, shorten_settings
+from seatri.workflows.sweeps.variants import LONGEST_LABEL, labelled
 
 SETTINGS = pd.DataFrame(product("ab", "xyz"), columns=["first", "second"])
 ADDITIVE = SETTINGS["first"].map({"a": 1, "b": 1.5}) + SETTINGS["second"].map({"x": 0, "y": -0.25, "z": 4})
@@ -71,7 +71,7 @@ def test_unlike_rates_give_no_effect_and_that_is_said(column, other, words):
 @pytest.mark.parametrize(
     ("second", "words"),
     [
-        (1.001, "All 2 trends are 1.00"),
+        (1.001, "trend is 1.00"),
         (1.1, "Each lies within"),
         (1.2, "quote the spread"),
         (1.4, "overlap"),
@@ -87,7 +87,7 @@ def test_the_spread_is_set_beside_the_intervals(second, words):
         (["null", "/home/me/a study of the north sea/data/gnss.txt"], ["null", "gnss.txt"]),
         (
             ["C:\\studies\\north sea\\first\\model", "C:\\studies\\north sea\\second\\model"],
-            ["…first…", "…second…"],
+            ["first\\model", "second\\model"],
         ),
         (["['data/pressure/slp.nc','data/indices/nao.csv']", "null"], ["[slp.nc,nao.csv]", "null"]),
         ([f"[{','.join(map(str, range(20)))},{last}]" for last in (77, 88)], ["…77…", "…88…"]),
@@ -95,8 +95,7 @@ def test_the_spread_is_set_beside_the_intervals(second, words):
     ],
 )
 def test_long_values_keep_what_differs(values, short):
-    settings = pd.DataFrame({"section.key": values})
-    variants = Variants(settings, shorten_settings(settings), pd.Series(values))
+    variants = labelled(pd.DataFrame({"section.key": values}), ["0", "1"])
     assert variants.short["key"].tolist() == short
     table = variants.spelled_out(pd.DataFrame({"key": "key", "value": short}))
     assert table.values.tolist() == [["section.key", value] for value in values]
@@ -105,7 +104,8 @@ def test_long_values_keep_what_differs(values, short):
 def test_the_labels_of_many_keys_are_short_and_distinct():
     values = ["a" * 40 + middle + "b" * 40 for middle in "xy"]
     settings = pd.DataFrame(product(values, repeat=5), columns=["a.name", "b.name", "c", "d", "e"])
-    short = shorten_settings(settings)
-    labels = short_labels(short, list(map(str, settings.index)))
+    variants = labelled(settings, list(map(str, settings.index)))
+    short, labels = variants.short, variants.labels
+    assert "a.name, b.name, c, d, e" in variants.legend
     assert short.shape == (32, 5) and not short.duplicated().any()
     assert labels.is_unique and labels.str.len().max() <= LONGEST_LABEL

@@ -163,6 +163,8 @@ class Sweep:
                 findings = [_TRY_SERIES]
         if any(is_short):
             findings.append(calendar.NO_RATE)
+        if variants.legend is not None:
+            findings.append(variants.legend)
         description = "\n\n".join([*findings, overview])
         self.run.tag(DESCRIPTION_TAG, description)  # It stays if the registration fails.
         draw_sweep(self.run, jobs, variants, table, verdict, self.output)
