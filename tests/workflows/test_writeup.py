@@ -90,7 +90,7 @@ def test_a_registered_model_describes_its_own_training_in_every_command(command,
             command(name, *files, "model=models:/sea/1", "period=2000:2004", *more, f"output={name}")
         text = read(name)
         assert sentence in text
-        assert "`paper` of seatri" in text and "k = 1 " in text and "12 months of altimetry" in text
+        assert "`paper` of seatri" in text and "with k = 1." in text and "12 months of altimetry" in text
         assert "`trained.csv` **[name and cite the source]**" in text and "ice5g" not in text
         assert "the GIA rate at 9 gauges" in text and "less the modelled effect of GIA" in text
         assert "[@woodworth2012]" in text and "We excluded station 5 **[give the reason]**" in text

@@ -68,9 +68,7 @@ def _describe_period(hindcast: Hindcast, gauges: np.ndarray, opening: str) -> st
         span = f"{fewest} to {most}" if fewest < most else most
         sentences.append(f"{opening} {span} of the region's gauges.")
     if not counts.all():
-        sentences.append(
-            f"There are no values in {counted((counts == 0).sum(), 'month')}, for want of gauges."
-        )
+        sentences.append(f"The result has no values in {counted((counts == 0).sum(), 'month')}.")
     if isinstance(hindcast.estimator, Historical):
         record = hindcast.estimator.cleaned
         faults = f"{counted(len(record.jumps), 'jump')} and {counted(record.wild.sum(), 'outlier')}"
@@ -115,8 +113,9 @@ def describe_places(facts: Facts, hindcast: Hindcast, series: xr.Dataset) -> str
     """Say where `series` answered, in which frames, and how it fitted its rates."""
     kinds = set(series["kind"].values)
     has_value = np.isfinite(series["height"].transpose("time", ...).values).any(axis=(1, 2))
+    reporting = np.isfinite(hindcast.heights_m) & has_value[:, None]
     sentences = [
-        _describe_period(hindcast, np.isfinite(hindcast.heights_m) & has_value[:, None], "A month has"),
+        _describe_period(hindcast, reporting, "A month has heights from"),
         f"We took series for {_name_places(series)}.",
         "A gauge or point takes the maps' values in a nearby sea cell." if kinds & {GAUGE, POINT} else "",
         _AREA_MEAN if kinds & {AREA, REGION} else "",

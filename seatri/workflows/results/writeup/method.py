@@ -127,8 +127,8 @@ def _describe_triangles(facts: Facts) -> str:
     if order == float("inf"):
         candidates = "all triangulations (k = ∞)"
     else:
-        value = "" if order is None else f" = {order:g}"
-        candidates = f"the order-k Delaunay triangulations, whose circumcircles hold at most k{value} nodes"
+        value = "" if order is None else f", with k = {order:g}"
+        candidates = f"the order-k Delaunay triangulations, whose circumcircles hold at most k nodes{value}"
     solved = "to proven optimality"
     if (limit_seconds := description["time_limit_seconds"]) is not None:
         solved = f"within a limit of {limit_seconds:g} s each, so optimality may be unproven"
