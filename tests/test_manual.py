@@ -34,7 +34,7 @@ def run_python(page):
 
 
 def commands(page):
-    """Return a page's commands, except `ui`, which serves until it is stopped, and `demo`, which reads no file."""
+    """Return a page's commands, except `ui`, which never ends, and `demo`, which reads no file."""
     lines = "".join(blocks(page, "sh")).splitlines()
     return [each for each in lines if each.startswith("seatri") and each not in ("seatri ui", "seatri demo")]
 

@@ -99,7 +99,8 @@ def _costs_km(
 
 def _step_costs_km(factors: np.ndarray) -> sparse.csr_array:
     """Return the (pixels, pixels) graph of the steps between neighbours, from each pixel's cost per km."""
-    pixels = np.arange(factors.size).reshape(factors.shape)
+    # SciPy 1.14 finds paths only in graphs with 32-bit indices.
+    pixels = np.arange(factors.size, dtype=np.int32).reshape(factors.shape)
     padded: np.ndarray = np.pad(pixels, 1, constant_values=-1)
     starts, ends, costs_km = [], [], []
     for north, east in _NEIGHBOURS:
