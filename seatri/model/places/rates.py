@@ -162,7 +162,7 @@ def _running_weights(years: np.ndarray, is_whole: np.ndarray) -> tuple[np.ndarra
 def swings_error_m_per_year2(years: np.ndarray, annual_m: np.ndarray) -> np.ndarray:
     """Return the standard error, (series,), of the acceleration of (years, series) annual means.
 
-    It says how large an acceleration the sea's natural swings can mimic (equations.md, 12.7).
+    It says how large an acceleration the sea's natural swings can mimic (equations.md, 12.10).
     """
     if len(years) < LEAST_YEARS:
         return np.full(annual_m.shape[1], np.nan)
@@ -188,7 +188,7 @@ def swing_correlations(years: np.ndarray) -> np.ndarray:
 def fit_swings(years: np.ndarray, annual_m: np.ndarray, design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the probability and the variance in m² of each model of the swings, both (models, series).
 
-    Each model is weighed by its restricted likelihood (equation 12.7), given the residuals of the
+    Each model is weighed by its restricted likelihood (equation 12.10), given the residuals of the
     (years, series) annual means about the (years, terms) `design`.
     """
     degrees_of_freedom = len(years) - design.shape[1]

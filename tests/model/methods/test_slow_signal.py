@@ -246,7 +246,7 @@ def test_the_draws_have_the_posterior_covariance(problem):
 
 
 def test_the_learned_scales_maximise_the_textbook_likelihood(problem, monkeypatch):
-    """The hyperprior has the log density that equation 5.11 implies."""
+    """The hyperprior has the log density that equation 5.13 implies."""
     model, land, _, record = problem
     # The coast-wide motion follows from the scales, and is no evidence for them.
     model = replace(model, constants=replace(model.constants, COAST_WIDE_SHARE=0.0))

@@ -169,7 +169,7 @@ class AtSites:
     def _trend_changes_m_per_year(
         self, columns: np.ndarray, left_out: np.ndarray | None, months: np.ndarray, heights_m: np.ndarray
     ) -> np.ndarray:
-        """Carry (terms, columns) changes of the slow model to the sites' trends (equations.md, 12.6).
+        """Carry (terms, columns) changes of the slow model to the sites' trends (equations.md, 12.9).
 
         The result is (places, 2, columns). Each column leaves out one gauge of `left_out`. If that is None,
         column g raises gauge g by a metre a year. The outlier weights of the interpolation are not computed
@@ -228,7 +228,7 @@ class AtSites:
 
 
 class _GaugeInfluence:
-    """The changes of the slow model's terms, gauge by gauge, without solving again (equations.md, 12.6)."""
+    """The changes of the slow model's terms, gauge by gauge, without solving again (equations.md, 12.9)."""
 
     def __init__(self, solved: Solved) -> None:
         self._gaussian, self._equations = solved.gaussian, solved.system.equations

@@ -1,4 +1,4 @@
-"""The ground that nearby places share (equations.md, 12.8 and 12.9).
+"""The ground that nearby places share (equations.md, 12.6 and 12.7).
 
 A point leans on the gauges beside it, and a short record on a long one, which is its host.
 """

@@ -74,6 +74,6 @@ class LandMotion:
         return nearness @ np.isnan(self.gnss_m_per_year[measured]) / (1 + nearness.sum(axis=1))
 
     def gnss_precision(self, frame_m_per_year: float) -> np.ndarray:
-        """Return the (measured, measured) inverse of the GNSS errors' covariance (equations.md, 5.9)."""
+        """Return the (measured, measured) inverse of the GNSS errors' covariance (equations.md, 5.11)."""
         errors_m_per_year = self.gnss_errors_m_per_year[np.isfinite(self.gnss_m_per_year)]
         return linalg.inv(np.diag(errors_m_per_year**2) + frame_m_per_year**2)

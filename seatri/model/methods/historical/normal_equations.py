@@ -56,7 +56,7 @@ class JointPrior(NamedTuple):
 
 
 class Gaussian(NamedTuple):
-    """The Gaussian posterior of the unknowns (equations.md, 5.10)."""
+    """The Gaussian posterior of the unknowns (equations.md, 5.12)."""
 
     mean: np.ndarray  # (terms,)
     factor: np.ndarray  # (terms, terms) The upper Cholesky factor U of the precision UᵀU.
@@ -90,7 +90,7 @@ def _batches(years: Iterable[GaugeYear | FieldYear]) -> Iterator[list[GaugeYear 
 
 
 class NormalEquations:
-    """The sums HᵀR⁻¹H and HᵀR⁻¹y, for observations y, design H and noise R (equations.md, 5.10)."""
+    """The sums HᵀR⁻¹H and HᵀR⁻¹y, for observations y, design H and noise R (equations.md, 5.12)."""
 
     def __init__(
         self,
@@ -135,7 +135,7 @@ class NormalEquations:
         return Gaussian(linalg.cho_solve((factor, False), moments, check_finite=False), factor)
 
     def annual_means(self, year: GaugeYear) -> AnnualMeans:
-        """Average a year's months at each gauge (equations.md, 5.8)."""
+        """Average a year's months at each gauge (equations.md, 5.10)."""
         known = np.isfinite(year.values_m)
         years = calendar.to_years(year.months)
         terms = self.gauges

@@ -122,7 +122,7 @@ class Points:
         return self._weights @ of_gauges + (1 - self._shares) * sum(monthly_m, of_map)
 
     def _leaning_m(self, kriged_m: np.ndarray, unknown_m: np.ndarray, gauges_m: np.ndarray) -> np.ndarray:
-        """Mix the gauges' (gauges, columns) values with the points' kriged ones (equations.md, 12.8).
+        """Mix the gauges' (gauges, columns) values with the points' kriged ones (equations.md, 12.6).
 
         `unknown_m`, (points, draws), holds the errors that a point would have on ground of its own.
         """

@@ -108,7 +108,7 @@ class Priors:
     ) -> dict[str, tuple[np.ndarray, float]]:
         """Return the parts of a rate that places share, given their (places,) restlessness of rates.
 
-        Each is its (places,) standard deviations and its reach in km (equations.md, 5.7 and 5.14).
+        Each is its (places,) standard deviations and its reach in km (equations.md, 5.7 and 5.9).
         """
         scales, name = self.scales, f"shared_{rate}"
         parts = {name: (scales[name] * np.sqrt(restlessness), stored.LAND_MOTION_REACH_KM)}
@@ -182,7 +182,7 @@ def _field_terms(model: SlowModel, months: np.ndarray) -> FieldTerms:
 
 
 class SlowSystem:
-    """One record's observations, to be solved with any priors (equations.md, 5.8 and 5.9)."""
+    """One record's observations, to be solved with any priors (equations.md, 5.10 and 5.11)."""
 
     def __init__(
         self,
@@ -221,7 +221,7 @@ class SlowSystem:
         )
 
     def walks(self, priors: Priors) -> Iterator["_Walk"]:
-        """Yield the prior of each gauge's walk (equations.md, 5.13)."""
+        """Yield the prior of each gauge's walk (equations.md, 5.8)."""
         pieces, terms = self.equations.gauges.walk_pieces, self.equations.terms_named("walk")
         lengths_years, gauges = pieces[2] - pieces[1], pieces[0].astype(int)
         steps_m2 = priors.scales["walk"] ** 2 * lengths_years * priors.factors_of_walks(pieces)
@@ -236,7 +236,7 @@ class SlowSystem:
             )
 
     def posterior(self, priors: Priors) -> Gaussian:
-        """Return the posterior of all terms (equations.md, 5.10)."""
+        """Return the posterior of all terms (equations.md, 5.12)."""
         joint_priors = [self.rate_prior(rate, priors) for rate in RATES]
         joint_priors += [walk.prior for walk in self.walks(priors)]
         if np.isfinite(self.land.gnss_m_per_year).any():
@@ -279,7 +279,7 @@ def learn_priors(system: SlowSystem) -> Priors:
 
 
 def _updated(system: SlowSystem, priors: Priors) -> Priors:
-    """Make one update of every learned scale and factor (equations.md, 5.11, 5.12 and 5.15)."""
+    """Make one update of every learned scale and factor (equations.md, 5.13, 5.14 and 5.15)."""
     mean, factor = system.posterior(priors)
     root = linalg.lapack.dtrtri(factor, overwrite_c=True)[0]  # The posterior covariance is root @ root.T.
     variances = system.variances(priors)
@@ -354,7 +354,7 @@ def _product_of_rows(root: np.ndarray, rows: np.ndarray) -> np.ndarray:
 def _shrunk(variance: np.ndarray | float, evidence: np.ndarray, usual: float, weight: float) -> np.ndarray:
     """Update a variance, as if its `usual` value had been seen in `weight` further terms.
 
-    `evidence` holds S and γ, which are equal at the optimum (equations.md, 5.11). S sums the terms' squared
+    `evidence` holds S and γ, which are equal at the optimum (equations.md, 5.13). S sums the terms' squared
     means, each over its prior variance, and γ is the effective number of the terms that the data determine.
     """
     squares, determined = evidence

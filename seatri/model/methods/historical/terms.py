@@ -256,7 +256,7 @@ class SlowSolution:
         return np.arange(0) if self.hosts is None else np.flatnonzero(self.hosts.shares[gauges])
 
     def from_host_m(self, gauge: int, years: np.ndarray, removed_mm_per_year: np.ndarray) -> np.ndarray:
-        """Return (years, columns): what a short record's host adds to its subsidence (equations.md, 12.9).
+        """Return (years, columns): what a short record's host adds to its subsidence (equations.md, 12.7).
 
         Outside its record, the gauge follows its host as far as they share their ground. Where both report
         at one place, the short one's departure is a slide of its datum, which is taken out.

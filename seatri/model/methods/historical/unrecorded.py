@@ -77,7 +77,7 @@ class RandomField:
     """Gaussian fields of unit variance and exponential correlation, by random Fourier features.
 
     A place's draws depend only on where it is, and no matrix of places by places is needed
-    (equations.md, 12.10).
+    (equations.md, 12.8).
     """
 
     def __init__(self, places: np.ndarray, reach_km: float, draws: int, seed: int) -> None:

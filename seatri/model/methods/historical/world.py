@@ -245,7 +245,7 @@ def _mean_levels(
         covariances = _sea_covariances(blocks.middle_years, departures, restlessness, constants)
         means, seas_m = _solve_patches(blocks.middle_years, precisions, own.values, patches, covariances)
 
-        # MacKay's update of each factor (equations.md, 5.12).
+        # MacKay's update of each factor (equations.md, 5.14).
         residuals = own.values - np.pad(seas_m[patches], ((0, 0), (0, 1)))
         weighted = precisions @ own.design  # (gauges, rows, terms)
         variances = factors * own.variances
