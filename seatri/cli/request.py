@@ -79,7 +79,7 @@ def read_request(
     typed = [normalise(word, sweeping) for word in words]
     study = NO_STUDY_FILE
     if reads_study_file and name is None:
-        study = read_study_file(command, values_of(typed), sweeping)
+        study = read_study_file(command, values_of(typed))
     overrides = [*study.overrides, *typed]
     if command == "paper" and name is None and "experiment" not in map(key_of, overrides):
         overrides.append(f"experiment={','.join(_PAPER_EXPERIMENTS)}")

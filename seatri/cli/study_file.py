@@ -32,7 +32,7 @@ class StudyFile(NamedTuple):
 NO_STUDY_FILE = StudyFile({}, [])
 
 
-def read_study_file(command: str, typed: dict[str, str], sweeping: bool) -> StudyFile:
+def read_study_file(command: str, typed: dict[str, str]) -> StudyFile:
     """Return the keys of seatri.yaml that the command reads, and that the `typed` ones do not replace."""
     if not STUDY_FILE.is_file():
         return NO_STUDY_FILE
@@ -43,8 +43,7 @@ def read_study_file(command: str, typed: dict[str, str], sweeping: bool) -> Stud
     except InputError as error:
         raise InputError(f"{STUDY_FILE}: {error}") from None
     read = {*KEYS_READ[command], "hydra"}
-    has_model = typed.get("model", settings.get("model")) not in (None, "null")
-    if command == "series" and (sweeping or has_model):  # Then it has no one new model to register.
+    if command == "series":  # The model that it trains on the way must not take an alias unasked.
         read -= set(REGISTERING_KEYS)
     settings = {key: value for key, value in settings.items() if is_among(key, read)}
     settings = _without_replaced(_implied_choices(settings) | settings, typed)

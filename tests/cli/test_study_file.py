@@ -52,6 +52,12 @@ def test_exclusions_are_written_as_on_the_command_line():
     assert config_of("train", "region.exclude=24").region.exclude == ("24",)
 
 
+def test_series_registers_its_model_only_if_the_command_line_asks():
+    assert config_of("train").register == "sea"
+    assert config_of("series").register is None
+    assert config_of("series", "register=other").register == "other"
+
+
 def test_unread_keys_are_passed_over_quietly(caplog):
     config = config_of("reconstruct", "model=model")
     assert (config.k, config.register, config.places, config.data.gauges) == (None, None, None, "gauges.zip")
