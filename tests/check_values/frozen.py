@@ -113,6 +113,8 @@ def _departure(name, expected, values, tolerated):
     for key in ("shape", "gaps"):
         if actual[key] != expected[key]:
             return f"has {key} {actual[key]}, and had {expected[key]}"
+    if np.isinf(tolerated):  # Members that are drawn anew share only their shape and gaps.
+        return None
     now, then = np.array(actual["values"], float), np.array(expected["values"], float)
     step = max((step for start, step in _STEPS.items() if name.startswith(start)), default=0)
     tolerance = tolerated + step + _LEAST_TOLERANCE

@@ -15,7 +15,7 @@ import seatri
 from seatri.tracking.registry import log_model
 from seatri.tracking.runs import LARGE_BYTES, open_run
 from seatri.tracking.store import Store
-from seatri.workflows import train
+from seatri.workflows.running import training
 
 SECRET = "s3cr3t-w0rd"
 
@@ -113,13 +113,13 @@ def test_a_submitit_sweep_logs_to_a_server_and_its_password_is_written_nowhere(
 
 
 def test_results_stay_on_disk_when_the_server_goes_away(server, command, files, monkeypatch):
-    fit_study = train.fit_study
+    fit_study = training.fit_study
 
     def stop_the_server_and_fit(*arguments):
         server.stop()
         return fit_study(*arguments)
 
-    monkeypatch.setattr(train, "fit_study", stop_the_server_and_fit)
+    monkeypatch.setattr(training, "fit_study", stop_the_server_and_fit)
     printed = command(
         "train", *files, "region=custom", f"tracking.uri={server.address}", "output=out", status=2
     )
