@@ -104,12 +104,16 @@ class TextSize:
 
 def _widths(text: str) -> tuple[int, int]:
     """Return the most fields in the first lines: without words and comments, and with them."""
-    columns = words = 0
-    for found in islice(re.finditer(".*", text), 2 * _HEADER_LINES):  # Each line's end matches too.
-        line = re.sub('"[^"]*"', "", found[0])  # A quoted cell, such as a geometry, may hold many commas.
-        fields = 1 + max(map(line.count, ",;\t|"))
-        columns, words = max(columns, 0 if line[:1] == "#" else fields), max(words, fields, len(line.split()))
-    return columns, words
+    head = "\n".join(found[0] for found in islice(re.finditer(".+", text), _HEADER_LINES))
+    head = re.sub('"[^"\n]*"', "", head)  # A quoted cell, such as a geometry, may hold many commas.
+    lines = head.split("\n")
+    separators = [each for each in ",;\t|" if each in head]
+
+    def most_fields(lines: list[str]) -> int:
+        return 1 + max((line.count(each) for each in separators for line in lines), default=0)
+
+    columns = most_fields([line for line in lines if line[:1] != "#"])
+    return columns, max(most_fields(lines), *map(len, map(str.split, lines)))
 
 
 def refuse_large_workbook(name: object, book: zipfile.ZipFile) -> None:
