@@ -42,7 +42,11 @@ def _own_folder(tmp_path, monkeypatch):
 
 @pytest.fixture(autouse=True, scope="session")
 def _shortcuts():
-    with shortcuts.rendering_each_kind_of_figure_once(), shortcuts.compiling_each_sql_statement_once():
+    with (
+        shortcuts.rendering_each_kind_of_figure_once(),
+        shortcuts.compiling_each_sql_statement_once(),
+        shortcuts.not_waiting_for_the_disk(),
+    ):
         yield
 
 

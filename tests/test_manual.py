@@ -101,7 +101,9 @@ def test_the_readme_s_other_steps_are_the_tutorial_s():
     assert set(commands(README)[1:]) < set(commands(TUTORIAL))
 
 
-def test_the_tutorial_runs_as_written_and_finds_the_rise(command):
+def test_the_tutorial_runs_as_written_and_finds_the_rise(command, monkeypatch):
+    # Fewer draws make the errors coarser, and the test much quicker.
+    monkeypatch.setattr("seatri.model.methods.historical.constants.DRAWS", 80)
     heights_m = write_study((1900, 2022), first_of_altimetry=1993)
     *_, held_out = [run(command, line) for line in commands(TUTORIAL)]
 

@@ -3,7 +3,8 @@
 import compileall
 import os
 import runpy
-from contextlib import contextmanager
+import sqlite3
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from unittest.mock import patch
@@ -86,3 +87,19 @@ def compiling_each_sql_statement_once():
         yield
     finally:
         event.remove(Engine, "engine_connect", share)
+
+
+@contextmanager
+def not_waiting_for_the_disk():
+    """Let SQLite commit without flushing. A test's store need not outlive a power cut."""
+
+    def relax(connection, _):
+        if isinstance(connection, sqlite3.Connection):
+            with suppress(sqlite3.Error):  # Some tests open a locked or damaged file.
+                connection.execute("PRAGMA synchronous = OFF")
+
+    event.listen(Engine, "connect", relax)
+    try:
+        yield
+    finally:
+        event.remove(Engine, "connect", relax)
