@@ -114,6 +114,8 @@ def test_the_tutorial_runs_as_written_and_finds_the_rise(command, monkeypatch):
     assert list(pd.read_csv(variants)["trend_mm_per_year"]) == [rise] * 8
     for name in ("area_mean.png", "reconstruction.nc", "report.html", "methods.md", "references.bib"):
         assert Path("century", name).exists()
+    quoted = re.findall(r"^> (.*)", TUTORIAL.read_text(), re.MULTILINE)[-1]
+    assert quoted in Path("century/methods.md").read_text()
 
     # Gauges that feel the air's pressure give the same maps once the tutorial's line removes it.
     pressure_hpa = np.random.default_rng(0).normal(0, 8, (heights_m.sizes["time"], 2, 2))
