@@ -63,8 +63,9 @@ def read_numbers(table: Table, column: int, large: bool = False, mark: str | Non
     if large and mark != ".":
         is_plain &= ~np.array(pc.match_substring_regex(spellings, r"\.[0-9]{3}$"))
     values = np.full(len(spellings), np.nan)
-    values[is_plain] = spellings.filter(is_plain).cast(pa.float64())
-    for at, text in zip(np.flatnonzero(~is_plain), spellings.filter(~is_plain).to_pylist(), strict=True):
+    values[is_plain] = spellings.filter(pa.array(is_plain)).cast(pa.float64())
+    other_texts = spellings.filter(pa.array(~is_plain)).to_pylist()
+    for at, text in zip(np.flatnonzero(~is_plain), other_texts, strict=True):
         try:
             values[at] = _parse_number(text, large, mark)
         except ValueError as fault:
